@@ -8,9 +8,9 @@ if TYPE_CHECKING:
     from mvcheck.errors import InputError, SchemeError, UnsupportedModel
     from mvcheck.models.loading import load_model
     from mvcheck.models.model import Model
-    from mvcheck.runner.verify import verify
     from mvcheck.schemes.declaration import scheme
     from mvcheck.testing import parametrize_with_checks
+    from mvcheck.verification.verify import verify
 
 __version__ = "0.1.0"
 __all__ = [
@@ -35,7 +35,7 @@ _HOMES = {
     "parametrize_with_checks": "testing",
     "scheme": "schemes.declaration",
     "simulate": "engine.simulate",
-    "verify": "runner.verify",
+    "verify": "verification.verify",
 }
 
 

@@ -2,8 +2,10 @@
 
 import hashlib
 import platform
+import time
 from datetime import UTC, datetime
 from importlib.metadata import version
+from typing import Any
 
 import mvcheck
 
@@ -15,8 +17,11 @@ def versions() -> dict[str, str]:
     return {**ours, **libraries, "machine": machine}
 
 
-def timestamp() -> str:
-    return datetime.now(UTC).isoformat(timespec="seconds")
+def stamp(began: float) -> dict[str, Any]:
+    """The fields of a report whose run began at this `time.perf_counter()`."""
+    created = datetime.now(UTC).isoformat(timespec="seconds")
+    seconds = round(time.perf_counter() - began, 1)
+    return {"versions": versions(), "created": created, "seconds": seconds}
 
 
 def fingerprint(text: str) -> str:

@@ -5,7 +5,7 @@ Stored reports must open in every later release: add fields with defaults, and n
 
 import math
 from collections.abc import Iterable
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -13,6 +13,8 @@ SCHEMA = 1
 
 Decision = Literal["pass", "fail", "inconclusive"]
 Verdict = Literal["pass", "fail", "inconclusive", "skipped", "expected-failure"]
+Scale = Literal["linear", "log", "log2", "symlog"]
+Style = Literal["points", "line", "steps", "guide", "path"]
 
 
 def _finite_or_none(value: object) -> object:
@@ -26,6 +28,9 @@ Cell = Annotated[str | int | float | None, BeforeValidator(_finite_or_none)]
 
 class Record(BaseModel):
     model_config = ConfigDict(frozen=True, populate_by_name=True)
+
+    def updated(self, **fields: Any) -> Self:
+        return self.model_copy(update=fields)
 
 
 class Claim(Record):
@@ -47,7 +52,7 @@ class Series(Record):
     y: list[Number]
     low: list[Number] | None = None
     high: list[Number] | None = None
-    style: Literal["points", "line", "steps", "guide", "path"] = "points"
+    style: Style = "points"
 
 
 class Density(Record):
@@ -62,8 +67,8 @@ class Figure(Record):
     title: str
     xlabel: str
     ylabel: str
-    xscale: Literal["linear", "log", "log2", "symlog"] = "linear"
-    yscale: Literal["linear", "log", "log2", "symlog"] = "linear"
+    xscale: Scale = "linear"
+    yscale: Scale = "linear"
     series: list[Series] = []
     density: Density | None = None
 

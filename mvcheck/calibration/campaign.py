@@ -4,17 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count, cycle, islice
 
-from mvcheck.calibration.runs import Run, faulty_specimens, run_once, smallest_slip, sound_specimens
+from mvcheck.calibration.runs import Judged, run_once, smallest_slip, sound_specimens
 from mvcheck.calibration.specimen import Specimen
-from mvcheck.calibration.specimens import GRADED
+from mvcheck.calibration.specimens import FAULTY
+from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.engine.workers import Pending, Workers
 from mvcheck.errors import unknown_name
 
 
 @dataclass
 class Tally:
-    sound: list[Run] = field(default_factory=list)
-    faulty: list[Run] = field(default_factory=list)
+    sound: list[Judged] = field(default_factory=list)
+    faulty: list[Judged] = field(default_factory=list)
     slips: list[tuple[str, str, float | None]] = field(default_factory=list)
 
 
@@ -54,7 +55,7 @@ def plan_campaign(
     only: list[str], runs: int, seeds: int, profile: str, first_seed: int
 ) -> Campaign:
     """`runs` of sound schemes in all, and `seeds` for each fault. Both rotate over the models."""
-    sound, faulty = sound_specimens(), faulty_specimens()
+    sound, faulty = sound_specimens(), FAULTY
     known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
     for name in only:
         if name not in known:

@@ -3,7 +3,8 @@
 from dataclasses import dataclass
 
 from mvcheck.calibration.specimen import Specimen
-from mvcheck.calibration.specimens import FAULTY, GRADED, SOUND
+from mvcheck.calibration.specimens import SOUND
+from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.engine.workers import Workers
 from mvcheck.results import Decision, Verdict, overall_verdict
 from mvcheck.runner.plan import make_plan
@@ -35,12 +36,8 @@ def sound_specimens() -> list[Specimen]:
     ] + SOUND
 
 
-def faulty_specimens() -> list[Specimen]:
-    return FAULTY
-
-
 @dataclass(frozen=True)
-class Run:
+class Judged:
     specimen: str
     model: str
     seed: int
@@ -49,7 +46,7 @@ class Run:
     remark: str  # what the first check that did not pass had to say
 
 
-def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: bool) -> Run:
+def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: bool) -> Judged:
     """Unless `whole`, stop at the first failure, after which the verdict cannot change."""
     plan = make_plan([specimen.step], [model], profile=profile, seed=seed)
     session, results = Session(plan, Workers()), []
@@ -60,7 +57,9 @@ def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: boo
     verdict = overall_verdict(results)
     telling = next((r for r in results if r.verdict == verdict != "pass"), None)
     remark = f"{telling.check}: {(telling.diagnosis or [telling.reason])[0]}" if telling else ""
-    return Run(specimen.name, model, seed, verdict, {r.check: r.verdict for r in results}, remark)
+    return Judged(
+        specimen.name, model, seed, verdict, {r.check: r.verdict for r in results}, remark
+    )
 
 
 def smallest_slip(kind: str, model: str, profile: str, seed: int) -> float | None:

@@ -1,9 +1,17 @@
 """A calibration's tally as a report."""
 
+import time
+from collections.abc import Callable
+from pathlib import Path
+
 from mvcheck import provenance
 from mvcheck.calibration.campaign import Campaign, Tally
-from mvcheck.calibration.runs import Run, faulty_specimens
+from mvcheck.calibration.runs import Judged
+from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
+from mvcheck.engine.cluster import open_workers
+from mvcheck.files import prepare_folder
+from mvcheck.report.output import write_reports
 from mvcheck.results import Cell, Report, Result, Table, overall_verdict
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import proportion
@@ -18,7 +26,26 @@ _NOTES = [
 ]
 
 
-def summarise(campaign: Campaign, tally: Tally, command: str, seconds: float) -> Report:
+def carry_out(
+    campaign: Campaign,
+    command: str,
+    jobs: int | None,
+    scheduler: str | None,
+    out: Path,
+    progress: Callable[[], None],
+) -> Report:
+    """An interrupted campaign writes what it has, marked incomplete."""
+    prepare_folder(out)
+    tally, began = Tally(), time.perf_counter()
+    with open_workers(jobs, scheduler) as workers:
+        try:
+            campaign.run(workers, tally, progress)
+        finally:
+            write_reports(report := _summarise(campaign, tally, command, began), out)
+    return report
+
+
+def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> Report:
     kinds = [
         ("false-alarms", "Sound schemes that failed", tally.sound, {"fail"}, 0.0),
         ("misses", "Faulty schemes that did not fail", tally.faulty, {"pass", "inconclusive"}, 0.0),
@@ -60,13 +87,11 @@ def summarise(campaign: Campaign, tally: Tally, command: str, seconds: float) ->
         profile=campaign.profile,
         seed=campaign.first_seed,
         command=command,
-        versions=provenance.versions(),
-        created=provenance.timestamp(),
-        seconds=round(seconds, 1),
+        **provenance.stamp(began),
     )
 
 
-def _result(check: str, title: str, wrong: list[Run], allowed: int) -> Result:
+def _result(check: str, title: str, wrong: list[Judged], allowed: int) -> Result:
     lines = [
         f"{run.specimen} on {run.model}, seed {run.seed}. {run.remark}".strip() for run in wrong
     ]
@@ -92,15 +117,15 @@ def _rate(title: str, events: int, trials: int) -> list[Cell]:
     return [title, events, trials, f"{rate.value:.1%}", f"{low:.1%} to {high:.1%}"]
 
 
-def _by_specimen(runs: list[Run]) -> dict[str, list[Run]]:
-    groups: dict[str, list[Run]] = {}
+def _by_specimen(runs: list[Judged]) -> dict[str, list[Judged]]:
+    groups: dict[str, list[Judged]] = {}
     for run in runs:
         groups.setdefault(run.specimen, []).append(run)
     return groups
 
 
-def _fault_tables(runs: list[Run]) -> list[Table]:
-    about = {specimen.name: specimen.about for specimen in faulty_specimens()}
+def _fault_tables(runs: list[Judged]) -> list[Table]:
+    about = {specimen.name: specimen.about for specimen in FAULTY}
     matrix: list[list[Cell]] = []
     stories: list[list[Cell]] = []
     for name, group in _by_specimen(runs).items():
@@ -119,7 +144,7 @@ def _fault_tables(runs: list[Run]) -> list[Table]:
     ]
 
 
-def _sound_table(runs: list[Run]) -> Table:
+def _sound_table(runs: list[Judged]) -> Table:
     verdicts = ("pass", "inconclusive", "fail")
     rows: list[list[Cell]] = [
         [name, *(sum(run.verdict == verdict for run in group) for verdict in verdicts)]

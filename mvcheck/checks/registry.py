@@ -7,29 +7,21 @@ from typing import TYPE_CHECKING
 from mvcheck.errors import unknown_name
 
 if TYPE_CHECKING:
-    from mvcheck.checks.support.check import Check
+    from mvcheck.checks.check import Check
 
-CHECK_IDS = (
-    "consistency",
-    "exchangeability",
-    "truncation-map",
-    "moment-bounds",
-    "step-increment",
-    "exit-probability",
-    "strong-rate",
-    "m-independence",
-    "weak-rate",
-    "chaos",
-    "uniform-moments",
-    "stability",
-    "contraction",
-    "invariant-uniqueness",
-    "ergodic-rate",
-    "uniform-chaos",
-    "uniform-rate",
-    "invariant-error",
-    "em-blowup",
-)
+# Each id, and the package that holds its module.
+_PACKAGES = {
+    **dict.fromkeys(("consistency", "exchangeability", "truncation-map"), "one_step"),
+    "moment-bounds": "finite_time",
+    "step-increment": "one_step",
+    **dict.fromkeys(("exit-probability", "strong-rate", "m-independence"), "finite_time"),
+    **dict.fromkeys(("weak-rate", "chaos"), "finite_time"),
+    **dict.fromkeys(("uniform-moments", "stability", "contraction"), "long_time"),
+    **dict.fromkeys(("invariant-uniqueness", "ergodic-rate", "uniform-chaos"), "long_time"),
+    **dict.fromkeys(("uniform-rate", "invariant-error"), "long_time"),
+    "em-blowup": "finite_time",
+}
+CHECK_IDS = tuple(_PACKAGES)
 
 
 def select_checks(ids: Iterable[str] | str | None) -> list[str]:
@@ -42,4 +34,4 @@ def select_checks(ids: Iterable[str] | str | None) -> list[str]:
 
 
 def load_check(name: str) -> "Check":
-    return import_module(f"mvcheck.checks.{name.replace('-', '_')}").CHECK
+    return import_module(f"mvcheck.checks.{_PACKAGES[name]}.{name.replace('-', '_')}").CHECK

@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.running import run_and_report
+from mvcheck.cli.running import RESUME, run_and_report
 from mvcheck.errors import InputError
 
 
@@ -27,10 +27,11 @@ def compare(
     """Put the verdicts, errors and running times of schemes side by side."""
     if len(schemes) < 2:
         raise InputError("compare takes two schemes or more. For one, use `mvcheck verify`.")
-    from mvcheck.runner.comparison import with_comparison
     from mvcheck.runner.plan import make_plan
     from mvcheck.settings import DEFAULT_OUT, load_settings
     from mvcheck.stats.verdict import FALSE_ALARM
+    from mvcheck.verification.comparison import with_comparison
+    from mvcheck.verification.verify import carry_out
 
     project = load_settings()
     plan = make_plan(
@@ -44,4 +45,7 @@ def compare(
     )
     out = out or Path(project.out or DEFAULT_OUT)
     finish = partial(with_comparison, plan=plan)
-    run_and_report(plan, jobs or project.jobs, scheduler, out, resume, finish)
+    work = partial(
+        carry_out, plan, jobs or project.jobs, scheduler, out, resume=resume, finish=finish
+    )
+    run_and_report("Checks", len(plan.cases), work, out, RESUME)

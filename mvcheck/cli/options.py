@@ -7,8 +7,6 @@ import typer
 
 from mvcheck.errors import InputError
 
-EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
-
 Models = Annotated[
     list[str] | None,
     typer.Option("--model", metavar="NAME|FILE", help="A model; repeat for several."),

@@ -9,7 +9,7 @@ _QUIET_SECONDS = 10
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
-    """Yields `advance(steps=1)`. A terminal gets a bar, and a log a line every few seconds."""
+    """Yields `advance(done)`, by default one more. A terminal gets a bar, and a log a few lines."""
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
@@ -19,9 +19,9 @@ def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
     task = bar.add_task(title, total=total)
     spoke = time.monotonic()
 
-    def advance(steps: int = 1) -> None:
+    def advance(done: int | None = None) -> None:
         nonlocal spoke
-        bar.advance(task, steps)
+        bar.update(task, completed=bar.tasks[0].completed + 1 if done is None else done)
         if not console.is_terminal and time.monotonic() - spoke > _QUIET_SECONDS:
             console.print(f"{title}: {bar.tasks[0].completed:.0f} of {total}")
             spoke = time.monotonic()

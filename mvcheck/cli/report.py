@@ -21,12 +21,12 @@ def report(
     from rich.console import Console
 
     from mvcheck.files import prepare_folder
+    from mvcheck.notation import counted
     from mvcheck.report.export import export_csv, export_pdf
     from mvcheck.report.output import DRAWN_FILES, draw_reports
-    from mvcheck.report.storage import load_report, report_file
     from mvcheck.report.terminal import print_report
     from mvcheck.report.terminal_layout import Printer
-    from mvcheck.report.wording import counted
+    from mvcheck.storage import load_report, report_file
 
     source = report_file(file)
     stored = load_report(source)

@@ -1,14 +1,13 @@
 """`mvcheck reproduce`."""
 
-import sys
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.progress import progress
-from mvcheck.cli.running import INTERRUPTED, conclude
+from mvcheck.cli.running import run_and_report
 
 
 def reproduce(
@@ -33,14 +32,6 @@ def reproduce(
 
     programme = make_programme(experiments or [], profile, seed or 0)
     out = out or Path(DEFAULT_OUT)
-    try:
-        with progress("Experiments", len(programme.studies)) as advance:
-            report = carry_out(programme, jobs, out, advance)
-    except KeyboardInterrupt:
-        print(
-            f"Interrupted. The finished results are in {out}, marked incomplete. "
-            "Name the other experiments, with another --out, to run the rest.",
-            file=sys.stderr,
-        )
-        raise typer.Exit(INTERRUPTED) from None
-    conclude(report, out)
+    advice = "Name the other experiments, with another --out, to run the rest."
+    work = partial(carry_out, programme, jobs, out)
+    run_and_report("Experiments", len(programme.studies), work, out, advice)

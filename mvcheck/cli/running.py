@@ -1,4 +1,4 @@
-"""What `verify` and `compare` do once they have a plan."""
+"""How a command that judges something runs and ends."""
 
 import sys
 from collections.abc import Callable
@@ -7,44 +7,27 @@ from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
-from mvcheck.cli.options import EXIT_STATUS
 from mvcheck.cli.progress import progress
 
 if TYPE_CHECKING:
     from mvcheck.results import Report
-    from mvcheck.runner.plan import Plan
 
-INTERRUPTED = 130
+_EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
+_INTERRUPTED = 130
+RESUME = "Add --resume to the same command to go on."
 
 
 def run_and_report(
-    plan: "Plan",
-    jobs: int | None,
-    scheduler: str | None,
-    out: Path,
-    resume: bool,
-    finish: "Callable[[Report], Report] | None",
+    title: str, total: int, work: "Callable[..., Report]", out: Path, to_go_on: str = ""
 ) -> NoReturn:
-    from mvcheck.runner.verify import carry_out
-
+    """`work(progress=...)` writes its report to `out`, on Ctrl-C too."""
     try:
-        with progress("Checks", len(plan.cases)) as advance:
-            report = carry_out(
-                plan,
-                jobs,
-                scheduler,
-                out,
-                resume=resume,
-                progress=lambda _: advance(),
-                finish=finish,
-            )
+        with progress(title, total) as advance:
+            report = work(progress=advance)
     except KeyboardInterrupt:
-        print(
-            f"Interrupted. The finished results are in {out}, marked incomplete. "
-            "Add --resume to the same command to go on.",
-            file=sys.stderr,
-        )
-        raise typer.Exit(INTERRUPTED) from None
+        message = f"Interrupted. The finished results are in {out}, marked incomplete. {to_go_on}"
+        print(message.strip(), file=sys.stderr)
+        raise typer.Exit(_INTERRUPTED) from None
     conclude(report, out)
 
 
@@ -53,7 +36,8 @@ def conclude(report: "Report", out: Path) -> NoReturn:
     from rich.console import Console
 
     from mvcheck.report.terminal import print_report
+    from mvcheck.report.wording import printable
 
     print_report(report, Console())
-    print(f"Report: {out / 'report.html'}")
-    raise typer.Exit(EXIT_STATUS[report.verdict])
+    print(f"Report: {printable(str(out / 'report.html'))}")
+    raise typer.Exit(_EXIT_STATUS[report.verdict])

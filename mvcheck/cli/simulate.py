@@ -11,7 +11,7 @@ from mvcheck.cli.progress import progress
 from mvcheck.errors import InputError
 
 if TYPE_CHECKING:
-    from mvcheck.engine.simulate import Run
+    from mvcheck.engine.simulate import Simulation
 
 
 def simulate(
@@ -52,18 +52,11 @@ def simulate(
     from mvcheck.models.loading import load_model
 
     equation = load_model(model, options.parse_settings(settings))
-    end = equation._scales.time if horizon is None else _number("--horizon", horizon)
+    end = equation.analysis.scales.time if horizon is None else _number("--horizon", horizon)
     step = abs(end) / 1024 or 1.0 if dt is None else _number("--dt", dt)
     times = [_number("--record", time) for time in record or [] if time != "all"]
     prepare_folder(out.parent)
     with progress("Systems", replicates) as advance:
-        shown = 0
-
-        def report(done: int, total: int) -> None:
-            nonlocal shown
-            advance(done - shown)
-            shown = done
-
         run = run_systems(
             equation,
             scheme,
@@ -75,9 +68,9 @@ def simulate(
             record="all" if "all" in (record or []) else [*times, end],
             jobs=jobs,
             scheduler=scheduler,
-            progress=report,
+            progress=lambda done, _: advance(done),
         )
-    _save(run, equation._definition.state, out)
+    _save(run, equation.definition.state, out)
     if lost := int((~np.isfinite(run.final)).any(axis=(1, 2)).sum()):
         print(f"Warning: {lost} of {replicates} systems overflowed.", file=sys.stderr)
     print(f"Wrote {out}: {replicates} x {particles} particles at t = {end:g}, with dt = {step:g}.")
@@ -94,7 +87,7 @@ def _number(option: str, text: str) -> float:
         raise InputError(f"{option} must be a number, as 0.01 or 2^-10, not {text!r}.") from None
 
 
-def _save(run: "Run", names: tuple[str, ...], path: Path) -> None:
+def _save(run: "Simulation", names: tuple[str, ...], path: Path) -> None:
     import csv
 
     import numpy as np

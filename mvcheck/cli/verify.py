@@ -1,12 +1,13 @@
 """`mvcheck verify`."""
 
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.running import run_and_report
+from mvcheck.cli.running import RESUME, run_and_report
 from mvcheck.errors import InputError
 
 
@@ -38,11 +39,11 @@ def verify(
     resume: options.Resume = False,
 ) -> None:
     """Judge a scheme by the paper's theorems, and write a report."""
-    from mvcheck.report.storage import load_report, report_file
     from mvcheck.runner.baseline import MARGIN
-    from mvcheck.runner.verify import gate_on, plan_like
     from mvcheck.settings import DEFAULT_OUT, Settings, load_settings
     from mvcheck.stats.verdict import FALSE_ALARM
+    from mvcheck.storage import load_report, report_file
+    from mvcheck.verification.verify import carry_out, gate_on, plan_like
 
     project = load_settings()
     out = out or Path(project.out or DEFAULT_OUT)
@@ -65,4 +66,7 @@ def verify(
     )
     margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)
-    run_and_report(plan, jobs or project.jobs, scheduler, out, resume, gate)
+    work = partial(
+        carry_out, plan, jobs or project.jobs, scheduler, out, resume=resume, finish=gate
+    )
+    run_and_report("Checks", len(plan.cases), work, out, RESUME)

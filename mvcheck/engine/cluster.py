@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from typing import Any
 
+from mvcheck.engine.pickling import CannotPickle, deliver, pack
 from mvcheck.engine.processes import Processes
-from mvcheck.engine.shipping import CannotShip, deliver, pack
 from mvcheck.engine.workers import Pending, WorkerLost, Workers, count_jobs
 from mvcheck.errors import InputError
 
@@ -46,8 +46,8 @@ class Cluster(Workers):
 
         try:
             package = pack(*cargo)
-        except CannotShip as error:
-            raise _unshippable(error) from None
+        except CannotPickle as error:
+            raise _cannot_send(error) from None
 
         def submit(*call: object) -> Pending:
             self._stop_if_cancelled()
@@ -56,8 +56,8 @@ class Cluster(Workers):
             def result() -> Any:
                 try:
                     return self._wait_for(future)
-                except CannotShip as error:
-                    raise _unshippable(error) from None
+                except CannotPickle as error:
+                    raise _cannot_send(error) from None
                 except KilledWorker:
                     raise WorkerLost from None
 
@@ -66,7 +66,7 @@ class Cluster(Workers):
         return submit
 
     def bind_here(self, why: str, *cargo: object) -> Callable[..., Pending]:
-        raise _unshippable(why)
+        raise _cannot_send(why)
 
     def __exit__(self, kind: type[BaseException] | None, *rest: object) -> None:
         self.cancel()
@@ -76,7 +76,7 @@ class Cluster(Workers):
         self._client.close()
 
 
-def _unshippable(error: CannotShip | str) -> InputError:
+def _cannot_send(error: CannotPickle | str) -> InputError:
     return InputError(
         f"The scheme or the model cannot be sent to the cluster ({error}). Install it, with "
         "what it imports, as a package on the workers, or run without a scheduler."

@@ -21,7 +21,7 @@ def batches(systems: int, particles: int) -> list[range]:
 
 
 @dataclass(frozen=True)
-class Rung:
+class CoupledRun:
     """A run whose step is 2^level times the path's. It may cut each system into `parts`."""
 
     stepper: Stepper
@@ -39,25 +39,25 @@ class Rung:
         self.stepper.advance(block)
 
 
-def march(
-    rungs: Sequence[Rung],
+def advance_together(
+    coupled: Sequence[CoupledRun],
     path: Brownian | GivenIncrements,
     stops: Sequence[int],
     cancelled: Event | None = None,
 ) -> Iterator[int]:
-    """Advance every rung to each of `stops`, counted in the path's steps, and pause there."""
-    coarsener = Coarsener(max(rung.level for rung in rungs))
-    systems = len(rungs[0].stepper.x) // rungs[0].parts
+    """Advance every member to each of `stops`, counted in the path's steps, and pause there."""
+    coarsener = Coarsener(max(member.level for member in coupled))
+    systems = len(coupled[0].stepper.x) // coupled[0].parts
     most = 2 ** max(0, (_BLOCK_VALUES // (systems * path.width)).bit_length() - 1)
     done = 0
     for stop in stops:
         with np.errstate(all="ignore"):
-            while done < stop and not all(rung.stepper.overflow for rung in rungs):
+            while done < stop and not all(member.stepper.overflow for member in coupled):
                 if cancelled and cancelled.is_set():
                     return
                 steps = min(most, stop - done)
                 levels = coarsener.levels(path.take(steps))
-                for rung in rungs:
-                    rung.advance(levels)
+                for member in coupled:
+                    member.advance(levels)
                 done += steps
         yield stop

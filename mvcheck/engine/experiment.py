@@ -7,23 +7,24 @@ from typing import Literal
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.engine.coupling import Rung, march
+from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
-from mvcheck.engine.stepping import Stepper, show_step
+from mvcheck.engine.starts import INITIAL, Start
+from mvcheck.engine.stepping import Stepper
 from mvcheck.models.model import Model
-from mvcheck.models.starts import INITIAL, Start
+from mvcheck.notation import show_step
 from mvcheck.schemes.loading import Scheme, builtin
 
-# At each recorded time, the state (systems, M, d) of every lane, less the model's centre.
+# At each recorded time, the state (systems, M, d) of every run, less the model's centre.
 Frames = Iterator[list[Array]]
 
 
 @dataclass(frozen=True)
-class Lane:
+class Run:
     """One run in an experiment: the scheme under test, or a built-in one beside it."""
 
     dt: float
-    runner: Literal["scheme", "tem", "em", "milstein"] = "scheme"
+    method: Literal["scheme", "tem", "em", "milstein"] = "scheme"
     start: Start = INITIAL
     particles: int | None = None  # cut each system into smaller ones, on the same noise
 
@@ -37,7 +38,7 @@ class Blowup:
 @dataclass(frozen=True)
 class Sample:
     values: Array  # one row a system
-    overflows: dict[Lane, Blowup] = field(default_factory=dict)
+    overflows: dict[Run, Blowup] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -49,43 +50,43 @@ class Experiment:
 
     label: str
     particles: int
-    lanes: tuple[Lane, ...]
+    runs: tuple[Run, ...]
     times: tuple[float, ...]
     summarise: Callable[[Frames], Array]
 
     def run(self, model: Model, scheme: Scheme, seed: int, systems: range) -> Sample:
         streams = Streams(seed, self.label, systems)
         initial = streams.initial(model, self.particles)
-        finest = min(lane.dt for lane in self.lanes)
-        made: dict[tuple[object, ...], Rung] = {}
-        rungs = []
-        for lane in self.lanes:
-            runner = scheme if lane.runner == "scheme" else builtin(lane.runner)
-            particles = lane.particles or self.particles
-            key = (id(runner.step), lane.dt, lane.start, particles)
+        finest = min(run.dt for run in self.runs)
+        made: dict[tuple[object, ...], CoupledRun] = {}
+        coupled = []
+        for run in self.runs:
+            method = scheme if run.method == "scheme" else builtin(run.method)
+            particles = run.particles or self.particles
+            key = (id(method.step), run.dt, run.start, particles)
             if key not in made:  # the scheme under test may be the reference itself
-                x = lane.start.cloud(model._scales, initial, systems)
+                x = run.start.cloud(model.analysis.scales, initial, systems)
                 x = x.reshape(-1, particles, model.dimension)
-                stepper = Stepper(runner, model, x, lane.dt, streams.for_scheme(), watch=True)
-                level = round(lane.dt / finest).bit_length() - 1
-                made[key] = Rung(stepper, level, self.particles // particles)
-            rungs.append(made[key])
+                stepper = Stepper(method, model, x, run.dt, streams.for_scheme(), watch=True)
+                level = round(run.dt / finest).bit_length() - 1
+                made[key] = CoupledRun(stepper, level, self.particles // particles)
+            coupled.append(made[key])
         path = streams.brownian(self.particles * model.noise_dimension, finest)
         stops = [round(time / finest) for time in self.times]
-        centre = np.array(model._scales.centre)
+        centre = np.array(model.analysis.scales.centre)
         frames = (
-            [rung.stepper.x.reshape(initial.shape) - centre for rung in rungs]
-            for _ in march(list(made.values()), path, stops)
+            [member.stepper.x.reshape(initial.shape) - centre for member in coupled]
+            for _ in advance_together(list(made.values()), path, stops)
         )
         with np.errstate(all="ignore"):
             values = self.summarise(frames)
         overflows = {
-            lane: Blowup(
-                f"from {lane.start.describe(model._scales)} with dt = {show_step(lane.dt)} "
-                f"and M = {lane.particles or self.particles}: {rung.stepper.overflow}",
-                rung.stepper.steps,
+            run: Blowup(
+                f"from {run.start.describe(model.analysis.scales)} with dt = {show_step(run.dt)} "
+                f"and M = {run.particles or self.particles}: {member.stepper.overflow}",
+                member.stepper.steps,
             )
-            for lane, rung in zip(self.lanes, rungs, strict=True)
-            if rung.stepper.overflow
+            for run, member in zip(self.runs, coupled, strict=True)
+            if member.stepper.overflow
         }
         return Sample(values, overflows)

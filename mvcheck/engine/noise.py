@@ -28,7 +28,7 @@ class Streams:
         return np.random.SeedSequence(self.seed, spawn_key=(label, system, purpose))
 
     def initial(self, model: Model, particles: int) -> Array:
-        draw, shape = model._definition.initial, (particles, model.dimension)
+        draw, shape = model.definition.initial, (particles, model.dimension)
         clouds = np.empty((len(self.systems), *shape))
         for cloud, system in zip(clouds, self.systems, strict=True):
             drawn = draw(np.random.default_rng(self._seed(system, _INITIAL)), particles)

@@ -12,7 +12,7 @@ from typing import Any
 
 import psutil
 
-from mvcheck.engine.shipping import CannotShip, deliver, pack
+from mvcheck.engine.pickling import CannotPickle, deliver, pack
 from mvcheck.engine.workers import Pending, WorkerLost, Workers
 
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -47,7 +47,7 @@ class Processes(Workers):
         here = super().bind(*cargo)
         try:
             package = pack(*cargo)
-        except CannotShip:
+        except CannotPickle:
             return here
 
         def submit(*call: object) -> Pending:
@@ -60,7 +60,7 @@ class Processes(Workers):
                     try:
                         with suppress(BrokenExecutor):
                             return self._wait_for(futures[attempt])
-                    except CannotShip:
+                    except CannotPickle:
                         return at_home()
                 raise WorkerLost
 

@@ -13,23 +13,24 @@ from numpy.typing import ArrayLike
 
 from mvcheck.arrays import Array
 from mvcheck.engine.cluster import open_workers
-from mvcheck.engine.coupling import Rung, batches, march
+from mvcheck.engine.coupling import CoupledRun, advance_together, batches
 from mvcheck.engine.noise import GivenIncrements, Streams
-from mvcheck.engine.rehearsal import bind_faithfully
 from mvcheck.engine.request import Record, Request, refuse_if_too_large, validate, whole_number
-from mvcheck.engine.stepping import Stepper, fused_steps
+from mvcheck.engine.stepping import Stepper
+from mvcheck.engine.trial_step import bind_faithfully
 from mvcheck.engine.workers import Pending, WorkerLost, Workers, count_jobs
 from mvcheck.errors import SchemeError
 from mvcheck.models.loading import load_model
 from mvcheck.models.model import Model
 from mvcheck.schemes.declaration import Step
+from mvcheck.schemes.fused import fused_steps
 from mvcheck.schemes.loading import Scheme, load_scheme
 
 _WORTH_PROCESSES = 2e7  # particle-steps, below which starting a pool takes longer than the work
 
 
 @dataclass(frozen=True)
-class Run:
+class Simulation:
     final: Array  # (replicates, particles, d)
     times: Array  # the recorded times
     states: Array  # (times, replicates, particles, d)
@@ -68,8 +69,8 @@ def simulate(
     jobs: int | None = None,
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
-) -> Run:
-    """Run `replicates` independent systems of `particles` particles up to `horizon`.
+) -> Simulation:
+    """Simulation `replicates` independent systems of `particles` particles up to `horizon`.
 
     `initial` (replicates, particles, d) takes the place of the model's initial law, and
     `increments` (steps, replicates, particles, m) that of the Brownian motion. Sizes that are
@@ -83,21 +84,21 @@ def simulate(
         run.final.mean(axis=1)
     """
     model = model if isinstance(model, Model) else load_model(model)
-    runner, jobs = load_scheme(scheme), count_jobs(jobs)
+    method, jobs = load_scheme(scheme), count_jobs(jobs)
     seed = whole_number("seed", seed, least=0)
     request = validate(model, particles, replicates, dt, horizon, record, initial, increments)
     refuse_if_too_large(request, model, jobs)
 
     shape = (request.replicates, request.particles, model.dimension)
-    run = Run(
+    run = Simulation(
         np.empty(shape),
         np.array(request.recorded) * request.dt,
         np.empty((len(request.recorded), *shape)),
     )
     # A generator cannot be shared out among systems, so each then has a call to itself.
-    tasks = batches(request.replicates, 2**62 if "rng" in runner.extras else request.particles)
-    with _choose_workers(model, runner, request, min(jobs, len(tasks)), scheduler) as workers:
-        outcomes = _in_order(workers, model, runner, seed, request, tasks)
+    tasks = batches(request.replicates, 2**62 if "rng" in method.extras else request.particles)
+    with _choose_workers(model, method, request, min(jobs, len(tasks)), scheduler) as workers:
+        outcomes = _in_order(workers, model, method, seed, request, tasks)
         for systems, (final, states) in zip(tasks, outcomes, strict=True):
             run.final[systems.start : systems.stop] = final
             run.states[:, systems.start : systems.stop] = states
@@ -167,7 +168,7 @@ def _run_batch(
     stepper = Stepper(scheme, model, x, request.dt, streams.for_scheme(), watch=False)
     states = np.empty((len(request.recorded), *x.shape))
     stops = [*request.recorded, request.steps]
-    for index, _ in enumerate(march([Rung(stepper)], path, stops, cancelled)):
+    for index, _ in enumerate(advance_together([CoupledRun(stepper)], path, stops, cancelled)):
         if index < len(states):
             states[index] = stepper.x
     return stepper.x, states

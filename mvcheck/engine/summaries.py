@@ -20,7 +20,7 @@ def _mean_powers(vectors: list[Array], powers: tuple[float, ...]) -> Array:
 
 @dataclass(frozen=True)
 class Moments:
-    """The mean of |x|^p over the particles: (systems, times, lanes, powers)."""
+    """The mean of |x|^p over the particles: (systems, times, runs, powers)."""
 
     powers: tuple[float, ...] = (2.0,)
 
@@ -30,7 +30,7 @@ class Moments:
 
 @dataclass(frozen=True)
 class Gaps:
-    """The mean of |x - y|^p for pairs of lanes: (systems, times, pairs, powers)."""
+    """The mean of |x - y|^p for pairs of runs: (systems, times, pairs, powers)."""
 
     pairs: tuple[tuple[int, int], ...]
     powers: tuple[float, ...] = (2.0,)
@@ -41,12 +41,12 @@ class Gaps:
 
 
 def states(frames: Frames) -> Array:
-    """(systems, times, lanes, M, d)."""
+    """(systems, times, runs, M, d)."""
     return np.stack([np.stack(frame, axis=1) for frame in frames], axis=1)
 
 
 def peaks(frames: Frames) -> Array:
-    """The largest |x| that each particle reached: (systems, lanes, M)."""
+    """The largest |x| that each particle reached: (systems, runs, M)."""
     peak: Array = np.zeros(())
     for frame in frames:
         peak = np.maximum(peak, np.stack([squares(x) for x in frame], axis=1))
@@ -54,5 +54,5 @@ def peaks(frames: Frames) -> Array:
 
 
 def extremes(frames: Frames) -> Array:
-    """The largest component of any particle: (systems, times, lanes)."""
+    """The largest component of any particle: (systems, times, runs)."""
     return np.stack([np.abs(frame).max(axis=(-1, -2)).T for frame in frames], axis=1)

@@ -1,1 +1,1 @@
-"""Equations: formulas, model files, compiled coefficients, exact solutions and the audit."""
+"""The object that a scheme is handed: an equation with its analysis."""

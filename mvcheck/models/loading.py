@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mvcheck.decoding import read_text
+from mvcheck.equations import limits
+from mvcheck.equations.formulas.tokens import canonical
+from mvcheck.equations.reading.model_file import ModelFile, Overrides, unknown_parameter
 from mvcheck.errors import InputError, unknown_name
-from mvcheck.models import limits
-from mvcheck.models.formulas.tokens import canonical
-from mvcheck.models.model import Model
-from mvcheck.models.reading.model_file import ModelFile, Overrides, unknown_parameter
+from mvcheck.models.model import Model, model_of
 
-_BUILTIN = Path(__file__).parent / "builtin"
+_BUILTIN = Path(__file__).parents[1] / "equations" / "builtin"
 
 
 def load_model(name_or_path: str | os.PathLike[str], parameters: Overrides | None = None) -> Model:
@@ -22,7 +22,7 @@ def load_model(name_or_path: str | os.PathLike[str], parameters: Overrides | Non
 
         load_model("quadratic-nd", {"d": 6})
     """
-    return Model._of(_open(name_or_path).define(parameters or {}))
+    return model_of(_open(name_or_path).define(parameters or {}))
 
 
 def load_models(
@@ -69,14 +69,14 @@ def _open(name_or_path: object) -> ModelFile:
 
 
 def _parameter_names(source: ModelFile | Model) -> Iterable[str]:
-    return source._definition.parameters if isinstance(source, Model) else source.parameters
+    return source.definition.parameters if isinstance(source, Model) else source.parameters
 
 
 def _with_overrides(source: ModelFile | Model, overrides: Overrides) -> Model:
     own = {name: overrides[name] for name in _parameter_names(source) if name in overrides}
     if isinstance(source, ModelFile):
-        return Model._of(source.define(own))
+        return model_of(source.define(own))
     if not own:
         return source
-    old = source._definition
-    return Model._of(ModelFile(old.source, old.spec).define({**old.overrides, **own}))
+    old = source.definition
+    return model_of(ModelFile(old.source, old.spec).define({**old.overrides, **own}))

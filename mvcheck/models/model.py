@@ -6,14 +6,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mvcheck.analysis.analysis import Analysis
+from mvcheck.analysis.noise_kind import NoiseKind
 from mvcheck.arrays import Array
-from mvcheck.models.callables import define
-from mvcheck.models.coefficients import Coefficient
-from mvcheck.models.compiled.projection import project
-from mvcheck.models.definition import Definition, InitialLaw
-from mvcheck.models.knowledge import Hypotheses, Scales
-from mvcheck.models.noise_kind import NoiseKind, classify_noise
-from mvcheck.models.truncation import Truncation
+from mvcheck.equations.callables import define
+from mvcheck.equations.coefficients import Coefficient
+from mvcheck.equations.compiled.projection import project
+from mvcheck.equations.definition import Definition, InitialLaw
 
 
 class Model:
@@ -33,7 +32,9 @@ class Model:
     out. `positive` lists the components that must stay above zero.
     """
 
-    _definition: Definition
+    # For mvcheck's own use: what the author stated, and what was found out from it.
+    definition: Definition
+    analysis: Analysis
 
     def __init__(
         self,
@@ -46,63 +47,58 @@ class Model:
         constants: Mapping[str, float] | None = None,
         positive: Sequence[int] = (),
     ) -> None:
-        self._definition = define(name, drift, diffusion, initial, radius, constants, positive)
-
-    @classmethod
-    def _of(cls, definition: Definition) -> "Model":
-        model = cls.__new__(cls)
-        model._definition = definition
-        return model
+        self.definition = define(name, drift, diffusion, initial, radius, constants, positive)
+        self.analysis = Analysis(self.definition)
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: d = {self.dimension}, m = {self.noise_dimension}>"
 
     @property
     def name(self) -> str:
-        return self._definition.name
+        return self.definition.name
 
     @property
     def dimension(self) -> int:
-        return self._definition.coefficients.dimension
+        return self.definition.coefficients.dimension
 
     @property
     def noise_dimension(self) -> int:
-        return self._definition.coefficients.noise_dimension
+        return self.definition.coefficients.noise_dimension
 
     def drift(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
         """f, (..., M, d). `law` is the particles of the empirical measure, by default `x`."""
-        return self._definition.coefficients.drift(*self._states(x, law))
+        return self.definition.coefficients.drift(*self._states(x, law))
 
     def diffusion(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
         """g, always the full (..., M, d, m)."""
-        return self._definition.coefficients.diffusion(*self._states(x, law))
+        return self.definition.coefficients.diffusion(*self._states(x, law))
 
     def noise(self, x: ArrayLike, dw: ArrayLike, law: ArrayLike | None = None) -> Array:
         """g dw, (..., M, d)."""
         x, law = self._states(x, law)
-        return self._definition.coefficients.noise(x, np.asarray(dw, dtype=float), law)
+        return self.definition.coefficients.noise(x, np.asarray(dw, dtype=float), law)
 
     def drift_jacobian(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
         """df_i/dx_k with the law held fixed, (..., M, d, d)."""
-        return self._definition.coefficients.drift_jacobian(*self._with_shift(x, law))
+        return self.definition.coefficients.drift_jacobian(*self._with_shift(x, law))
 
     def diffusion_jacobian(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
         """dg_ij/dx_k with the law held fixed, (..., M, d, m, d)."""
-        return self._definition.coefficients.diffusion_jacobian(*self._with_shift(x, law))
+        return self.definition.coefficients.diffusion_jacobian(*self._with_shift(x, law))
 
-    @cached_property
+    @property
     def noise_kind(self) -> NoiseKind:
         """One of "additive", "commutative", "non-commutative" and "law-dependent"."""
-        return classify_noise(self._definition, self._scales)
+        return self.analysis.noise_kind
 
     def radius(self, dt: float) -> float:
         """The radius of the truncation ball at this step; infinite if there is none."""
-        return self._truncation.radius(dt)
+        return self.analysis.truncation.radius(dt)
 
     @cached_property
     def centre(self) -> Array:
         """The centre of the truncation ball, (d,): the origin, unless the law lives far away."""
-        return np.array(self._truncation.centre or np.zeros(self.dimension), dtype=float)
+        return np.array(self.analysis.truncation.centre or np.zeros(self.dimension), dtype=float)
 
     def truncate(self, x: ArrayLike, dt: float) -> Array:
         """The projection of each particle on the ball, as a new array."""
@@ -123,27 +119,11 @@ class Model:
 
     def _with_shift(self, x: ArrayLike, law: ArrayLike | None) -> tuple[Array, Array, Array]:
         x, law = self._states(x, law)
-        is_exact = self._definition.coefficients.equation is not None
-        return x, law, x if is_exact else self._scales.shift(x)
+        is_exact = self.definition.coefficients.equation is not None
+        return x, law, x if is_exact else self.analysis.scales.shift(x)
 
-    # The audit is imported only when something has to be derived.
 
-    @cached_property
-    def _scales(self) -> Scales:
-        from mvcheck.models.audit.scales import measure_scales
-
-        return measure_scales(self._definition)
-
-    @cached_property
-    def _hypotheses(self) -> Hypotheses:
-        from mvcheck.models.audit.hypotheses import establish_hypotheses
-
-        return establish_hypotheses(self._definition, self._scales)
-
-    @cached_property
-    def _truncation(self) -> Truncation:
-        if self._definition.truncation is not None:
-            return self._definition.truncation
-        from mvcheck.models.audit.derivation import derive_truncation
-
-        return derive_truncation(self._definition, self._scales)
+def model_of(definition: Definition) -> Model:
+    model = Model.__new__(Model)
+    model.definition, model.analysis = definition, Analysis(definition)
+    return model

@@ -5,14 +5,15 @@ from typing import Literal
 
 import numpy as np
 
+from mvcheck.analysis.exact.law import InvariantLaw
 from mvcheck.arrays import Array
-from mvcheck.checks.support.drawing import guide
-from mvcheck.engine.experiment import Experiment, Lane
+from mvcheck.checks.check import Evidence
+from mvcheck.checks.figures import guide
+from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
-from mvcheck.models.exact.law import InvariantLaw
-from mvcheck.paper.bench import Bench, Normal, Simulation
 from mvcheck.paper.pictures import density_line, ecdf_line
-from mvcheck.paper.study import Evidence, Question, Study
+from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
+from mvcheck.paper.study import Study
 from mvcheck.paper.taming import ARCTAN
 from mvcheck.paper.truth import exact_law, ks_distance
 from mvcheck.results import Cell, Figure, Table
@@ -27,21 +28,21 @@ _GRID = np.linspace(-3, 4, 141)
 
 @dataclass(frozen=True)
 class Snapshots:
-    simulation: Simulation
+    simulation: SizedExperiment
     clouds: Array  # (times, systems, M, 1)
 
     def distances(self, exact: InvariantLaw) -> list[Estimate]:
         return [ks_distance(cloud, exact) for cloud in self.clouds]
 
 
-def snapshots(bench: Bench, scheme: Literal["TEM", "tamed"], start: str) -> Snapshots:
+def snapshots(setup: PaperSetup, scheme: Literal["TEM", "tamed"], start: str) -> Snapshots:
     # Particles far from the bulk need direct pair sums, and the tamed scheme leaves them there.
     sized_as = "tamed-from-afar" if (scheme, start) == ("tamed", "N(20, 400)") else "densities"
-    size, name = bench.sizes[sized_as], f"{scheme} from {start}"
-    lane = Lane(size.steps[0], "tem" if scheme == "TEM" else "scheme", STARTS[start])
-    experiment = Experiment(f"paper from {start}", size.particles, (lane,), TIMES, states)
-    simulation = Simulation(name, sized_as, ARCTAN, experiment)
-    return Snapshots(simulation, bench.sample(simulation)[:, :, 0].swapaxes(0, 1))
+    size, name = setup.sizes[sized_as], f"{scheme} from {start}"
+    run = Run(size.steps[0], "tem" if scheme == "TEM" else "scheme", STARTS[start])
+    experiment = Experiment(f"paper from {start}", size.particles, (run,), TIMES, states)
+    simulation = SizedExperiment(name, sized_as, ARCTAN, experiment)
+    return Snapshots(simulation, setup.sample(simulation)[:, :, 0].swapaxes(0, 1))
 
 
 def _figure(run: Snapshots, exact: InvariantLaw) -> Figure:
@@ -73,19 +74,33 @@ def _stragglers(run: Snapshots) -> Figure:
     return Figure(title=title, xlabel="x", ylabel="ECDF", series=series)
 
 
-def measure(bench: Bench) -> Evidence:
-    exact = exact_law(bench.labs[ARCTAN].model, 0)
-    tem = [snapshots(bench, "TEM", start) for start in STARTS]
-    tamed = [snapshots(bench, "tamed", start) for start in STARTS]
-    questions = []
+def measure(setup: PaperSetup) -> Evidence:
+    exact = exact_law(setup.simulators[ARCTAN].model, 0)
+    tem = [snapshots(setup, "TEM", start) for start in STARTS]
+    tamed = [snapshots(setup, "tamed", start) for start in STARTS]
+    claims = []
     for run in tem:
         name, worst = f"KS distance, {run.simulation.name}", largest(run.distances(exact))
-        near = Measurement(name, worst, most=_CLOSE, detail="to the exact law, at the worst time")
-        questions.append(Question(near, [run.simulation]))
+        claims.append(
+            Measurement(
+                name,
+                worst,
+                most=_CLOSE,
+                detail="to the exact law, at the worst time",
+                rests_on=[run.simulation],
+            )
+        )
     for run in tamed:
         name, best = f"KS distance, {run.simulation.name}", smallest(run.distances(exact))
-        far = Measurement(name, best, least=_CLOSE, detail="to the exact law, at the best time")
-        questions.append(Question(far, [run.simulation]))
+        claims.append(
+            Measurement(
+                name,
+                best,
+                least=_CLOSE,
+                detail="to the exact law, at the best time",
+                rests_on=[run.simulation],
+            )
+        )
     figures = [_figure(run, exact) for pair in zip(tem, tamed, strict=True) for run in pair]
     notes = [
         "The paper shows no exact law. Ours comes from quadrature and a fixed point. Against it, "
@@ -95,7 +110,7 @@ def measure(bench: Bench) -> Evidence:
         "particles, and mass outside the frame is missing from its curve.",
     ]
     return Evidence(
-        questions, [*figures, _stragglers(tamed[-1])], [_table(tem + tamed, exact)], notes
+        claims, [*figures, _stragglers(tamed[-1])], notes=notes, tables=[_table(tem + tamed, exact)]
     )
 
 
@@ -105,8 +120,8 @@ DENSITIES = Study(
     "Example 6.3, Figure 12",
     r"With $\Delta = 2^{-4}$, from $N(3, 9)$ and from $N(20, 400)$, the law of TEM is at the "
     r"invariant law at $t = 2, 20, 30$. That of the tamed scheme is not.",
-    "arctan",
-    ARCTAN,
     measure,
+    model="arctan",
+    equation=ARCTAN,
     scheme="tem and the paper's tamed",
 )

@@ -5,17 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
+from mvcheck.analysis.exact.law import InvariantLaw
 from mvcheck.arrays import Array
-from mvcheck.checks.support.drawing import guide, line
-from mvcheck.engine.experiment import Experiment, Lane
-from mvcheck.engine.stepping import show_step
+from mvcheck.checks.check import Evidence
+from mvcheck.checks.figures import guide, line
+from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
-from mvcheck.models.exact.invariant import InvariantLaw
-from mvcheck.paper.bench import Bench, Normal, Simulation
+from mvcheck.notation import show_step
 from mvcheck.paper.pictures import density_map, ecdf, ecdf_line
 from mvcheck.paper.rates import CUBIC
+from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
 from mvcheck.paper.sizes import PUBLISHED
-from mvcheck.paper.study import Evidence, Question, Study
+from mvcheck.paper.study import Study
 from mvcheck.paper.truth import exact_law, ks_distance
 from mvcheck.results import Cell, Figure, Table
 from mvcheck.stats.distances import kolmogorov
@@ -35,12 +36,12 @@ _NOTES = [
 ]
 
 
-def _long_run(bench: Bench, name: str) -> tuple[Simulation, Array]:
-    size = bench.sizes["long-run"]
-    lanes = (Lane(size.steps[0], "tem", _STARTS[name]),)
-    experiment = Experiment(f"paper {name}", size.particles, lanes, (size.horizon,), states)
-    simulation = Simulation(f"TEM {name}", "long-run", CUBIC, experiment)
-    return simulation, bench.sample(simulation)[:, 0, 0]
+def _long_run(setup: PaperSetup, name: str) -> tuple[SizedExperiment, Array]:
+    size = setup.sizes["long-run"]
+    runs = (Run(size.steps[0], "tem", _STARTS[name]),)
+    experiment = Experiment(f"paper {name}", size.particles, runs, (size.horizon,), states)
+    simulation = SizedExperiment(f"TEM {name}", "long-run", CUBIC, experiment)
+    return simulation, setup.sample(simulation)[:, 0, 0]
 
 
 def _figures(clouds: dict[str, Array], exact: InvariantLaw) -> list[Figure]:
@@ -73,8 +74,8 @@ def _ks_table(title: str, clouds: Array, others: Array) -> Table:
     return Table(title=title, columns=["sample", "KS distance", "p-value"], rows=rows)
 
 
-def _two_starts(bench: Bench) -> Evidence:
-    runs = {name: _long_run(bench, name) for name in _STARTS}
+def _two_starts(setup: PaperSetup) -> Evidence:
+    runs = {name: _long_run(setup, name) for name in _STARTS}
     simulations, (first, second) = zip(*runs.values(), strict=True)
     measurement = Measurement(
         "KS distance between the starts",
@@ -83,25 +84,26 @@ def _two_starts(bench: Bench) -> Evidence:
         detail="the larger of the two components'; the starts have independent noise",
     )
     return Evidence(
-        [Question(measurement, simulations)],
+        [replace(measurement, rests_on=simulations)],
         _figures(
-            dict(zip(runs, (first, second), strict=True)), exact_law(bench.labs[CUBIC].model, 1)
+            dict(zip(runs, (first, second), strict=True)),
+            exact_law(setup.simulators[CUBIC].model, 1),
         ),
-        [_ks_table("KS tests of one start against the other", first, second)],
-        [*_NOTES, "The paper gives no M or step here. We take those of its next experiment."],
+        tables=[_ks_table("KS tests of one start against the other", first, second)],
+        notes=[*_NOTES, "The paper gives no M or step here. We take those of its next experiment."],
     )
 
 
-def _fine_step(bench: Bench) -> Evidence:
-    size = bench.sizes["fine-step"]
+def _fine_step(setup: PaperSetup) -> Evidence:
+    size = setup.sizes["fine-step"]
     assert size.reference is not None
     fine_step, coarse_step = (f"dt = {show_step(dt)}" for dt in (size.reference, size.steps[0]))
-    lanes = (Lane(size.reference, "tem"), Lane(size.steps[0], "tem"))
-    experiment = Experiment("paper fine step", size.particles, lanes, (size.horizon,), states)
-    pair = Simulation("the two steps", "fine-step", CUBIC, experiment)
-    fine, coarse = bench.sample(pair)[:, 0].swapaxes(0, 1)
-    long_run, independent = _long_run(bench, "from N(0, I)")
-    exact = exact_law(bench.labs[CUBIC].model, 1)
+    runs = (Run(size.reference, "tem"), Run(size.steps[0], "tem"))
+    experiment = Experiment("paper fine step", size.particles, runs, (size.horizon,), states)
+    pair = SizedExperiment("the two steps", "fine-step", CUBIC, experiment)
+    fine, coarse = setup.sample(pair)[:, 0].swapaxes(0, 1)
+    long_run, independent = _long_run(setup, "from N(0, I)")
+    exact = exact_law(setup.simulators[CUBIC].model, 1)
     between = Measurement(
         "KS distance between the steps",
         kolmogorov(fine, coarse)[0],
@@ -115,14 +117,14 @@ def _fine_step(bench: Bench) -> Evidence:
         detail=f"with {coarse_step}; the law comes from quadrature, not from a simulation",
     )
     return Evidence(
-        [Question(between, [pair]), Question(to_exact, [long_run])],
+        [replace(between, rests_on=[pair]), replace(to_exact, rests_on=[long_run])],
         _figures({f"with {fine_step}": fine, f"with {coarse_step}": coarse}, exact),
-        [
+        tables=[
             _ks_table(
                 f"KS tests of {fine_step} against {coarse_step} on other noise", fine, independent
             )
         ],
-        _NOTES,
+        notes=_NOTES,
     )
 
 
@@ -132,9 +134,9 @@ TWO_STARTS = Study(
     "Example 6.2, Figures 7 and 8",
     r"At $t = 100$, TEM from a standard normal start and TEM from the point $(1, 1)$ have the "
     r"same law: a Kolmogorov-Smirnov test cannot tell them apart.",
-    "cubic-2d",
-    CUBIC,
     _two_starts,
+    model="cubic-2d",
+    equation=CUBIC,
 )
 FINE_STEP = Study(
     "fine-step",
@@ -142,7 +144,7 @@ FINE_STEP = Study(
     "Example 6.2, Figures 9 and 10",
     r"At $t = 100$, TEM with $\Delta = 2^{-8}$ has the same law as with $\Delta = 2^{-12}$, which "
     r"stands in for the exact solution: a Kolmogorov-Smirnov test cannot tell them apart.",
-    "cubic-2d",
-    CUBIC,
     _fine_step,
+    model="cubic-2d",
+    equation=CUBIC,
 )

@@ -7,12 +7,11 @@ from typing import Literal
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.support.drawing import log_log, mean_series, show_steps, slope_guide
-from mvcheck.engine.experiment import Experiment, Lane
-from mvcheck.engine.stepping import show_step
+from mvcheck.checks.figures import log_log, mean_series, slope_guide
+from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import Gaps
-from mvcheck.paper.bench import Bench, Equation, Simulation
-from mvcheck.paper.study import Question
+from mvcheck.notation import show_step, show_steps
+from mvcheck.paper.setup import Example, PaperSetup, SizedExperiment
 from mvcheck.results import Cell, Figure, Series, Table
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.slopes import slope
@@ -30,7 +29,7 @@ ONE_SIDED = (
 class Curve:
     """Mean square errors (systems, steps), from the coarsest step to the finest."""
 
-    simulation: Simulation
+    simulation: SizedExperiment
     steps: tuple[float, ...]
     squares: Array
 
@@ -45,31 +44,32 @@ class Curve:
         return mean_series(label, self.steps, self.squares, power=2)
 
 
-def climb(
-    bench: Bench,
+def error_curves(
+    setup: PaperSetup,
     name: str,
     sized_as: str,
-    equation: Equation,
-    runners: Sequence[Literal["tem", "scheme"]] = ("tem",),
+    equation: Example,
+    methods: Sequence[Literal["tem", "scheme"]] = ("tem",),
     particles: int | None = None,
     listed_as: str = "",
 ) -> list[Curve]:
-    """One curve for each runner. They share their reference and their noise, which `name` fixes."""
-    size = bench.sizes[sized_as]
+    """One curve for each method. They share their reference and their noise, which `name` fixes."""
+    size = setup.sizes[sized_as]
     assert size.reference is not None
-    lanes = [Lane(size.reference, "tem"), *(Lane(dt, run) for run in runners for dt in size.steps)]
-    gaps = Gaps(tuple((lane, 0) for lane in range(1, len(lanes))))
+    runs = [Run(size.reference, "tem"), *(Run(dt, run) for run in methods for dt in size.steps)]
+    gaps = Gaps(tuple((run, 0) for run in range(1, len(runs))))
     label = f"paper {equation.name} {name}"
-    experiment = Experiment(label, particles or size.particles, tuple(lanes), (size.horizon,), gaps)
-    simulation = Simulation(listed_as or name, sized_as, equation, experiment)
-    squares = bench.sample(simulation)[:, 0, :, 0]
-    return [Curve(simulation, size.steps, part) for part in np.hsplit(squares, len(runners))]
+    experiment = Experiment(label, particles or size.particles, tuple(runs), (size.horizon,), gaps)
+    simulation = SizedExperiment(listed_as or name, sized_as, equation, experiment)
+    squares = setup.sample(simulation)[:, 0, :, 0]
+    return [Curve(simulation, size.steps, part) for part in np.hsplit(squares, len(methods))]
 
 
-def order_at_least(name: str, curve: Curve, order: float, most: float | None = None) -> Question:
+def order_at_least(name: str, curve: Curve, order: float, most: float | None = None) -> Measurement:
     detail = f"slope of the RMSE from dt = {show_steps(curve.steps)}"
-    measurement = Measurement(name, curve.order, order - ORDER_MARGIN, most, detail)
-    return Question(measurement, [curve.simulation])
+    return Measurement(
+        name, curve.order, order - ORDER_MARGIN, most, detail, rests_on=[curve.simulation]
+    )
 
 
 def error_figure(title: str, curves: Mapping[str, Curve]) -> Figure:
@@ -82,7 +82,7 @@ def slope_under(series: Series, order: float) -> Series:
     """A reference line that stays below the whole curve."""
     x, y = np.array(series.x, dtype=float), np.array(series.y, dtype=float)
     first = float(np.min(y * (x[0] / x) ** order))
-    through = series.model_copy(update={"y": [first]})
+    through = series.updated(y=[first])
     return slope_guide(through, order, "slope 1/2" if order == 0.5 else "")
 
 

@@ -5,26 +5,28 @@ from functools import partial
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.support.drawing import guide, line, mean_series, over_time
-from mvcheck.engine.simulate import Run, simulate
-from mvcheck.engine.stepping import OVERFLOW
-from mvcheck.paper.bench import Bench, Equation
-from mvcheck.paper.study import Evidence, Question, Study
+from mvcheck.checks.check import Evidence
+from mvcheck.checks.figures import guide, line, mean_series, over_time
+from mvcheck.engine.simulate import Simulation, simulate
+from mvcheck.paper.setup import Example, PaperSetup
+from mvcheck.paper.study import Study
 from mvcheck.results import Figure, Series
+from mvcheck.schemes.calling import OVERFLOW
 from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import positive_mean, proportion
 from mvcheck.stats.verdict import Measurement
 
-QUADRATIC = Equation("quadratic")
+QUADRATIC = Example("quadratic")
 START = 18.0
+_OFTEN = 0.1  # a share of exploding systems that no user would miss
 _DRAWN = 40  # particles: half of them those that stray furthest
 _EM_FRAME = 800.0  # how far the paper's figure reaches
 _TEM_UNTIL = 1.0
 
 
-def measure(bench: Bench) -> Evidence:
-    size, model = bench.sizes["paths"], bench.labs[QUADRATIC].model
-    bench.record("EM and TEM", "paths", size.systems)
+def measure(setup: PaperSetup) -> Evidence:
+    size, model = setup.sizes["paths"], setup.simulators[QUADRATIC].model
+    setup.record("EM and TEM", "paths", size.systems)
     dt = size.steps[0]
     run = partial(
         simulate,
@@ -33,8 +35,8 @@ def measure(bench: Bench) -> Evidence:
         dt=dt,
         horizon=size.horizon,
         initial=[START],
-        seed=bench.labs.seed,
-        jobs=bench.labs.workers.capacity,
+        seed=setup.simulators.seed,
+        jobs=setup.simulators.workers.capacity,
     )
     blown = blown_up(run("em", replicates=size.systems).final)
     tem = run("tem", replicates=size.systems, record=np.linspace(0, size.horizon, 11)[1:])
@@ -44,7 +46,7 @@ def measure(bench: Bench) -> Evidence:
         Measurement(
             "share of systems in which EM overflows",
             proportion(int(blown.sum()), size.systems),
-            least=0.1,
+            least=_OFTEN,
             detail=f"{blown.sum()} of {size.systems}, by T = {size.horizon:g}",
         ),
         Measurement(
@@ -69,7 +71,7 @@ def measure(bench: Bench) -> Evidence:
         "The paper's listing for EM has -2 - Z where the equation has -2 - |Z|. We follow the "
         "equation.",
     ]
-    return Evidence([Question(claim) for claim in claims], figures, notes=notes)
+    return Evidence(claims, figures, notes=notes)
 
 
 def blown_up(final: Array) -> Array:
@@ -86,7 +88,7 @@ def _paths(label: str, times: Array, states: Array) -> list[Series]:
     ]
 
 
-def _em_figure(run: Run) -> Figure:
+def _em_figure(run: Simulation) -> Figure:
     states = run.states[:, -1, :, 0]
     # Once the median particle has left the paper's frame, the whole system is corrupted.
     corrupted = ~(np.median(np.abs(states), axis=1) < _EM_FRAME)
@@ -97,7 +99,7 @@ def _em_figure(run: Run) -> Figure:
     return Figure(title="EM's paths", xlabel="t", ylabel="Z", yscale="symlog", series=series)
 
 
-def _tem_figure(run: Run, radius: float) -> Figure:
+def _tem_figure(run: Simulation, radius: float) -> Figure:
     times = run.times[run.times <= _TEM_UNTIL]
     states = run.states[: len(times), -1, :, 0].clip(-radius, radius)
     ends = times[[0, -1]]
@@ -113,8 +115,8 @@ PATHS = Study(
     r"From $X_0 = 18$ with $\Delta = 0.05$ and $M = 2000$, single particles of the "
     r"Euler-Maruyama scheme diverge and corrupt their system. TEM on the same noise keeps the "
     r"equation's stability, $\mathbb{E}|X_t|^2 \le \mathbb{E}|X_0|^2 e^{-2t}$.",
-    "quadratic",
-    QUADRATIC,
     measure,
+    model="quadratic",
+    equation=QUADRATIC,
     scheme="em and tem",
 )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from mvcheck.arrays import Array
-from mvcheck.checks.support.drawing import line
+from mvcheck.checks.figures import line
 from mvcheck.results import Density, Figure, Series
 
 _DIGITS = 4  # more would only lengthen report.json

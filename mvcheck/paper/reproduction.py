@@ -10,13 +10,13 @@ from mvcheck import provenance
 from mvcheck.engine.cluster import open_workers
 from mvcheck.errors import unknown_name
 from mvcheck.files import prepare_folder
-from mvcheck.models.description import describe
 from mvcheck.paper import densities, invariant, paths, rates, taming
-from mvcheck.paper.bench import Bench, Labs
+from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES
 from mvcheck.paper.study import Study, judge
 from mvcheck.report.output import write_reports
 from mvcheck.results import ModelInfo, Report, Result, overall_verdict
+from mvcheck.runner.description import describe
 from mvcheck.stats.verdict import FALSE_ALARM
 
 STUDIES = {
@@ -71,21 +71,19 @@ def carry_out(
     models: dict[str, ModelInfo] = {}
 
     def write() -> Report:
-        report = _report(programme, results, list(models.values()), time.perf_counter() - began)
+        report = _report(programme, results, list(models.values()), began)
         write_reports(report, out)
         return report
 
     try:
         with open_workers(jobs, None) as workers:
-            labs = Labs(programme.seed, workers)
+            simulators = Simulators(programme.seed, workers)
             for study in programme.studies:
                 if study.model not in models:
-                    info = describe(labs[study.equation].model)
-                    models[study.model] = info.model_copy(
-                        update={"name": study.model, "derived": ""}
-                    )
-                result = judge(study, Bench(labs, PROFILES[programme.profile]), ALPHA)
-                results.append(result.model_copy(update={"repeat": programme.command([study.id])}))
+                    info = describe(simulators[study.equation].model)
+                    models[study.model] = info.updated(name=study.model, derived="")
+                result = judge(study, PaperSetup(simulators, PROFILES[programme.profile]), ALPHA)
+                results.append(result.updated(repeat=programme.command([study.id])))
                 report = write()
                 progress()
     except KeyboardInterrupt:
@@ -95,7 +93,7 @@ def carry_out(
 
 
 def _report(
-    programme: Programme, results: list[Result], models: list[ModelInfo], seconds: float
+    programme: Programme, results: list[Result], models: list[ModelInfo], began: float
 ) -> Report:
     ids = [study.id for study in programme.studies]
     complete = len(results) == len(ids)
@@ -116,7 +114,5 @@ def _report(
             "to decide a claim."
         ],
         command=programme.command([] if len(ids) == len(STUDIES) else ids),
-        versions=provenance.versions(),
-        created=provenance.timestamp(),
-        seconds=round(seconds, 1),
+        **provenance.stamp(began),
     )

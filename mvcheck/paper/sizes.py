@@ -2,8 +2,7 @@
 
 from dataclasses import dataclass, replace
 
-from mvcheck.checks.support.drawing import show_steps
-from mvcheck.engine.stepping import show_step
+from mvcheck.notation import show_step, show_steps
 
 
 @dataclass(frozen=True)

@@ -5,32 +5,34 @@ import time
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.support.drawing import guide, log_log, mean_series
+from mvcheck.checks.check import Evidence
+from mvcheck.checks.figures import guide, log_log, mean_series
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.simulate import simulate
-from mvcheck.engine.stepping import show_step
 from mvcheck.models.model import Model
+from mvcheck.notation import show_step
 from mvcheck.paper import tamed
-from mvcheck.paper.bench import Bench, Equation
 from mvcheck.paper.ladders import (
     ORDER_MARGIN,
     Curve,
-    climb,
+    error_curves,
     error_table,
     order_at_least,
     slope_under,
 )
+from mvcheck.paper.setup import Example, PaperSetup
 from mvcheck.paper.sizes import Size
-from mvcheck.paper.study import Evidence, Question, Study
-from mvcheck.results import Cell, Figure, Table
+from mvcheck.paper.study import Study
+from mvcheck.results import Cell, Table
 from mvcheck.schemes import tem
 from mvcheck.schemes.declaration import Step
 from mvcheck.schemes.loading import Scheme
 from mvcheck.stats.intervals import jackknife
 from mvcheck.stats.verdict import Measurement
 
-ARCTAN = Equation("arctan")
+ARCTAN = Example("arctan")
 TARGET_ERROR = 0.01
+_MUCH_SOONER = 2.0  # our reading of the paper's "much less time"
 _FITTED = slice(-6, -1)  # at the published sizes, the paper's 2^-9 to 2^-13
 _REFERENCE = (
     "Both schemes are measured against TEM at the reference step. The paper does not say which "
@@ -38,21 +40,21 @@ _REFERENCE = (
 )
 
 
-def _curves(bench: Bench) -> dict[str, Curve]:
-    both = climb(bench, "TEM and tamed", "taming", ARCTAN, runners=("tem", "scheme"))
+def _curves(setup: PaperSetup) -> dict[str, Curve]:
+    both = error_curves(setup, "TEM and tamed", "taming", ARCTAN, methods=("tem", "scheme"))
     return dict(zip(("TEM", "tamed"), both, strict=True))
 
 
-def _orders(bench: Bench) -> Evidence:
-    curves = {label: curve.part(_FITTED) for label, curve in _curves(bench).items()}
-    questions = [
+def _orders(setup: PaperSetup) -> Evidence:
+    curves = {label: curve.part(_FITTED) for label, curve in _curves(setup).items()}
+    claims = [
         order_at_least("order of TEM", curves["TEM"], 1.0),
         order_at_least("order of the tamed scheme", curves["tamed"], 0.5, most=0.5 + ORDER_MARGIN),
     ]
     series = [curve.series(label) for label, curve in curves.items()]
     series += [slope_under(series[0], 1.0), slope_under(series[1], 0.5)]
     figure = log_log("Error against step", "step", "RMSE at T = 1", series)
-    return Evidence(questions, [figure], [error_table(curves)], [_REFERENCE])
+    return Evidence(claims, [figure], notes=[_REFERENCE], tables=[error_table(curves)])
 
 
 def _clock(model: Model, scheme: Scheme, seed: int, size: Size) -> Array:
@@ -84,9 +86,9 @@ def time_to_reach(error: float, errors: Array, seconds: Array) -> float:
     return float(np.exp(np.interp(-np.log(error), -np.log(errors), np.log(seconds))))
 
 
-def _running_time(bench: Bench) -> Evidence:
-    curves = _curves(bench)
-    seconds = bench.labs[ARCTAN].call(_clock, bench.sizes["taming"])
+def _running_time(setup: PaperSetup) -> Evidence:
+    curves = _curves(setup)
+    seconds = setup.simulators[ARCTAN].call(_clock, setup.sizes["taming"])
     squares = np.stack([curve.squares for curve in curves.values()], axis=1)
     errors = np.sqrt(squares.mean(axis=0))
 
@@ -98,16 +100,17 @@ def _running_time(bench: Bench) -> Evidence:
     if errors[1, -1] > TARGET_ERROR:
         detail += f"; a lower bound, as the tamed scheme gets no lower than {errors[1, -1]:.2g}"
     ratio = jackknife(squares, log_ratio).map(np.exp)
-    measurement = Measurement("ratio of running times", ratio, least=2.0, detail=detail)
+    measurement = Measurement(
+        "ratio of running times",
+        ratio,
+        least=_MUCH_SOONER,
+        detail=detail,
+        rests_on=[curves["TEM"].simulation],
+    )
     series = [mean_series(name, seconds[k], squares[:, k], 2) for k, name in enumerate(curves)]
     series.append(guide(f"RMSE {TARGET_ERROR}", [seconds.min(), seconds.max()], TARGET_ERROR))
-    figure = Figure(
-        title="Error against running time",
-        xlabel="CPU seconds for one system",
-        ylabel="RMSE at T = 1",
-        xscale="log",
-        yscale="log",
-        series=series,
+    figure = log_log(
+        "Error against running time", "CPU seconds for one system", "RMSE at T = 1", series, x="log"
     )
     rows: list[list[Cell]] = [
         [show_step(dt), *np.column_stack([errors[:, k], seconds[:, k]]).ravel().tolist()]
@@ -120,8 +123,12 @@ def _running_time(bench: Bench) -> Evidence:
         "clock, so this figure alone changes from run to run.",
         _REFERENCE,
     ]
-    question = Question(measurement, [curves["TEM"].simulation])
-    return Evidence([question], [figure], [Table(title="Runs", columns=columns, rows=rows)], notes)
+    return Evidence(
+        [measurement],
+        [figure],
+        notes=notes,
+        tables=[Table(title="Runs", columns=columns, rows=rows)],
+    )
 
 
 TAMED_RATE = Study(
@@ -130,9 +137,9 @@ TAMED_RATE = Study(
     "Example 6.3, Figure 11a",
     r"With additive noise, the error of TEM at $T = 1$ falls like $\Delta$. That of the scheme "
     r"which tames $-\frac{5}{2} x - x^3$ falls only like $\Delta^{1/2}$.",
-    "arctan",
-    ARCTAN,
     _orders,
+    model="arctan",
+    equation=ARCTAN,
     scheme="tem and the paper's tamed",
 )
 RUNNING_TIME = Study(
@@ -140,8 +147,8 @@ RUNNING_TIME = Study(
     "TEM reaches a given error sooner",
     "Example 6.3, Figure 11b",
     r"On one computer, TEM reaches an error of $0.01$ in much less time than the tamed scheme.",
-    "arctan",
-    ARCTAN,
     _running_time,
+    model="arctan",
+    equation=ARCTAN,
     scheme="tem and the paper's tamed",
 )

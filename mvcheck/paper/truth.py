@@ -1,7 +1,8 @@
 """The exact invariant laws of the examples, which no simulation produced."""
 
+from mvcheck.analysis.exact.invariant import invariant_marginals
+from mvcheck.analysis.exact.law import InvariantLaw
 from mvcheck.arrays import Array
-from mvcheck.models.exact.invariant import InvariantLaw, invariant_marginals
 from mvcheck.models.model import Model
 from mvcheck.stats.distances import LEVELS, distribution_curves
 from mvcheck.stats.estimate import Estimate
@@ -9,7 +10,7 @@ from mvcheck.stats.intervals import largest_mean
 
 
 def exact_law(model: Model, component: int) -> InvariantLaw:
-    law = invariant_marginals(model._definition, model._scales)[component]
+    law = invariant_marginals(model.definition, model.analysis.scales)[component]
     assert law is not None, "the paper's examples have these laws"
     return law
 

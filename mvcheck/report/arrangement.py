@@ -4,14 +4,8 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
-from mvcheck.report.wording import (
-    VERDICT_WORDS,
-    claim_line,
-    counted,
-    doubtful_claims,
-    listed,
-    result_name,
-)
+from mvcheck.notation import counted, listed
+from mvcheck.report.wording import VERDICT_WORDS, claim_line, doubtful_claims, result_name
 from mvcheck.results import Report, Result
 
 SEVERITY = {verdict: rank for rank, verdict in enumerate(VERDICT_WORDS)}

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from mvcheck.report import arrangement, wording
-from mvcheck.report.findings import findings
+from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.numbers import cell
 from mvcheck.results import Comparison, Report, Result
 
@@ -23,8 +23,8 @@ def render_markdown(report: Report) -> str:
     blocks.append(f"{wording.tally(report).capitalize()}.{run}")
     troubles = arrangement.troubles(report)
     if diagnoses := [
-        f"{finding.sentence} ({arrangement.names_in_brief(finding.results, with_scheme)})"
-        for finding in findings(troubles)[:MOST_RESULTS]
+        f"{diagnosis.sentence} ({arrangement.names_in_brief(diagnosis.results, with_scheme)})"
+        for diagnosis in diagnoses_of(troubles)[:MOST_RESULTS]
     ]:
         blocks += ["### Diagnosis", _bullets(diagnoses)]
     if (matrix := arrangement.verdict_matrix(report)).rows:

@@ -6,8 +6,8 @@ from pathlib import Path
 from mvcheck.files import write_text
 from mvcheck.report.junit import render_junit
 from mvcheck.report.markdown import render_markdown
-from mvcheck.report.storage import save_report
 from mvcheck.results import Report
+from mvcheck.storage import save_report
 
 DRAWN_FILES = ("report.html", "junit.xml", "summary.md")
 

@@ -6,7 +6,7 @@ from rich.console import Console
 from rich.text import Text
 
 from mvcheck.report import arrangement, wording
-from mvcheck.report.findings import findings
+from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.numbers import cell, duration
 from mvcheck.report.terminal_layout import Printer
 from mvcheck.results import Comparison, Report, Result
@@ -91,13 +91,13 @@ def _print_result(result: Result, with_scheme: bool, in_full: bool, out: Printer
 
 
 def _print_diagnosis(results: list[Result], with_scheme: bool, out: Printer) -> None:
-    if found := findings(results):
+    if found := diagnoses_of(results):
         out.heading("Diagnosis")
-    for finding in found:
-        out.bullet(finding.sentence)
-        where = arrangement.names_in_brief(finding.results, with_scheme)
-        if finding.likewise:
-            others = arrangement.names_in_brief(finding.likewise, with_scheme)
+    for diagnosis in found:
+        out.bullet(diagnosis.sentence)
+        where = arrangement.names_in_brief(diagnosis.results, with_scheme)
+        if diagnosis.likewise:
+            others = arrangement.names_in_brief(diagnosis.likewise, with_scheme)
             where += f". Likewise, with other numbers: {others}"
         if len(results) > 1:
             out.paragraph(f"({where})", "dim", indent=4)
@@ -114,7 +114,7 @@ def _print_reasons(report: Report, verdict: str, heading: str, out: Printer) -> 
 
 def _print_extras(report: Report, out: Printer) -> None:
     for model in report.models:
-        if model.derived:
+        if model.derived and report.kind == "audit":
             out.heading(f"Derived for {model.name}, ready to paste into its file")
             out.verbatim(model.derived.rstrip())
     for table in report.tables:

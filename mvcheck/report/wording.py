@@ -2,8 +2,8 @@
 
 import re
 from collections import Counter
-from collections.abc import Iterable
 
+from mvcheck.notation import counted
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
 from mvcheck.results import Change, Claim, Decision, Report, Result
 
@@ -28,15 +28,6 @@ def printable(text: str) -> str:
     """Spell out the characters that would drive a terminal or break XML."""
     text = _COLOUR_CODE.sub("", text).replace("\r\n", "\n")
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
-
-
-def listed(names: Iterable[str]) -> str:
-    *first, last = list(names) or [""]
-    return f"{', '.join(first)} and {last}" if first else last
 
 
 def result_name(result: Result, with_scheme: bool = False) -> str:

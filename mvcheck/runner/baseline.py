@@ -5,13 +5,12 @@ from numbers import Real
 
 import numpy as np
 
-from mvcheck.checks.support.trial import negligible_distance
+from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
-from mvcheck.models.description import model_fingerprint
 from mvcheck.models.loading import builtin_models, load_model
-from mvcheck.models.model import Model
-from mvcheck.models.reading.model_file import ModelFile
+from mvcheck.models.model import Model, model_of
 from mvcheck.results import Change, Comparison, ModelInfo, Report, Result
+from mvcheck.runner.description import model_fingerprint
 from mvcheck.runner.plan import Plan
 from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import jackknife
@@ -21,13 +20,14 @@ MARGIN = 0.1
 _LARGEST_MARGIN = 5  # more is surely a percentage
 _RANK = {"fail": 0, "inconclusive": 1, "expected-failure": 2, "skipped": 2, "pass": 3}
 _REMEDY = "Run what the baseline ran (options left out follow it), or make a new baseline."
+_BETTER = 0.99  # an error ratio surely below this is more than rounding
 
 
-def model_of(info: ModelInfo) -> Model:
+def baseline_model(info: ModelInfo) -> Model:
     """The baseline's model as it is now; as it was stored, if its file is not to be found."""
     if info.spec in builtin_models() or os.path.exists(info.spec) or not info.source:
         return load_model(info.spec, info.overrides)
-    return Model._of(ModelFile(info.source, info.spec).define(info.overrides))
+    return model_of(ModelFile(info.source, info.spec).define(info.overrides))
 
 
 def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:
@@ -57,7 +57,7 @@ def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:
 
 def compare_with_baseline(new: Report, old: Report, plan: Plan, path: str, margin: float) -> Report:
     before = {(result.check, result.model): result for result in old.results}
-    floors = {model.name: negligible_distance(model._scales) ** 2 for model in plan.models}
+    floors = {model.name: model.analysis.scales.negligible**2 for model in plan.models}
     changes = [
         _change(before.get((r.check, r.model)), r, margin, plan.alpha, floors[r.model])
         for r in new.results
@@ -77,7 +77,7 @@ def compare_with_baseline(new: Report, old: Report, plan: Plan, path: str, margi
         verdict = "fail"
     elif verdict == "pass" and all(change.before is None for change in changes):
         verdict = "inconclusive"  # a gate that compared nothing is not a gate passed
-    return new.model_copy(update={"baseline": comparison, "verdict": verdict})
+    return new.updated(baseline=comparison, verdict=verdict)
 
 
 def _change(old: Result | None, new: Result, margin: float, alpha: float, floor: float) -> Change:
@@ -90,7 +90,7 @@ def _change(old: Result | None, new: Result, margin: float, alpha: float, floor:
     )
 
     def amended(outcome: str, message: str = "", **more: object) -> Change:
-        return change.model_copy(update={"outcome": outcome, "message": message, **more})
+        return change.updated(outcome=outcome, message=message, **more)
 
     if old is None:
         return amended("not compared", "The baseline has no such result.")
@@ -112,7 +112,7 @@ def _change(old: Result | None, new: Result, margin: float, alpha: float, floor:
     size = f"The error is {ratio.value:.3g} times the baseline's"
     if claim.verdict == "fail":
         return amended("worse", f"{size}, beyond the margin of {margin:.0%}.", ratio=claim)
-    if ratio.bounds(alpha)[1] < 0.99:
+    if ratio.bounds(alpha)[1] < _BETTER:
         return amended("better", f"{size}.", ratio=claim)
     doubt = f"{size}, which is not shown to be beyond the margin." * (claim.verdict != "pass")
     return amended("same", doubt, ratio=claim)

@@ -6,8 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from numbers import Real
 
+from mvcheck.checks.profiles import Profile, load_profile
 from mvcheck.checks.registry import CHECK_IDS, select_checks
-from mvcheck.checks.support.profiles import Profile, load_profile
 from mvcheck.engine.request import whole_number
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.models.loading import load_models
@@ -52,7 +52,7 @@ class Plan:
     def _command(
         self, schemes: list[Scheme], models: list[Model], checks: list[str], false_alarm: float
     ) -> str:
-        definitions = [model._definition for model in models]
+        definitions = [model.definition for model in models]
         if not all([s.spec for s in schemes] + [d.spec for d in definitions]):
             return self._call(schemes[0], models, checks, false_alarm)
         words = ["mvcheck", "verify" if len(schemes) == 1 else "compare"]
@@ -80,7 +80,7 @@ class Plan:
         )
         shown = [
             repr(d.spec) if d.spec and not d.overrides else "model"
-            for d in (model._definition for model in models)
+            for d in (model.definition for model in models)
         ]
         return (
             f"mvcheck.verify({step}, models=[{', '.join(shown)}], checks={checks or None!r}, "

@@ -7,17 +7,18 @@ from functools import partial
 
 from mvcheck import provenance
 from mvcheck.checks.registry import load_check
-from mvcheck.checks.support.trial import Trial
-from mvcheck.engine.lab import Lab
+from mvcheck.checks.setup import Setup
+from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.workers import Workers
-from mvcheck.models.description import describe
 from mvcheck.models.model import Model
 from mvcheck.results import Report, Result, SchemeInfo, overall_verdict
+from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.schemes.loading import Scheme, builtin
 
 Key = tuple[str, str, str]
+Simulators = dict[tuple[Scheme, Model, int], Simulator]
 
 
 def key_of(result: Result) -> Key:
@@ -38,43 +39,53 @@ def scheme_info(scheme: Scheme) -> SchemeInfo:
 class Session:
     """Holds the results so far, so that an interrupted run can still give its report."""
 
-    def __init__(self, plan: Plan, workers: Workers, kept: Iterable[Result] = ()) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        workers: Workers,
+        kept: Iterable[Result] = (),
+        simulators: Simulators | None = None,
+    ) -> None:
+        """Sessions that are given the same `simulators` share their simulations."""
         self.plan, self._workers = plan, workers
         self._results = {key_of(result): result for result in kept}
-        self._labs: dict[tuple[Scheme, Model], Lab] = {}
+        self._simulators = {} if simulators is None else simulators
         self._began = time.perf_counter()
 
-    def lab(self, scheme: Scheme, model: Model) -> Lab:
-        if (scheme, model) not in self._labs:
-            self._labs[scheme, model] = Lab(model, scheme, self.plan.seed, self._workers)
-        return self._labs[scheme, model]
+    def simulator(self, scheme: Scheme, model: Model) -> Simulator:
+        key = scheme, model, self.plan.seed
+        if key not in self._simulators:
+            self._simulators[key] = Simulator(model, scheme, self.plan.seed, self._workers)
+        return self._simulators[key]
 
     def result(self, case: Case) -> Result:
         scheme, model, check = case
         key = (scheme.name, model.name, check)
         with self._workers.turn():
             if key not in self._results:
-                trial = Trial(self.lab(scheme, model), self.plan.profile)
-                reference = partial(self.lab, builtin("tem"), model)
+                setup = Setup(self.simulator(scheme, model), self.plan.profile)
+                reference = partial(self.simulator, builtin("tem"), model)
                 result = judge(
-                    load_check(check), trial, self.plan.alpha, self.plan.named, reference
+                    load_check(check), setup, self.plan.alpha, self.plan.named, reference
                 )
                 repeat = "" if result.verdict == "skipped" else self.plan.repeat(case)
-                self._results[key] = result.model_copy(update={"repeat": repeat})
+                self._results[key] = result.updated(repeat=repeat)
         return self._results[key]
 
-    def run(self, progress: Callable[[Result], None] = lambda result: None) -> None:
+    def run(self, progress: Callable[[], None] = lambda: None) -> None:
         if self._workers.capacity == 1:
             for case in self.plan.cases:
-                progress(self.result(case))
+                self.result(case)
+                progress()
             return
         for scheme, model, _ in self.plan.cases:
-            self.lab(scheme, model)
+            self.simulator(scheme, model)
         # Several checks are under way at once, so that the workers never wait for the next task.
         drivers = ThreadPoolExecutor(2 * self._workers.capacity + 2)
         try:
             for done in as_completed([drivers.submit(self.result, c) for c in self.plan.cases]):
-                progress(done.result())
+                done.result()
+                progress()
         except BaseException:
             drivers.shutdown(wait=False, cancel_futures=True)
             self._workers.cancel()
@@ -100,7 +111,5 @@ class Session:
             seed=plan.seed,
             false_alarm=plan.false_alarm,
             command=plan.command(),
-            versions=provenance.versions(),
-            created=provenance.timestamp(),
-            seconds=round(time.perf_counter() - self._began, 1),
+            **provenance.stamp(self._began),
         )

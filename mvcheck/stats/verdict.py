@@ -1,7 +1,7 @@
 """The one rule by which every claim is decided."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from mvcheck.results import Claim, Decision
@@ -30,6 +30,7 @@ class Measurement:
     meaning: str = ""
     asymptotic: bool = False
     doubt: str = ""
+    rests_on: Sequence[Hashable] = ()  # simulations, where a check enlarges them one by one
 
     def accepts(self, value: float) -> bool:
         least = -math.inf if self.least is None else self.least

@@ -16,8 +16,8 @@ def pack_result(result: Result, plan: Plan, model: ModelInfo) -> str:
     report = Report(
         verdict=overall_verdict([result]),
         results=[result],
-        schemes=[scheme_info(plan.schemes[0]).model_copy(update={"name": result.scheme})],
-        models=[model.model_copy(update={"name": result.model})],
+        schemes=[scheme_info(plan.schemes[0]).updated(name=result.scheme)],
+        models=[model.updated(name=result.model)],
         checks_named=plan.named,
         profile=plan.profile.name,
         seed=plan.seed,
@@ -25,7 +25,7 @@ def pack_result(result: Result, plan: Plan, model: ModelInfo) -> str:
     return json.dumps(report.model_dump())
 
 
-def merge(packed: list[str], complete: bool, command: str, seconds: float) -> Report:
+def merge(packed: list[str], complete: bool, command: str, began: float) -> Report:
     parts = [Report.model_validate(json.loads(text)) for text in packed]
     by_key: dict[Key, Result] = {}
     for [result] in (part.results for part in parts):
@@ -47,10 +47,8 @@ def merge(packed: list[str], complete: bool, command: str, seconds: float) -> Re
         false_alarm=FALSE_ALARM,
         notes=[_MIXED] * (len(settings) > 1),
         command=command,
-        versions=provenance.versions(),
-        created=provenance.timestamp(),
-        seconds=round(seconds, 1),
+        **provenance.stamp(began),
     )
     if len(settings) != 1:
         return report
-    return report.model_copy(update={"profile": parts[0].profile, "seed": parts[0].seed})
+    return report.updated(profile=parts[0].profile, seed=parts[0].seed)

@@ -32,7 +32,7 @@ def validate_options(config: "pytest.Config") -> None:
         if (value := config.getoption(name)) is not None and value < least:
             raise InputError(f"{name} must be {least} or more, not {value}.")
     if (profile := config.getoption("--mvcheck-profile")) is not None:
-        from mvcheck.checks.support.profiles import load_profile
+        from mvcheck.checks.profiles import load_profile
 
         load_profile(profile)
     if config.getoption("--mvcheck-report") is not None:

@@ -63,7 +63,7 @@ class Recorder:
             [text for _, parcel in sorted(self._parcels.items()) if (text := parcel["report"])],
             complete=self._is_complete(session),
             command=shlex.join(["pytest", *map(str, self._config.invocation_params.args)]),
-            seconds=time.perf_counter() - self._began,
+            began=self._began,
         )
         page = write_reports(report, folder)
         self._lines.append(f"{'report' if report.complete else 'incomplete report'} in {page}")

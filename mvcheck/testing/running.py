@@ -6,11 +6,13 @@ from typing import Any
 
 import pytest
 
-from mvcheck.models.description import describe
+from mvcheck.engine.cluster import open_workers
 from mvcheck.report.wording import explain, printable
 from mvcheck.results import Result
+from mvcheck.runner.description import describe
+from mvcheck.runner.plan import Plan
+from mvcheck.runner.session import Session, Simulators
 from mvcheck.settings import load_settings
-from mvcheck.testing.bench import Bench
 from mvcheck.testing.marking import Request, plain_refusal
 from mvcheck.testing.merging import pack_result
 from mvcheck.testing.options import is_xdist_worker, report_folder
@@ -28,15 +30,15 @@ class Check:
     """The `check` argument of a test. Calling it gives the test its outcome."""
 
     def __init__(self, runner: "Runner", entry: Entry, allow_inconclusive: bool) -> None:
-        self._runner, self._entry, self._allow_inconclusive = runner, entry, allow_inconclusive
+        self._runner, self.entry, self._allow_inconclusive = runner, entry, allow_inconclusive
 
     def __repr__(self) -> str:
-        return f"<check {self._entry.check} on {self._entry.model.name}>"
+        return f"<check {self.entry.check} on {self.entry.model.name}>"
 
     def __call__(self) -> None:
         __tracebackhide__ = True  # a skip is then placed at the user's line
         with plain_refusal():
-            result = self._runner.result(self._entry)
+            result = self._runner.result(self.entry)
         reason = printable(result.reason)
         if result.verdict == "skipped":
             pytest.skip(reason)
@@ -56,7 +58,9 @@ class Runner:
         self._suite = Suite(settings, option("--mvcheck-profile"), option("--mvcheck-seed"))
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)
-        self._bench = Bench(1 if is_xdist_worker(config) else jobs)
+        self._jobs = 1 if is_xdist_worker(config) else jobs
+        self._workers = open_workers(self._jobs, None)
+        self._simulators: Simulators = {}
         self._folder = report_folder(config)
         self._describe = cache(describe)
         self._results: dict[Entry, Result] = {}
@@ -85,10 +89,19 @@ class Runner:
                 "scheme": subject_names(self._suite.entries)[entry.subject],
                 "model": model_names(self._suite.entries)[entry.model],
             }
-            result = self._bench.result(self._suite.plan_for(entry))
+            result = self._judge(self._suite.plan_for(entry))
             self._results[entry] = result.model_copy(update=names)
         self._latest = self._results[entry]
         return self._latest
+
+    def _judge(self, plan: Plan) -> Result:
+        try:
+            return Session(plan, self._workers, (), self._simulators).result(plan.cases[0])
+        except BaseException:
+            # After Ctrl-C or a time limit, no simulation may run on into the next test.
+            self._workers.cancel()
+            self._workers, self._simulators = open_workers(self._jobs, None), {}
+            raise
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         self._selected = {item: n for n, item in enumerate(filter(_check_of, session.items))}
@@ -114,7 +127,7 @@ class Runner:
                 # A test that the user skips is left out on purpose, as with -k.
                 settled=result is not None or report.skipped,
                 verdict=result.verdict if result else "",
-                report=self._packed(check._entry, result) if result and self._folder else "",
+                report=self._packed(check.entry, result) if result and self._folder else "",
             )
         return report
 

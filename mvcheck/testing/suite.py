@@ -5,7 +5,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
-from mvcheck.checks.support.profiles import Profile
+from mvcheck.checks.profiles import Profile
 from mvcheck.errors import InputError
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
@@ -95,7 +95,7 @@ class Suite:
         return self._schemes[key][1]
 
     def _model(self, model: Model) -> Model:
-        file = model._definition
+        file = model.definition
         key = (file.name, file.source, *sorted(file.overrides.items())) if file.source else model
         return self._models.setdefault(key, model)
 
@@ -117,7 +117,7 @@ def subject_names(entries: Iterable[Entry]) -> dict[Subject, str]:
 def model_names(entries: Iterable[Entry]) -> dict[Model, str]:
     names = {}
     for model in dict.fromkeys(entry.model for entry in entries):
-        values = ", ".join(f"{k}={v:g}" for k, v in model._definition.overrides.items())
+        values = ", ".join(f"{k}={v:g}" for k, v in model.definition.overrides.items())
         names[model] = model.name, f"{model.name} ({values})" if values else ""
     return _told_apart(names)
 

@@ -5,18 +5,20 @@ import typer
 from typer.testing import CliRunner
 
 from mvcheck import load_model
+from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch
+from mvcheck.audit.report import audit
+from mvcheck.audit.verdicts import DECLARABLE, declared_result
 from mvcheck.cli.audit import audit as command
-from mvcheck.models.audit.hypotheses import Examiner
-from mvcheck.models.audit.report import audit
-from mvcheck.models.audit.verdicts import DECLARABLE, declared_result
-from mvcheck.models.definition import Constants
+from mvcheck.equations.definition import Constants
 from mvcheck.models.loading import builtin_models
 
 CUBIC = ("-2*x - x^3 + E[x]", "(1 - x^2)/2")
 
 
 def results_of(model):
-    return {result.check: result for result in audit(model._definition, model._scales).results}
+    return {
+        result.check: result for result in audit(model.definition, model.analysis.scales).results
+    }
 
 
 def failures(results):
@@ -32,11 +34,11 @@ def run(*arguments):
 @pytest.mark.parametrize("name", builtin_models())
 def test_no_built_in_constant_is_refuted(name):
     model = load_model(name)
-    if model._definition.constants == Constants():
-        assert 3 not in model._hypotheses.refuted
+    if model.definition.constants == Constants():
+        assert 3 not in model.analysis.hypotheses.refuted
         return
-    examiner = Examiner(model._definition, model._scales)
-    results = [declared_result(examiner, number) for number in DECLARABLE]
+    searcher = AssumptionSearch(model.definition, model.analysis.scales)
+    results = [declared_result(searcher, number) for number in DECLARABLE]
     assert {result.verdict for result in results if result} == {"pass"}
 
 
@@ -88,7 +90,7 @@ def test_a_declared_truncation_is_held_to_the_paper(build, table, verdict):
 )
 def test_what_the_audit_offers_passes_the_audit(build, equation):
     bare = build(*equation)
-    offered = audit(bare._definition, bare._scales).models[0].derived
+    offered = audit(bare.definition, bare.analysis.scales).models[0].derived
     results = results_of(build(*equation, tables=offered))
     assert {"declared-p", "declared-truncation"} <= results.keys()
     assert not failures(results)

@@ -3,8 +3,8 @@ import math
 import numpy as np
 import pytest
 
-from mvcheck.models.audit.derivation import derived_tables
-from mvcheck.models.audit.lipschitz import lipschitz_on_ball
+from mvcheck.analysis.lipschitz import lipschitz_on_ball
+from mvcheck.analysis.truncation import derived_tables
 
 # The drift, its start, and its exact Lipschitz constant on the ball of radius r about its centre.
 SUPERLINEAR = [
@@ -21,12 +21,12 @@ SUPERLINEAR = [
 @pytest.mark.parametrize(("drift", "initial", "lipschitz"), SUPERLINEAR)
 def test_the_radius_spares_the_law_and_keeps_the_step_stable(build, drift, initial, lipschitz):
     model = build(drift, "0.1", initial)
-    truncation, time = model._truncation, model._scales.time
+    truncation, time = model.analysis.truncation, model.analysis.scales.time
     assert truncation.kappa < 1 / 3
     assert model.radius(time) > 0 and model.radius(1.0) > 0
     for dt in time * 2.0 ** -np.arange(3, 21):
         radius = model.radius(dt)
-        found = lipschitz_on_ball(model._definition, model._scales, model.centre, radius)
+        found = lipschitz_on_ball(model.definition, model.analysis.scales, model.centre, radius)
         assert found == pytest.approx(lipschitz(radius), rel=1e-4)
         assert lipschitz(radius) <= truncation.phi(radius)
         if dt <= time / 128:
@@ -36,7 +36,7 @@ def test_the_radius_spares_the_law_and_keeps_the_step_stable(build, drift, initi
 def test_a_law_that_travels_is_inside_the_ball_from_the_start(build):
     model = build("-(x - 100) - (x - 100)^3", "1", 0)
     assert model.centre == [100]
-    assert model.radius(model._scales.time / 128) > 100
+    assert model.radius(model.analysis.scales.time / 128) > 100
 
 
 @pytest.mark.parametrize(
@@ -49,8 +49,10 @@ def test_linear_growth_gets_no_truncation(build, drift, diffusion):
 
 def test_the_noise_counts_squared_and_the_law_stays_in_the_ball(build):
     model = build("-x*E[x]", "x^2/2")
-    assert lipschitz_on_ball(model._definition, model._scales, (0,), 9) == pytest.approx(81, 1e-4)
-    assert lipschitz_on_ball(model._definition, model._scales, (0,), 0.5) == pytest.approx(
+    assert lipschitz_on_ball(model.definition, model.analysis.scales, (0,), 9) == pytest.approx(
+        81, 1e-4
+    )
+    assert lipschitz_on_ball(model.definition, model.analysis.scales, (0,), 0.5) == pytest.approx(
         0.5, 1e-4
     )
 
@@ -61,8 +63,11 @@ def test_the_noise_counts_squared_and_the_law_stays_in_the_ball(build):
 )
 def test_the_tables_paste_back_to_the_same_model(build, equation):
     bare = build(*equation)
-    pasted = build(*equation, derived_tables(bare._definition, bare._truncation, bare._hypotheses))
-    assert pasted._definition.truncation is not None
+    pasted = build(
+        *equation,
+        derived_tables(bare.definition, bare.analysis.truncation, bare.analysis.hypotheses),
+    )
+    assert pasted.definition.truncation is not None
     assert pasted.radius(2**-9) == bare.radius(2**-9)
     assert pasted.centre == bare.centre
-    assert pasted._hypotheses.constants == bare._hypotheses.constants
+    assert pasted.analysis.hypotheses.constants == bare.analysis.hypotheses.constants

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from mvcheck import Model, load_model
-from mvcheck.models.audit.hypotheses import Examiner, complete, establish_hypotheses
-from mvcheck.models.definition import Constants
+from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch, complete, establish_hypotheses
+from mvcheck.equations.definition import Constants
 
 
 def gap(constants):
@@ -26,16 +26,18 @@ def gap(constants):
 )
 def test_the_examples_constants_are_recovered(name, expected):
     model = load_model(name)
-    found = establish_hypotheses(replace(model._definition, constants=Constants()), model._scales)
+    found = establish_hypotheses(
+        replace(model.definition, constants=Constants()), model.analysis.scales
+    )
     assert found.constants == expected
     assert not found.refuted
 
 
 def test_declared_constants_start_no_search():
     model = load_model("cubic-2d")
-    examiner = Examiner(model._definition, model._scales)
-    assert complete(model._definition.constants, examiner).constants == model._definition.constants
-    assert "search" not in vars(examiner)
+    searcher = AssumptionSearch(model.definition, model.analysis.scales)
+    assert complete(model.definition.constants, searcher).constants == model.definition.constants
+    assert "search" not in vars(searcher)
 
 
 @pytest.mark.parametrize(
@@ -50,7 +52,9 @@ def test_declared_constants_start_no_search():
     ],
 )
 def test_the_contraction_gap_is_found_and_never_overstated(build, drift, diffusion, exact):
-    assert 0.98 * exact <= gap(build(drift, diffusion)._hypotheses.constants) <= exact + 1e-9
+    assert (
+        0.98 * exact <= gap(build(drift, diffusion).analysis.hypotheses.constants) <= exact + 1e-9
+    )
 
 
 @pytest.mark.parametrize(
@@ -75,30 +79,30 @@ def test_the_contraction_gap_is_found_and_never_overstated(build, drift, diffusi
     ],
 )
 def test_exactly_the_false_assumptions_are_refuted(build, drift, diffusion, refuted):
-    found = build(drift, diffusion)._hypotheses
+    found = build(drift, diffusion).analysis.hypotheses
     assert set(found.refuted) == refuted
     assert (found.constants.lambda1_bar is None) == (7 in refuted)
 
 
 def test_square_root_noise_is_not_monotone_at_zero(build):
-    assert set(build("1 - x", "sqrt(x)/2", 1)._hypotheses.refuted) == {2, 7}
+    assert set(build("1 - x", "sqrt(x)/2", 1).analysis.hypotheses.refuted) == {2, 7}
 
 
 @pytest.mark.parametrize(("drift", "alpha"), [("-x*abs(x)^0.5", 0.5), ("-x^7", 6), ("sin(x)", 0)])
 def test_alpha_is_the_degree_of_the_derivative(build, drift, alpha):
-    assert build(drift, "1")._hypotheses.constants.alpha == alpha
+    assert build(drift, "1").analysis.hypotheses.constants.alpha == alpha
 
 
 def test_an_order_that_fails_only_at_its_edge_is_not_claimed(build):
     # At p0 = 7 and p = 9 the leading terms cancel, and the next ones are unbounded.
-    found = build("-x - x^3", "(x^2 + x)/2")._hypotheses.constants
+    found = build("-x - x^3", "(x^2 + x)/2").analysis.hypotheses.constants
     assert 6.9 < found.p0 < 7 and 8.9 < found.p < 9
 
 
 def test_a_derived_p0_fits_the_declared_lambdas(build):
     # -4 + (p0 - 1) / 4 <= -3.
     model = build("-2*x", "x/2", tables="[constants]\nlambda1_bar = 3\nlambda2_bar = 0")
-    assert model._hypotheses.constants.p0 == 5
+    assert model.analysis.hypotheses.constants.p0 == 5
 
 
 def test_callables_give_the_constants_of_their_formulas():
@@ -107,7 +111,7 @@ def test_callables_give_the_constants_of_their_formulas():
         diffusion=lambda x, law: abs(x) ** 1.5 / 2,
         initial=lambda rng, particles: rng.normal(size=(particles, 1)),
     )
-    assert model._hypotheses.constants == Constants(1, 9, 8.11, 3, 1, 3, 1)
+    assert model.analysis.hypotheses.constants == Constants(1, 9, 8.11, 3, 1, 3, 1)
 
 
 def test_rounding_inside_a_callable_refutes_nothing():
@@ -116,8 +120,8 @@ def test_rounding_inside_a_callable_refutes_nothing():
         diffusion=lambda x, law: law.std(axis=-2, keepdims=True) / 2 + np.zeros_like(x),
         initial=lambda rng, particles: rng.normal(size=(particles, 1)),
     )
-    assert not model._hypotheses.refuted
-    assert gap(model._hypotheses.constants) == pytest.approx(3.75, abs=0.02)
+    assert not model.analysis.hypotheses.refuted
+    assert gap(model.analysis.hypotheses.constants) == pytest.approx(3.75, abs=0.02)
 
 
 def random_model(build, seed):
@@ -141,5 +145,5 @@ def random_model(build, seed):
 @pytest.mark.parametrize("seed", range(6))
 def test_random_models_with_a_known_gap(build, seed):
     model, exact = random_model(build, seed)
-    found = Examiner(model._definition, model._scales).finding(7).values
+    found = AssumptionSearch(model.definition, model.analysis.scales).conclusion(7).values
     assert 0.98 * exact <= found["lambda1_bar"] - found["lambda2_bar"] <= exact + 1e-9

@@ -1,8 +1,8 @@
 import numpy as np
 
-from mvcheck.models.audit.field import Field
-from mvcheck.models.audit.space import Space
-from mvcheck.models.evaluation import evaluate
+from mvcheck.analysis.assumptions.space import Space
+from mvcheck.analysis.field import Field
+from mvcheck.equations.evaluation import evaluate
 
 
 def test_values_and_derivatives_agree_with_the_plain_evaluator(build):
@@ -10,14 +10,14 @@ def test_values_and_derivatives_agree_with_the_plain_evaluator(build):
         ["tanh(x*E[y^2]) - max(x, y)^3", "E[atan(x - y')*E[x]]/(2 + sin(y))"],
         [["exp(-abs(x))", "1"], ["sqrt(1 + E[(x - x')^2])", "(1 + x^2)^cos(y)"]],
     )
-    field = Field(model._definition)
+    field = Field(model.definition)
     formulas = sum(field.equation.diffusion, field.equation.drift)
     points, weights = np.random.default_rng(0).normal(size=(5, 4, 2)), np.array([0.2, 0.3, 0.5])
 
     def plain(z, weights=weights):
         return np.hstack([evaluate(e, z[:, :1], z[:, 1:], weights) for e in formulas])
 
-    sample = Space(field, model._scales).at(points, np.tile(weights, (5, 1)))
+    sample = Space(field, model.analysis.scales).at(points, np.tile(weights, (5, 1)))
     np.testing.assert_allclose(np.hstack([sample.f, sample.g]), plain(points))
     steps = 1e-6 * np.eye(8).reshape(8, 4, 2)
     slopes = np.stack([(plain(points + h) - plain(points - h)) / 2e-6 for h in steps], axis=-1)

@@ -1,7 +1,7 @@
 import pytest
 
-from mvcheck.models.audit.theorems import strong_rate_scope, uniform_rate_scope
-from mvcheck.models.definition import Constants
+from mvcheck.checks.theorems import strong_rate_scope, uniform_rate_scope
+from mvcheck.equations.definition import Constants
 
 CUBIC = Constants(2, 9, 5, 2, 1, 2, 1)
 ARCTAN = Constants(2, 26, 26, 4, 0, 4.25, 0.25)

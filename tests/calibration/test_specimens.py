@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.calibration.specimens import FAULTY, GRADED, SOUND
+from mvcheck.calibration.specimens import FAULTY, SOUND
+from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.schemes import tem
 from mvcheck.schemes.loading import load_scheme
 

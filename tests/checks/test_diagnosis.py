@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from mvcheck.calibration.specimens import GRADED
+from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.schemes import tem
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.calibration.specimens import GRADED
+from mvcheck.calibration.specimens.graded import GRADED
 
 MODELS = {
     "50 times faster": ("50*(-x - x^3 + E[x]/2)", "sqrt(50)"),

@@ -9,12 +9,12 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.models.coefficients import Coefficients
-from mvcheck.models.compiled.elementary import exp
-from mvcheck.models.compiled.pair_field import PairField
-from mvcheck.models.compiled.separation import separate
-from mvcheck.models.evaluation import evaluate
-from mvcheck.models.expression import Average, free_states, walk
+from mvcheck.equations.coefficients import Coefficients
+from mvcheck.equations.compiled.elementary import exp
+from mvcheck.equations.compiled.pair_field import PairField
+from mvcheck.equations.compiled.separation import separate
+from mvcheck.equations.evaluation import evaluate
+from mvcheck.equations.expression import Average, free_states, walk
 
 
 @pytest.fixture
@@ -31,7 +31,7 @@ def model_of(tmp_path):
 
 
 def by_definition(model, x, law=None):
-    formulas = model._definition.coefficients.equation.drift
+    formulas = model.definition.coefficients.equation.drift
     return np.stack([evaluate(formula, x, law) for formula in formulas], axis=-1)
 
 
@@ -66,7 +66,7 @@ def test_the_drift_is_the_formula(model_of, drift):
 @pytest.mark.parametrize("drift", SEPARABLE)
 def test_separable_kernels_reduce_to_moments_and_keep_their_digits_far_out(model_of, drift):
     model = model_of(drift)
-    nodes = [n for f in model._definition.coefficients.equation.drift for n in walk(separate(f))]
+    nodes = [n for f in model.definition.coefficients.equation.drift for n in walk(separate(f))]
     assert not any(isinstance(node, Average) and free_states(node) for node in nodes)
     x = cloud(1, 100) + 1000
     np.testing.assert_allclose(model.drift(x), by_definition(model, x), rtol=1e-9, atol=1e-9)
@@ -111,7 +111,7 @@ def test_full_matrix_noise_with_the_law_in_it(model_of):
 
 @pytest.mark.parametrize("formulas", [*POINTWISE, IRREDUCIBLE[0], SEPARABLE[0]])
 def test_jacobians_agree_with_finite_differences(model_of, formulas):
-    coefficients = model_of(formulas, formulas)._definition.coefficients
+    coefficients = model_of(formulas, formulas).definition.coefficients
     x = np.abs(cloud(1, 20)) + 0.3
     for name in ("drift_jacobian", "diffusion_jacobian"):
         numerical = getattr(Coefficients, name)(coefficients, x, x, 1e-6)

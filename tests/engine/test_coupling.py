@@ -5,7 +5,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mvcheck
-from mvcheck.engine.experiment import Experiment, Lane
+from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.noise import Coarsener
 from mvcheck.engine.summaries import states
 from mvcheck.schemes.loading import load_scheme
@@ -34,14 +34,14 @@ def brownian_motion(model, x, dt, dw):
     return x + dw
 
 
-def run(step, lanes, horizon=1.0, particles=32):
-    experiment = Experiment("test", particles, lanes, (horizon,), states)
+def run(step, runs, horizon=1.0, particles=32):
+    experiment = Experiment("test", particles, runs, (horizon,), states)
     return experiment.run(mvcheck.load_model("quadratic"), load_scheme(step), 0, range(3)).values
 
 
 def test_every_lane_follows_the_same_brownian_path():
-    lanes = (Lane(2**-8), Lane(2**-5), Lane(0.5), Lane(2**-3, particles=8))
-    ends = run(brownian_motion, lanes)[:, 0]
+    runs = (Run(2**-8), Run(2**-5), Run(0.5), Run(2**-3, particles=8))
+    ends = run(brownian_motion, runs)[:, 0]
     np.testing.assert_allclose(ends, np.broadcast_to(ends[:, :1], ends.shape), atol=1e-13)
 
 
@@ -53,14 +53,14 @@ def test_a_scheme_that_ruins_its_arguments_reaches_no_other_lane():
         x[:], dw[:] = np.nan, np.nan
         return shared
 
-    lanes = (Lane(2**-6), Lane(2**-4), Lane(2**-6, "tem"))
-    assert (run(vandal, lanes) == run(brownian_motion, lanes)).all()
+    runs = (Run(2**-6), Run(2**-4), Run(2**-6, "tem"))
+    assert (run(vandal, runs) == run(brownian_motion, runs)).all()
 
 
 def test_memory_does_not_grow_with_the_number_of_steps():
     def peak(horizon):
         tracemalloc.start()
-        run(brownian_motion, (Lane(2**-8, "tem"), Lane(2**-4)), horizon, particles=512)
+        run(brownian_motion, (Run(2**-8, "tem"), Run(2**-4)), horizon, particles=512)
         top = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         return top

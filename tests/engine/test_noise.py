@@ -14,10 +14,10 @@ def test_every_lane_gives_the_bits_of_numpys_sfc64():
     seed = np.random.SeedSequence(7)
     words = np.empty(100 * LANES, dtype=np.uint64)
     draw_words(seeded_state([seed])[0], words, 100)
-    for lane, start in enumerate(seed.generate_state(3 * LANES, np.uint64).reshape(3, -1).T):
+    for run, start in enumerate(seed.generate_state(3 * LANES, np.uint64).reshape(3, -1).T):
         theirs = np.random.SFC64()
         theirs.state = {**theirs.state, "state": {"state": np.append(start, np.uint64(1))}}
-        assert (theirs.random_raw(112)[12:] == words[lane::LANES]).all()
+        assert (theirs.random_raw(112)[12:] == words[run::LANES]).all()
 
 
 def test_the_transform_is_box_and_mullers_to_rounding():
@@ -38,8 +38,8 @@ def test_tails_moments_and_independence_on_1e8_draws():
     edges = np.array([1, 2, 3, 4, 4.5, 5])
     beyond, powers, products, count = np.zeros((2, len(edges))), np.zeros(4), {}, 0
     neighbours = {
-        "lanes": lambda z: (z[..., 1:], z[..., :-1]),
-        "rounds of a lane": lambda z: (z[..., LANES:], z[..., :-LANES]),
+        "runs": lambda z: (z[..., 1:], z[..., :-1]),
+        "rounds of a run": lambda z: (z[..., LANES:], z[..., :-LANES]),
         "halves of a pair": lambda z: (z[..., 512:], z[..., :512]),
         "steps": lambda z: (z[:, 1:], z[:, :-1]),
         "systems": lambda z: (z[1:], z[:-1]),

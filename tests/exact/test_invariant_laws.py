@@ -5,9 +5,9 @@ import pytest
 from scipy import stats
 
 from mvcheck import Model, load_model
-from mvcheck.models.exact.invariant import invariant_marginals
-from mvcheck.models.knowledge import Scales
-from mvcheck.models.reading.model_file import ModelFile
+from mvcheck.analysis.exact.invariant import invariant_marginals
+from mvcheck.analysis.scales import Scales
+from mvcheck.equations.reading.model_file import ModelFile
 
 UNIT = Scales(1.0, (0.0,), (1.0,), (False,))
 
@@ -19,20 +19,20 @@ def scalar_law(drift, diffusion, centre=0.0, length=1.0, positive=False):
 
 
 def double_well(sigma, start=None):
-    definition = load_model("double-well", {"sigma": sigma})._definition
+    definition = load_model("double-well", {"sigma": sigma}).definition
     return invariant_marginals(definition, UNIT, start)[0]
 
 
 def test_arctan():
     model = load_model("arctan")
-    (law,) = invariant_marginals(model._definition, model._scales)
+    (law,) = invariant_marginals(model.definition, model.analysis.scales)
     moments = [law.moment(k) for k in (1, 2, 4)]
     assert moments == pytest.approx([0.166746, 0.339062, 0.298533], abs=5e-7)
 
 
 def test_the_second_component_of_cubic_2d():
     model = load_model("cubic-2d")
-    first, second = invariant_marginals(model._definition, model._scales)
+    first, second = invariant_marginals(model.definition, model.analysis.scales)
     assert first is None
     assert [second.moment(2), second.moment(4)] == pytest.approx([0.0528665, 0.00691471], rel=1e-6)
     u = 1 - np.array([0.0, 0.3, 0.6]) ** 2
@@ -100,7 +100,7 @@ def test_no_answer_for_callables():
     model = Model(
         drift=lambda x, law: -x, diffusion=lambda x, law: 1, initial=lambda rng, n: np.ones((n, 1))
     )
-    assert invariant_marginals(model._definition, UNIT) == [None]
+    assert invariant_marginals(model.definition, UNIT) == [None]
 
 
 def test_the_double_well_has_three_laws_below_its_critical_noise_and_one_above():
@@ -120,5 +120,5 @@ def test_the_critical_noise():
 
 @pytest.mark.parametrize("centre", [-3, 0.5])
 def test_a_conserved_mean_stays_where_it_starts(centre):
-    (law,) = invariant_marginals(load_model("conserved-mean")._definition, UNIT, centre)
+    (law,) = invariant_marginals(load_model("conserved-mean").definition, UNIT, centre)
     assert [law.moment(1), law.moment(2)] == pytest.approx([centre, centre**2 + 0.5], abs=1e-6)

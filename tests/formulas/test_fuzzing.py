@@ -7,14 +7,14 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from matplotlib.mathtext import MathTextParser
 
+from mvcheck.equations.evaluation import evaluate
+from mvcheck.equations.expression import OPERATIONS, Apply, Number, walk
+from mvcheck.equations.formulas.parser import parse
+from mvcheck.equations.formulas.scope import Scope
+from mvcheck.equations.formulas.tokens import FormulaError
+from mvcheck.equations.reading.model_file import ModelFile
+from mvcheck.equations.typesetting import equation_lines
 from mvcheck.errors import InputError
-from mvcheck.models.evaluation import evaluate
-from mvcheck.models.expression import OPERATIONS, Apply, Number, walk
-from mvcheck.models.formulas.parser import parse
-from mvcheck.models.formulas.scope import Scope
-from mvcheck.models.formulas.tokens import FormulaError
-from mvcheck.models.reading.model_file import ModelFile
-from mvcheck.models.typesetting import equation_lines
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
 CLOUD = np.random.default_rng(0).uniform(0.5, 1.5, (5, 2))
@@ -89,7 +89,7 @@ VALUES = ["[]", "[[]]", "{}", "true", "nan", "-inf", "0", "-1", '""', "[1, [2]]"
 @seeded
 @given(st.sampled_from(["cubic-2d", "quadratic-nd", "three-halves", "linear"]), st.data())
 def test_a_damaged_file_loads_or_is_refused_by_name(name, data):
-    lines = (files("mvcheck.models") / "builtin" / f"{name}.toml").read_text("utf-8").split("\n")
+    lines = (files("mvcheck.equations") / "builtin" / f"{name}.toml").read_text("utf-8").split("\n")
     k = data.draw(st.integers(0, len(lines) - 1))
     cut, key = data.draw(st.integers(0, len(lines[k]))), lines[k].partition("=")[0]
     lines[k] = data.draw(

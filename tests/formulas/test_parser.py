@@ -5,12 +5,12 @@ import math
 import numpy as np
 import pytest
 
-from mvcheck.models import limits
-from mvcheck.models.evaluation import evaluate
-from mvcheck.models.expression import Average, Number, State
-from mvcheck.models.formulas.parser import parse
-from mvcheck.models.formulas.scope import Scope
-from mvcheck.models.formulas.tokens import FormulaError
+from mvcheck.equations import limits
+from mvcheck.equations.evaluation import evaluate
+from mvcheck.equations.expression import Average, Number, State
+from mvcheck.equations.formulas.parser import parse
+from mvcheck.equations.formulas.scope import Scope
+from mvcheck.equations.formulas.tokens import FormulaError
 
 CLOUD = np.random.default_rng(0).uniform(0.5, 1.5, (7, 2))
 X, Y = CLOUD.T

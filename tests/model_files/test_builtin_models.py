@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 from mvcheck import load_model
-from mvcheck.models.evaluation import evaluate
+from mvcheck.equations.evaluation import evaluate
 from mvcheck.models.loading import builtin_models
 
 
 def coefficients(model, x):
     """f and the diagonal of g."""
-    equation = model._definition.coefficients.equation
+    equation = model.definition.coefficients.equation
     f = np.stack([evaluate(formula, x) for formula in equation.drift], -1)
     return f, np.stack([evaluate(row[0], x) for row in equation.diffusion], -1)
 
@@ -19,7 +19,7 @@ def coefficients(model, x):
 def test_each_loads_under_its_name_with_a_source(name):
     model = load_model(name)
     assert model.name == name
-    assert model._definition.citation
+    assert model.definition.citation
 
 
 def quadratic(x, factor):
@@ -56,7 +56,7 @@ def test_the_examples_of_the_paper(name, parameters, truth, radius):
 @pytest.mark.parametrize("name", ["quadratic", "cubic-2d", "arctan", "linear"])
 def test_declared_constants_hold_on_random_clouds(name):
     model, rng = load_model(name), np.random.default_rng(0)
-    known, shape = model._definition.constants, (4000, 3, model.dimension)
+    known, shape = model.definition.constants, (4000, 3, model.dimension)
     x = (rng.normal(size=shape) + rng.normal(size=(4000, 1, 1))) * 10 ** rng.uniform(
         -2, 3, (4000, 1, 1)
     )

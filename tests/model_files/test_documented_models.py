@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.models.loading import builtin_models
-from mvcheck.models.reading.model_file import ModelFile
 
 PAGE = (Path(__file__).parents[2] / "docs" / "models.md").read_text(encoding="utf-8")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from mvcheck import InputError, load_model
-from mvcheck.models import limits
-from mvcheck.models.definition import Constants, Marginal
-from mvcheck.models.evaluation import evaluate
+from mvcheck.equations import limits
+from mvcheck.equations.definition import Constants, Marginal
+from mvcheck.equations.evaluation import evaluate
 from mvcheck.models.loading import load_models
 
 TWO = {"state": '["x", "y"]', "drift": "[0, 0]", "diffusion": "[1, 1]", "initial": "[0, 0]"}
@@ -16,12 +16,12 @@ PHI = '[truncation]\nphi = "{}"\nH = {}\nkappa = {}'
 
 
 def drift(model, x):
-    formulas = model._definition.coefficients.equation.drift
+    formulas = model.definition.coefficients.equation.drift
     return np.stack([evaluate(formula, np.array(x, dtype=float)) for formula in formulas], -1)
 
 
 def test_four_keys_are_enough(load):
-    definition = load()._definition
+    definition = load().definition
     assert (definition.name, definition.truncation) == ("mine", None)
     assert definition.constants == Constants()
 
@@ -34,7 +34,7 @@ def test_a_matrix_need_not_be_square(load):
 def test_initial_laws(load):
     initial = '["Normal(m, sqrt(4))", "uniform(−1, m)", "m/2", "normal(1, 0)"]'
     four = {"state": '["a", "b", "c", "d"]', "drift": "[0,0,0,0]", "diffusion": "[1,1,1,1]"}
-    assert load("[parameters]\nm = 3", initial=initial, **four)._definition.initial.marginals == (
+    assert load("[parameters]\nm = 3", initial=initial, **four).definition.initial.marginals == (
         Marginal("normal", 3, 2),
         Marginal("uniform", -1, 3),
         Marginal("point", 1.5),
@@ -45,8 +45,8 @@ def test_initial_laws(load):
 def test_components_repeat_each_line(load):
     formulas = '["v[i] + x[1]", "sum(x[j]*E[v[j]]) + E[v[i]\' - v2]"]'
     model = load(**TWO | {"state": '["x", "v"]', "drift": formulas}, components=2, positive='"v"')
-    assert model._definition.state == ("x1", "x2", "v1", "v2")
-    assert model._definition.positive == (2, 3)
+    assert model.definition.state == ("x1", "x2", "v1", "v2")
+    assert model.definition.positive == (2, 3)
     np.testing.assert_array_equal(drift(model, [[1, 2, 3, 5]]), [[4, 6, 11, 13]])
 
 
@@ -72,13 +72,13 @@ def test_truncations(load):
 def test_overrides_reach_later_parameters(load):
     model = load('[parameters]\na = 1\nb = "2*a"', {"a": "1/4"}, drift='"b"')
     assert drift(model, [[0]]) == 0.5
-    assert model._definition.overrides == {"a": 0.25}
+    assert model.definition.overrides == {"a": 0.25}
 
 
 def test_an_override_goes_to_the_models_that_have_it():
     arctan, nd = load_model("arctan"), load_model("quadratic-nd", {"d": np.int64(3)})
     models = load_models(["cubic-2d", arctan, nd], {"k": "0.5", "printed": 1})
-    assert [m._definition.overrides for m in models] == [{"k": 0.5}, {}, {"d": 3, "printed": 1}]
+    assert [m.definition.overrides for m in models] == [{"k": 0.5}, {}, {"d": 3, "printed": 1}]
     assert models[1] is arctan
     with pytest.raises(InputError, match=r"Unknown parameter 'K'.*k, d, printed"):
         load_models(["cubic-2d", nd], {"K": 1})
@@ -89,7 +89,7 @@ def test_an_override_goes_to_the_models_that_have_it():
 
 
 def test_constants_lapse_when_an_override_leaves_their_range():
-    constants = load_model("cubic-2d", {"k": 2})._definition.constants
+    constants = load_model("cubic-2d", {"k": 2}).definition.constants
     assert (constants.lambda1_bar, constants.lambda2_bar, constants.p) == (None, None, 9)
 
 

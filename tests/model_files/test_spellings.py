@@ -19,7 +19,7 @@ def meaning(tmp_path):
     def meaning(data):
         path = tmp_path / "m.toml"
         path.write_bytes(data)
-        definition = load_model(path)._definition
+        definition = load_model(path).definition
         return definition.coefficients.equation, definition.initial
 
     return meaning

@@ -3,12 +3,12 @@ import pytest
 from matplotlib.mathtext import MathTextParser
 
 from mvcheck import Model, load_model
+from mvcheck.equations.typesetting import equation_lines
 from mvcheck.models.loading import builtin_models
-from mvcheck.models.typesetting import equation_lines
 
 
 def drawn(model):
-    lines = equation_lines(model._definition)
+    lines = equation_lines(model.definition)
     for line in lines:
         assert MathTextParser("path").parse(f"${line}$").width > 0
     return lines

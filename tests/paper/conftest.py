@@ -1,12 +1,12 @@
 import pytest
 
 from mvcheck.engine.workers import Workers
-from mvcheck.paper.bench import Bench, Labs
+from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES
 
 
 @pytest.fixture(scope="session")
-def make_bench():
+def make_setup():
     """Quick sizes, but for those given. Equal simulations are run once for all the tests."""
-    labs = Labs(0, Workers())
-    return lambda sizes=None: Bench(labs, {**PROFILES["quick"], **(sizes or {})})
+    simulators = Simulators(0, Workers())
+    return lambda sizes=None: PaperSetup(simulators, {**PROFILES["quick"], **(sizes or {})})

@@ -102,10 +102,10 @@ def test_6_example_6_2_lacks_the_14_moments_of_theorem_5_14():
     assert is_unbounded(model, 14)
 
 
-def test_7_the_tamed_scheme_does_reach_one_stationary_law_from_both_starts(make_bench):
+def test_7_the_tamed_scheme_does_reach_one_stationary_law_from_both_starts(make_setup):
     size = Size(32, 256, (2**-4,), horizon=30)
-    bench = make_bench({"densities": size, "tamed-from-afar": size})
-    near, far = (snapshots(bench, "tamed", start).clouds for start in ("N(3, 9)", "N(20, 400)"))
+    setup = make_setup({"densities": size, "tamed-from-afar": size})
+    near, far = (snapshots(setup, "tamed", start).clouds for start in ("N(3, 9)", "N(20, 400)"))
     assert kolmogorov(near[0], far[0])[0].bounds(1e-4)[0] > 0.4  # t = 2
     assert kolmogorov(near[1], far[2])[0].bounds(1e-4)[1] < 0.07  # t = 20 against t = 30
 

@@ -11,10 +11,10 @@ import pytest
 from scipy.stats import fisher_exact
 
 from mvcheck import simulate
-from mvcheck.paper.bench import Equation
 from mvcheck.paper.densities import TIMES, snapshots
-from mvcheck.paper.ladders import climb
+from mvcheck.paper.ladders import error_curves
 from mvcheck.paper.paths import blown_up
+from mvcheck.paper.setup import Example
 from mvcheck.paper.sizes import PUBLISHED, Size
 from mvcheck.stats.intervals import jackknife
 
@@ -35,10 +35,10 @@ def assert_agrees(estimate, known, their_share=1.0, rounding=0.005):
         ("cubic-2d", 32, [-9.10, -9.64, -10.19, -10.74, -11.36], 0.56),
     ],
 )
-def test_the_published_ladder(make_bench, model, systems, log2_rmse, order):
+def test_the_published_ladder(make_setup, model, systems, log2_rmse, order):
     """The steps are the paper's. M is smaller, which the error does not depend on."""
     size = replace(PUBLISHED["rate"], particles=400, systems=systems)
-    (curve,) = climb(make_bench({"rate": size}), "TEM", "rate", Equation(model))
+    (curve,) = error_curves(make_setup({"rate": size}), "TEM", "rate", Example(model))
     share = size.particles * systems / 50_000
     for squares, known in zip(curve.squares.T, log2_rmse, strict=True):
         assert_agrees(jackknife(squares, lambda mean: np.log2(mean) / 2), known, share)
@@ -56,9 +56,9 @@ def test_the_published_ladder(make_bench, model, systems, log2_rmse, order):
         ("tamed", "N(20, 400)", 2, None, 290, 5),
     ],
 )
-def test_the_moments_on_arctan(make_bench, scheme, start, time, mean, variance, rounding):
-    bench = make_bench({"tamed-from-afar": Size(32, 256, (2**-4,), horizon=30)})
-    cloud = snapshots(bench, scheme, start).clouds[TIMES.index(time), ..., 0]
+def test_the_moments_on_arctan(make_setup, scheme, start, time, mean, variance, rounding):
+    setup = make_setup({"tamed-from-afar": Size(32, 256, (2**-4,), horizon=30)})
+    cloud = snapshots(setup, scheme, start).clouds[TIMES.index(time), ..., 0]
     moments = np.stack([cloud.mean(axis=1), (cloud**2).mean(axis=1)], axis=1)
     if mean is not None:
         assert_agrees(jackknife(moments, lambda m: m[0]), mean)

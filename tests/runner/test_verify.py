@@ -5,16 +5,16 @@ import sys
 import pytest
 
 import mvcheck
-from mvcheck.checks.support.check import Check, Finding
-from mvcheck.checks.support.profiles import PROFILES
-from mvcheck.checks.support.trial import Trial
-from mvcheck.engine.lab import Lab
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.profiles import PROFILES
+from mvcheck.checks.setup import Setup
+from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.workers import Workers
-from mvcheck.runner.looks import look_until_decided
+from mvcheck.runner.sequential import measure_until_decided
 from mvcheck.schemes import em, tem
 from mvcheck.schemes.loading import builtin
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import Measurement
+from mvcheck.stats.verdict import Measurement, combine
 
 
 def verdicts(step, checks, model="quadratic"):
@@ -35,7 +35,7 @@ def test_expected_failures():
 def test_a_check_outside_its_hypotheses_is_skipped_unless_named():
     results = {r.check: r for r in mvcheck.verify("tem", ["conserved-mean"]).results}
     assert results["contraction"].verdict == "skipped"
-    assert "not known to be contractive" in results["contraction"].reason
+    assert "needs Assumption 7" in results["contraction"].reason
     (named,) = mvcheck.verify("tem", ["cubic-2d"], ["stability"]).results
     assert named.verdict == "fail"
     assert "Run because it was named" in named.notes[-1]
@@ -70,7 +70,7 @@ def test_a_scheme_that_kills_its_worker_does_not_end_the_run():
         lambda model, x, dt, dw: os._exit(1), ["linear"], ["consistency"], jobs=2
     )
     assert report.verdict == "inconclusive"
-    assert "workers died" in report.results[0].reason
+    assert "worker processes died" in report.results[0].reason
 
 
 def test_jobs_and_company_change_no_digit():
@@ -92,32 +92,32 @@ def test_constants_that_promise_too_much_are_pointed_at(tmp_path):
     assert "The reference fails this check too" in result.diagnosis[-1]
 
 
-def looks_taken(value, width, asymptotic=False):
-    """Of a check that must show a value under 1, where both depend on the look."""
+def rounds_taken(value, width, asymptotic=False):
+    """Of a check that must show a value under 1, where both depend on the round."""
     seen = []
 
-    def measure(trial):
-        seen.append((trial.doublings, trial.refinements))
-        middle, half = value(trial), width / 2**trial.doublings
+    def measure(setup):
+        seen.append((setup.doublings, setup.refinements))
+        middle, half = value(setup), width / 2**setup.doublings
         estimate = Estimate(middle, lambda alpha: (middle - half, middle + half))
-        return Finding([Measurement("x", estimate, most=1, asymptotic=asymptotic)])
+        return Evidence([Measurement("x", estimate, most=1, asymptotic=asymptotic)])
 
-    lab = Lab(mvcheck.load_model("linear"), builtin("tem"), 0, Workers())
-    outcome = look_until_decided(
-        Check("x", "", "", "", measure), Trial(lab, PROFILES["quick"]), 1e-3
+    simulator = Simulator(mvcheck.load_model("linear"), builtin("tem"), 0, Workers())
+    outcome = measure_until_decided(
+        Check("x", "", "", "", measure), Setup(simulator, PROFILES["quick"]), 1e-3, lambda: True
     )
-    return outcome.verdict, seen
+    return combine(outcome.claims), seen
 
 
 def test_more_systems_are_drawn_while_undecided():
-    assert looks_taken(lambda trial: 0.7, 1.0) == ("pass", [(0, 0), (1, 0), (2, 0)])
-    assert looks_taken(lambda trial: 0.99, 1.0) == ("inconclusive", [(k, 0) for k in range(4)])
+    assert rounds_taken(lambda setup: 0.7, 1.0) == ("pass", [(0, 0), (1, 0), (2, 0)])
+    assert rounds_taken(lambda setup: 0.99, 1.0) == ("inconclusive", [(k, 0) for k in range(4)])
 
 
 def test_only_an_asymptotic_claim_is_tried_again_at_finer_steps():
-    assert looks_taken(lambda trial: 2.0, 0.1) == ("fail", [(0, 0)])
-    assert looks_taken(lambda trial: 2.0, 0.1, True) == ("fail", [(0, 0), (0, 1), (0, 2)])
-    assert looks_taken(lambda trial: 2.0 / 4**trial.refinements, 0.1, True)[0] == "pass"
+    assert rounds_taken(lambda setup: 2.0, 0.1) == ("fail", [(0, 0)])
+    assert rounds_taken(lambda setup: 2.0, 0.1, True) == ("fail", [(0, 0), (0, 1), (0, 2)])
+    assert rounds_taken(lambda setup: 2.0 / 4**setup.refinements, 0.1, True)[0] == "pass"
 
 
 @pytest.mark.parametrize(

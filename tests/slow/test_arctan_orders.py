@@ -3,16 +3,18 @@ import math
 import pytest
 
 from mvcheck.engine.workers import Workers
-from mvcheck.paper.bench import Bench, Labs
-from mvcheck.paper.ladders import climb
+from mvcheck.paper.ladders import error_curves
+from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import Size, halvings
 from mvcheck.paper.taming import ARCTAN
 
 
 def test_the_slopes_agree_with_those_computed_without_this_project():
     """With the published reference, since a coarser one steepens TEM's slope."""
-    bench = Bench(Labs(0, Workers()), {"taming": Size(32, 32, halvings(8, 12), reference=2**-16)})
-    curves = climb(bench, "both", "taming", ARCTAN, runners=("tem", "scheme"))
+    setup = PaperSetup(
+        Simulators(0, Workers()), {"taming": Size(32, 32, halvings(8, 12), reference=2**-16)}
+    )
+    curves = error_curves(setup, "both", "taming", ARCTAN, methods=("tem", "scheme"))
     for curve, known in zip(curves, (1.01, 0.52), strict=True):
         low, high = curve.order.bounds(1e-4)
         # The known figures have a sampling error of their own, taken as ours, and two decimals.

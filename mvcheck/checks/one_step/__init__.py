@@ -1,1 +1,1 @@
-"""One step of a scheme, held against the equation by quadrature in dw."""
+"""Checks that need only a step or two."""

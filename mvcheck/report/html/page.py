@@ -7,11 +7,12 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
+from mvcheck.notation import counted
 from mvcheck.report import arrangement, numbers, wording
+from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.figures import gauge, layout, svg
-from mvcheck.report.findings import findings
 from mvcheck.report.html.figure_numbers import figure_numbers
-from mvcheck.report.html.mathml import typeset, typeset_statement
+from mvcheck.report.html.mathml import typeset, typeset_powers, typeset_statement
 from mvcheck.results import Figure, Report, Result, Table
 
 OUTCOME_ORDER = ["worse", "better", "not compared", "same"]
@@ -33,8 +34,8 @@ def render_html(report: Report) -> str:
             anchor=lambda result: anchors[id(result)],
             with_scheme=arrangement.several_schemes(report),
             matrix=arrangement.verdict_matrix(report),
-            diagnoses=findings(troubles),
-            undiagnosed=findings([r for r in troubles if not r.diagnosis], arrangement.reasons),
+            diagnoses=diagnoses_of(troubles),
+            undiagnosed=diagnoses_of([r for r in troubles if not r.diagnosis], arrangement.reasons),
             previews=_previews(report, troubles),
             models={model.name: model for model in report.models},
             located={(result.check, result.model): result for result in results},
@@ -54,10 +55,12 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         finalize=_printable,
     )
+    environment.filters["prose"] = typeset_powers
     environment.globals.update(
         arrangement=arrangement,
         wording=wording,
         numbers=numbers,
+        counted=counted,
         layout=layout,
         svg=svg,
         gauge=gauge,

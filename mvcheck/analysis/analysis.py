@@ -1,0 +1,32 @@
+"""All that is known about one equation. Each part is worked out when it is first asked for."""
+
+from functools import cached_property
+
+from mvcheck.analysis.assumptions.hypotheses import Hypotheses, establish_hypotheses
+from mvcheck.analysis.noise_kind import NoiseKind, classify_noise
+from mvcheck.analysis.pilot.survey import survey
+from mvcheck.analysis.scales import Scales
+from mvcheck.analysis.truncation import derive_truncation
+from mvcheck.equations.definition import Definition
+from mvcheck.equations.truncation import Truncation
+
+
+class Analysis:
+    def __init__(self, definition: Definition) -> None:
+        self._definition = definition
+
+    @cached_property
+    def scales(self) -> Scales:
+        return survey(self._definition).scales
+
+    @cached_property
+    def hypotheses(self) -> Hypotheses:
+        return establish_hypotheses(self._definition, self.scales)
+
+    @cached_property
+    def truncation(self) -> Truncation:
+        return self._definition.truncation or derive_truncation(self._definition, self.scales)
+
+    @cached_property
+    def noise_kind(self) -> NoiseKind:
+        return classify_noise(self._definition, self.scales)

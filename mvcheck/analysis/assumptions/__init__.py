@@ -1,0 +1,1 @@
+"""The search for the constants of the paper's assumptions, and for counterexamples to them."""

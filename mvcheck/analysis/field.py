@@ -1,0 +1,87 @@
+"""The coefficients in plain NumPy, so that a search never waits for the compiler."""
+
+from functools import cached_property
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.equations.definition import Definition
+from mvcheck.equations.expression import Apply, Expression, Number, State, uses_law
+
+
+class Field:
+    """f and g at states (..., M, d) under clouds (..., N, d). Undefined values are NaN."""
+
+    def __init__(self, definition: Definition) -> None:
+        self._coefficients = definition.coefficients
+        self.equation = self._coefficients.equation
+        self.dimension = self._coefficients.dimension
+        self.noise_dimension = self._coefficients.noise_dimension
+        self.diagonal = self._coefficients.diagonal
+        self.uses_law = self.equation is None or any(
+            map(uses_law, sum(self.equation.diffusion, self.equation.drift))
+        )
+
+    def __call__(self, x: Array, law: Array) -> tuple[Array, Array]:
+        """f, (..., M, d), and g, (..., M, d, m). A diagonal g is one column, of the same norm."""
+        batch = np.broadcast_shapes(x.shape[:-2], law.shape[:-2])
+        x = np.broadcast_to(x, batch + x.shape[-2:])
+        if self.equation is None:
+            return self._call_user(x, np.broadcast_to(law, batch + law.shape[-2:]))
+        steps, outputs = self.program
+        done: list[Array] = []
+        with np.errstate(all="ignore"):
+            for node, inputs in steps:
+                if isinstance(node, Number):
+                    done.append(np.full((1, 1), node.value))
+                elif isinstance(node, State):
+                    k = node.index
+                    done.append(law[..., None, :, k] if node.primed else x[..., :, None, k])
+                elif isinstance(node, Apply):
+                    done.append(getattr(np, node.operation)(*(done[k] for k in inputs)))
+                else:
+                    done.append(done[inputs[0]].mean(axis=-1, keepdims=True))
+        values = np.empty((*x.shape[:-1], len(outputs)))
+        for column, k in enumerate(outputs):
+            values[..., column] = done[k][..., 0]
+        return values[..., : self.dimension], values[..., self.dimension :].reshape(*x.shape, -1)
+
+    @cached_property
+    def program(self) -> tuple[list[tuple[Expression, list[int]]], list[int]]:
+        """The distinct nodes, each after its inputs, and the places of f and g among them."""
+        assert self.equation is not None
+        steps: list[tuple[Expression, list[int]]] = []
+        places: dict[object, int] = {}
+
+        def place(node: Expression) -> int:
+            if isinstance(node, Number | State):
+                inputs: list[int] = []
+                key: object = node
+            elif isinstance(node, Apply):
+                inputs = [place(argument) for argument in node.arguments]
+                key = (node.operation, *inputs)
+            else:
+                inputs = [place(node.body)]
+                key = ("average", *inputs)
+            if key not in places:
+                places[key] = len(steps)
+                steps.append((node, inputs))
+            return places[key]
+
+        return steps, [place(e) for e in sum(self.equation.diffusion, self.equation.drift)]
+
+    def _call_user(self, x: Array, law: Array) -> tuple[Array, Array]:
+        # Callables get what they get in a simulation: one axis of systems, in arrays of their own.
+        states, clouds = (np.array(a).reshape(-1, *a.shape[-2:]) for a in (x, law))
+        with np.errstate(all="ignore"):
+            f = self._coefficients.drift(states.copy(), clouds.copy())
+            g = self._coefficients.entries(states, clouds)
+        return f.reshape(x.shape), g.reshape(*x.shape, -1)
+
+    def noise(self, g: Array, dw: Array) -> Array:
+        return g[..., 0] * dw if self.diagonal else np.einsum("...ij,...j->...i", g, dw)
+
+
+def defined(f: Array, g: Array) -> Array:
+    """Where both coefficients are finite, (..., M)."""
+    return np.logical_and(np.isfinite(f).all(axis=-1), np.isfinite(g).all(axis=(-2, -1)))

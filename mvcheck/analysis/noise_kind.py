@@ -1,0 +1,38 @@
+"""The structure of the noise, which decides what order a scheme can reach from dw alone."""
+
+from typing import Literal
+
+import numpy as np
+
+from mvcheck.analysis.scales import Scales
+from mvcheck.arrays import Array
+from mvcheck.equations.definition import Definition
+
+NoiseKind = Literal["additive", "commutative", "non-commutative", "law-dependent"]
+
+
+def noise_gradients(g: Array, dg: Array) -> Array:
+    """[..., i, j, l] is the derivative of g_il along column j of g."""
+    return np.einsum("...kj,...ilk->...ijl", g, dg)
+
+
+def classify_noise(definition: Definition, scales: Scales) -> NoiseKind:
+    coefficients = definition.coefficients
+    sizes = np.array([0.1, 1.0, 10.0])[:, None, None]
+    draws = np.random.default_rng(0).normal(size=(2, 3, 16, coefficients.dimension))
+    x, law = scales.place(sizes * draws[0]), scales.place(1 + 2 * sizes * draws[1])
+    with np.errstate(all="ignore"):
+        g = coefficients.diffusion(x, x)
+        if _differ(g, coefficients.diffusion(x, law), 1e-10):
+            return "law-dependent"
+        if not _differ(g, g[:1, :1], 1e-10):
+            return "additive"
+        gradients = noise_gradients(g, coefficients.diffusion_jacobian(x, x, scales.shift(x)))
+        # Looser, as the derivatives of callables are finite differences.
+        commute = not _differ(gradients, gradients.swapaxes(-1, -2), 1e-6)
+    return "commutative" if commute else "non-commutative"
+
+
+def _differ(a: Array, b: Array, tolerance: float) -> bool:
+    size = np.nan_to_num(np.abs(a)).max(axis=tuple(range(1, a.ndim)), keepdims=True)
+    return bool((np.abs(a - b) > tolerance * size).any())

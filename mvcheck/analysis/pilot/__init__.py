@@ -1,0 +1,1 @@
+"""A short run of the equation, which gives its units of time and length."""

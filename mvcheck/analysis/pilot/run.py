@@ -1,0 +1,88 @@
+"""A short run that finds its own step, to see where the law goes."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcheck.analysis.field import Field, defined
+from mvcheck.analysis.pilot.rates import interaction, measure_rates
+from mvcheck.arrays import Array
+
+_STEP = 0.3  # times the typical rate
+_LARGEST = 1e60
+
+
+@dataclass(frozen=True)
+class History:
+    times: Array  # (steps,)
+    rates: Array  # (steps,)
+    clouds: Array  # (steps, particles, d)
+
+    def escapes(self) -> bool:
+        """True if some component is still spreading or travelling at the end."""
+        distance = np.sqrt(((self.clouds - self.clouds[0].mean(axis=0)) ** 2).mean(axis=1))
+        half = len(distance) // 2 + 1
+        late = distance[-(half // 4 + 1) :].mean(axis=0)
+        return bool((late > 1.2 * distance[:half].max(axis=0)).any())
+
+    def until(self, time: float) -> "History":
+        count = int(np.searchsorted(self.times, time)) + 1
+        return History(self.times[:count], self.rates[:count], self.clouds[:count])
+
+
+def run_pilot(field: Field, x: Array, positive: Array, steps: int, idle_step: float) -> History:
+    """Euler steps, slowed for stiff particles. `idle_step` serves while no rate shows."""
+    rng = np.random.default_rng(1)
+    pull = interaction(field, x, positive)
+    rates, (f, g) = measure_rates(field, x, x, positive, pull), field(x, x)
+    record = [(0.0, rates.typical, x)]
+    dt = _STEP / rates.typical if rates.typical > 0 else idle_step
+    for attempt in range(steps):
+        # Opposite pairs of increments keep the mean of so few particles from wandering.
+        half = rng.normal(size=(len(x) // 2, field.noise_dimension))
+        local = (dt / np.maximum(1.0, dt * rates.own))[:, None]
+        move = f * local + field.noise(g, np.concatenate([half, -half]) * np.sqrt(local))
+        # The second-order term keeps steps this long from swelling a rotation or a variance.
+        y = x + move + local / 2 * np.einsum("pij,pj->pi", rates.jacobian, move)
+        y = np.where(positive & (y <= 0), x / 2, y)
+        if not np.abs(y).max() < _LARGEST:
+            break
+        new_f, new_g = field(y, y)
+        if not (inside := defined(new_f, new_g)).all():
+            y = np.where(inside[:, None], y, x)
+            new_f, new_g = field(y, y)
+        new_pull = interaction(field, y, positive) if attempt % 8 == 0 else pull
+        new_rates = measure_rates(field, y, y, positive, new_pull)
+        overshoot = dt * new_rates.typical / _STEP
+        if overshoot > 3 or not defined(new_f, new_g).all():
+            dt /= float(np.clip(np.sqrt(overshoot), 2, 1e3))
+            continue
+        x, f, g, rates, pull = y, new_f, new_g, new_rates, new_pull
+        record.append((record[-1][0] + dt, rates.typical, x))
+        dt = min(2 * dt, _STEP / rates.typical) if rates.typical > 0 else idle_step
+    return History(*map(np.array, zip(*record, strict=True)))
+
+
+def resting_place(field: Field, cloud: Array, positive: Array, dt: float) -> Array | None:
+    """The cloud, carried rigidly by its mean drift until that vanishes; None if it never does.
+
+    Implicit steps of growing length reach the slow modes that an explicit run has no time for.
+    """
+    d = field.dimension
+    few, shift = cloud[:16], np.zeros(d)
+    for _ in range(60):
+        size = np.abs(few + shift).mean(axis=0) + 1e-100
+        moved = few + shift + np.vstack([np.zeros(d), np.diag(1e-6 * size)])[:, None, :]
+        mean = field(moved, moved)[0].mean(axis=1)
+        slope = (mean[1:] - mean[0]).T / (1e-6 * size)
+        if not np.isfinite(slope).all():
+            return None
+        growth = np.linalg.eigvals(slope).real.max()
+        dt = min(2 * dt, 0.5 / growth) if growth > 0 else 2 * dt
+        move = np.linalg.lstsq(np.eye(d) / dt - slope, mean[0], rcond=None)[0]
+        shift = shift + move
+        if (positive & ((cloud + shift).min(axis=0) <= 0)).any():
+            return None
+        if growth * dt < -10 and (np.abs(move) <= 1e-3 * size).all():
+            return cloud + shift
+    return None

@@ -1,0 +1,169 @@
+"""Where the law goes, and from that the equation's scales."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from mvcheck.analysis.field import Field, defined
+from mvcheck.analysis.lipschitz import MARGIN, Ball
+from mvcheck.analysis.pilot.positivity import positive_components
+from mvcheck.analysis.pilot.rates import interaction, measure_rates
+from mvcheck.analysis.pilot.run import History, resting_place, run_pilot
+from mvcheck.analysis.scales import Scales
+from mvcheck.arrays import Array
+from mvcheck.equations.definition import Definition
+from mvcheck.errors import InputError
+
+USUAL_STEP = 2.0**-7  # in units of time: from here down, a derived truncation is to be harmless
+STABLE = 1.25  # the most that the step times the Lipschitz constant may then be
+
+_DRAWS, _PARTICLES, _STEPS = 2048, 96, 100
+_RELAXATIONS = 5.0  # in one unit of time
+_FAR = 4.0  # standard deviations from zero, beyond which a law gets a centre of its own
+
+
+@dataclass(frozen=True)
+class Survey:
+    scales: Scales
+    means: Array  # of the initial law and of each cloud that it passes through, (clouds, d)
+    variances: Array
+    farthest: float  # the greatest distance from the centre at which a particle was seen
+
+    def bulk(self, deviations: float) -> float:
+        """The radius, about the centre, that holds the law out to so many standard deviations."""
+        offset = np.linalg.norm(self.means - self.scales.centre, axis=1)
+        tail = self.variances.sum(axis=1) + (deviations**2 - 1) * self.variances.max(axis=1)
+        return max(1.2 * float(offset.max()), float((offset + np.sqrt(tail)).max())) or max(
+            self.scales.length
+        )
+
+    @property
+    def least_radius(self) -> float:
+        """Four standard deviations, or less if the law's tails are seen to stop short of that."""
+        return min(self.bulk(4), 1.15 * self.farthest or math.inf)
+
+
+@lru_cache(maxsize=32)
+def survey(definition: Definition) -> Survey:
+    field = Field(definition)
+    start = np.array(definition.initial(np.random.default_rng(0), _DRAWS), dtype=float)
+    with np.errstate(all="ignore"):
+        _require_defined(definition, field, start)
+        positive = positive_components(field, start, definition.positive)
+        time, clouds = _evolve(field, start, positive)
+    centre = np.array([_centre(start[:, k], clouds[-1, :, k]) for k in range(field.dimension)])
+    squares = np.maximum(
+        ((start - centre) ** 2).mean(axis=0), ((clouds - centre) ** 2).mean(axis=1).max(axis=0)
+    )
+    length = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
+    scales = Scales(
+        time=2.0 ** round(math.log2(time)),
+        centre=tuple(map(float, centre)),
+        length=tuple(float(f"{value:.2g}") for value in length),
+        positive=tuple(map(bool, positive)),
+    )
+    means = np.vstack([start.mean(axis=0), clouds.mean(axis=1)])
+    variances = np.vstack([start.var(axis=0), clouds.var(axis=1)])
+    farthest = max(np.linalg.norm(x - centre, axis=-1).max() for x in (start, clouds))
+    found = Survey(scales, means, variances, float(farthest))
+    with np.errstate(all="ignore"):
+        return replace(found, scales=replace(scales, time=_time_for_tails(field, found)))
+
+
+def _time_for_tails(field: Field, found: Survey) -> float:
+    """Shorten the unit of time until some ball can both hold the law and keep the step stable."""
+    scales, ball = found.scales, Ball(field, found.scales)
+    radius = min(found.bulk(5), 1.25 * found.farthest or math.inf)
+    steepest = ball.lipschitz(scales.centre, radius, MARGIN)
+    halvings = math.log2(max(1.0, min(steepest * scales.time * USUAL_STEP / STABLE, 16.0)))
+    if not halvings or ball.is_bounded(scales.centre, radius):
+        return scales.time
+    return scales.time / 2 ** math.ceil(halvings)
+
+
+def _require_defined(definition: Definition, field: Field, start: Array) -> None:
+    law = start[:_PARTICLES]
+    bad = ~defined(*field(start, law))
+    if bad.any():
+        alone = ~defined(*field(start[:, None], start[:, None]))[:, 0]
+        state = start[np.argmax(alone if alone.any() else bad)]
+        where = ", ".join(f"{n} = {v:.4g}" for n, v in zip(definition.state, state, strict=True))
+        raise InputError(
+            f"The drift or diffusion of {definition.name!r} is not finite at {where}, where its "
+            "initial law can start. Choose an initial law on which the formulas are defined, "
+            "such as uniform(a, b) or a number."
+        )
+
+
+def _evolve(field: Field, start: Array, positive: Array) -> tuple[float, Array]:
+    """The unit of time, and the clouds that the law passes through, its last place last."""
+    few = _representative(start)
+    pull = interaction(field, few, positive)
+    bulk = start[: max(_PARTICLES, _DRAWS // field.dimension)]
+    first = measure_rates(field, bulk, few, positive, pull).typical
+    idle = _crossing_time(field, few)
+    steps = _STEPS if field.dimension <= 16 else _STEPS // 3
+    history = run_pilot(field, few, positive, steps, idle / 16)
+    # The large sample measures the start better than the pilot's few particles do.
+    rates = np.maximum(first, _smoothed(history.rates))
+    if not rates.max() * max(idle, history.times[-1]) > 1e-3:
+        return idle, history.until(idle).clouds[1:] if len(rates) > 1 else history.clouds
+    later = _slow_end(field, history, positive, rates.max())
+    if later is not None:
+        fastest = max(rates.max(), _smoothed(later.rates).max())
+        return _RELAXATIONS / fastest, np.concatenate([history.clouds, later.clouds])
+    if not history.escapes():
+        return _RELAXATIONS / rates.max(), history.clouds
+    # A law that never settles is followed for one unit of time, over which the rate must hold.
+    allowed = _RELAXATIONS / np.maximum.accumulate(rates)
+    time = float(np.minimum(allowed, np.append(history.times[1:], np.inf)).max())
+    return time, history.until(time).clouds
+
+
+def _representative(start: Array) -> Array:
+    """A few particles, evenly spaced in rank of distance from the mean, in the order drawn."""
+    spread = start.std(axis=0)
+    distance = (((start - start.mean(axis=0)) / np.where(spread > 0, spread, 1)) ** 2).sum(axis=1)
+    ranks = ((np.arange(_PARTICLES) + 0.5) * len(start) / _PARTICLES).astype(int)
+    return start[np.sort(np.argsort(distance, kind="stable")[ranks])]
+
+
+def _smoothed(rates: Array) -> Array:
+    """A running median, so that one stray particle does not set the unit of time."""
+    padded = np.concatenate([np.zeros(4), rates, np.full(4, rates[-1])])
+    return np.median(np.lib.stride_tricks.sliding_window_view(padded, 9), axis=1)
+
+
+def _slow_end(field: Field, history: History, positive: Array, rate: float) -> History | None:
+    """A second run where the law comes to rest, if the first one stopped well short of it."""
+    last = history.clouds[-1]
+    rest = resting_place(field, last, positive, 1 / rate)
+    if rest is None or not defined(*field(rest, rest)).all():
+        return None
+    if (np.abs(rest - last)[0] <= 2 * history.clouds.std(axis=1).max(axis=0)).all():
+        return None
+    return run_pilot(field, rest, positive, _STEPS // 3, 1 / rate)
+
+
+def _crossing_time(field: Field, cloud: Array) -> float:
+    """For constant coefficients: the time to cross the cloud, or for drift to overtake noise."""
+    f, g = field(cloud, cloud)
+    speed, variance = np.abs(f).mean(axis=0), (g**2).sum(axis=-1).mean(axis=0)
+    width = np.ptp(cloud, axis=0) / 5
+    for times in (np.append(width / speed, width**2 / variance), variance / speed**2):
+        usable = times[np.isfinite(times) & (times > 0)]
+        if usable.size:
+            return float(usable.min())
+    return 1.0
+
+
+def _centre(start: Array, end: Array) -> float:
+    """Zero, or the roundest number near the place where the law ends."""
+    mean = float(end.mean())
+    spread = max(start.std(), end.std(), 0.02 * abs(mean - start.mean()), 1e-9 * abs(mean))
+    if abs(mean) <= _FAR * spread:
+        return 0.0
+    roundings = (float(f"{mean:.{digits}g}") for digits in range(1, 18))
+    return next(value for value in roundings if abs(value - mean) <= 0.4 * spread)

@@ -1,0 +1,1 @@
+"""`mvcheck audit`: the analysis of one equation, put into words."""

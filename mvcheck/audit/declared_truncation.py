@@ -1,0 +1,147 @@
+"""A declared truncation held against the formulas, and a picture of any truncation."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from mvcheck.analysis.assumptions.counterexample import Counterexample, confirm
+from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch
+from mvcheck.analysis.assumptions.inequalities import Bound
+from mvcheck.analysis.lipschitz import MARGIN, Ball, ball_of, below_phi
+from mvcheck.analysis.pilot.survey import USUAL_STEP, survey
+from mvcheck.analysis.truncation import least_height
+from mvcheck.audit.verdicts import claim, no_counterexample, refutation
+from mvcheck.equations.truncation import Truncation
+from mvcheck.errors import InputError
+from mvcheck.results import Claim, Figure, Result, Series
+
+CHECK = "declared-truncation"
+_STATEMENT = (
+    r"On the ball of radius $r$, $\varphi(r)$ bounds the Lipschitz constant of $f$ and the square "
+    r"of that of $g$. The radius at step $\Delta$ is $\varphi^{-1}(H\Delta^{-\kappa})$, "
+    r"with $0 < \kappa \leq 1/3$."
+)
+
+
+def truncation_result(searcher: AssumptionSearch, truncation: Truncation) -> Result:
+    ball = ball_of(searcher.definition, searcher.scales)
+    about: dict[str, Any] = {
+        "check": CHECK,
+        "model": searcher.definition.name,
+        "scheme": "",
+        "title": "Declared: the truncation",
+        "theorem": "Section 3",
+        "statement": _STATEMENT,
+    }
+    if truncation.phi is not None and truncation.kappa is not None:
+        if examples := _against_phi(searcher, truncation):
+            reason = "The declared phi lies below the Lipschitz constant on its ball."
+            return refutation(searcher, reason, examples, **about)
+        fits = truncation.kappa <= 1 / 3 + 1e-9
+        kappa = claim("kappa", truncation.kappa, (0, 1 / 3), fits)
+        claims, reason = [no_counterexample("phi"), kappa], "The declared kappa is above 1/3."
+    elif truncation.explicit is not None:
+        claims = _radius_claims(ball, truncation)
+        reason = "The radius must grow as the step shrinks, no faster than kappa = 1/3 allows."
+    else:
+        claims = [_untruncated_claim(searcher, ball)]
+        reason = "The model declares no truncation, but f and g are not globally Lipschitz."
+    passed = all(each.verdict == "pass" for each in claims)
+    return Result(
+        verdict="pass" if passed else "fail",
+        reason="" if passed else reason,
+        claims=claims,
+        notes=cautions(searcher, truncation),
+        **about,
+    )
+
+
+def _against_phi(searcher: AssumptionSearch, truncation: Truncation) -> list[Counterexample]:
+    assert truncation.phi is not None
+    search, inequality, bound = (
+        searcher.search,
+        below_phi(truncation.phi, truncation.centre),
+        Bound(own=1),
+    )
+    found = confirm(search, inequality, bound, search.violations(inequality, bound, search.far))
+    return [found] if found else []
+
+
+def _radius_claims(ball: Ball, truncation: Truncation) -> list[Claim]:
+    """The kappa that the radius amounts to, at steps so fine that only leading terms count."""
+    radii = [truncation.radius(ball.space.scales.time * 2.0**-k) for k in (30, 60)]
+    coarse, fine = (ball.lipschitz(truncation.centre, r, MARGIN) + 1e-300 for r in radii)
+    kappa = math.log2(fine / coarse) / 30
+    if math.inf in radii and not ball.is_bounded(truncation.centre, ball.space.unit):
+        kappa = math.inf
+    growth = radii[1] / radii[0] if radii[0] < math.inf else math.inf
+    return [
+        claim("kappa that the radius amounts to", kappa, (None, 0.34), kappa <= 0.34),
+        claim("growth of the radius over 30 halvings of dt", growth, (1.01, None), growth >= 1.01),
+    ]
+
+
+def _untruncated_claim(searcher: AssumptionSearch, ball: Ball) -> Claim:
+    bulk, centre = survey(searcher.definition).bulk(5), searcher.scales.centre
+    near, far = (ball.lipschitz(centre, k * bulk, MARGIN) for k in (1, 100))
+    return claim(
+        f"Lipschitz constant on the ball of radius {100 * bulk:.3g}",
+        far,
+        (None, None) if (bounded := ball.is_bounded(centre, bulk)) else (None, near),
+        bounded,
+        f"{near:.3g} at radius {bulk:.3g}; it {'levels off' if bounded else 'keeps growing'}",
+    )
+
+
+def cautions(searcher: AssumptionSearch, truncation: Truncation) -> list[str]:
+    """What the theorems allow, but will spoil results at the steps that people use."""
+    ball, dt = ball_of(searcher.definition, searcher.scales), USUAL_STEP * searcher.scales.time
+    try:
+        radius = truncation.radius(dt)
+    except InputError as error:
+        return [str(error)]
+    if radius == math.inf:
+        return []
+    notes = []
+    offset = math.dist(searcher.scales.centre, truncation.centre or [0] * len(ball.space.centre))
+    law = survey(searcher.definition)
+    if radius < (needed := offset + min(law.bulk(3), law.least_radius)):
+        notes.append(
+            f"At dt = {dt:.3g} the radius is {radius:.3g}, which cuts into the law, whose "
+            f"bulk reaches {needed:.3g}."
+        )
+    if (product := dt * ball.lipschitz(truncation.centre, radius, MARGIN)) > 2:
+        notes.append(
+            f"At dt = {dt:.3g} the step times the Lipschitz constant on the ball is {product:.3g}. "
+            "Above 2, far starts may bounce on the ball's surface. If the components differ "
+            "widely in size, rescale them."
+        )
+    if (
+        truncation.H is not None
+        and (least := least_height(ball, truncation.centre, radius)) > truncation.H
+    ):
+        notes.append(
+            f"The paper asks for H of {least:.3g} or more. Multiplying phi and H by one number "
+            "meets that, and changes no radius."
+        )
+    return notes
+
+
+def truncation_figure(searcher: AssumptionSearch, truncation: Truncation) -> Figure:
+    ball = ball_of(searcher.definition, searcher.scales)
+    radii = [float(r) for r in survey(searcher.definition).bulk(5) * np.geomspace(0.03, 30, 19)]
+    found = [ball.lipschitz(truncation.centre, r, MARGIN) for r in radii]
+    series = [Series(label="largest found", x=[*radii], y=[*found])]
+    if truncation.phi is not None:
+        series.append(
+            Series(label="phi", x=[*radii], y=[*map(truncation.phi, radii)], style="guide")
+        )
+    return Figure(
+        title="The Lipschitz constant on a ball",
+        xlabel="radius",
+        ylabel="Lipschitz constant",
+        xscale="log",
+        yscale="log" if min(found) > 0 else "linear",
+        series=series,
+    )

@@ -1,0 +1,102 @@
+"""The whole audit of one model, as a report."""
+
+import time
+from dataclasses import asdict, replace
+
+import numpy as np
+
+from mvcheck import provenance
+from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch, complete
+from mvcheck.analysis.scales import Scales
+from mvcheck.analysis.truncation import derive_truncation, derived_tables
+from mvcheck.audit import declared_truncation
+from mvcheck.audit.applicability import theorem_table
+from mvcheck.audit.verdicts import (
+    DECLARABLE,
+    assumption_result,
+    declared_check,
+    declared_result,
+)
+from mvcheck.audit.wording import ASSUMPTIONS
+from mvcheck.equations.definition import Definition
+from mvcheck.notation import show_state
+from mvcheck.results import Cell, ModelInfo, Report, Table, overall_verdict
+
+_EFFORT = 2
+
+
+def audit(definition: Definition, scales: Scales) -> Report:
+    """The one entry of `models` holds only the name and the TOML to paste."""
+    with np.errstate(all="ignore"):
+        return _audit(AssumptionSearch(definition, scales, _EFFORT))
+
+
+def _audit(searcher: AssumptionSearch) -> Report:
+    began, definition = time.perf_counter(), searcher.definition
+    results = [assumption_result(searcher, number) for number in ASSUMPTIONS]
+    results += filter(None, (declared_result(searcher, number) for number in DECLARABLE))
+    if definition.truncation is not None:
+        results.append(declared_truncation.truncation_result(searcher, definition.truncation))
+    failed = {result.check for result in results if result.verdict == "fail"}
+
+    false = {
+        name for n, names in DECLARABLE.items() if declared_check(n) in failed for name in names
+    }
+    standing = replace(definition.constants, **dict.fromkeys(false))
+    mended = replace(definition, constants=standing)
+    if declared_truncation.CHECK in failed:
+        mended = replace(mended, truncation=None)
+    truncation = mended.truncation or derive_truncation(definition, searcher.scales)
+    tables = derived_tables(mended, truncation, complete(standing, searcher))
+    if refuted := sorted(false) + ["[truncation]"] * (declared_truncation.CHECK in failed):
+        tables = f"# First take out what was refuted: {', '.join(refuted)}.\n{tables}"
+    notes = _notes(searcher, any(" W" in note for result in results for note in result.notes))
+    if mended.truncation is None:
+        notes += declared_truncation.cautions(searcher, truncation)
+    return Report(
+        kind="audit",
+        verdict=overall_verdict(results),
+        results=results,
+        checks=[result.check for result in results],
+        models=[ModelInfo(name=definition.name, derived=tables)],
+        tables=[
+            _constants_table(searcher, false),
+            theorem_table(searcher, standing, truncation.kappa),
+        ],
+        figures=[
+            declared_truncation.truncation_figure(searcher, definition.truncation or truncation)
+        ],
+        notes=notes,
+        **provenance.stamp(began),
+    )
+
+
+def _constants_table(searcher: AssumptionSearch, false: set[str]) -> Table:
+    declared: dict[str, float | None] = asdict(searcher.definition.constants)
+    rows: list[list[Cell]] = []
+    for number, names in DECLARABLE.items():
+        for name in names:
+            found: Cell = searcher.conclusion(number).values.get(name, "none")
+            given: Cell = f"{declared[name]:g} (refuted)" if name in false else declared[name]
+            rows.append([name, number, found, given])
+    title = "Constants (the lambdas found are for p = p0 = 2)"
+    return Table(title=title, columns=["Constant", "Assumption", "Found", "Declared"], rows=rows)
+
+
+def _notes(searcher: AssumptionSearch, explain_distance: bool) -> list[str]:
+    search, scales, state = searcher.search, searcher.scales, searcher.definition.state
+    notes = [
+        "The constants are numerical evidence, not proof: they held at every one of "
+        f"{search.evaluations:,} states and laws tried, out to "
+        f"{search.far * search.space.unit:.2g} from the origin.",
+        f"The model's unit of time is {scales.time:g}. Its law lives about "
+        f"{show_state(scales.centre)}, within a distance of about {show_state(scales.length)}.",
+    ]
+    if positive := [name for name, kept in zip(state, scales.positive, strict=True) if kept]:
+        notes.append(f"Only positive values of {', '.join(positive)} were tried, in state and law.")
+    if explain_distance:
+        notes.append(
+            "W is the root mean square distance between the atoms of law1 and law2, paired in "
+            "order. The Wasserstein distance is no larger."
+        )
+    return notes

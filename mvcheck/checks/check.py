@@ -1,0 +1,60 @@
+"""What a check is, what it is given, and what it hands back."""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import ClassVar, Generic, TypeVar
+
+from mvcheck.results import Cell, Figure, Table
+from mvcheck.stats.verdict import Measurement
+
+
+@dataclass(kw_only=True)
+class Effort:
+    """How far an experiment has been pushed beyond its first sizes, and how far it may be."""
+
+    MOST_DOUBLINGS: ClassVar[int] = 3  # less one for each refinement, to bound the work
+    MOST_REFINEMENTS: ClassVar[int] = 2
+    DECIDES_EVERY_CLAIM: ClassVar[bool] = False  # or stops at the first that fails
+
+    # For each doubling of the systems, the simulations on which the undecided claims rested.
+    doubled: tuple[frozenset[Hashable], ...] = ()
+    refinements: int = 0  # of the step, after rounds that missed an asymptotic claim
+
+    @property
+    def doublings(self) -> int:
+        return len(self.doubled)
+
+
+SetupT = TypeVar("SetupT", bound=Effort)
+
+
+class Undecidable(Exception):
+    """No verdict on the scheme can be had, for a reason that is not the scheme's."""
+
+
+class NotApplicable(Exception):
+    """The check's experiment cannot be set up on this model."""
+
+
+@dataclass
+class Evidence:
+    claims: list[Measurement]
+    figures: list[Figure] = field(default_factory=list)
+    sizes: dict[str, Cell] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+    tables: list[Table] = field(default_factory=list)
+    diagnosis: list[str] = field(default_factory=list)  # shown if a claim fails
+    errors: dict[str, list[float]] = field(default_factory=dict)  # for baselines
+
+
+@dataclass(frozen=True)
+class Check(Generic[SetupT]):
+    id: str
+    title: str
+    theorem: str
+    statement: str
+    measure: Callable[[SetupT], Evidence]
+    # Each gives the reason why the theorem is not known to apply, or None.
+    hypotheses: tuple[Callable[[SetupT], str | None], ...] = ()
+    pathwise: bool = False  # it does not apply to a scheme that claims only weak convergence
+    needs_moments: bool = True  # it means nothing on a model that breaks Assumption 3

@@ -1,0 +1,93 @@
+"""As M grows and dt shrinks, a particle tends to the solution of the McKean-Vlasov equation."""
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.figures import log_log, mean_series, slope_guide
+from mvcheck.checks.finite_time.ladder import EXACT
+from mvcheck.checks.hypotheses import strong_rate_notes
+from mvcheck.checks.setup import Setup
+from mvcheck.engine.experiment import Experiment, Frames, Run
+from mvcheck.engine.summaries import squares
+from mvcheck.notation import show_steps
+from mvcheck.stats.distances import quantile_curves
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.slopes import slope
+from mvcheck.stats.verdict import Measurement
+
+# A large system stands in for the non-interacting one. It is cut into small systems that keep
+# their starts and their noise.
+_LARGE = 1024
+_SMALL = (16, 64, 256)
+_HALVINGS = (5, 7, 9)  # dt goes like 1/M, so that it falls faster than Upsilon
+_LEAST_UPSILON = 0.2  # a slower fall could not be told from none over these M
+_SLOPE_TOLERANCE = 0.1  # for the terms of higher order that still show at M = 16
+
+
+def measure(setup: Setup) -> Evidence:
+    steps = [setup.step(k) for k in _HALVINGS]
+    runs = [Run(dt, particles=m) for dt, m in zip(steps, _SMALL, strict=True)]
+    runs.append(Run(steps[-1], "tem"))
+    times = tuple(setup.time * k / 8 for k in range(1, 5))
+    systems = setup.systems(32)
+    experiment = Experiment("chaos", _LARGE, tuple(runs), times, _errors)
+    (values,) = setup.run((experiment, systems))
+
+    p, d = setup.constants.p or 4.0, setup.model.dimension
+    upsilon = max(min(0.5, (p - 2) / p, 2 / d), _LEAST_UPSILON)
+    errors = {"the empirical law's squared W2 error": values[:, 1]}
+    if setup.strong_order:
+        errors["the paths' mean square error"] = values[:, 0]
+        upsilon = min(upsilon, 2 * setup.strong_order)
+    series = [mean_series(name, _SMALL, sample) for name, sample in errors.items()]
+    series.append(slope_guide(series[0], -upsilon, f"Upsilon, slope -{upsilon:.2g}"))
+    return Evidence(
+        [_claim(setup, name, sample, upsilon) for name, sample in errors.items()],
+        [log_log("Distance from the mean-field limit, with dt like 1/M", "M", "error", series)],
+        {"M": ", ".join(map(str, _SMALL)), "dt": show_steps(steps), "systems": systems, "q": 2},
+        [
+            f"TEM with {_LARGE} particles, on the same noise, stands in for the mean-field limit.",
+            *strong_rate_notes(setup, "Theorem 4.5"),
+        ],
+    )
+
+
+def _errors(frames: Frames) -> Array:
+    """(systems, 2, sizes): the mean square error of paths, and of each small system's law."""
+    totals = []
+    for *runs, limit in frames:
+        law = quantile_curves(limit)[:, None]
+        paths = [squares(run - limit).mean(axis=1) for run in runs]
+        laws = [
+            squares(quantile_curves(run.reshape(len(run), -1, m, run.shape[-1])) - law).mean((1, 2))
+            for run, m in zip(runs, _SMALL, strict=True)
+        ]
+        totals.append([paths, laws])
+    return np.mean(totals, axis=0).transpose(2, 0, 1)
+
+
+def _claim(setup: Setup, name: str, sample: Array, upsilon: float) -> Measurement:
+    if (last := sample[:, -1].mean()) < setup.negligible**2:
+        detail = EXACT
+        return Measurement(name, Estimate.exact(last), most=setup.negligible**2, detail=detail)
+    order = slope(_SMALL, sample + 1e-6 * setup.negligible**2).map(np.negative)
+    return Measurement(
+        f"order in M of {name}",
+        order,
+        least=round(upsilon - setup.tolerance(_SLOPE_TOLERANCE), 6),
+        meaning=f"As M grows, {name} does not vanish as it should: it goes like "
+        f"M^{-order.value:.2f}, and is {last:.2g} with M = {_SMALL[-1]}.",
+        asymptotic=True,
+    )
+
+
+CHECK = Check(
+    id="chaos",
+    title="Chaos propagates",
+    theorem="Lemmas 2.5 and 2.6, Theorems 3.9 and 4.5",
+    statement=r"$\mathbb{E}|X^i_t - \bar{Y}^{i,M}_t|^q \leq C\,\Upsilon_M + C\Delta^{q/2}$, where "
+    r"$X^i$ solves the McKean-Vlasov equation. The same bound holds for "
+    r"$\mathbb{E}\,\mathbb{W}_q^q$ between its law and the empirical one.",
+    measure=measure,
+)

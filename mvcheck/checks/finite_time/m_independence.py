@@ -1,0 +1,78 @@
+"""The strong error's constant does not depend on the number of particles."""
+
+import numpy as np
+
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.figures import log_log, mean_series
+from mvcheck.checks.finite_time.ladder import Errors, Ladder, order_claim
+from mvcheck.checks.finite_time.replication import replication_claim
+from mvcheck.checks.hypotheses import strong_rate_notes
+from mvcheck.checks.setup import Setup
+from mvcheck.notation import show_steps
+from mvcheck.stats.intervals import jackknife, pooled
+from mvcheck.stats.verdict import Measurement
+
+# The error must go on falling at every M. That it has the full order is for strong-rate to say.
+_LEAST_ORDER = 0.25
+_GROWTH_TOLERANCE = 0.6  # an error that grew like M^(1/4) would exceed this over 8 times M
+
+
+def measure(setup: Setup) -> Evidence:
+    counts = (500, 1000, 1500, 2000) if setup.profile.published else (32, 512, 4096)
+    steps = tuple(setup.step(k) for k in (7, 8, 9))
+    times = tuple(setup.time * k / 32 for k in range(1, 9))
+    ladders = [Ladder(f"M = {m}", m, steps, "tem", steps[-1] / 4, times) for m in counts]
+    # Small systems are pooled, so that a unit has about 1000 particles or more at every M.
+    units = setup.systems(16)
+    orders = [(ladder.experiment, units * max(1, 1024 // ladder.particles)) for ladder in ladders]
+    errors = [
+        ladder.errors(pooled(values, units))
+        for ladder, values in zip(ladders, setup.run(*orders), strict=True)
+    ]
+    claims = [_growth_claim(setup, (counts[1], counts[-1]), errors[1], errors[-1])]
+    claims += replication_claim(setup)
+    claims += [
+        order_claim(setup, f"order, M = {m}", error, _LEAST_ORDER)
+        for m, error in zip(counts, errors, strict=True)
+    ]
+    series = [
+        mean_series(f"M = {m}", steps, e.scheme, 2) for m, e in zip(counts, errors, strict=True)
+    ]
+    return Evidence(
+        claims,
+        [log_log("Strong error for several M", "dt", "L^2 error", series)],
+        {
+            "dt": show_steps(steps),
+            "M": ", ".join(map(str, counts)),
+            "systems": ", ".join(str(systems) for _, systems in orders),
+            "T": times[-1],
+        },
+        strong_rate_notes(setup),
+    )
+
+
+def _growth_claim(setup: Setup, counts: tuple[int, ...], few: Errors, many: Errors) -> Measurement:
+    """One-sided, as the theorem is: an error that comes from the mean does fall with M."""
+    columns = [many.scheme, few.scheme, few.reference]
+    sample = np.stack([column[:, -1] + setup.negligible**2 for column in columns], axis=1)
+    growth = jackknife(sample, lambda mean: np.log(mean[0] / max(mean[1:])) / 2).map(np.exp)
+    return Measurement(
+        "growth of the error with M",
+        growth,
+        most=1 + setup.tolerance(_GROWTH_TOLERANCE),
+        detail=f"the error with M = {counts[1]} over that with M = {counts[0]}, at the finest step",
+        meaning=f"The error is {growth.value:.3g} times larger with M = {counts[1]} than with "
+        f"M = {counts[0]}: something in the step scales with the number of particles.",
+        asymptotic=True,
+    )
+
+
+CHECK = Check(
+    id="m-independence",
+    title="The error does not grow with the number of particles",
+    theorem="Theorem 4.4",
+    statement=r"The constant in $\mathbb{E}|X_t - \bar{Y}_t|^q \leq C_T\,\Delta^{q/2}$ is the same "
+    r"for every number of particles $M$.",
+    measure=measure,
+    pathwise=True,
+)

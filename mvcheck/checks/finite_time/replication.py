@@ -1,0 +1,60 @@
+"""Repeating every particle leaves the law as it was, and so must leave the step as it was."""
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.checks.setup import Setup
+from mvcheck.errors import SchemeError
+from mvcheck.models.model import Model
+from mvcheck.schemes.calling import Caller
+from mvcheck.schemes.loading import Scheme
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import Measurement
+
+# Odd, unlike every other M in use, so that a last partial block of particles shows.
+_FEW, _COPIES = 15, 335
+_MOST_EFFECT = 1e-2  # far above an iterative solver's error, and far below one missed particle
+_RANDOMISED = 1e-6  # repeated calls that differ by more than this share of the move
+
+
+def replication_claim(setup: Setup) -> list[Measurement]:
+    """No claim if the scheme is randomised, or cannot take these numbers of particles."""
+    effect = setup.simulator.call(_effect)
+    if effect is None:
+        return []
+    return [
+        Measurement(
+            "effect of repeating every particle",
+            Estimate.exact(effect),
+            most=_MOST_EFFECT,
+            detail=f"on one small step, from M = {_FEW} to {_FEW * _COPIES}, as a share "
+            "of the drift's move",
+            meaning=f"The step with M = {_FEW * _COPIES} differs from that with M = {_FEW}, though "
+            "the law is the same: the scheme depends on the number of particles, or misses some.",
+        )
+    ]
+
+
+def _effect(model: Model, scheme: Scheme, seed: int) -> float | None:
+    rng, time = np.random.default_rng([seed, _COPIES]), model.analysis.scales.time
+    x = model.analysis.scales.place(np.sort(rng.uniform(-1, 2, (2, _FEW, model.dimension)), axis=1))
+    dt = time * 2.0**-18
+    dw = np.sqrt(dt) * rng.normal(size=(2, _FEW, model.noise_dimension))
+    many = x.repeat(_COPIES, axis=1), dt, dw.repeat(_COPIES, axis=1)
+    try:
+        with np.errstate(all="ignore"):
+            few = Caller(scheme, model, rng).finite(x, dt, dw)
+            first, *again = (Caller(scheme, model, rng).finite(*many) for _ in range(8))
+    except SchemeError:
+        return None
+    length = np.array(model.analysis.scales.length)
+    move = dt * (np.abs(model.drift(x) / length).mean() + 1 / time)
+    if np.abs((first - np.array(again)) / length).max() > _RANDOMISED * move:
+        return None
+    # The model itself may see the repeats, as a quantile or an unbiased variance of the law does.
+    own = _euler_move(model, *many) - _euler_move(model, x, dt, dw).repeat(_COPIES, axis=1)
+    return float(np.abs((first - few.repeat(_COPIES, axis=1) - own) / length).max() / move)
+
+
+def _euler_move(model: Model, x: Array, dt: float, dw: Array) -> Array:
+    return model.drift(x) * dt + model.noise(x, dw)

@@ -1,0 +1,80 @@
+"""The strong error falls at the claimed order."""
+
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.figures import log_log, mean_series, slope_guide
+from mvcheck.checks.finite_time.ladder import Ladder, order_claim
+from mvcheck.checks.hypotheses import strong_rate_notes
+from mvcheck.checks.local_error.claims import ceiling_claim, local_error, speed_claim
+from mvcheck.checks.setup import Setup
+from mvcheck.checks.theorems import strong_rate_scope
+from mvcheck.engine.starts import BULK, INITIAL
+from mvcheck.notation import show_step, show_steps
+
+_FITTED = 3  # levels at the fine end
+# The error is averaged over many times, lest a rare excursion at one of few outweigh the rest.
+_RECORDS = 32
+_SLOPE_TOLERANCE = 0.1  # room for sampling, and a fifth of the gap between orders 1/2 and 1
+
+
+def measure(setup: Setup) -> Evidence:
+    order = setup.strong_order or 0.5
+    scope = strong_rate_scope(setup.constants, setup.model.analysis.truncation.kappa)
+    # The range of q is open at p0. Beyond 4 the mean hangs on a few particles.
+    higher = min(round(0.98 * (scope.largest_q or 2.0), 1), 4.0)
+    ladder, systems = _ladder(setup, (2.0, higher) if higher > 2 else (2.0,))
+    (values,) = setup.run((ladder.experiment, systems))
+
+    least = round(order - setup.tolerance(_SLOPE_TOLERANCE), 6)
+    by_power = [ladder.errors(values, power) for power in ladder.powers]
+    claims = [order_claim(setup, "order", by_power[0].finest(_FITTED), least)]
+    # A higher power has heavier tails, and needs the whole ladder.
+    claims += [order_claim(setup, f"order, q = {higher:g}", e, least) for e in by_power[1:]]
+    # A slope cannot tell a small wrong term, or a lower order, that takes over further down.
+    found = local_error(setup)
+    claims += [speed_claim(found, "drift", order), speed_claim(found, "noise", order)]
+    claims += ceiling_claim(found, order)
+
+    series = [mean_series(f"L^{e.power:g}", ladder.steps, e.scheme, e.power) for e in by_power]
+    if (by_power[0].scheme != by_power[0].reference).any():
+        series.append(mean_series("reference, L^2", ladder.steps, by_power[0].reference, 2))
+    series.append(slope_guide(series[0], order))
+    return Evidence(
+        claims,
+        [log_log("Strong error against the step", "dt", "error", series)],
+        {
+            "dt": show_steps(ladder.steps),
+            "reference": f"{ladder.reference} at {show_step(ladder.reference_step)}",
+            "M": ladder.particles,
+            "systems": systems,
+            "T": setup.time,
+        },
+        strong_rate_notes(setup),
+        diagnosis=found.diagnosis,
+        errors=ladder.for_baseline(by_power[0].finest(_FITTED)),
+    )
+
+
+def _ladder(setup: Setup, powers: tuple[float, ...]) -> tuple[Ladder, int]:
+    times = tuple(setup.time * k / _RECORDS for k in range(1, _RECORDS + 1))
+    if setup.profile.published:
+        steps = tuple(setup.step(k) for k in range(8, 13))
+        particles, systems, finest = 5000, 10 * 2**setup.doublings, steps[-1] / 4
+    else:
+        # A reference 8 times finer than the last level biases a slope of 1/2 by +0.04.
+        steps = tuple(setup.step(k) for k in range(7, 12))
+        particles, systems, finest = 128 >> setup.refinements, setup.systems(32), steps[-1] / 8
+    start = INITIAL if setup.profile.published else BULK
+    ladder = Ladder("strong", particles, steps, setup.reference, finest, times, powers, start)
+    return ladder, systems
+
+
+CHECK = Check(
+    id="strong-rate",
+    title="The strong error falls at the claimed order",
+    theorem="Theorems 3.8 and 4.4",
+    statement=r"$\mathbb{E}|X_t - \bar{Y}_t|^q \leq C_T\,\Delta^{q/2}$ for $t \leq T$, where $X$ "
+    r"solves the particle system on the same Brownian path.",
+    measure=measure,
+    pathwise=True,
+    needs_moments=False,  # whether the reference converges is measured
+)

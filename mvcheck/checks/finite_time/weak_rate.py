@@ -1,0 +1,110 @@
+"""Expectations converge at the claimed weak order."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.figures import banded, log_log, slope_guide
+from mvcheck.checks.local_error.claims import local_error, speed_claim
+from mvcheck.checks.setup import Setup
+from mvcheck.engine.experiment import Experiment, Frames, Run
+from mvcheck.notation import show_step, show_steps
+from mvcheck.stats.distances import with_diagonals
+from mvcheck.stats.estimate import Estimate, largest, quotient
+from mvcheck.stats.intervals import norm_of_mean
+from mvcheck.stats.verdict import Measurement
+
+_PARTICLES = 512
+_STRICT = 1e-7  # a level below any at which a claim is decided
+_ROUNDING = 1e-7  # of a test function's mean
+_ORDER_TOLERANCE = 0.3  # of the claimed order, as weak errors are small and noisy
+_UNRESOLVED = 0.03  # the most that an error too small to have a slope may be
+
+
+@dataclass(frozen=True)
+class _Expectations:
+    """Of u, u^2 and cos 2u, along the axes and diagonals: (systems, runs, test functions)."""
+
+    length: tuple[float, ...]
+
+    def __call__(self, frames: Frames) -> Array:
+        means = []
+        for frame in frames:
+            u = with_diagonals(np.stack(frame, axis=1) / self.length)
+            means += [values.mean(axis=2) for values in (u, u * u, np.cos(2 * u))]
+        return np.concatenate(means, axis=-1)
+
+
+def measure(setup: Setup) -> Evidence:
+    order = setup.scheme.claims.weak_order
+    steps = [setup.step(k) for k in (5, 7, 9)]
+    runs = [Run(dt, method) for method in ("scheme", "tem") for dt in steps]
+    runs.append(Run(steps[-1] / 2, "tem"))
+    times = (setup.time / 4, setup.time / 2)
+    # The levels share their noise. That cuts the variance less if paths do not converge.
+    systems = setup.systems(32 if setup.strong_order else 128)
+    summary = _Expectations(setup.scales.length)
+    (means,) = setup.run((Experiment("weak", _PARTICLES, tuple(runs), times, summary), systems))
+    truth = 2 * means[:, -1] - means[:, -2]  # Richardson: the reference's first-order bias cancels
+    errors = [
+        norm_of_mean((mean - truth) / math.sqrt(truth.shape[1])) for mean in means.swapaxes(0, 1)
+    ]
+    own, theirs = errors[:3], errors[3:6]
+
+    found = local_error(setup)
+    series = [banded("the scheme", steps, own)]
+    if own[0].value != theirs[0].value:
+        series.append(banded("reference", steps, theirs))
+    series.append(slope_guide(series[0], order))
+    return Evidence(
+        [_claim(setup, order, steps, own, theirs), speed_claim(found, "drift", order)],
+        [log_log("Weak error against the step", "dt", "error", series)],
+        {
+            "dt": show_steps(steps),
+            "reference": f"tem, extrapolated from {show_step(runs[-1].dt)}",
+            "M": _PARTICLES,
+            "systems": systems,
+        },
+        diagnosis=found.diagnosis,
+    )
+
+
+def _claim(
+    setup: Setup, order: float, steps: list[float], own: list[Estimate], theirs: list[Estimate]
+) -> Measurement:
+    # As for the strong error, the slope is that of the larger of the two errors,
+    # unless the claim is of a higher order than the reference has.
+    coarse, fine = (largest([own[k], theirs[k]]) if order <= 1 else own[k] for k in (0, -1))
+    fall = quotient(coarse, fine).map(lambda ratio: np.log(ratio) / math.log(steps[0] / steps[-1]))
+    least = round(order * (1 - setup.tolerance(_ORDER_TOLERANCE)), 6)
+    resolved = own[-1].bounds(_STRICT)[0] > _ROUNDING
+    if resolved or (fine.value > _ROUNDING and fall.bounds(_STRICT)[0] >= least):
+        return Measurement(
+            "weak order",
+            fall,
+            least=least,
+            detail="of the means of u, u^2 and cos 2u, where u is x over the size of the law",
+            meaning=f"The weak error falls like dt^{fall.value:.2f}, and is {own[-1].value:.2g} "
+            f"at dt = {show_step(steps[-1])}. The claim is weak order {order:g}.",
+            # At finer steps a first-order error would sink into the noise, and pass for none.
+            asymptotic=order <= 1,
+        )
+    return Measurement(
+        "weak error",
+        own[-1],
+        most=setup.tolerance(_UNRESOLVED),
+        detail="at the finest step, where it cannot be told from 0 and so has no slope",
+    )
+
+
+CHECK = Check(
+    id="weak-rate",
+    title="Expectations converge at the claimed order",
+    theorem="Weak order",
+    statement=r"$|\mathbb{E}\,\phi(X_t) - \mathbb{E}\,\phi(\bar{Y}_t)| \leq C\Delta^r$ for smooth "
+    r"$\phi$, where $r$ is the claimed weak order.",
+    measure=measure,
+)

@@ -1,0 +1,87 @@
+"""The one-step test's curves as claims."""
+
+from mvcheck.checks.local_error.curves import EXACT, Curve, Part
+from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, measure_local_error
+from mvcheck.checks.setup import Setup
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import Measurement
+
+# The slope is read at steps below 2^-20, so only logarithmic factors need be allowed for.
+_ORDER_TOLERANCE = 0.05
+
+
+def local_error(setup: Setup) -> LocalError:
+    return setup.simulator.call(measure_local_error)
+
+
+def speed_claim(found: LocalError, part: Part, order: float) -> Measurement:
+    """Order p needs the relative errors of one step's drift and noise to fall like dt^p.
+
+    This is Milstein's fundamental theorem. Orders above 1 are held to 1 here.
+    """
+    curves = [curve for curve in found.curves if curve.part == part and curve.size in NEAR]
+    orders = [curve.order for curve in curves if curve.order is not None]
+    if not orders:
+        return _at_floor(part, curves)
+    needed, slowest = min(order, 1.0), min(orders)
+    wrong = any(curve.is_wrong for curve in curves)
+    return Measurement(
+        f"order of one step's {part}",
+        Estimate.exact(slowest),
+        least=needed - _ORDER_TOLERANCE,
+        detail=f"how fast the relative error of the {part} falls with dt, at the worst probe",
+        meaning=""
+        if wrong
+        else f"The {part} of one step approaches the equation's like dt^{slowest:.2f}, which "
+        f"allows order {slowest:.2g} at most. The claim is order {order:g}."
+        + _MILSTEIN
+        * (part == "noise" and order > 0.5 and slowest > 0.45),
+    )
+
+
+_MILSTEIN = (
+    " Order 1 needs the Milstein term, (dw^2 - dt)/2 times g times its derivative, exactly; "
+    "and no scheme can have it from dw alone if the noise does not commute."
+)
+
+
+def _at_floor(part: Part, curves: list[Curve]) -> Measurement:
+    """An error that sinks into rounding has no slope, and is a pass."""
+    excess = [float((curve.errors / curve.slack).min()) for curve in curves]
+    return Measurement(
+        f"error in one step's {part}",
+        # With no probe at all, NaN leaves the claim undecided.
+        Estimate.exact(max(excess, default=float("nan"))),
+        most=1.0,
+        detail=f"in units of what rounding, an iterative solver or sampling could leave: under "
+        f"1, the {part} counts as exact",
+    )
+
+
+def ceiling_claim(found: LocalError, order: float) -> list[Measurement]:
+    if order <= 1 or not found.noise_feeds_drift:
+        return []
+    return [
+        Measurement(
+            "order that dw alone allows",
+            Estimate.exact(1.0),
+            least=order,
+            meaning=f"The claim is order {order:g}, but beyond order 1 a step needs the time "
+            "integral of the Brownian path, which dw does not determine.",
+        )
+    ]
+
+
+def far_claim(found: LocalError) -> list[Measurement]:
+    far = [curve for curve in found.curves if curve.size in FAR]
+    if not far:
+        return []
+    wrong = [float(curve.errors[curve.last]) for curve in far if curve.settled]
+    return [
+        Measurement(
+            "lasting error far from the law",
+            Estimate.exact(max(wrong, default=0.0)),
+            most=EXACT,
+            detail="the relative error of the drift or noise that no smaller step removes",
+        )
+    ]

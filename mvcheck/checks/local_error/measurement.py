@@ -1,0 +1,158 @@
+"""The whole one-step test, as one task for a worker."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.checks.local_error.curves import Curve, read_curves
+from mvcheck.checks.local_error.drift_diagnosis import diagnose_drift
+from mvcheck.checks.local_error.noise_diagnosis import diagnose_noise
+from mvcheck.checks.local_error.probe import PARTICLES, Probe, Reading
+from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
+from mvcheck.errors import SchemeError
+from mvcheck.models.model import Model
+from mvcheck.notation import show_step
+from mvcheck.schemes.calling import Overflow
+from mvcheck.schemes.loading import Scheme
+from mvcheck.stats.distances import with_diagonals
+
+# Sizes of the probe clouds, in the model's lengths. At the far ones a sound scheme may still be
+# truncating or taming at every step that can be read, so only a wrong limit counts there.
+NEAR, FAR = (0.01, 0.1, 1.0), (3.0, 10.0, 30.0)
+_JUMP = " The move hardly shrinks with dt, as when a truncation's radius grows too slowly."
+
+
+@dataclass(frozen=True)
+class LocalError:
+    curves: list[Curve]
+    leftover: float  # how far a vanishing step moves the state, relative to its size
+    diagnosis: list[str]
+    noise_feeds_drift: bool  # f changes along g, as it does for all but contrived models
+    is_randomised: bool
+
+    @property
+    def wrong_equation(self) -> bool:
+        """If so, no finer step will mend anything."""
+        return self.leftover > STILL or any(map(is_faulty, self.curves))
+
+
+def is_faulty(curve: Curve) -> bool:
+    return curve.is_wrong if curve.size in NEAR else curve.settled
+
+
+def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
+    order = scheme.claims.strong_order
+    with np.errstate(all="ignore"):
+        curves: list[Curve] = []
+        faults: list[tuple[Probe, Curve, list[Reading]]] = []
+        for size in (*NEAR, *FAR):
+            probe = Probe(model, scheme, seed, size)
+            if probe.is_defined and (read := _read(probe, (order or 0) > 0.5)):
+                drift, noise, readings = read
+                judged = [drift, noise] if order else [drift]
+                curves += judged
+                faults += [(probe, curve, readings) for curve in judged if is_faulty(curve)]
+        leftover, story = vanishing_step(model, scheme, seed)
+        diagnosis = [story] if story else _diagnose(faults, seed) if faults else []
+        unit = Probe(model, scheme, seed, NEAR[-1])
+        feeds = (order or 0) > 1 and bool((model.drift_jacobian(unit.x) @ unit.g).any())
+        return LocalError(
+            curves, leftover, diagnosis, feeds, unit.is_defined and unit.is_randomised
+        )
+
+
+def _read(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]] | None:
+    try:
+        return read_curves(probe, with_milstein)
+    except Overflow:
+        # Whether several coarse steps from far out overflow is for the moment bounds to say.
+        if probe.size in FAR:
+            return None
+        raise
+
+
+def _diagnose(faults: list[tuple[Probe, Curve, list[Reading]]], seed: int) -> list[str]:
+    # Clouds of the law's own size tell most.
+    ranked = sorted(faults, key=lambda fault: abs(np.log(fault[0].size)))
+    if lost := next(filter(None, (_lost_steps(curve) for _, curve, _ in ranked)), None):
+        return [lost, _smallest_case(*faults[0][:2], seed)]
+    noises = [fault for fault in ranked if fault[1].part == "noise"]
+    drifts = [(p, readings[c.last]) for p, c, readings in ranked if c.part == "drift" and c.settled]
+    sentences = diagnose_drift(drifts) if drifts else []
+    if noises:
+        probe, curve, readings = noises[0]
+        last = min(curve.last, 8)  # where even a noise that is far too small is above rounding
+        sentences.append(diagnose_noise(probe, readings[last], readings[last - 2]))
+    if not sentences:
+        probe, curve, readings = ranked[0]
+        sentences.append(
+            f"The drift of one step does not tend to the equation's: at dt = "
+            f"{show_step(curve.steps[curve.last])} it is off by {curve.errors[curve.last]:.2g} "
+            "of its size." + _JUMP * (curve.order is not None and curve.order < -0.8)
+        )
+    return [*sentences, _smallest_case(*faults[0][:2], seed)]
+
+
+def _lost_steps(curve: Curve) -> str | None:
+    best, final = int(curve.errors[: curve.last].argmin()), curve.errors[curve.last]
+    if curve.errors[best] > 0.05 or final < 0.5:
+        return None
+    return (
+        f"Small steps are lost, as to rounding or a threshold: the {curve.part} is right to "
+        f"{curve.errors[best]:.1g} of its size at dt = {show_step(curve.steps[best])}, but off by "
+        f"{final:.2g} of it at dt = {show_step(curve.steps[curve.last])}. An iterative "
+        "solver does this if it may stop before its first iteration."
+    )
+
+
+def _smallest_case(probe: Probe, curve: Curve, seed: int) -> str:
+    def shows_with(particles: int) -> bool:
+        smaller = Probe(probe.model, probe.scheme, seed, probe.size, particles)
+        try:
+            drift, noise, _ = read_curves(smaller, False)
+            return is_faulty(noise if curve.part == "noise" else drift)
+        except SchemeError:  # it may need more particles than this
+            return False
+
+    particles = next(filter(shows_with, (1, 2, 4)), PARTICLES)
+    distance = probe.size * float(np.linalg.norm(probe.model.analysis.scales.length))
+    return (
+        f"Smallest case found: one step from a cloud of size {distance:.2g} with M = {particles}, "
+        f"at dt = {show_step(curve.steps[curve.last])}."
+    )
+
+
+def aged_noise_error(model: Model, scheme: Scheme, seed: int, age: int) -> float:
+    """For a scheme with a memory: the relative error of its noise after `age` tiny, calm steps."""
+    probe = Probe(model, scheme, seed, 1.0)
+    half = len(probe.nodes) // 2
+    pair = [1, half + 1]  # opposite nodes, whose mean move is the drift
+    with np.errstate(all="ignore"):
+        noise = probe.respond(model.analysis.scales.time * 2.0**-32, probe.nodes[pair], age)
+    unit = probe.rms(probe.noise[pair]) + 1e-3 / np.sqrt(model.analysis.scales.time)
+    return probe.rms(noise - probe.noise[pair]) / unit
+
+
+def variance_ratios(model: Model, scheme: Scheme, seed: int, groups: int) -> Array:
+    """For a weak scheme, the variance of one step over the equation's: (groups, directions).
+
+    The last direction is the sum over the particles, whose noises must be independent.
+    """
+    probe = Probe(model, scheme, seed, 1.0)
+    rng = np.random.default_rng([seed, groups])
+    length = np.array(model.analysis.scales.length)
+    columns = with_diagonals(probe.g.swapaxes(-1, -2) / length)
+    variance = (columns**2).sum(axis=-2)
+    noisy = variance > 1e-3 * variance.max()
+    weight = np.where(noisy, 1 / np.where(noisy, variance, 1), 0)
+    rows = []
+    for _ in range(groups):
+        nodes = rng.normal(size=(2048, *probe.nodes.shape[1:]))
+        moves = with_diagonals(probe.respond(model.analysis.scales.time * 2.0**-24, nodes) / length)
+        whitened = moves * np.sqrt(weight)
+        each = whitened.var(axis=0, ddof=1).sum(axis=(0, 1))
+        together = whitened.sum(axis=2).var(axis=0, ddof=1).sum()
+        counts = noisy.sum(axis=(0, 1))
+        rows.append([*(each[counts > 0] / counts[counts > 0]), together / max(noisy.sum(), 1)])
+    return np.array(rows) if noisy.any() else np.ones((groups, 2))

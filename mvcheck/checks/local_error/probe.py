@@ -1,0 +1,138 @@
+"""The drift and the noise that a scheme produces at one probe cloud."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mvcheck.analysis.noise_kind import noise_gradients
+from mvcheck.arrays import Array
+from mvcheck.models.model import Model
+from mvcheck.schemes.calling import Caller
+from mvcheck.schemes.loading import Scheme
+
+PARTICLES = 16
+_MEANS = np.array([0.7, -0.4])[:, None, None]  # two systems, so that pooling them shows
+# One node lies this many standard deviations out, to show increments cut off at a fixed level.
+# The usual cut, at the root of 2 |log dt|, has let go of it long before the finest step.
+_TAIL = 3.7
+_REPEATS = 96  # of a randomised scheme
+# A multi-step scheme is warmed up, and given time to spend an increment that it spreads out.
+_WARM_UP, _SPAN = 2, 4
+
+
+@dataclass(frozen=True)
+class Reading:
+    dt: float
+    drift: Array  # the mean move over dt, (2, M, d)
+    drift_spread: float  # its standard error in the model's lengths, for a randomised scheme
+    noise: Array  # the move less its mean, over sqrt(dt), (nodes, 2, M, d)
+
+
+class Probe:
+    """Two clouds of about `size` lengths, with means on either side of the centre."""
+
+    def __init__(
+        self, model: Model, scheme: Scheme, seed: int, size: float, particles: int = PARTICLES
+    ) -> None:
+        self.model, self.scheme, self.size = model, scheme, size
+        self._rng = np.random.default_rng([seed, particles])
+        draws = self._rng.uniform(-1.5, 1.5, (2, particles, model.dimension))
+        self.x = model.analysis.scales.place(
+            size * (draws - draws.mean(axis=1, keepdims=True) + _MEANS)
+        )
+        self.f, self.g = model.drift(self.x), model.diffusion(self.x)
+        self._span = _SPAN if "memory" in scheme.extras else 1
+        self._design = self._quadrature_nodes()
+        self.nodes = self._design[0]
+        self.noise = np.einsum("...ij,...j->...i", self.g, self.nodes)
+
+    def _quadrature_nodes(self) -> Array:
+        """(steps, nodes, 2, M, m), with every odd moment 0 and the covariance exactly I.
+
+        The mean of a step over these nodes is then exact up to terms of order dt^2.
+        """
+        shape = (self._span, self.x.shape[1], self.model.noise_dimension)
+        columns = int(np.prod(shape))
+        rows = max(columns, 32)
+        draws = self._rng.normal(size=(rows, columns))
+        draws[0, 0] = _TAIL * np.linalg.norm(draws[1:, 0]) / np.sqrt(rows - _TAIL**2)
+        half = np.linalg.qr(draws)[0] * np.sqrt(rows)
+        nodes = np.concatenate([half, -half]).reshape(-1, *shape).swapaxes(0, 1)
+        return np.stack([nodes, nodes], axis=2)
+
+    @property
+    def is_defined(self) -> bool:
+        """Whether the equation itself has moderate values here."""
+        time = self.model.analysis.scales.time
+        return self.rms(self.f) * time + self.rms(self.noise) ** 2 * time < 1e20
+
+    def rms(self, values: Array) -> float:
+        """In the model's lengths."""
+        return float(np.sqrt(np.mean((values / self.model.analysis.scales.length) ** 2)))
+
+    def move(self, dt: float, increments: Array, age: int = _WARM_UP) -> Array:
+        """How far the steps of `increments` (steps, rows, 2, M, m), in units of sqrt(dt), go."""
+        call = Caller(self.scheme, self.model, self._rng)
+        rows = increments.shape[1]
+        x = np.tile(self.x, (rows, 1, 1))
+        dw = np.sqrt(dt) * increments.reshape(len(increments), *x.shape[:2], -1)
+
+        for _ in range(age if self._span > 1 else 0):
+            x = call.finite(x, dt, np.zeros_like(dw[0]))
+        start = x
+        for increment in dw:
+            x = call.finite(x, dt, increment)
+        return (x - start).reshape(rows, *self.x.shape)
+
+    def respond(self, dt: float, nodes: Array, age: int = _WARM_UP) -> Array:
+        """The move, less its mean, that one increment brings about, over sqrt(dt)."""
+        impulse = np.zeros((self._span, *nodes.shape))
+        impulse[0] = nodes
+        moves = self.move(dt, impulse, age)
+        return (moves - moves.mean(axis=0)) / np.sqrt(dt)
+
+    @cached_property
+    def is_randomised(self) -> bool:
+        dt = self.model.analysis.scales.time * 2.0**-8
+        first, *again = (self.move(dt, self._design) for _ in range(8))
+        return bool((first != np.array(again)).any())
+
+    def _drift_move(self, dt: float) -> Array:
+        if self.scheme.claims.strong_order:
+            return self.move(dt, self._design)
+        # A weak scheme may use any function of dw, for which no fixed nodes are exact.
+        half = self._rng.normal(size=self._design[:, :32].shape)
+        nodes = np.concatenate([half, -half], axis=1)
+        if "rng" not in self.scheme.extras:
+            return self.move(dt, nodes)
+        # Or it may draw its own noise. On the same draws, that doubles from dt to 4 dt.
+        state = self._rng.bit_generator.state
+        short = self.move(dt, nodes)
+        self._rng.bit_generator.state = state
+        return self.move(4 * dt, nodes) / 2 - short
+
+    def read(self, dt: float, draws: int = _REPEATS) -> Reading:
+        repeats = draws if self.is_randomised or not self.scheme.claims.strong_order else 1
+        means = np.array([self._drift_move(dt).mean(axis=0) for _ in range(repeats)])
+        means /= self._span * dt
+        spread = self.rms(means - means.mean(axis=0)) / np.sqrt(max(repeats - 1, 1))
+        return Reading(dt, means.mean(axis=0), spread, self.respond(dt, self.nodes))
+
+    @cached_property
+    def gradients(self) -> Array:
+        return noise_gradients(self.g, self.model.diffusion_jacobian(self.x))
+
+    @cached_property
+    def milstein_term(self) -> Array:
+        """The Ito-Taylor term of order dt, over dt, as far as dw determines it."""
+        quadratic = np.einsum("...ijl,...j,...l->...i", self.gradients, self.nodes, self.nodes)
+        return 0.5 * (quadratic - np.einsum("...ijj->...i", self.gradients))
+
+    @cached_property
+    def levy_area(self) -> float:
+        """The size of the rest of that term, which no function of dw can supply."""
+        if self.model.noise_kind in ("additive", "commutative"):
+            return 0.0
+        commutators = self.gradients - self.gradients.swapaxes(-1, -2)
+        return self.rms(np.sqrt((commutators**2).sum(axis=(-1, -2)) / 8))

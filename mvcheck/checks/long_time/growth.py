@@ -1,0 +1,30 @@
+"""Whether a quantity levels off: a late stretch of time against an early one."""
+
+from mvcheck.arrays import Array
+from mvcheck.checks.setup import Setup
+from mvcheck.stats.intervals import ratio_of_means
+from mvcheck.stats.verdict import Measurement
+
+RECORDS = 32
+# Steady growth gives a ratio of 4 between these.
+EARLY, LATE = slice(RECORDS // 8, RECORDS // 4), slice(RECORDS // 2, None)
+LEVEL_TOLERANCE = 1.0  # so an error may double, which is half of what steady growth gives
+
+
+def long_times(setup: Setup, relaxation: float) -> tuple[float, ...]:
+    """32 relaxation times; twice as many after each refinement, to outlast a slow transient."""
+    return tuple(relaxation * 2**setup.refinements * k for k in range(1, RECORDS + 1))
+
+
+def growth_claim(quantity: str, sample: Array, floor: float, most: float) -> Measurement:
+    """`sample` is (systems, times). `floor` is added, so that nothing below it counts."""
+    ratio = ratio_of_means(sample[:, LATE].mean(1) + floor, sample[:, EARLY].mean(1) + floor)
+    return Measurement(
+        f"growth of {quantity}",
+        ratio,
+        most=most,
+        detail="its mean over (T/2, T] over that over (T/8, T/4]",
+        meaning=f"Over long times {quantity} keeps growing: by a factor of {ratio.value:.3g} from "
+        "the early to the late stretch.",
+        asymptotic=True,
+    )

@@ -1,0 +1,17 @@
+"""Where the equation decays to a point, so does the scheme, and as fast."""
+
+from functools import partial
+
+from mvcheck.checks.check import Check
+from mvcheck.checks.hypotheses import contractive, rests_at_centre
+from mvcheck.checks.long_time.decay import measure_decay
+
+CHECK = Check(
+    id="stability",
+    title="The solution decays exponentially",
+    theorem="Corollaries 5.8 and 5.10",
+    statement=r"If $f$ and $g$ vanish at 0, then $\mathbb{E}|\bar{Y}_t|^q \leq \mathbb{E}|X_0|^q\,"
+    r"e^{-(q(\bar\lambda_1 - \bar\lambda_2)/2 - \varepsilon)t}$ for small steps.",
+    measure=partial(measure_decay, quantity="E|Y|^2", between_runs=False),
+    hypotheses=(contractive, rests_at_centre),
+)

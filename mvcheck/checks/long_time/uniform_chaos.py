@@ -1,0 +1,43 @@
+"""The distance from the mean-field limit does not grow with time."""
+
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.figures import mean_series, over_time
+from mvcheck.checks.hypotheses import contractive, long_time_notes, settles_in_time
+from mvcheck.checks.long_time.growth import LEVEL_TOLERANCE, growth_claim, long_times
+from mvcheck.checks.setup import Setup
+from mvcheck.engine.experiment import Experiment, Run
+from mvcheck.engine.summaries import Gaps
+from mvcheck.notation import show_step
+
+_SMALL, _LARGE = 32, 256
+
+
+def measure(setup: Setup) -> Evidence:
+    # A refinement lengthens the run: a finer step would not help here.
+    dt = setup.unrefined.step(6)
+    times, systems = long_times(setup, setup.relaxation), setup.systems(32)
+    runs = (Run(dt, particles=_SMALL), Run(dt, "tem"))
+    (values,) = setup.run((Experiment("chaos", _LARGE, runs, times, Gaps(((0, 1),))), systems))
+    errors, floor = values[:, :, 0, 0], setup.negligible**2
+    series = [mean_series(f"M = {_SMALL}", times, errors.clip(1e-2 * floor))]
+    return Evidence(
+        [growth_claim("E|X - Y|^2", errors, floor, 1 + setup.tolerance(LEVEL_TOLERANCE))],
+        [over_time("Distance from the mean-field limit", "E|X - Y|^2", series)],
+        {"dt": show_step(dt), "M": _SMALL, "systems": systems * _LARGE // _SMALL, "T": times[-1]},
+        [
+            f"TEM with {_LARGE} particles, on the same noise, stands in for the mean-field limit.",
+            *long_time_notes(setup),
+        ],
+    )
+
+
+CHECK = Check(
+    id="uniform-chaos",
+    title="Chaos propagates uniformly in time",
+    theorem="Theorem 5.13",
+    statement=r"$\mathbb{E}|X^i_t - X^{i,M}_t|^q \leq C\,\Upsilon_M$ for all $t \geq 0$, with "
+    r"one $C$.",
+    measure=measure,
+    hypotheses=(contractive, settles_in_time),
+    pathwise=True,
+)

@@ -1,0 +1,65 @@
+"""Moments level off over long times."""
+
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.figures import mean_series, over_time
+from mvcheck.checks.hypotheses import dissipative, long_time_notes
+from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, growth_claim, long_times
+from mvcheck.checks.setup import Setup
+from mvcheck.engine.experiment import Experiment, Run
+from mvcheck.engine.starts import Start
+from mvcheck.engine.summaries import Moments
+from mvcheck.notation import show_step
+from mvcheck.stats.intervals import ratio_of_means
+from mvcheck.stats.verdict import Measurement
+
+_PARTICLES = 16
+_GROWTH_TOLERANCE = 0.5  # a moment is steadier than an error, and gets half of the room
+
+
+def measure(setup: Setup) -> Evidence:
+    dt, times, systems = setup.step(6), long_times(setup, setup.relaxation), setup.systems(64)
+    far = Start(setup.farthest(), all_sides=True)
+    runs = (Run(dt), Run(dt, start=far), Run(dt, "tem"))
+    # The moment of order p / 2 is the highest whose estimate is known to have a variance.
+    powers = tuple(sorted({2.0, max(2.0, min((setup.constants.p or 2.0) / 2, 4.0))}))
+    experiment = Experiment("long moments", _PARTICLES, runs, times, Moments(powers))
+    (values,) = setup.run((experiment, systems))
+
+    claims = []
+    origins = [run.start.describe(setup.scales) for run in runs[:2]]
+    for k, power in enumerate(powers):
+        unit, most = setup.length**power, (1 + setup.tolerance(_GROWTH_TOLERANCE)) ** (power / 2)
+        claims += [
+            growth_claim(f"E|Y|^{power:g} from {origin}", values[:, :, j, k], unit, most)
+            for j, origin in enumerate(origins)
+        ]
+    late = values[:, LATE, :, 0].mean(axis=1) + setup.length**2
+    level = ratio_of_means(late[:, 0], late[:, 2])
+    claims.append(
+        Measurement(
+            "late moment over the reference's",
+            level,
+            most=1 + setup.tolerance(LEVEL_TOLERANCE),
+            detail="of 1 + E|Y|^2, with Y in units of the law's size",
+            meaning=f"The second moment settles at {level.value:.3g} times the reference's.",
+            asymptotic=True,
+        )
+    )
+    squares = values[..., 0].clip(setup.negligible**2)
+    series = [mean_series(f"from {name}", times, squares[..., j]) for j, name in enumerate(origins)]
+    return Evidence(
+        claims,
+        [over_time("Second moment over a long time", "E|Y|^2", series)],
+        {"dt": show_step(dt), "M": _PARTICLES, "systems": systems, "T": times[-1]},
+        long_time_notes(setup),
+    )
+
+
+CHECK = Check(
+    id="uniform-moments",
+    title="Moments stay bounded for all time",
+    theorem="Lemma 5.1, Theorem 5.2",
+    statement=r"$\mathbb{E}|\bar{Y}_t|^p \leq C$ for all $t \geq 0$, every $M$ and small steps.",
+    measure=measure,
+    hypotheses=(dissipative,),
+)

@@ -1,0 +1,58 @@
+"""The strong error keeps its order, with a constant that does not grow with time."""
+
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.figures import mean_series, over_time
+from mvcheck.checks.finite_time.ladder import Ladder, order_claim
+from mvcheck.checks.hypotheses import contractive, settles_in_time, uniform_rate_notes
+from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
+from mvcheck.checks.setup import Setup
+from mvcheck.notation import show_step, show_steps
+
+_SLOPE_TOLERANCE = 0.15  # wider than strong-rate's, as this ladder is coarser
+_DIED_AWAY = 0.1  # a late error under this share of the overall one has decayed with the solution
+
+
+def measure(setup: Setup) -> Evidence:
+    steps = (setup.step(6), setup.step(8))
+    times = tuple(setup.relaxation * k for k in range(1, RECORDS + 1))
+    ladder = Ladder("uniform", 32, steps, "tem", steps[-1] / 4, times)
+    systems = setup.systems(32)
+    (values,) = setup.run((ladder.experiment, systems))
+
+    least = round(min(setup.strong_order or 0.5, 0.5) - setup.tolerance(_SLOPE_TOLERANCE), 6)
+    overall, late = ladder.errors(values), ladder.errors(values, window=LATE)
+    claims = [order_claim(setup, "order over all times", overall, least)]
+    if late.scheme[:, -1].mean() > _DIED_AWAY * overall.scheme[:, -1].mean():
+        claims.append(order_claim(setup, "order at late times", late, least))
+    squares, floor = values[:, :, : len(steps), 0], setup.negligible**2
+    most = 1 + setup.tolerance(LEVEL_TOLERANCE)
+    claims.append(growth_claim("the mean square error", squares[..., -1], floor, most))
+    series = [
+        mean_series(f"dt = {show_step(dt)}", times, squares[..., k].clip(1e-2 * floor), 2)
+        for k, dt in enumerate(steps)
+    ]
+    return Evidence(
+        claims,
+        [over_time("Strong error over a long time", "L^2 error", series)],
+        {
+            "dt": show_steps(steps),
+            "reference": f"tem at {show_step(ladder.reference_step)}",
+            "M": ladder.particles,
+            "systems": systems,
+            "T": times[-1],
+        },
+        uniform_rate_notes(setup),
+        errors=ladder.for_baseline(overall),
+    )
+
+
+CHECK = Check(
+    id="uniform-rate",
+    title="The strong order holds uniformly in time",
+    theorem="Theorems 5.14 and 5.15",
+    statement=r"$\mathbb{E}|X_t - \bar{Y}_t|^q \leq C\Delta^{q/2}$ for all $t \geq 0$, with "
+    "one $C$.",
+    measure=measure,
+    hypotheses=(contractive, settles_in_time),
+    pathwise=True,
+)

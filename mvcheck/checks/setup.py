@@ -1,0 +1,116 @@
+"""What a check is handed: one scheme on one model, with units, sizes and a simulator."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.checks.check import Effort, Undecidable
+from mvcheck.checks.figures import points
+from mvcheck.checks.profiles import Profile
+from mvcheck.engine.experiment import Experiment, Run, Sample
+from mvcheck.engine.simulator import Simulator
+from mvcheck.engine.summaries import extremes
+from mvcheck.notation import show_step
+from mvcheck.results import Figure
+from mvcheck.schemes.calling import Overflow
+
+
+class ObservedOverflow(Overflow):
+    def __init__(self, message: str, figure: Figure) -> None:
+        super().__init__(message)
+        self.figure = figure
+
+
+@dataclass
+class Setup(Effort):
+    simulator: Simulator
+    profile: Profile
+
+    def __post_init__(self) -> None:
+        self.model, self.scheme = self.simulator.model, self.simulator.scheme
+        self.scales, self.hypotheses = self.model.analysis.scales, self.model.analysis.hypotheses
+        self.constants = self.hypotheses.constants
+        self.strong_order = self.scheme.claims.strong_order
+        self.time, self.negligible = self.scales.time, self.scales.negligible
+        self.length = float(np.linalg.norm(self.scales.length))
+
+    @property
+    def reference(self) -> Literal["tem", "milstein"]:
+        """TEM, unless the claim is of a higher order than TEM has on this model."""
+        higher = (self.strong_order or 0) > 0.5 and self.model.noise_kind == "commutative"
+        return "milstein" if higher else "tem"
+
+    def step(self, halvings: int) -> float:
+        """The model's time over 2^halvings; finer in larger profiles and after refinements."""
+        return self.time * 2.0 ** -(halvings + self.profile.finer + 2 * self.refinements)
+
+    @property
+    def unrefined(self) -> "Setup":
+        return replace(self, refinements=0)
+
+    def systems(self, quick: int) -> int:
+        return quick * self.profile.samples * 2**self.doublings
+
+    def tolerance(self, quick: float) -> float:
+        return quick * self.profile.tolerance
+
+    @property
+    def gap(self) -> float | None:
+        """lambda1_bar - lambda2_bar, the rate at which squared distances must shrink."""
+        first, second = self.constants.lambda1_bar, self.constants.lambda2_bar
+        return first - second if first is not None and second is not None else None
+
+    @property
+    def required_gap(self) -> float:
+        """The gap; on a model that has none, a nominal one, for a check that was named."""
+        return self.gap or 1 / (4 * self.time)
+
+    @property
+    def relaxation(self) -> float:
+        """1 / gap, as a multiple of every step and within what the profile will follow."""
+        ticks = math.ceil(16 / (self.required_gap * self.time) - 1e-9)
+        return min(max(ticks, 2), 16 * self.profile.slowest) * self.time / 16
+
+    def farthest(self, wanted: float = 4096.0) -> float:
+        """An offset in lengths: `wanted`, or less if the coefficients would overflow there."""
+        corners = np.array([1.0, -1.0])[:, None, None] * np.ones(self.model.dimension)
+        while wanted > 4:
+            x = self.scales.place(wanted * corners)
+            with np.errstate(all="ignore"):
+                if np.abs(self.model.drift(x)).max() < 1e24 * self.length / self.time:
+                    break
+            wanted /= 4
+        return wanted
+
+    def observe(self, *orders: tuple[Experiment, int]) -> list[Sample]:
+        """Run each experiment on so many systems. An overflow is left for the check to judge."""
+        return self.simulator.sample(orders)
+
+    def run(self, *orders: tuple[Experiment, int]) -> list[Array]:
+        """The same, where an overflow ends the check."""
+        samples = self.observe(*orders)
+        blown = [
+            (order, run, blowup)
+            for order, sample in zip(orders, samples, strict=True)
+            for run, blowup in sample.overflows.items()
+        ]
+        for order, run, blowup in blown:
+            if run.method == "scheme":
+                message = f"The scheme overflows or gives NaN {blowup.story}."
+                raise ObservedOverflow(message, self._runaway(*order, run, blowup.step))
+        if blown:
+            raise Undecidable(f"The reference overflows or gives NaN {blown[0][2].story}.")
+        return [sample.values for sample in samples]
+
+    def _runaway(self, experiment: Experiment, systems: int, run: Run, last: int) -> Figure:
+        """The same run again, watched more closely up to its overflow."""
+        steps = sorted({*range(0, last, 1 + last // 32), *range(max(last - 8, 0), last + 1)})
+        watched = replace(experiment, times=tuple(run.dt * k for k in steps), summarise=extremes)
+        (sample,) = self.observe((watched, systems))
+        farthest = sample.values[:, :, experiment.runs.index(run)].max(axis=0)
+        series = [points(f"dt = {show_step(run.dt)}", steps, farthest)]
+        title = "The farthest particle, up to the overflow"
+        return Figure(title=title, xlabel="step", ylabel="|x|", yscale="log", series=series)

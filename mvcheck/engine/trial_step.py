@@ -1,0 +1,53 @@
+"""A trial step on a worker, to see that the user's code does there what it does here.
+
+Code that travels by value leaves behind whatever its file did on import, such as switching JAX to
+double precision. A verdict must never come from that.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.engine.noise import Streams
+from mvcheck.engine.workers import Pending, WorkerLost, Workers
+from mvcheck.errors import InputError, SchemeError
+from mvcheck.models.model import Model
+from mvcheck.schemes.calling import Caller
+from mvcheck.schemes.catalogue import BUILTIN
+from mvcheck.schemes.loading import Scheme, builtin
+
+
+def bind_faithfully(
+    workers: Workers, model: Model, scheme: Scheme, seed: int
+) -> Callable[..., Pending]:
+    """`workers.bind(model, scheme, seed)`, unless the workers would compute something else."""
+    submit = workers.bind(model, scheme, seed)
+    is_ours = any(scheme.step is builtin(name).step for name in BUILTIN)
+    is_ours = is_ours and model.definition.coefficients.equation is not None
+    if workers.capacity == 1 or is_ours:
+        return submit
+    try:
+        there = submit(_trial_step)()
+    except WorkerLost:  # and it might take this process with it
+        return submit
+    here, again = _trial_step(model, scheme, seed), _trial_step(model, scheme, seed)
+    if here is None or again is None:
+        return submit
+    if there is not None and (_agree(there, here) or not _agree(again, here)):
+        return submit
+    return workers.bind_here("one step gives another result there", model, scheme, seed)
+
+
+def _trial_step(model: Model, scheme: Scheme, seed: int) -> Array | None:
+    streams, dt = Streams(seed, "trial step", range(2)), model.analysis.scales.time / 256
+    dw = streams.brownian(16 * model.noise_dimension, dt).take(1).reshape(2, 16, -1)
+    try:
+        with np.errstate(all="ignore"):
+            return Caller(scheme, model, streams.for_scheme())(streams.initial(model, 16), dt, dw)
+    except (SchemeError, InputError):
+        return None
+
+
+def _agree(a: Array, b: Array) -> bool:
+    return np.allclose(a, b, rtol=0, atol=1e-12 * np.nan_to_num(np.abs(b)).max(), equal_nan=True)

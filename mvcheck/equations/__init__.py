@@ -1,0 +1,1 @@
+"""Equations as their authors state them: formulas, files, callables and compiled coefficients."""

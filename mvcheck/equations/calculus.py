@@ -1,0 +1,92 @@
+"""Exact derivatives of formulas in the particle's own state, with the law held fixed."""
+
+from collections.abc import Callable
+
+from mvcheck.equations.evaluation import evaluate_at
+from mvcheck.equations.expression import (
+    Average,
+    Expression,
+    Number,
+    State,
+    apply,
+    free_states,
+    uses_law,
+)
+
+ZERO, ONE = Number(0.0), Number(1.0)
+
+
+def plus(a: Expression, b: Expression) -> Expression:
+    return b if a == ZERO else a if b == ZERO else apply("add", a, b)
+
+
+def times(a: Expression, b: Expression) -> Expression:
+    if ZERO in (a, b):
+        return ZERO
+    return b if a == ONE else a if b == ONE else apply("multiply", a, b)
+
+
+def negated(a: Expression) -> Expression:
+    return Number(-a.value) if isinstance(a, Number) else apply("negative", a)
+
+
+def _power(a: Expression, exponent: float) -> Expression:
+    return ONE if exponent == 0 else a if exponent == 1 else apply("power", a, Number(exponent))
+
+
+def _inverse_root(a: Expression) -> Expression:
+    return _power(plus(ONE, negated(_power(a, 2))), -0.5)
+
+
+_SLOPES: dict[str, Callable[[Expression], Expression]] = {
+    "negative": lambda a: Number(-1.0),
+    "abs": lambda a: apply("sign", a),
+    "sign": lambda a: ZERO,
+    "exp": lambda a: apply("exp", a),
+    "log": lambda a: _power(a, -1),
+    "sin": lambda a: apply("cos", a),
+    "cos": lambda a: negated(apply("sin", a)),
+    "tan": lambda a: _power(apply("cos", a), -2),
+    "arcsin": _inverse_root,
+    "arccos": lambda a: negated(_inverse_root(a)),
+    "arctan": lambda a: _power(plus(ONE, _power(a, 2)), -1),
+    "sinh": lambda a: apply("cosh", a),
+    "cosh": lambda a: apply("sinh", a),
+    "tanh": lambda a: _power(apply("cosh", a), -2),
+}
+
+
+def derivative(expression: Expression, index: int) -> Expression:
+    """The partial derivative in component `index`. At a kink it is the mean of the two sides."""
+    if isinstance(expression, Number) or State(index) not in free_states(expression):
+        return ZERO
+    if isinstance(expression, State):
+        return ONE
+    if isinstance(expression, Average):
+        return Average(derivative(expression.body, index))
+    operation, a = expression.operation, expression.arguments[0]
+    da = derivative(a, index)
+    # Where the root of a sum of squares meets 0, an infinite slope would meet a zero one.
+    base = a if isinstance(a, State) else apply("maximum", a, Number(1e-300))
+    if operation == "sqrt":
+        return times(times(Number(0.5), _power(base, -0.5)), da)
+    if operation in _SLOPES:
+        return times(_SLOPES[operation](a), da)
+    b = expression.arguments[1]
+    db = derivative(b, index)
+    if operation == "add":
+        return plus(da, db)
+    if operation == "subtract":
+        return plus(da, negated(db))
+    if operation == "multiply":
+        return plus(times(da, b), times(a, db))
+    if operation == "divide":
+        return times(plus(da, negated(times(expression, db))), _power(b, -1))
+    if operation == "power":
+        if not free_states(b) and not uses_law(b):
+            power = evaluate_at(b)
+            return times(times(Number(power), _power(base if 0 < power < 1 else a, power - 1)), da)
+        in_base = times(times(b, apply("power", a, apply("subtract", b, ONE))), da)
+        return plus(in_base, times(times(expression, apply("log", a)), db))
+    side = apply("sign", apply("subtract", *((a, b) if operation == "maximum" else (b, a))))
+    return times(Number(0.5), plus(plus(da, db), times(side, plus(da, negated(db)))))

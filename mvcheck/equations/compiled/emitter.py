@@ -1,0 +1,124 @@
+"""Formulas as lines of Python. Only floats, indices and names of our own are ever written."""
+
+import math
+from collections.abc import Iterable
+
+from mvcheck.equations.evaluation import evaluate_at
+from mvcheck.equations.expression import (
+    OPERATIONS,
+    Average,
+    Expression,
+    Number,
+    State,
+    free_states,
+    uses_law,
+    walk,
+)
+
+_INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+
+
+class Slots:
+    """The averages that a kernel reads: `moments[k]`, and `fields[k, i]` for pair kernels."""
+
+    def __init__(self) -> None:
+        self.moments: list[Average] = []
+        self.fields: list[Average] = []
+
+    def reference(self, average: Average) -> str:
+        if free_states(average):
+            if average not in self.fields:
+                self.fields.append(average)
+            return f"fields[{self.fields.index(average)}, s, i]"
+        if average not in self.moments:
+            Block(0, self).value(average.body)  # the moments inside it come first
+            self.moments.append(average)
+        return f"m{self.moments.index(average)}"
+
+
+class Block:
+    """The body of a loop over particles: `x` and `i` are the own ones, `y` and `j` the law's."""
+
+    def __init__(self, dimension: int, slots: Slots) -> None:
+        self.dimension, self.slots = dimension, slots
+        self.lines: list[str] = []
+        self._names: dict[Expression, str] = {}
+
+    def value(self, node: Expression) -> str:
+        """The name or literal that holds the node's value. Each node is computed once."""
+        if node not in self._names:
+            self._names[node] = self._compute(node)
+        return self._names[node]
+
+    def _assign(self, code: str) -> str:
+        name = f"v{len(self.lines)}"
+        self.lines.append(f"{name} = {code}")
+        return name
+
+    def _compute(self, node: Expression) -> str:
+        if isinstance(node, State):
+            array, particle = ("y", "j") if node.primed else ("x", "i")
+            return self._assign(f"{array}[{self.dimension:d} * {particle} + {node.index:d}]")
+        if isinstance(node, Average):
+            return self.slots.reference(node)
+        if isinstance(node, Number) or _is_constant(node):
+            return _literal(evaluate_at(node))
+        if node.operation == "power" and _is_constant(node.arguments[1]):
+            return self._power(self.value(node.arguments[0]), evaluate_at(node.arguments[1]))
+        arguments = [self.value(argument) for argument in node.arguments]
+        if node.operation in _INFIX:
+            return self._assign(f" {_INFIX[node.operation]} ".join(arguments))
+        if node.operation == "exp":
+            return self._assign(f"exp({arguments[0]})")
+        assert node.operation in OPERATIONS
+        return self._assign(f"np.{node.operation}({', '.join(arguments)})")
+
+    def _power(self, base: str, exponent: float) -> str:
+        """Products and square roots where they serve, since a call to pow does not vectorise."""
+        if not (4 * exponent).is_integer() or abs(exponent) > 64:
+            return self._assign(f"np.power({base}, {_literal(exponent)})")
+        whole, quarters = divmod(int(4 * abs(exponent)), 4)
+        factors = [base] * whole
+        if quarters:
+            root = self._assign(f"np.sqrt({base})")
+            factors += [root] * (quarters // 2) + [f"np.sqrt({root})"] * (quarters % 2)
+        product = " * ".join(factors) or "1.0"
+        return self._assign(product if exponent >= 0 else f"1.0 / ({product})")
+
+
+def _is_constant(node: Expression) -> bool:
+    return not free_states(node) and not uses_law(node)
+
+
+def _literal(value: float) -> str:
+    if math.isfinite(value):
+        return f"({value!r})"
+    return "math.nan" if math.isnan(value) else f"({'-' * (value < 0)}math.inf)"
+
+
+def indented(lines: Iterable[str], depth: int) -> str:
+    return "\n".join("    " * depth + line for line in lines)
+
+
+def moments_source(dimension: int, slots: Slots) -> tuple[str, list[str]]:
+    """Source of `moments(y)`, and the lines with which another kernel calls it."""
+    if not slots.moments:
+        return "", []
+    lines = [f"n = y.size // {dimension}"]
+    # One loop for all that are equally deep: the compiler vectorises a loop that reads every
+    # component far better than one that skips.
+    for depth in sorted(set(map(_depth, slots.moments))):
+        stage = {f"m{k}": m for k, m in enumerate(slots.moments) if _depth(m) == depth}
+        block = Block(dimension, slots)
+        sums = [f"{name} += {block.value(moment.body)}" for name, moment in stage.items()]
+        lines += [f"{name} = 0.0" for name in stage]
+        lines += ["for j in range(n):", *("    " + line for line in [*block.lines, *sums])]
+        lines += [f"{name} /= n" for name in stage]
+    names = "".join(f"m{k}, " for k in range(len(slots.moments)))
+    source = f"\n@kernel(sums=True)\ndef moments(y):\n{indented(lines, 1)}\n    return {names}\n"
+    return source, [f"{names} = moments(y)"]
+
+
+def _depth(moment: Average) -> int:
+    inner = [_depth(node) for node in walk(moment.body) if isinstance(node, Average)]
+    return 1 + max(inner, default=0)

@@ -1,0 +1,104 @@
+"""The average of a pair kernel that does not separate: by series where one fits, else directly."""
+
+from collections.abc import Callable
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.equations.compiled import chebyshev
+from mvcheck.equations.compiled.loader import load_kernel, rows
+from mvcheck.equations.compiled.separation import is_bivariate
+from mvcheck.equations.compiled.sources import pair_sum_source
+from mvcheck.equations.evaluation import evaluate
+from mvcheck.equations.expression import Apply, Expression, State, free_states, with_states
+
+_FEW_PAIRS = 8 * 8  # up to here the direct sum is the quicker
+_MANY_PAIRS = 200 * 200  # from here a long series, or setting outliers apart, pays
+
+
+class PairField:
+    """Arrays are x (S, M, d), law (S, N, d) and weights (S, N)."""
+
+    def __init__(self, pair: Expression, dimension: int) -> None:
+        self._pair, self._dimension = pair, dimension
+        self._has_series = is_bivariate(pair)
+        components = {state.primed: state.index for state in free_states(pair)}
+        self._own, self._other = components[False], components[True]
+        # The series of a function of x - x' serves wherever the cloud is.
+        self._is_convolution = _shifts_cancel(pair)
+        self._series = lru_cache(maxsize=1024)(self._fit)
+
+    def sums(self, x: Array, law: Array, weights: Array, split: bool = True) -> Array:
+        """The sum over j of weights[j] * pair(x[i], law[j]), (S, M)."""
+        pairs = x.shape[1] * law.shape[1]
+        if not self._has_series or pairs <= _FEW_PAIRS:
+            return self._direct(x, law, weights)
+        own = other = both = x[..., self._own].copy()
+        if law is not x or self._own != self._other:
+            other = law[..., self._other].copy()
+            both = np.concatenate([own, other], axis=1)
+        keys, sums = np.empty(len(x), dtype=np.int64), np.empty(own.shape)
+        chebyshev.choose_squares(both.min(axis=1), both.max(axis=1), keys)
+        for key in set(keys.tolist()):
+            systems = (keys == key).nonzero()[0]
+            series = self._series_for(key, 512 if pairs >= _MANY_PAIRS else 256)
+            if series is not None:
+                chebyshev.series_sums(own, other, weights, key, series, systems, sums)
+            elif split and pairs >= _MANY_PAIRS:
+                for s in systems:
+                    sums[s] = self._bulk_and_outliers(x[s], law[s], weights[s])
+            else:
+                sums[systems] = self._direct(x[systems], law[systems], weights[systems])
+        return sums
+
+    def _bulk_and_outliers(self, x: Array, law: Array, weights: Array) -> Array:
+        """One system: the series within the bulk, and direct sums for the particles far from it."""
+        other = law[:, self._other]
+        with np.errstate(invalid="ignore"):
+            middle = np.sort(other)[len(other) // 2]
+            reach = 8 * np.sort(np.abs(other - middle))[len(other) // 2]
+            near = np.abs(x[:, self._own] - middle) <= reach
+            bulk = np.abs(other - middle) <= reach
+        if not (near.any() and bulk.any()):
+            return self._direct(x[None], law[None], weights[None])[0]
+        sums = np.empty(len(x))
+        inner = x[near][None]
+        sums[near] = self.sums(inner, law[bulk][None], weights[bulk][None], split=False)[0]
+        if not bulk.all():
+            sums[near] += self._direct(inner, law[~bulk][None], weights[~bulk][None])[0]
+        if not near.all():
+            sums[~near] = self._direct(x[~near][None], law[None], weights[None])[0]
+        return sums
+
+    def _direct(self, x: Array, law: Array, weights: Array) -> Array:
+        sums = np.empty(x.shape[:2])
+        self._pair_sum(rows(x), rows(law), weights, sums)
+        return sums
+
+    @cached_property
+    def _pair_sum(self) -> Callable[..., None]:
+        return load_kernel(pair_sum_source(self._dimension, self._pair), "pair_sum")
+
+    def _series_for(self, key: int, most: int) -> Array | None:
+        if key == chebyshev.NO_SQUARE:
+            return None
+        return self._series(chebyshev.centred(key) if self._is_convolution else key, most)
+
+    def _fit(self, key: int, most: int) -> Array | None:
+        return chebyshev.fit_series(self._on_grid, key, most)
+
+    def _on_grid(self, points: Array) -> Array:
+        flat = with_states(self._pair, lambda state: State(int(state.primed)))
+        return evaluate(flat, np.stack(np.meshgrid(points, points, indexing="ij"), axis=-1))
+
+
+def _shifts_cancel(expression: Expression) -> bool:
+    """Whether states occur only as differences of two."""
+    if not isinstance(expression, Apply):
+        return not isinstance(expression, State)
+    if expression.operation == "subtract" and all(
+        isinstance(a, State) for a in expression.arguments
+    ):
+        return True
+    return all(map(_shifts_cancel, expression.arguments))

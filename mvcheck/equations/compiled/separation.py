@@ -1,0 +1,148 @@
+"""Pair kernels rewritten as sums of products, so that their averages cost M and not M^2."""
+
+from dataclasses import dataclass
+from functools import reduce
+from itertools import product
+from math import comb
+from operator import mul
+
+from mvcheck.equations.calculus import ONE, ZERO, negated, plus, times
+from mvcheck.equations.expression import (
+    Apply,
+    Average,
+    Expression,
+    Number,
+    apply,
+    free_states,
+    uses_law,
+)
+
+_MOST_TERMS = 64
+_HIGHEST_POWER = 9
+
+
+@dataclass(frozen=True)
+class _Term:
+    """own(x) * other(x') * pair(x, x')."""
+
+    own: Expression = ONE
+    other: Expression = ONE
+    pair: Expression = ONE
+
+    def __mul__(self, that: "_Term") -> "_Term":
+        return _Term(
+            times(self.own, that.own), times(self.other, that.other), times(self.pair, that.pair)
+        )
+
+
+def separate(expression: Expression) -> Expression:
+    """The same function, in which every average is a moment or is `E[weight(x') * pair]`."""
+    if isinstance(expression, Apply):
+        return Apply(expression.operation, tuple(map(separate, expression.arguments)))
+    if not isinstance(expression, Average) or not free_states(expression):
+        return expression
+    terms = _terms(expression.body)
+    if not all(term.pair == ONE or is_bivariate(term.pair) for term in terms):
+        terms = [_Term(pair=expression.body)]  # one direct sum is cheaper than several
+    total: Expression = ZERO
+    for term in terms:
+        if term.pair != ONE:
+            mean: Expression = Average(apply("multiply", term.other, term.pair))
+        else:
+            mean = Average(term.other) if term.other != ONE else ONE
+        total = plus(total, times(term.own, mean))
+    return total
+
+
+def is_bivariate(pair: Expression) -> bool:
+    """Whether a kernel is a fixed function of one own and one averaged component."""
+    return len(free_states(pair)) == 2 and not uses_law(pair)
+
+
+def _terms(body: Expression) -> list[_Term]:
+    sides = {state.primed for state in free_states(body)}
+    if len(sides) < 2:
+        return [_Term(other=body) if True in sides else _Term(own=body)]
+    assert isinstance(body, Apply)
+    terms = _expanded(body)
+    return terms if terms and len(terms) <= _MOST_TERMS else [_Term(pair=body)]
+
+
+def _expanded(body: Apply) -> list[_Term] | None:
+    operation, first, last = body.operation, body.arguments[0], body.arguments[-1]
+    minus = _Term(own=Number(-1.0))
+    if operation == "add":
+        return _terms(first) + _terms(last)
+    if operation == "subtract":
+        return _terms(first) + [minus * term for term in _terms(last)]
+    if operation == "negative":
+        return [minus * term for term in _terms(first)]
+    if operation in ("multiply", "divide"):
+        right = _terms(last if operation == "multiply" else apply("power", last, Number(-1.0)))
+        products = [a * b for a in _terms(first) for b in right]
+        # A polynomial times a kernel, once expanded, cancels badly at a far outlier.
+        if is_bivariate(body) and any(term.pair != ONE for term in products):
+            return None
+        # x/x' or (x - x')/|x - x'| may be finite where its expanded parts are not.
+        return products if operation == "multiply" or _is_safe_divisor(last) else None
+    parts = _own_plus_other(first) if operation in ("power", "exp", "sin", "cos") else None
+    is_whole = isinstance(last, Number) and last.value in range(1, _HIGHEST_POWER + 1)
+    n = int(last.value) if isinstance(last, Number) and is_whole else 0
+    if parts is None:
+        base = _terms(first) if operation == "power" and n else []
+        if not base or len(base) ** n > _MOST_TERMS or any(term.pair != ONE for term in base):
+            return None
+        return [reduce(mul, factors) for factors in product(base, repeat=n)]
+    own, other = parts
+    if operation in ("sin", "cos"):
+        sine, cosine = apply("sin", own), apply("cos", own)
+        a, b = (sine, cosine) if operation == "sin" else (cosine, negated(sine))
+        return [_Term(a, apply("cos", other)), _Term(b, apply("sin", other))]
+    # Centring avoids the cancellation and overflow that a cloud far from 0 would bring.
+    own, other = plus(own, Average(other)), apply("subtract", other, Average(other))
+    if operation == "exp":
+        if not _is_linear(first):  # its factors could overflow where it does not
+            return None
+        return [_Term(apply("exp", own), apply("exp", other))]
+    if not n:
+        return None
+    return [
+        _Term(times(Number(comb(n, k)), _raised(own, n - k)), _raised(other, k))
+        for k in range(n + 1)
+    ]
+
+
+def _is_safe_divisor(divisor: Expression) -> bool:
+    """Whether it is one-sided, or plainly bounded away from 0, as (1 + (x - x')^2)^b is."""
+    if len({state.primed for state in free_states(divisor)}) < 2:
+        return True
+    assert isinstance(divisor, Apply)
+    if divisor.operation in ("power", "sqrt"):
+        return _is_safe_divisor(divisor.arguments[0])
+    return divisor.operation == "add" and any(not free_states(a) for a in divisor.arguments)
+
+
+def _is_linear(expression: Expression) -> bool:
+    if not isinstance(expression, Apply) or not free_states(expression):
+        return True
+    varying = [bool(free_states(argument)) for argument in expression.arguments]
+    linear = {"multiply": not all(varying), "divide": not varying[-1]}
+    is_sum = expression.operation in ("add", "subtract", "negative")
+    return linear.get(expression.operation, is_sum) and all(map(_is_linear, expression.arguments))
+
+
+def _raised(base: Expression, exponent: int) -> Expression:
+    return ONE if exponent == 0 else apply("power", base, Number(exponent))
+
+
+def _own_plus_other(expression: Expression) -> tuple[Expression, Expression] | None:
+    own: Expression = ZERO
+    other: Expression = ZERO
+    for term in _terms(expression):
+        if term.pair != ONE or (term.other != ONE and free_states(term.own)):
+            return None
+        if term.other == ONE:
+            own = plus(own, term.own)
+        else:
+            other = plus(other, times(term.own, term.other))
+    return own, other

@@ -1,0 +1,103 @@
+"""The source of the three kinds of generated kernel. Arrays hold one flat system in each row."""
+
+from collections.abc import Sequence
+
+from mvcheck.equations.calculus import ZERO, derivative
+from mvcheck.equations.compiled.emitter import Block, Slots, indented, moments_source
+from mvcheck.equations.compiled.projection import projection_source
+from mvcheck.equations.expression import Equation, Expression
+
+
+def noise_terms(block: Block, equation: Equation) -> list[str]:
+    """Each component of g dw, for the increments `w`."""
+    m = equation.noise_dimension
+    return [
+        " + ".join(
+            f"{block.value(entry)} * w[{m} * i + {k if equation.diagonal else j}]"
+            for j, entry in enumerate(row)
+        )
+        for k, row in enumerate(equation.diffusion)
+    ]
+
+
+def pointwise_source(block: Block, outputs: Sequence[str | None]) -> str:
+    """`pointwise` writes `outputs` for each particle, and leaves alone those that are None."""
+    stores = [f"out[{len(outputs)} * i + {k}] = {code}" for k, code in enumerate(outputs) if code]
+    moments, call = moments_source(block.dimension, block.slots)
+    return f"""{moments}
+@kernel()
+def pointwise(states, laws, increments, fields, results):
+    for s in range(states.shape[0]):
+        x, y, w, out = states[s], laws[s], increments[s], results[s]
+{indented(call, 2)}
+        for i in range(x.size // {block.dimension}):
+{indented([*block.lines, *stores] or ["pass"], 3)}
+"""
+
+
+def values(block: Block, expressions: Sequence[Expression]) -> list[str | None]:
+    return [None if expression == ZERO else block.value(expression) for expression in expressions]
+
+
+def pair_sum_source(dimension: int, pair: Expression) -> str:
+    """`pair_sum` is the direct sum of weight(x') * pair(x, x'), with no M x M array."""
+    block = Block(dimension, Slots())
+    term = block.value(pair)
+    moments, call = moments_source(dimension, block.slots)
+    return f"""{moments}
+@kernel(sums=True)
+def pair_sum(states, laws, weights, sums):
+    for s in range(states.shape[0]):
+        x, y, weight = states[s], laws[s], weights[s]
+{indented(call, 2)}
+        for i in range(sums.shape[1]):
+            total = 0.0
+            for j in range(weight.size):
+{indented(block.lines, 4)}
+                total += weight[j] * {term}
+            sums[s, i] = total
+"""
+
+
+def _milstein_terms(block: Block, equation: Equation, noise: list[str]) -> list[str]:
+    """Each component of the sum over j and k of dg_ij/dx_k ((g dw)_k dw_j - g_kj dt) / 2."""
+    g, m = equation.matrix, equation.noise_dimension
+    return [
+        "".join(
+            f" + 0.5 * {block.value(slope)}"
+            f" * (({noise[k]}) * w[{m} * i + {j}] - {block.value(g[k][j])} * dt)"
+            for j, entry in enumerate(row)
+            for k in range(equation.dimension)
+            if (slope := derivative(entry, k)) != ZERO
+        )
+        for row in g
+    ]
+
+
+def stepping_source(equation: Equation, milstein: bool) -> str | None:
+    """`advance` takes many truncated steps in place. None if a pair kernel stands in the way."""
+    d = equation.dimension
+    block = Block(d, Slots())
+    drift = [block.value(component) for component in equation.drift]
+    noise = noise_terms(block, equation)
+    extra = _milstein_terms(block, equation, noise) if milstein else [""] * d
+    if block.slots.fields:
+        return None
+    updates = [
+        f"x[{d} * i + {k}] = x[{d} * i + {k}] + {drift[k]} * dt + ({noise[k]}){extra[k]}"
+        for k in range(d)
+    ]
+    moments, call = moments_source(d, block.slots)
+    return f"""{moments}{projection_source(d)}
+@kernel()
+def advance(states, increments, dt, centre, radius):
+    for s in range(states.shape[0]):
+        x = y = states[s]
+        for step in range(increments.shape[1]):
+            w = increments[s, step]
+            if radius < math.inf:
+                project(x, centre, radius)
+{indented(call, 3)}
+            for i in range(x.size // {d}):
+{indented([*block.lines, *updates], 4)}
+"""

@@ -1,0 +1,38 @@
+"""Formulas evaluated with plain NumPy: the definition that compiled code is tested against."""
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.equations.expression import Apply, Expression, Number, State
+
+
+def evaluate(
+    expression: Expression, x: Array, law: Array | None = None, weights: Array | None = None
+) -> Array:
+    """The value at each particle of `x` (..., M, d), with shape (..., M).
+
+    Averages are direct sums over the particles of `law` (..., N, d), by default `x`, with
+    `weights` (N,) that sum to 1, by default equal.
+    """
+    others = (x if law is None else law)[..., None, :, :]
+    own = x[..., :, None, :]
+
+    def value(node: Expression) -> Array:
+        if isinstance(node, Number):
+            return np.full((1, 1), node.value)
+        if isinstance(node, State):
+            return (others if node.primed else own)[..., node.index]
+        if isinstance(node, Apply):
+            return getattr(np, node.operation)(*map(value, node.arguments))
+        body = value(node.body)
+        if weights is None:
+            return body.mean(axis=-1, keepdims=True)
+        return (body * weights).sum(axis=-1, keepdims=True)
+
+    with np.errstate(all="ignore"):
+        return value(expression)[..., 0] + np.zeros(x.shape[:-1])
+
+
+def evaluate_at(expression: Expression, variable: float = 0.0) -> float:
+    """The value of a formula in at most one variable, which is held as `State(0)`."""
+    return float(evaluate(expression, np.full((1, 1), float(variable)))[0])

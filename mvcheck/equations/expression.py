@@ -1,0 +1,110 @@
+"""The tree of a parsed formula. It holds numbers and indices, and none of the file's code."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import TypeAlias
+
+# Each operation and its number of arguments. The names are NumPy's.
+OPERATIONS = {
+    **dict.fromkeys(("add", "subtract", "multiply", "divide", "power", "minimum", "maximum"), 2),
+    **dict.fromkeys(("negative", "abs", "sign", "sqrt", "exp", "log"), 1),
+    **dict.fromkeys(("sin", "cos", "tan", "arcsin", "arccos", "arctan"), 1),
+    **dict.fromkeys(("sinh", "cosh", "tanh"), 1),
+}
+
+
+@dataclass(frozen=True)
+class Number:
+    value: float
+    name: str | None = field(default=None, compare=False)  # a parameter's, for typesetting only
+
+
+@dataclass(frozen=True)
+class State:
+    """A component of the particle's own state, or, if `primed`, of the one averaged over."""
+
+    index: int
+    primed: bool = False
+
+
+@dataclass(frozen=True)
+class Apply:
+    operation: str
+    arguments: tuple["Expression", ...]
+
+
+@dataclass(frozen=True)
+class Average:
+    """The mean of `body` over its primed states: `E[x^2]` is held as `E[x'^2]`.
+
+    An average inside another has no plain state in it, so it is a constant of the law.
+    """
+
+    body: "Expression"
+
+
+Expression: TypeAlias = Number | State | Apply | Average
+
+
+@dataclass(frozen=True)
+class Equation:
+    """dX = drift dt + diffusion dB. If `diagonal`, each row holds its diagonal entry alone."""
+
+    drift: tuple[Expression, ...]
+    diffusion: tuple[tuple[Expression, ...], ...]
+    diagonal: bool
+
+    @property
+    def dimension(self) -> int:
+        return len(self.drift)
+
+    @property
+    def noise_dimension(self) -> int:
+        return self.dimension if self.diagonal else len(self.diffusion[0])
+
+    @property
+    def matrix(self) -> tuple[tuple[Expression, ...], ...]:
+        """The diffusion as d full rows."""
+        if not self.diagonal:
+            return self.diffusion
+        return tuple(
+            tuple(row[0] if i == j else Number(0.0) for j in range(self.dimension))
+            for i, row in enumerate(self.diffusion)
+        )
+
+
+def apply(operation: str, *arguments: Expression) -> Apply:
+    return Apply(operation, arguments)
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    """Every node of the tree, children before their parent."""
+    if isinstance(expression, Apply):
+        for argument in expression.arguments:
+            yield from walk(argument)
+    elif isinstance(expression, Average):
+        yield from walk(expression.body)
+    yield expression
+
+
+def free_states(expression: Expression) -> frozenset[State]:
+    """The states on which the value depends, other than through the law."""
+    if isinstance(expression, State):
+        return frozenset([expression])
+    if isinstance(expression, Apply):
+        return frozenset().union(*map(free_states, expression.arguments))
+    if isinstance(expression, Average):
+        return frozenset(state for state in free_states(expression.body) if not state.primed)
+    return frozenset()
+
+
+def uses_law(expression: Expression) -> bool:
+    return any(isinstance(node, Average) for node in walk(expression))
+
+
+def with_states(expression: Expression, change: Callable[[State], State]) -> Expression:
+    """The expression with each state outside an average replaced."""
+    if isinstance(expression, Apply):
+        arguments = tuple(with_states(argument, change) for argument in expression.arguments)
+        return Apply(expression.operation, arguments)
+    return change(expression) if isinstance(expression, State) else expression

@@ -1,0 +1,1 @@
+"""The formula language: text in, a tree of `mvcheck.equations.expression` out."""

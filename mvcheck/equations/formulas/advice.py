@@ -1,0 +1,89 @@
+"""What to tell the author of a formula that does not parse."""
+
+from collections.abc import Iterable, Sequence
+from difflib import get_close_matches
+
+from mvcheck.equations.formulas.scope import CONSTANTS, FUNCTIONS, Scope
+from mvcheck.equations.formulas.tokens import FormulaError, Token
+
+_LISTED = 12
+_AVERAGES = ("E", "mean", "avg", "average", "Mean")
+
+
+def unexpected(tokens: Sequence[Token], index: int, wanted: str) -> FormulaError:
+    """The error for `tokens[index]`, which stands where `wanted` should."""
+    token, before = tokens[index], tokens[max(index - 1, 0)]
+    after_value = index > 0 and (before.kind != "sign" or before.text in ")]'")
+    if token.kind == "end":
+        message = f"The formula ends where {wanted} should come." if index else "It is empty."
+    elif has_decimal_comma(tokens[index - 1 : index + 2]):
+        point = f"{before.text}.{tokens[index + 1].text}"
+        message = f"This looks like a decimal comma. Write {point}, with a point."
+    elif token.text == "," and after_value:
+        message = "This comma is out of place. Give each component a string of its own, in a list."
+    elif token.text == "'":
+        message = "One prime may follow the name of a state, inside E[...], as in E[x' - x]."
+    elif token.text == "[":
+        message = "Square brackets are for E[...]. Group with round ones, and name each state."
+    elif after_value and (token.kind in ("name", "number") or token.text == "("):
+        message = f"An operator is missing. For a product, write {before.text}*{token.text}."
+    else:
+        message = f"Found {token.text!r} where {wanted} should come."
+    return FormulaError(message, token.position)
+
+
+def has_decimal_comma(tokens: Sequence[Token]) -> bool:
+    return any(
+        (whole.kind, comma.text, part.kind) == ("number", ",", "number")
+        and (whole.text + part.text).isdigit()
+        and part.position == whole.position + len(whole.text) + 1
+        for whole, comma, part in zip(tokens, tokens[1:], tokens[2:], strict=False)
+    )
+
+
+def unknown_value(token: Token, scope: Scope) -> FormulaError:
+    name = token.text
+    known = [*scope.vectors, *scope.states, *scope.parameters]
+    factors = [(name[:k], name[k:]) for k in range(1, min(len(name), 20))]
+    products = [f"{a}*{b}" for a, b in factors if a in known and b in known]
+    if name in FUNCTIONS:
+        advice = f"A function needs brackets, as in {name}(x)."
+    elif products:
+        advice = f"For a product, write {products[0]}."
+    elif name.startswith("E") and name[1:] in scope.states:
+        advice = f"For the mean, write E[{name[1:]}]."
+    elif name == "t" and scope.averages:
+        advice = "Coefficients cannot depend on time: add a state t, with drift 1 and diffusion 0."
+    elif name in ("dt", "dW", "dB") and scope.averages:
+        advice = f"Give only the coefficient, without {name}."
+    elif len(scope.states) == 1 and not scope.averages:  # phi(r), or radius(dt)
+        advice = f"The variable of this formula is called {next(iter(scope.states))}."
+    else:
+        advice = _nearest(name, [*known, *CONSTANTS]) or "Give it a value under [parameters]."
+    names = f" Names known here: {_listing(known)}." if known else ""
+    return FormulaError(f"Unknown name {name!r}. {advice}{names}", token.position)
+
+
+def unknown_function(token: Token, scope: Scope) -> FormulaError:
+    name = token.text
+    if scope.has_value(name) or name in CONSTANTS:
+        message = f"{name} is not a function. For a product, write {name}*(...)."
+    elif name in _AVERAGES:
+        message = "An average over the law is written E[...], with square brackets."
+    elif name == "sum":
+        message = "sum(...) is for a file with `components`. For a mean over particles use E[...]."
+    else:
+        choices = ", ".join(sorted(set(FUNCTIONS.values())))
+        guess = _nearest(name, FUNCTIONS)
+        message = f"Unknown function {name!r}. {guess}{' ' * bool(guess)}Choose from: {choices}."
+    return FormulaError(message, token.position)
+
+
+def _nearest(name: str, choices: Iterable[str]) -> str:
+    by_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(name.lower()[:50], by_case, n=1)
+    return f"Did you mean {by_case[nearest[0]]!r}?" if nearest else ""
+
+
+def _listing(names: Sequence[str]) -> str:
+    return ", ".join(names[:_LISTED]) + (", ..." if len(names) > _LISTED else "")

@@ -1,0 +1,44 @@
+"""The names that a formula may use."""
+
+import math
+from collections.abc import Container, Mapping
+from dataclasses import dataclass, field
+
+from mvcheck.equations import limits
+from mvcheck.equations.expression import OPERATIONS
+
+# A model's own names come before these, so `e` or `pi` may be a state or a parameter.
+CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
+
+FUNCTIONS = {
+    **{name: name for name, count in OPERATIONS.items() if count == 1 and name != "negative"},
+    **{"asin": "arcsin", "acos": "arccos", "atan": "arctan", "ln": "log", "sgn": "sign"},
+    **{"√": "sqrt", "pow": "power", "power": "power"},
+    **{"min": "minimum", "max": "maximum", "minimum": "minimum", "maximum": "maximum"},
+}
+
+
+@dataclass
+class Allowance:
+    """How many more operands the formulas of one model may hold."""
+
+    operands: int = limits.OPERANDS
+
+
+@dataclass(frozen=True)
+class Scope:
+    parameters: Mapping[str, float] = field(default_factory=dict)
+    states: Mapping[str, int] = field(default_factory=dict)
+    averages: bool = False  # whether E[...] may be used
+    # In a file with `components`: where each vector starts in the state, and their length.
+    vectors: Mapping[str, int] = field(default_factory=dict)
+    components: int = 0
+    component: int = 0  # the value of the index i, counted from 1
+    later: Container[str] = ()  # parameters that may not have their value yet
+    allowance: Allowance = field(default_factory=Allowance)
+
+    def has_value(self, name: str) -> bool:
+        return name in self.states or name in self.parameters or name in self.vectors
+
+    def without_states(self) -> "Scope":
+        return Scope(self.parameters, later=self.later, allowance=self.allowance)

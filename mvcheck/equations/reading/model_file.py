@@ -1,0 +1,95 @@
+"""A model file, from its text to its `Definition`."""
+
+from collections.abc import Mapping
+from numbers import Real
+from pathlib import Path
+
+from mvcheck.equations.compiled.coefficients import FormulaCoefficients
+from mvcheck.equations.definition import Definition
+from mvcheck.equations.formulas.tokens import canonical
+from mvcheck.equations.reading.document import read_document
+from mvcheck.equations.reading.dynamics import (
+    read_equation,
+    read_initial,
+    read_layout,
+    read_positive,
+)
+from mvcheck.equations.reading.entry import Entry, printable
+from mvcheck.equations.reading.tables import read_constants, read_parameters, read_truncation
+from mvcheck.errors import unknown_name
+
+Overrides = Mapping[str, float | str]
+
+_EXAMPLES = {
+    "state": '["x"]',
+    "drift": '["-x^3 + E[x]"]',
+    "diffusion": '["1"]',
+    "initial": '["normal(0, 1)"]',
+}
+_TABLES = ("parameters", "truncation", "constants")
+_KEYS = ("name", "description", "citation", *_EXAMPLES, "components", "positive", *_TABLES)
+
+
+class ModelFile:
+    def __init__(self, source: str, spec: str) -> None:
+        """`spec` is the built-in name or the path that the text `source` came from."""
+        self._source, self._spec = source, spec
+        document = read_document(source, spec)
+        self._entries = document.table(_KEYS)
+        for key in _TABLES:
+            self._entries.setdefault(key, Entry({}, spec, key))
+        for key, example in _EXAMPLES.items():
+            if key not in self._entries:
+                raise document.error(
+                    self._misplaced(key) or f"Add the key {key}, as in {key} = {example}."
+                )
+        self.parameters = self._entries["parameters"].table()
+
+    def _misplaced(self, key: str) -> str | None:
+        for table in _TABLES:
+            if key in self._entries[table].table():
+                return (
+                    f"{key} stands under [{table}], so it is part of it. Move it above all tables."
+                )
+        return None
+
+    def define(self, overrides: Overrides) -> Definition:
+        entries, parameters = self._entries, dict(self.parameters)
+        changed = {canonical(str(name)): value for name, value in overrides.items()}
+        for name, value in changed.items():
+            if name not in parameters:
+                raise entries["parameters"].error(unknown_parameter(name, list(parameters)))
+            plain = float(value) if isinstance(value, Real) else value
+            parameters[name] = Entry(plain, self._spec, f"the value set for {name}")
+        scope = read_parameters(parameters)
+        layout = read_layout(entries["state"], entries.get("components"), scope)
+        equation = read_equation(entries["drift"], entries["diffusion"], layout)
+        initial = read_initial(entries["initial"], layout)
+        positive = entries.get("positive", Entry([], self._spec))
+        self._line("description")  # only `mvcheck list` shows it, but it must be text
+        if "\ufffd" in self._line("name"):
+            raise entries["name"].error("It is in a legacy code page: save the file as UTF-8.")
+        return Definition(
+            name=self._line("name") or printable(Path(self._spec).stem),
+            state=tuple(layout.scope.states),
+            initial=initial,
+            truncation=read_truncation(entries["truncation"], scope, equation.dimension),
+            constants=read_constants(entries["constants"], scope, overridden=bool(changed)),
+            positive=read_positive(positive, layout, initial),
+            coefficients=FormulaCoefficients(equation),
+            parameters=scope.parameters,
+            overrides={name: scope.parameters[name] for name in changed},
+            spec=self._spec,
+            source=self._source,
+            citation=self._line("citation"),
+        )
+
+    def _line(self, key: str) -> str:
+        text = self._entries[key].text() if key in self._entries else ""
+        return " ".join(printable(text).split())
+
+
+def unknown_parameter(name: str, choices: list[str]) -> str:
+    if choices:
+        return str(unknown_name("parameter", name, choices))
+    return f"There is no parameter to set, so {name!r} cannot be. Declare it under [parameters]."

@@ -1,1 +1,0 @@
-"""Numerical evidence on a model: its scales, its assumptions and a truncation that suits it."""

@@ -1,1 +1,0 @@
-"""The formula language: text in, a tree of `mvcheck.models.expression` out."""

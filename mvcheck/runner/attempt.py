@@ -1,0 +1,95 @@
+"""One check, run to its end and written up as a result."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from mvcheck.checks.check import Check, NotApplicable, SetupT, Undecidable
+from mvcheck.checks.setup import ObservedOverflow
+from mvcheck.engine.workers import WorkerLost
+from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.results import Claim, Result
+from mvcheck.runner.sequential import Outcome, measure_until_decided
+from mvcheck.schemes.calling import Overflow
+from mvcheck.stats.verdict import combine
+
+CRASHED = "The scheme could not be run."
+_WORKERS_DIED = (
+    "The worker processes died during this check: either the scheme crashes them, or memory ran "
+    "out. Try it with fewer --jobs."
+)
+
+
+def blank_result(check: Check, model: str, scheme: str) -> Result:
+    about: dict[str, Any] = {key: getattr(check, key) for key in ("title", "theorem", "statement")}
+    return Result(check=check.id, model=model, scheme=scheme, verdict="skipped", **about)
+
+
+def attempt(
+    check: Check[SetupT],
+    setup: SetupT,
+    alpha: float,
+    blank: Result,
+    may_refine: Callable[[], bool] = lambda: True,
+) -> Result:
+    began = time.perf_counter()
+    try:
+        with np.errstate(all="ignore"):
+            result = _written_up(measure_until_decided(check, setup, alpha, may_refine), blank)
+    except (UnsupportedModel, NotApplicable) as refusal:
+        result = blank.updated(reason=str(refusal))
+    except Undecidable as trouble:
+        result = blank.updated(verdict="inconclusive", reason=str(trouble))
+    except (WorkerLost, MemoryError):
+        result = blank.updated(verdict="inconclusive", reason=_WORKERS_DIED)
+    except SchemeError as error:
+        result = blank.updated(
+            verdict="fail",
+            reason="The scheme blows up." if isinstance(error, Overflow) else CRASHED,
+            diagnosis=[str(error)],
+            figures=[error.figure] if isinstance(error, ObservedOverflow) else [],
+        )
+    return result.updated(seconds=round(time.perf_counter() - began, 2))
+
+
+def _written_up(outcome: Outcome, blank: Result) -> Result:
+    evidence, effort = outcome.evidence, outcome.effort
+    notes = list(evidence.notes)
+    if effort.doublings:
+        notes.append("Systems were added, since the first ones left a claim undecided.")
+    if effort.refinements:
+        notes.append(
+            "The theorem is for small steps and long times, so after a miss the experiment was "
+            f"refined {'once' if effort.refinements == 1 else 'twice'}. These are the last sizes."
+        )
+    result = blank.updated(
+        verdict=combine(outcome.claims),
+        claims=outcome.claims,
+        figures=evidence.figures,
+        tables=evidence.tables,
+        sizes=evidence.sizes,
+        errors=outcome.errors,
+        notes=notes,
+    )
+    if failed := outcome.with_verdict("fail"):
+        # Claims that fail together have one cause, and the first tells it.
+        meanings = [measured.meaning for measured, _ in failed if measured.meaning]
+        diagnosis = list(dict.fromkeys([*evidence.diagnosis, *meanings[:1]]))
+        return result.updated(reason=_outside(failed[0][1]), diagnosis=diagnosis)
+    if undecided := [measured for measured, _ in outcome.with_verdict("inconclusive")]:
+        straddles = (
+            f'The confidence interval of "{undecided[0].name}" holds both accepted and rejected '
+            "values, even with the most systems that this profile allows."
+        )
+        return result.updated(reason=next((m.doubt for m in undecided if m.doubt), straddles))
+    return result if outcome.claims else result.updated(reason="Nothing could be measured.")
+
+
+def _outside(claim: Claim) -> str:
+    least, most = claim.accept
+    value = "unbounded" if claim.estimate is None else f"{claim.estimate:.3g}"
+    is_low = least is not None and (most is None or (claim.estimate or 0) < least)
+    bound = f"at least {least:.3g}" if is_low else f"at most {most:.3g}"
+    return f"{claim.name[0].upper()}{claim.name[1:]}: {value}, where {bound} is accepted."

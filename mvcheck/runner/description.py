@@ -1,0 +1,45 @@
+"""A model as a report records it."""
+
+import numpy as np
+
+from mvcheck.analysis.truncation import derived_tables
+from mvcheck.equations.evaluation import evaluate
+from mvcheck.equations.typesetting import equation_lines
+from mvcheck.models.model import Model
+from mvcheck.provenance import fingerprint
+from mvcheck.results import ModelInfo
+
+
+def describe(model: Model) -> ModelInfo:
+
+    definition = model.definition
+    return ModelInfo(
+        name=model.name,
+        spec=definition.spec,
+        overrides=dict(definition.overrides),
+        fingerprint=model_fingerprint(model),
+        source=definition.source,
+        citation=definition.citation,
+        equation=equation_lines(definition),
+        derived=derived_tables(definition, model.analysis.truncation, model.analysis.hypotheses),
+    )
+
+
+def model_fingerprint(model: Model) -> str:
+    """A digest of what the model computes, which comments, layout and the machine do not change.
+
+    The truncation and the constants are left out: they tune the scheme and the checks.
+    """
+
+    definition = model.definition
+    cloud = definition.initial(np.random.default_rng(0), 5)
+    x = cloud + np.sqrt(np.arange(1.0, cloud.size + 1)).reshape(cloud.shape) / 7
+    equation = definition.coefficients.equation
+    with np.errstate(all="ignore"):
+        if equation is None:
+            values = [model.drift(x[None]), definition.coefficients.entries(x[None], x[None])]
+        else:
+            formulas = [*equation.drift, *(g for row in equation.diffusion for g in row)]
+            values = [evaluate(formula, x) for formula in formulas]
+    numbers = np.concatenate([np.ravel(value) for value in (cloud, *values)])
+    return fingerprint(" ".join(f"{number + 0.0:.6g}" for number in numbers))

@@ -1,0 +1,28 @@
+"""Compiled loops that stand in for the built-in steps."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.models.model import Model
+from mvcheck.schemes.loading import Scheme, builtin
+
+
+def fused_steps(scheme: Scheme, model: Model) -> Callable[[Array, float, Array], None] | None:
+    """The compiled twin of a built-in step. It is chosen by the function, never by its name."""
+    truncates = scheme.step is not builtin("em").step
+    milstein = scheme.step is builtin("milstein").step and model.noise_kind == "commutative"
+    if truncates and not milstein and scheme.step is not builtin("tem").step:
+        return None
+    compiled = model.definition.coefficients.fused_steps(milstein)
+    if compiled is None:
+        return None
+    centre = model.centre if truncates else np.zeros(model.dimension)
+
+    def advance(x: Array, dt: float, increments: Array) -> None:
+        radius = model.radius(dt) if truncates else math.inf
+        compiled(x.reshape(len(x), -1), increments, dt, centre, radius)
+
+    return advance

@@ -1,0 +1,1 @@
+"""`mvcheck verify` and `mvcheck compare`: from the arguments to the written report."""
