@@ -102,7 +102,13 @@ class Result(Record):
     # Mean square errors, one for each independent system, keyed by a description of the
     # experiment. A later run with the same key and seed has the same noise, system by system.
     errors: dict[str, list[Number]] = {}
+    # What says that a sound scheme must pass: the theorem, whose hypotheses the model meets, or the
+    # reference, which was seen to have the property. For a skipped result, what lacks it.
+    basis: Literal["", "theorem", "reference"] = ""
+    label: str = ""  # shown in place of the verdict's own word
+    counterexample: str = ""  # the model file of the smallest generated equation that fails
     repeat: str = ""
+    settle: str = ""  # the command that can decide an inconclusive result
     seconds: float = 0.0
 
 
@@ -152,6 +158,7 @@ class Report(Record):
     schema_version: int = Field(default=SCHEMA, alias="schema")
     verdict: Decision
     results: list[Result]
+    label: str = ""  # shown in place of the verdict's own word
     kind: Literal["verify", "compare", "calibrate", "audit", "reproduce"] = "verify"
     complete: bool = True
     schemes: list[SchemeInfo] = []
@@ -160,6 +167,7 @@ class Report(Record):
     checks_named: bool = False  # named checks run whatever the model's hypotheses
     profile: str = ""
     seed: int = 0
+    horizon: Number = None  # if the user chose one
     false_alarm: Number = None
     notes: list[str] = []
     figures: list[Figure] = []

@@ -19,6 +19,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "seed": ((int,), "a whole number"),
     "jobs": ((int,), "a whole number"),
     "out": ((str,), "a string"),
+    "horizon": ((int, float), "a number"),
     "margin": ((int, float), "a number"),
     "allow_inconclusive": ((bool,), "true or false"),
 }
@@ -35,6 +36,7 @@ class Settings:
     seed: int | None = None
     jobs: int | None = None
     out: str | None = None
+    horizon: float | None = None
     margin: float | None = None
     allow_inconclusive: bool = False
 

@@ -1,19 +1,29 @@
 """All that is known about one equation. Each part is worked out when it is first asked for."""
 
+from copy import copy
 from functools import cached_property
 
 from mvcheck.analysis.assumptions.hypotheses import Hypotheses, establish_hypotheses
 from mvcheck.analysis.noise_kind import NoiseKind, classify_noise
+from mvcheck.analysis.pilot.horizon import Horizon, HorizonSearch
+from mvcheck.analysis.pilot.positivity import find_walls
 from mvcheck.analysis.pilot.survey import survey
 from mvcheck.analysis.scales import Scales
 from mvcheck.analysis.truncation import derive_truncation
 from mvcheck.equations.definition import Definition
 from mvcheck.equations.truncation import Truncation
+from mvcheck.equations.walls import Walls
 
 
 class Analysis:
     def __init__(self, definition: Definition) -> None:
         self._definition = definition
+
+    def given(self, **parts: object) -> "Analysis":
+        """A copy in which these parts are taken as known."""
+        analysis = copy(self)
+        vars(analysis).update(parts)
+        return analysis
 
     @cached_property
     def scales(self) -> Scales:
@@ -26,6 +36,14 @@ class Analysis:
     @cached_property
     def truncation(self) -> Truncation:
         return self._definition.truncation or derive_truncation(self._definition, self.scales)
+
+    @cached_property
+    def walls(self) -> Walls | None:
+        return find_walls(self._definition)
+
+    @cached_property
+    def horizon(self) -> Horizon:
+        return HorizonSearch(self._definition, self.scales, self.truncation, self.walls).horizon()
 
     @cached_property
     def noise_kind(self) -> NoiseKind:

@@ -6,7 +6,8 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.equations.definition import Definition
-from mvcheck.equations.expression import Apply, Expression, Number, State, uses_law
+from mvcheck.equations.expression import uses_law
+from mvcheck.equations.interpreted import Tape
 
 
 class Field:
@@ -28,47 +29,13 @@ class Field:
         x = np.broadcast_to(x, batch + x.shape[-2:])
         if self.equation is None:
             return self._call_user(x, np.broadcast_to(law, batch + law.shape[-2:]))
-        steps, outputs = self.program
-        done: list[Array] = []
-        with np.errstate(all="ignore"):
-            for node, inputs in steps:
-                if isinstance(node, Number):
-                    done.append(np.full((1, 1), node.value))
-                elif isinstance(node, State):
-                    k = node.index
-                    done.append(law[..., None, :, k] if node.primed else x[..., :, None, k])
-                elif isinstance(node, Apply):
-                    done.append(getattr(np, node.operation)(*(done[k] for k in inputs)))
-                else:
-                    done.append(done[inputs[0]].mean(axis=-1, keepdims=True))
-        values = np.empty((*x.shape[:-1], len(outputs)))
-        for column, k in enumerate(outputs):
-            values[..., column] = done[k][..., 0]
+        values = self.tape(x, law)
         return values[..., : self.dimension], values[..., self.dimension :].reshape(*x.shape, -1)
 
     @cached_property
-    def program(self) -> tuple[list[tuple[Expression, list[int]]], list[int]]:
-        """The distinct nodes, each after its inputs, and the places of f and g among them."""
+    def tape(self) -> Tape:
         assert self.equation is not None
-        steps: list[tuple[Expression, list[int]]] = []
-        places: dict[object, int] = {}
-
-        def place(node: Expression) -> int:
-            if isinstance(node, Number | State):
-                inputs: list[int] = []
-                key: object = node
-            elif isinstance(node, Apply):
-                inputs = [place(argument) for argument in node.arguments]
-                key = (node.operation, *inputs)
-            else:
-                inputs = [place(node.body)]
-                key = ("average", *inputs)
-            if key not in places:
-                places[key] = len(steps)
-                steps.append((node, inputs))
-            return places[key]
-
-        return steps, [place(e) for e in sum(self.equation.diffusion, self.equation.drift)]
+        return Tape(sum(self.equation.diffusion, self.equation.drift))
 
     def _call_user(self, x: Array, law: Array) -> tuple[Array, Array]:
         # Callables get what they get in a simulation: one axis of systems, in arrays of their own.

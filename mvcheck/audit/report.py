@@ -13,6 +13,7 @@ from mvcheck.audit import declared_truncation
 from mvcheck.audit.applicability import theorem_table
 from mvcheck.audit.verdicts import (
     DECLARABLE,
+    OUTSIDE,
     assumption_result,
     declared_check,
     declared_result,
@@ -23,6 +24,11 @@ from mvcheck.notation import show_state
 from mvcheck.results import Cell, ModelInfo, Report, Table, overall_verdict
 
 _EFFORT = 2
+_NOT_WRONG = (
+    "Lying outside the paper's assumptions does not make a model wrong: many sound equations do. "
+    "It means that the paper's theorems do not cover it. `mvcheck verify` then runs each check "
+    "that the reference scheme is seen to pass on it."
+)
 
 
 def audit(definition: Definition, scales: Scales) -> Report:
@@ -51,10 +57,14 @@ def _audit(searcher: AssumptionSearch) -> Report:
     if refuted := sorted(false) + ["[truncation]"] * (declared_truncation.CHECK in failed):
         tables = f"# First take out what was refuted: {', '.join(refuted)}.\n{tables}"
     notes = _notes(searcher, any(" W" in note for result in results for note in result.notes))
+    is_outside = bool(failed) and all(r.label for r in results if r.verdict == "fail")
+    if any(result.label for result in results):
+        notes.insert(0, _NOT_WRONG)
     if mended.truncation is None:
         notes += declared_truncation.cautions(searcher, truncation)
     return Report(
         kind="audit",
+        label=OUTSIDE * is_outside,
         verdict=overall_verdict(results),
         results=results,
         checks=[result.check for result in results],

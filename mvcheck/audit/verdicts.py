@@ -12,6 +12,7 @@ from mvcheck.results import Claim, Result
 
 # Without these no theorem applies. A model may lack the others and still be simulated.
 ESSENTIAL = (1, 2, 3)
+OUTSIDE = "outside the paper's assumptions"
 Region = tuple[float | None, float | None]
 DECLARABLE = {4: ("alpha",), 3: ("p",), 2: ("p0",), 5: DISSIPATION, 7: CONTRACTION}
 
@@ -22,7 +23,7 @@ def assumption_result(searcher: AssumptionSearch, number: int) -> Result:
         return Result(verdict="pass", claims=list(_constants(conclusion)), **about)
     reason, examples = wording.VIOLATIONS[conclusion.violation], conclusion.counterexamples
     if number in ESSENTIAL:
-        return refutation(searcher, reason, examples, **about)
+        return refutation(searcher, reason, examples, **about, label=OUTSIDE)
     with_law = searcher.search.space.field.uses_law
     shown = [wording.sentence(example, with_law) for example in examples[:1] if number != 4]
     tables = [wording.table(examples, with_law)] if examples else []

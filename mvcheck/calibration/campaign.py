@@ -4,7 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count, cycle, islice
 
-from mvcheck.calibration.runs import Judged, run_once, smallest_slip, sound_specimens
+from mvcheck.calibration.mutants.labels import Label
+from mvcheck.calibration.mutants.mutation import ORIGINALS, Mutant, mutants_of
+from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip, sound_specimens
 from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.calibration.specimens.graded import GRADED
@@ -17,6 +19,10 @@ class Tally:
     sound: list[Judged] = field(default_factory=list)
     faulty: list[Judged] = field(default_factory=list)
     slips: list[tuple[str, str, float | None]] = field(default_factory=list)
+    mutants: list[tuple[Mutant, Label, Judged | None]] = field(default_factory=list)
+
+    def __len__(self) -> int:
+        return len(self.sound) + len(self.faulty) + len(self.slips) + len(self.mutants)
 
 
 @dataclass(frozen=True)
@@ -26,9 +32,10 @@ class Campaign:
     sound: list[tuple[Specimen, str]]
     faulty: list[tuple[Specimen, str, bool]]  # the last: run every check, for the table
     graded: list[tuple[str, str]]
+    mutants: list[Mutant]
 
     def __len__(self) -> int:
-        return len(self.sound) + len(self.faulty) + len(self.graded)
+        return len(self.sound) + len(self.faulty) + len(self.graded) + len(self.mutants)
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
@@ -42,6 +49,8 @@ class Campaign:
         for specimen, model in self.sound:
             run = submit(run_once, specimen, model, self.profile, next(seeds), True)
             waiting.append((run, tally.sound))
+        for mutant in self.mutants:
+            waiting.append((submit(run_mutant, mutant, self.profile, next(seeds)), tally.mutants))
         for pending, home in waiting:
             home.append(pending())
             progress()
@@ -57,6 +66,7 @@ def plan_campaign(
     """`runs` of sound schemes in all, and `seeds` for each fault. Both rotate over the models."""
     sound, faulty = sound_specimens(), FAULTY
     known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
+    known += [f"mutants-of-{name}" for name in ORIGINALS]
     for name in only:
         if name not in known:
             raise unknown_name("scheme to calibrate on", name, known)
@@ -79,4 +89,10 @@ def plan_campaign(
             for turn, model in enumerate(islice(cycle(specimen.models), seeds))
         ],
         [(k, GRADED[k](0.1).models[0]) for k in GRADED if f"graded-{k}" in chosen and seeds],
+        [
+            m
+            for name in ORIGINALS
+            if f"mutants-of-{name}" in chosen and seeds
+            for m in mutants_of(name)
+        ],
     )

@@ -1,17 +1,23 @@
 """Single runs of the checks on schemes whose truth is known."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
+from mvcheck.calibration.mutants.labels import Label, label
+from mvcheck.calibration.mutants.mutation import Mutant
 from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import SOUND
 from mvcheck.calibration.specimens.graded import GRADED
+from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.engine.workers import Workers
+from mvcheck.models.loading import load_model
 from mvcheck.results import Decision, Verdict, overall_verdict
 from mvcheck.runner.plan import make_plan
 from mvcheck.runner.session import Session
 from mvcheck.schemes.catalogue import BUILTIN
 from mvcheck.schemes.declaration import Declared
 from mvcheck.schemes.loading import builtin
+from mvcheck.settings import DEFAULT_MODELS
 
 _ALL = ("quadratic", "cubic-2d", "arctan", "linear")
 # Where each built-in scheme has all that it claims. `tamed` has that nowhere.
@@ -24,6 +30,7 @@ _SOUND_BUILTINS = {
     "leimkuhler-matthews": ("arctan",),
     "random-batch": _ALL,
 }
+_model = cache(load_model)
 SLIPS = tuple(10.0**-k for k in range(1, 10))
 
 
@@ -47,19 +54,28 @@ class Judged:
 
 
 def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: bool) -> Judged:
-    """Unless `whole`, stop at the first failure, after which the verdict cannot change."""
-    plan = make_plan([specimen.step], [model], profile=profile, seed=seed)
+    """Unless `whole`, stop at the first failure. With no `model`, it is the default run."""
+    models = [_model(name) for name in ([model] if model else DEFAULT_MODELS)]
+    plan = make_plan([specimen.step], models, profile=profile, seed=seed)
+    plan = plan if model else replace(plan, checks=list(CHECK_IDS))
     session, results = Session(plan, Workers()), []
-    for case in plan.cases:
+    for case in plan.schedule:
         results.append(session.result(case))
         if results[-1].verdict == "fail" and not whole:
             break
     verdict = overall_verdict(results)
     telling = next((r for r in results if r.verdict == verdict != "pass"), None)
     remark = f"{telling.check}: {(telling.diagnosis or [telling.reason])[0]}" if telling else ""
-    return Judged(
-        specimen.name, model, seed, verdict, {r.check: r.verdict for r in results}, remark
-    )
+    checks = {result.check: result.verdict for result in results}
+    return Judged(specimen.name, model or "the default run", seed, verdict, checks, remark)
+
+
+def run_mutant(mutant: Mutant, profile: str, seed: int) -> tuple[Mutant, Label, Judged | None]:
+    """Only one that is labelled wrong is judged."""
+    if (found := label(mutant)) != "wrong":
+        return mutant, found, None
+    specimen = Specimen(mutant.name, mutant.step(), (), mutant.change, "mutant")
+    return mutant, found, run_once(specimen, "", profile, seed, whole=False)
 
 
 def smallest_slip(kind: str, model: str, profile: str, seed: int) -> float | None:

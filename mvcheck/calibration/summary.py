@@ -1,11 +1,13 @@
 """A calibration's tally as a report."""
 
 import time
+from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
 from mvcheck import provenance
 from mvcheck.calibration.campaign import Campaign, Tally
+from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
@@ -23,6 +25,8 @@ _NOTES = [
     "A run is all the checks on one model, with a seed that no other run has.",
     "The schemes are model-labelled: a language model wrote them, and called each sound or faulty. "
     "Those with a source restate faults of real code.",
+    "Mutants are made mechanically, and labelled by their difference to the original. A wrong one "
+    "gets the default run: three models and the generated equations.",
 ]
 
 
@@ -46,7 +50,9 @@ def carry_out(
 
 
 def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> Report:
+    mutants = [run for _, _, run in tally.mutants if run]
     kinds = [
+        ("survivors", "Wrong mutants that did not fail", mutants, {"pass", "inconclusive"}, 0.0),
         ("false-alarms", "Sound schemes that failed", tally.sound, {"fail"}, 0.0),
         ("misses", "Faulty schemes that did not fail", tally.faulty, {"pass", "inconclusive"}, 0.0),
         (
@@ -67,13 +73,14 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         Table(title="Rates", columns=["", "runs", "of", "rate", "95 % interval"], rows=rates),
         *_fault_tables(tally.faulty),
         _sound_table(tally.sound),
+        _mutant_table(tally),
         Table(
             title="Smallest relative slip that fails, in powers of ten",
             columns=["slip in", "model", "smallest"],
             rows=[[kind, model, slip or "none"] for kind, model, slip in tally.slips],
         ),
     ]
-    complete = len(tally.sound) + len(tally.faulty) + len(tally.slips) == len(campaign)
+    complete = len(tally) == len(campaign)
     if tally.slips:
         weak = [kind for kind, _, slip in tally.slips if (slip or 1) > 0.01]
         results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
@@ -131,7 +138,13 @@ def _fault_tables(runs: list[Judged]) -> list[Table]:
     for name, group in _by_specimen(runs).items():
         caught = f"{sum(run.verdict == 'fail' for run in group)} of {len(group)}"
         first = group[0]
-        matrix.append([name, first.model, *(_MARKS[first.checks[check]] for check in CHECK_IDS)])
+        matrix.append(
+            [
+                name,
+                first.model,
+                *(_MARKS[first.checks.get(check, "skipped")] for check in CHECK_IDS),
+            ]
+        )
         stories.append([name, caught, about[name], first.remark])
     key = "F fail, . pass, ? inconclusive, - skipped"
     return [
@@ -151,3 +164,13 @@ def _sound_table(runs: list[Judged]) -> Table:
         for name, group in _by_specimen(runs).items()
     ]
     return Table(title="Sound schemes", columns=["scheme", *verdicts], rows=rows)
+
+
+def _mutant_table(tally: Tally) -> Table:
+    counts: dict[str, Counter[str]] = {}
+    for mutant, label, run in tally.mutants:
+        survived = ["survived"] * bool(run and run.verdict != "fail")
+        counts.setdefault(mutant.original, Counter()).update([label, *survived])
+    columns = [*LABELS, "survived"]
+    rows: list[list[Cell]] = [[name, *(row[c] for c in columns)] for name, row in counts.items()]
+    return Table(title="Mutants", columns=["of", *columns], rows=rows)

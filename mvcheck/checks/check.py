@@ -45,6 +45,8 @@ class Evidence:
     tables: list[Table] = field(default_factory=list)
     diagnosis: list[str] = field(default_factory=list)  # shown if a claim fails
     errors: dict[str, list[float]] = field(default_factory=dict)  # for baselines
+    unconfirmed: str = ""  # why the property is not shown, even if every claim passes
+    counterexample: str = ""
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,10 @@ class Check(Generic[SetupT]):
     theorem: str
     statement: str
     measure: Callable[[SetupT], Evidence]
-    # Each gives the reason why the theorem is not known to apply, or None.
-    hypotheses: tuple[Callable[[SetupT], str | None], ...] = ()
+    # Each of these gives the reason why it is not met, or None.
+    needs: tuple[Callable[[SetupT], str | None], ...] = ()  # for the check to have a meaning
+    hypotheses: tuple[Callable[[SetupT], str | None], ...] = ()  # of the theorem
+    # Outside the hypotheses, the reference must first pass, unless `measure` itself sees to that.
+    measures_reference: bool = False
+    over_horizon: bool = False  # it follows --horizon
     pathwise: bool = False  # it does not apply to a scheme that claims only weak convergence
-    needs_moments: bool = True  # it means nothing on a model that breaks Assumption 3

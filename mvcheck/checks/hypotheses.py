@@ -6,33 +6,47 @@ from mvcheck.checks.setup import Setup
 from mvcheck.checks.theorems import long_time_kappa, strong_rate_scope, uniform_rate_scope
 from mvcheck.notation import show_state
 
+_NAMES = {
+    1: "a locally Lipschitz drift",
+    2: "monotonicity",
+    3: "the bound on the growth of moments",
+    4: "polynomial growth",
+    5: "far states are pulled back",
+    7: "any two solutions approach each other",
+}
 
-def _outside(assumption: str) -> str:
-    return f"The theorem needs {assumption}, which this model lacks. `mvcheck audit` shows why."
+
+def _outside(assumption: int) -> str:
+    return f"The model lies outside the paper's Assumption {assumption} ({_NAMES[assumption]})."
 
 
-def bounded_moments(setup: Setup) -> str | None:
+def _first_refuted(setup: Setup, *assumptions: int) -> str | None:
+    return next((_outside(k) for k in assumptions if k in setup.hypotheses.refuted), None)
+
+
+def well_posed(setup: Setup) -> str | None:
     """Every theorem of the paper needs this."""
-    if 3 not in setup.hypotheses.refuted:
-        return None
-    return _outside("Assumption 3 (moments grow at most exponentially)")
+    return _first_refuted(setup, 3, 1, 2)
 
 
-def _regular(setup: Setup) -> str | None:
-    broken = min(setup.hypotheses.refuted & {1, 2}, default=None)
-    return _outside(f"Assumption {broken} (regular coefficients)") if broken else None
+def rate_theorem(setup: Setup) -> str | None:
+    """Theorems 4.4 and 4.5."""
+    if refuted := _first_refuted(setup, 3, 1, 2, 4):
+        return refuted
+    obstacles = strong_rate_scope(setup.constants, setup.model.analysis.truncation.kappa).obstacles
+    return f"The model lies outside Theorem 4.4: {'; '.join(obstacles)}." if obstacles else None
 
 
 def dissipative(setup: Setup) -> str | None:
     if setup.constants.lambda1 is not None or setup.gap:
-        return _regular(setup)
-    return _outside("Assumption 5 (far states are pulled back)")
+        return well_posed(setup)
+    return _outside(5)
 
 
 def contractive(setup: Setup) -> str | None:
     if setup.gap and setup.gap > 0:
-        return _regular(setup)
-    return _outside("Assumption 7 (any two solutions approach each other)")
+        return well_posed(setup)
+    return _outside(7)
 
 
 def settles_in_time(setup: Setup) -> str | None:
@@ -59,11 +73,6 @@ def rests_at_centre(setup: Setup) -> str | None:
 def long_time_notes(setup: Setup) -> list[str]:
     kappa = setup.model.analysis.truncation.kappa
     return _scope_note("Section 5", long_time_kappa(kappa) if kappa is not None else [])
-
-
-def strong_rate_notes(setup: Setup, theorem: str = "Theorem 4.4") -> list[str]:
-    scope = strong_rate_scope(setup.constants, setup.model.analysis.truncation.kappa)
-    return _scope_note(theorem, scope.obstacles)
 
 
 def uniform_rate_notes(setup: Setup) -> list[str]:

@@ -9,8 +9,10 @@ from mvcheck.errors import unknown_name
 if TYPE_CHECKING:
     from mvcheck.checks.check import Check
 
+ANY_EQUATION = "any-equation"
 # Each id, and the package that holds its module.
 _PACKAGES = {
+    ANY_EQUATION: "generated",
     **dict.fromkeys(("consistency", "exchangeability", "truncation-map"), "one_step"),
     "moment-bounds": "finite_time",
     "step-increment": "one_step",
@@ -35,3 +37,9 @@ def select_checks(ids: Iterable[str] | str | None) -> list[str]:
 
 def load_check(name: str) -> "Check":
     return import_module(f"mvcheck.checks.{_PACKAGES[name]}.{name.replace('-', '_')}").CHECK
+
+
+def urgency(name: str) -> int:
+    """Lower for the checks that take least time, and that most faults fail."""
+    first = ("consistency", "exchangeability", "truncation-map", ANY_EQUATION, "moment-bounds")
+    return first.index(name) if name in first else len(first) + CHECK_IDS.index(name)

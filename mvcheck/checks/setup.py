@@ -16,6 +16,7 @@ from mvcheck.engine.summaries import extremes
 from mvcheck.notation import show_step
 from mvcheck.results import Figure
 from mvcheck.schemes.calling import Overflow
+from mvcheck.schemes.declaration import Claims
 
 
 class ObservedOverflow(Overflow):
@@ -28,13 +29,19 @@ class ObservedOverflow(Overflow):
 class Setup(Effort):
     simulator: Simulator
     profile: Profile
+    given_horizon: float | None = None
+    held_to: Claims | None = None  # in place of the scheme's own claims
 
     def __post_init__(self) -> None:
         self.model, self.scheme = self.simulator.model, self.simulator.scheme
         self.scales, self.hypotheses = self.model.analysis.scales, self.model.analysis.hypotheses
         self.constants = self.hypotheses.constants
-        self.strong_order = self.scheme.claims.strong_order
-        self.time, self.negligible = self.scales.time, self.scales.negligible
+        self.claims = self.held_to or self.scheme.claims
+        self.strong_order, self.negligible = self.claims.strong_order, self.scales.negligible
+        natural = self.model.analysis.horizon
+        self.horizon = self.given_horizon or natural.time
+        # The unit of time, from which steps are set. It divides the horizon.
+        self.time = self.horizon / 2 ** max(0, math.ceil(math.log2(self.horizon / natural.unit)))
         self.length = float(np.linalg.norm(self.scales.length))
 
     @property

@@ -22,6 +22,7 @@ def compare(
     scheduler: options.Scheduler = None,
     out: options.Out = None,
     false_alarm: options.FalseAlarm = None,
+    horizon: options.Horizon = None,
     resume: options.Resume = False,
 ) -> None:
     """Put the verdicts, errors and running times of schemes side by side."""
@@ -42,10 +43,10 @@ def compare(
         (project.seed or 0) if seed is None else seed,
         FALSE_ALARM if false_alarm is None else false_alarm,
         options.parse_settings(settings),
+        project.horizon if horizon is None else options.number("--horizon", horizon),
     )
     out = out or Path(project.out or DEFAULT_OUT)
-    finish = partial(with_comparison, plan=plan)
     work = partial(
-        carry_out, plan, jobs or project.jobs, scheduler, out, resume=resume, finish=finish
+        carry_out, plan, jobs or project.jobs, scheduler, out, resume=resume, finish=with_comparison
     )
     run_and_report("Checks", len(plan.cases), work, out, RESUME)

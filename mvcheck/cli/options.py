@@ -30,6 +30,9 @@ FalseAlarm = Annotated[
     float | None,
     typer.Option(metavar="P", help="The chance of any wrong failure in the whole run (0.001)."),
 ]
+Horizon = Annotated[
+    str | None, typer.Option(metavar="T", help="The horizon of the finite-time checks.")
+]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the report in the folder.")]
 Settings = Annotated[
     list[str] | None,
@@ -48,3 +51,14 @@ def parse_settings(settings: list[str] | None) -> dict[str, str]:
             )
         overrides[name] = value
     return overrides
+
+
+def number(option: str, text: str) -> float:
+    """A decimal, a power such as 2^-10, or a fraction such as 1/256."""
+    base, _, exponent = text.replace("**", "^").partition("^")
+    top, _, bottom = base.partition("/")
+    try:
+        power = float(exponent.strip("()") or 1)
+        return float(float(top) / float(bottom) ** power if bottom else float(top) ** power)
+    except (ValueError, TypeError, ArithmeticError):
+        raise InputError(f"{option} must be a number, as 0.01 or 2^-10, not {text!r}.") from None

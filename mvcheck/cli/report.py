@@ -40,7 +40,7 @@ def report(
 
     page = draw_reports(stored, folder)
     console = Console()
-    print_report(stored, console)
+    print_report(stored, console, folder)
     say = Printer(console).verbatim
     say(f"Report: {page}")
     if csv:

@@ -38,6 +38,6 @@ def conclude(report: "Report", out: Path) -> NoReturn:
     from mvcheck.report.terminal import print_report
     from mvcheck.report.wording import printable
 
-    print_report(report, Console())
+    print_report(report, Console(), out)
     print(f"Report: {printable(str(out / 'report.html'))}")
     raise typer.Exit(_EXIT_STATUS[report.verdict])

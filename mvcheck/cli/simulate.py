@@ -52,9 +52,9 @@ def simulate(
     from mvcheck.models.loading import load_model
 
     equation = load_model(model, options.parse_settings(settings))
-    end = equation.analysis.scales.time if horizon is None else _number("--horizon", horizon)
-    step = abs(end) / 1024 or 1.0 if dt is None else _number("--dt", dt)
-    times = [_number("--record", time) for time in record or [] if time != "all"]
+    end = equation.analysis.scales.time if horizon is None else options.number("--horizon", horizon)
+    step = abs(end) / 1024 or 1.0 if dt is None else options.number("--dt", dt)
+    times = [options.number("--record", time) for time in record or [] if time != "all"]
     prepare_folder(out.parent)
     with progress("Systems", replicates) as advance:
         run = run_systems(
@@ -74,17 +74,6 @@ def simulate(
     if lost := int((~np.isfinite(run.final)).any(axis=(1, 2)).sum()):
         print(f"Warning: {lost} of {replicates} systems overflowed.", file=sys.stderr)
     print(f"Wrote {out}: {replicates} x {particles} particles at t = {end:g}, with dt = {step:g}.")
-
-
-def _number(option: str, text: str) -> float:
-    """A decimal, a power such as 2^-10, or a fraction such as 1/256."""
-    base, _, exponent = text.replace("**", "^").partition("^")
-    top, _, bottom = base.partition("/")
-    try:
-        power = float(exponent.strip("()") or 1)
-        return float(float(top) / float(bottom) ** power if bottom else float(top) ** power)
-    except (ValueError, TypeError, ArithmeticError):
-        raise InputError(f"{option} must be a number, as 0.01 or 2^-10, not {text!r}.") from None
 
 
 def _save(run: "Simulation", names: tuple[str, ...], path: Path) -> None:

@@ -36,6 +36,7 @@ def verify(
         typer.Option(metavar="X", help="By how much the error may exceed the baseline's (0.1)."),
     ] = None,
     false_alarm: options.FalseAlarm = None,
+    horizon: options.Horizon = None,
     resume: options.Resume = False,
 ) -> None:
     """Judge a scheme by the paper's theorems, and write a report."""
@@ -63,6 +64,7 @@ def verify(
         defaults.seed if seed is None else seed,
         FALSE_ALARM if false_alarm is None else false_alarm,
         options.parse_settings(settings),
+        defaults.horizon if horizon is None else options.number("--horizon", horizon),
     )
     margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)

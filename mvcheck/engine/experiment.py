@@ -11,7 +11,7 @@ from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.stepping import Stepper
-from mvcheck.models.model import Model
+from mvcheck.models.model import Model, model_of
 from mvcheck.notation import show_step
 from mvcheck.schemes.loading import Scheme, builtin
 
@@ -53,8 +53,11 @@ class Experiment:
     runs: tuple[Run, ...]
     times: tuple[float, ...]
     summarise: Callable[[Frames], Array]
+    walls: bool = True  # False only to repeat the experiment of a baseline that had none
 
     def run(self, model: Model, scheme: Scheme, seed: int, systems: range) -> Sample:
+        if not self.walls:
+            model = model_of(model.definition, model.analysis.given(walls=None))
         streams = Streams(seed, self.label, systems)
         initial = streams.initial(model, self.particles)
         finest = min(run.dt for run in self.runs)

@@ -54,10 +54,10 @@ def validate(
         sizes = (len(start) if start.ndim == 3 else 1, start.shape[-2])
     replicates = whole_number("replicates", sizes[0] if replicates is None else replicates)
     particles = whole_number("particles", sizes[1] if particles is None else particles)
-    dt = _positive("The step dt", dt)
+    dt = positive_number("The step dt", dt)
     if horizon is None:
         horizon = len(path) * dt if path is not None and path.ndim == 4 else 1.0
-    steps = _count_steps("horizon", _positive("The horizon", horizon), dt)
+    steps = _count_steps("horizon", positive_number("The horizon", horizon), dt)
 
     shape = (replicates, particles, model.dimension)
     if start is not None:
@@ -97,8 +97,8 @@ def _numbers(name: str, values: ArrayLike | None) -> Array | None:
         raise InputError(f"{name} must be an array of numbers.") from None
 
 
-def _positive(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or not 0 < float(value) < math.inf:
+def positive_number(name: str, value: Any) -> float:
+    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < math.inf:
         raise InputError(f"{name} must be a positive number, not {value!r}.")
     return float(value)
 

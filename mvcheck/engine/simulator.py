@@ -19,7 +19,7 @@ class Simulator:
     def __init__(self, model: Model, scheme: Scheme, seed: int, workers: Workers) -> None:
         self.model, self.scheme, self.seed, self.workers = model, scheme, seed, workers
         # Derive these now, so that they travel with the model and no worker derives them again.
-        _ = model.analysis.scales, model.analysis.truncation, model.analysis.hypotheses
+        _ = model.analysis.horizon, model.analysis.hypotheses
         self._submit = bind_faithfully(workers, model, scheme, seed)
         self._tasks: dict[Hashable, Pending] = {}
 

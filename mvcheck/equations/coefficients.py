@@ -7,6 +7,8 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.equations.expression import Equation
+from mvcheck.equations.truncation import project
+from mvcheck.equations.walls import Walls
 from mvcheck.errors import ModelError
 
 Coefficient = Callable[[Array, Array], Array]
@@ -48,7 +50,10 @@ class Coefficients(ABC):
         """dg_ij/dx_k with the law held fixed, (..., M, d, m, d)."""
         return _central_differences(self.diffusion, x, law, shift)
 
-    def fused_steps(self, milstein: bool) -> Callable[..., None] | None:
+    def project(self, x: Array, centre: Array, radius: float) -> Array:
+        return project(x, centre, radius)
+
+    def fused_steps(self, milstein: bool, walls: Walls | None) -> Callable[..., None] | None:
         """A compiled loop of truncated Euler or Milstein steps, if there is one."""
         return None
 

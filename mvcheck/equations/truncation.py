@@ -5,6 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import lru_cache
 
+import numpy as np
+
+from mvcheck.arrays import Array
 from mvcheck.equations.evaluation import evaluate_at
 from mvcheck.equations.expression import Expression
 from mvcheck.errors import InputError
@@ -71,3 +74,12 @@ def _inverse(phi: Callable[[float], float], level: float) -> float:
     while low < (middle := (low + high) / 2) < high:
         low, high = (middle, high) if phi(middle) < level else (low, middle)
     return high
+
+
+def project(x: Array, centre: Array, radius: float) -> Array:
+    """The projection of each particle on a ball, as a new array."""
+    if not np.abs(x - centre).max(initial=0.0) * math.sqrt(len(centre)) > radius:
+        return np.array(x, order="C")
+    with np.errstate(all="ignore"):
+        norm = np.hypot.reduce(x - centre, axis=-1, keepdims=True, initial=0.0)
+        return np.where(norm > radius, centre + (x - centre) * (radius / norm), x)

@@ -11,7 +11,6 @@ from mvcheck.analysis.noise_kind import NoiseKind
 from mvcheck.arrays import Array
 from mvcheck.equations.callables import define
 from mvcheck.equations.coefficients import Coefficient
-from mvcheck.equations.compiled.projection import project
 from mvcheck.equations.definition import Definition, InitialLaw
 
 
@@ -105,7 +104,7 @@ class Model:
         x = np.asarray(x, dtype=float)
         if x.shape[-1:] != (self.dimension,):
             raise ValueError(f"x must have the shape (..., {self.dimension}), not {x.shape}.")
-        return project(x, self.centre, self.radius(dt))
+        return self.definition.coefficients.project(x, self.centre, self.radius(dt))
 
     def _states(self, x: ArrayLike, law: ArrayLike | None) -> tuple[Array, Array]:
         x = np.asarray(x, dtype=float)
@@ -123,7 +122,7 @@ class Model:
         return x, law, x if is_exact else self.analysis.scales.shift(x)
 
 
-def model_of(definition: Definition) -> Model:
+def model_of(definition: Definition, analysis: Analysis | None = None) -> Model:
     model = Model.__new__(Model)
-    model.definition, model.analysis = definition, Analysis(definition)
+    model.definition, model.analysis = definition, analysis or Analysis(definition)
     return model

@@ -14,7 +14,7 @@ SEVERITY = {verdict: rank for rank, verdict in enumerate(VERDICT_WORDS)}
 @dataclass(frozen=True)
 class Row:
     labels: tuple[str, ...]
-    cells: list[list[Result]]  # a cell is empty where nothing ran
+    cells: list[list[Result]]  # a cell is empty where nothing ran. One alone spans the row
 
 
 @dataclass(frozen=True)
@@ -75,7 +75,18 @@ def verdict_matrix(report: Report) -> Matrix:
         return _matrix(results, (first, "model"), lambda r: "verdict")
     if len(schemes) > 1:
         return _matrix(results, (first, "model")[: len(models)], lambda r: r.scheme)
-    return _matrix(results, (first,), lambda r: r.model)
+    names = [model.name for model in report.models if model.name in models]
+    matrix = _matrix(results, (first,), lambda r: _column(r, names))
+    # A check that takes no model has one verdict for the whole row.
+    rows = [
+        Row(row.labels, row.cells[:1]) if row.labels == ("any-equation",) else row
+        for row in matrix.rows
+    ]
+    return Matrix(matrix.corner, matrix.columns, rows)
+
+
+def _column(result: Result, models: list[str]) -> str:
+    return models[0] if models and result.check == "any-equation" else result.model
 
 
 def _matrix(

@@ -20,6 +20,7 @@ def render_junit(report: Report) -> str:
         suite.set("timestamp", wording.printable(report.created[:19]))
     properties = _add(suite, "properties")
     facts = {"verdict": report.verdict, "profile": report.profile, "seed": str(report.seed)}
+    facts |= {"not-checked": gaps} if (gaps := wording.not_checked(report)) else {}
     for name, value in (facts | report.versions).items():
         _add(properties, "property", name=name, value=value)
     for result in report.results:
@@ -60,7 +61,7 @@ def _add_result(suite: Element, result: Result) -> None:
     if result.verdict == "pass":
         _add(case, "system-out", wording.explain(result))
         return
-    message = f"{wording.VERDICT_WORDS[result.verdict]}: {' '.join(arrangement.reasons(result))}"
+    message = f"{wording.verdict_word(result)}: {' '.join(arrangement.reasons(result))}"
     tag = OUTCOME_TAGS[result.verdict]
     _add(case, tag, wording.explain(result), type=result.verdict, message=message)
 

@@ -16,11 +16,14 @@ LONGEST_TEXT = 1000
 
 def render_markdown(report: Report) -> str:
     with_scheme = arrangement.several_schemes(report)
-    blocks = [f"## {SIGNS[report.verdict]} {_text(arrangement.headline(report))}: {report.verdict}"]
+    word = _text(wording.verdict_word(report))
+    blocks = [f"## {SIGNS[report.verdict]} {_text(arrangement.headline(report))}: {word}"]
     if warning := wording.warning(report):
         blocks.append(f"> [!WARNING]\n> **{warning}**")
     run = f" Profile {_text(report.profile)}, seed {report.seed}." if report.profile else ""
     blocks.append(f"{wording.tally(report).capitalize()}.{run}")
+    if gaps := wording.not_checked(report):
+        blocks.append(f"**{_text(gaps)}**")
     troubles = arrangement.troubles(report)
     if diagnoses := [
         f"{diagnosis.sentence} ({arrangement.names_in_brief(diagnosis.results, with_scheme)})"
@@ -62,16 +65,24 @@ def _table(columns: list[str], rows: list[list[str]]) -> str:
 
 
 def _verdicts(results: list[Result]) -> str:
-    return ", ".join(f"{SIGNS[r.verdict]} {wording.VERDICT_WORDS[r.verdict]}" for r in results)
+    return ", ".join(f"{SIGNS[r.verdict]} {wording.verdict_word(r)}" for r in results)
 
 
 def _trouble(result: Result, with_scheme: bool) -> list[str]:
     name = _text(wording.result_name(result, with_scheme))
     claims = [wording.claim_line(claim) for claim in wording.doubtful_claims(result)]
-    blocks = [f"#### {name}: {result.verdict}", _text(result.reason), _bullets(claims)]
-    if result.repeat:
-        fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", result.repeat))])
-        blocks.append(f"{fence}\n{wording.printable(result.repeat)}\n{fence}")
+    blocks = [
+        f"#### {name}: {_text(wording.verdict_word(result))}",
+        _text(result.reason),
+        _bullets(claims),
+    ]
+    for title, code in (
+        ("The smallest equation found:", result.counterexample.strip()),
+        ("", result.repeat),
+        ("To settle it:", result.settle),
+    ):
+        fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
+        blocks += [title, f"{fence}\n{wording.printable(code)}\n{fence}"] * bool(code)
     return blocks
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from mvcheck.files import write_text
 from mvcheck.report.junit import render_junit
 from mvcheck.report.markdown import render_markdown
+from mvcheck.report.wording import counterexample_file
 from mvcheck.results import Report
 from mvcheck.storage import save_report
 
@@ -24,4 +25,7 @@ def draw_reports(report: Report, folder: Path) -> Path:
     renderers = (render_html, render_junit, render_markdown)
     for name, render in zip(DRAWN_FILES, renderers, strict=True):
         write_text(folder / name, render(report))
+    for result in report.results:
+        if result.counterexample:
+            write_text(folder / counterexample_file(result, report), result.counterexample)
     return folder / DRAWN_FILES[0]

@@ -1,6 +1,7 @@
 """A report in the terminal. All text goes through `Text`, so none of it is read as markup."""
 
 from collections import Counter
+from pathlib import Path
 
 from rich.console import Console
 from rich.text import Text
@@ -24,7 +25,7 @@ STYLES = {
 MEASURING_KINDS = ("audit", "reproduce", "calibrate")
 
 
-def print_report(report: Report, console: Console) -> None:
+def print_report(report: Report, console: Console, folder: Path = Path()) -> None:
     out = Printer(console)
     with_scheme = arrangement.several_schemes(report)
     out.paragraph(arrangement.headline(report), "bold")
@@ -36,6 +37,7 @@ def print_report(report: Report, console: Console) -> None:
     for result in shown:
         _print_result(result, with_scheme, measuring, out)
     _print_diagnosis(shown, with_scheme, out)
+    _print_counterexamples(report, folder, out)
     if not measuring:
         _print_reasons(report, "expected-failure", "Expected failures", out)
     _print_reasons(report, "skipped", "Skipped", out)
@@ -46,7 +48,8 @@ def print_report(report: Report, console: Console) -> None:
     if warning := wording.warning(report):
         out.paragraph(warning, STYLES["inconclusive"])
     took = f" in {duration(report.seconds)}" if report.seconds else ""
-    closing = f"{report.verdict.upper()}: {wording.tally(report)}{took}"
+    closing = f"{wording.verdict_word(report).upper()}: {wording.tally(report)}{took}"
+    closing += f". {gaps}" if (gaps := wording.not_checked(report)) else ""
     out.verbatim(closing, f"bold {STYLES[report.verdict]}")
 
 
@@ -64,14 +67,16 @@ def _print_matrix(report: Report, out: Printer) -> None:
 
 def _verdicts(results: list[Result]) -> Text:
     words = [
-        Text("FAIL" if r.verdict == "fail" else wording.VERDICT_WORDS[r.verdict], STYLES[r.verdict])
+        Text(
+            wording.verdict_word(r).replace("fail", "FAIL", r.verdict == "fail"), STYLES[r.verdict]
+        )
         for r in results
     ]
     return Text(", ").join(words) if words else Text("-", "dim")
 
 
 def _print_result(result: Result, with_scheme: bool, in_full: bool, out: Printer) -> None:
-    word = wording.VERDICT_WORDS[result.verdict].upper()
+    word = wording.verdict_word(result).upper()
     theorem = f" ({result.theorem})" if result.theorem else ""
     out.blank()
     out.paragraph(
@@ -88,6 +93,8 @@ def _print_result(result: Result, with_scheme: bool, in_full: bool, out: Printer
             out.paragraph(note, indent=2)
     if result.repeat and arrangement.needs_attention(result):
         out.verbatim(f"  Repeat: {result.repeat}", "dim")
+    if result.settle:
+        out.verbatim(f"  To settle it: {result.settle}")
 
 
 def _print_diagnosis(results: list[Result], with_scheme: bool, out: Printer) -> None:
@@ -101,6 +108,17 @@ def _print_diagnosis(results: list[Result], with_scheme: bool, out: Printer) -> 
             where += f". Likewise, with other numbers: {others}"
         if len(results) > 1:
             out.paragraph(f"({where})", "dim", indent=4)
+
+
+def _print_counterexamples(report: Report, folder: Path, out: Printer) -> None:
+    for result in report.results:
+        if result.counterexample and arrangement.needs_attention(result):
+            out.heading("The smallest equation found, as a model file")
+            out.verbatim(result.counterexample)
+            out.verbatim(f"See it: {wording.counterexample_command(result, report, folder)}")
+        elif result.check == "any-equation" and result.notes and result.verdict == "pass":
+            out.heading("Generated equations")
+            out.bullet(result.notes[0])
 
 
 def _print_reasons(report: Report, verdict: str, heading: str, out: Printer) -> None:

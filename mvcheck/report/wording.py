@@ -1,9 +1,11 @@
 """The plain words that the terminal, the HTML page, JUnit, Markdown and pytest share."""
 
 import re
+import shlex
 from collections import Counter
+from pathlib import Path
 
-from mvcheck.notation import counted
+from mvcheck.notation import counted, listed
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
 from mvcheck.results import Change, Claim, Decision, Report, Result
 
@@ -13,6 +15,12 @@ VERDICT_WORDS = {
     "expected-failure": "expected failure",
     "pass": "pass",
     "skipped": "skipped",
+}
+_TOPICS = {
+    "moments": {"moment-bounds"},
+    "the strong rate": {"strong-rate"},
+    "the weak rate": {"weak-rate"},
+    "the long run": {"invariant-error", "invariant-uniqueness", "ergodic-rate"},
 }
 INCOMPLETE = "This run did not finish. Results are missing, so it cannot count as a pass."
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
@@ -28,6 +36,49 @@ def printable(text: str) -> str:
     """Spell out the characters that would drive a terminal or break XML."""
     text = _COLOUR_CODE.sub("", text).replace("\r\n", "\n")
     return _UNPRINTABLE.sub(lambda match: ascii(match[0])[1:-1], text)
+
+
+def verdict_word(holder: Result | Report) -> str:
+    return holder.label or VERDICT_WORDS[holder.verdict]
+
+
+def not_checked(report: Report) -> str:
+    """What a reader could take a pass to cover, and it does not. Empty if there is nothing."""
+    if report.kind not in ("verify", "compare") or report.verdict == "fail":
+        return ""
+    judged: dict[tuple[str, str], set[str]] = {}
+    for result in report.results:
+        checks = judged.setdefault((result.model, result.scheme), set())
+        checks |= {result.check} if result.verdict != "skipped" else set()
+    names = {model.name for model in report.models}
+    places: dict[str, dict[str, None]] = {}
+    for (model, scheme), checks in judged.items():
+        if model in names and (gaps := [t for t, ids in _TOPICS.items() if not checks & ids]):
+            place = f"{model} ({scheme})" if len(report.schemes) > 1 else model
+            places.setdefault(listed(gaps), {})[place] = None
+    parts = [f"{gaps} on {listed(where)}" for gaps, where in places.items()]
+    if any(r.check == "any-equation" and r.verdict == "skipped" for r in report.results):
+        parts.append("other equations")
+    return f"Not checked: {'; '.join(parts)}." if parts else ""
+
+
+def counterexample_command(result: Result, report: Report, folder: Path = Path()) -> str:
+    """The line that shows the fault on the model file that is written beside the report."""
+    spec = next((scheme.spec for scheme in report.schemes if scheme.name == result.scheme), "")
+    name = str(folder / counterexample_file(result, report))
+    checks = ["consistency", "truncation-map"]
+    checks = checks[: 1 + any("farther out" in sentence for sentence in result.diagnosis)]
+    if not spec:
+        return f"mvcheck.verify(step, models=[{name!r}], checks={checks!r}, seed={report.seed})"
+    options = [word for check in checks for word in ("--check", check)]
+    return shlex.join(
+        ["mvcheck", "verify", spec, "--model", name, *options, f"--seed={report.seed}"]
+    )
+
+
+def counterexample_file(result: Result, report: Report) -> str:
+    place = [r for r in report.results if r.counterexample].index(result)
+    return f"smallest-equation{f'-{place + 1}' * (place > 0)}.toml"
 
 
 def result_name(result: Result, with_scheme: bool = False) -> str:
@@ -52,7 +103,7 @@ def doubtful_claims(result: Result) -> list[Claim]:
 
 def explain(result: Result) -> str:
     """The verdict, its reason, the claims, the diagnosis and the line that repeats the result."""
-    lines = [f"{result_name(result, with_scheme=True)}: {VERDICT_WORDS[result.verdict]}"]
+    lines = [f"{result_name(result, with_scheme=True)}: {verdict_word(result)}"]
     if about := ", ".join(filter(None, [result.title, result.theorem])):
         lines.append(about)
     if result.reason:
@@ -62,8 +113,12 @@ def explain(result: Result) -> str:
         lines.append(f"  [{verdict}] {claim_line(claim)}" if verdict else f"  {claim_line(claim)}")
     lines += [f"Diagnosis: {sentence}" for sentence in result.diagnosis]
     lines += [f"Note: {note}" for note in result.notes]
+    if result.counterexample:
+        lines.append(f"The smallest equation found, as a model file:\n{result.counterexample}")
     if result.repeat:
         lines.append(f"Repeat: {result.repeat}")
+    if result.settle:
+        lines.append(f"To settle it: {result.settle}")
     return printable("\n".join(lines))
 
 
@@ -97,9 +152,11 @@ def warning(report: Report) -> str:
 
 def tally(report: Report) -> str:
     """Such as "2 failed, 50 passed, 5 skipped"."""
-    counts = Counter(result.verdict for result in report.results)
+    counts = Counter(result.verdict for result in report.results if not result.label)
+    labels = Counter(result.label for result in report.results if result.label)
     parts = [
         f"{counts['fail']} failed",
+        *(f"{count} {label}" for label, count in labels.items()),
         f"{counts['inconclusive']} inconclusive",
         counted(len(regressions(report)), "regression") + " from the baseline",
         f"{counts['pass']} passed",

@@ -16,9 +16,9 @@ from mvcheck.schemes.calling import Overflow
 from mvcheck.stats.verdict import combine
 
 CRASHED = "The scheme could not be run."
-_WORKERS_DIED = (
+WORKERS_DIED = (
     "The worker processes died during this check: either the scheme crashes them, or memory ran "
-    "out. Try it with fewer --jobs."
+    "out."
 )
 
 
@@ -43,7 +43,7 @@ def attempt(
     except Undecidable as trouble:
         result = blank.updated(verdict="inconclusive", reason=str(trouble))
     except (WorkerLost, MemoryError):
-        result = blank.updated(verdict="inconclusive", reason=_WORKERS_DIED)
+        result = blank.updated(verdict="inconclusive", reason=WORKERS_DIED)
     except SchemeError as error:
         result = blank.updated(
             verdict="fail",
@@ -72,6 +72,7 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         sizes=evidence.sizes,
         errors=outcome.errors,
         notes=notes,
+        counterexample=evidence.counterexample,
     )
     if failed := outcome.with_verdict("fail"):
         # Claims that fail together have one cause, and the first tells it.
@@ -84,6 +85,8 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
             "values, even with the most systems that this profile allows."
         )
         return result.updated(reason=next((m.doubt for m in undecided if m.doubt), straddles))
+    if evidence.unconfirmed:
+        return result.updated(verdict="skipped", reason=evidence.unconfirmed, basis="reference")
     return result if outcome.claims else result.updated(reason="Nothing could be measured.")
 
 

@@ -5,6 +5,9 @@ from numbers import Real
 
 import numpy as np
 
+from mvcheck.arrays import Array
+from mvcheck.checks.finite_time.ladder import LABELS, stored_errors
+from mvcheck.checks.setup import Setup
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
 from mvcheck.models.loading import builtin_models, load_model
@@ -12,6 +15,7 @@ from mvcheck.models.model import Model, model_of
 from mvcheck.results import Change, Comparison, ModelInfo, Report, Result
 from mvcheck.runner.description import model_fingerprint
 from mvcheck.runner.plan import Plan
+from mvcheck.runner.session import Session
 from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import jackknife
 from mvcheck.stats.verdict import Measurement, decide
@@ -38,9 +42,13 @@ def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:
     if old.kind != "verify" or not old.complete:
         kind = f"a report of `mvcheck {old.kind}`" if old.complete else "an incomplete report"
         raise InputError(f"{path} is {kind}. A baseline is the report of a whole `mvcheck verify`.")
+    _refuse_if_damaged(old, path)
     differences = []
     if old.profile not in ("", plan.profile.name):
         differences.append(f"its profile is {old.profile} and not {plan.profile.name}")
+    if old.horizon != plan.horizon:
+        horizons = [f"{h:g}" if h else "the model's own" for h in (old.horizon, plan.horizon)]
+        differences.append(f"its horizon is {horizons[0]} and not {horizons[1]}")
     if old.seed != plan.seed:
         differences.append(f"its seed is {old.seed} and not {plan.seed}")
     theirs = {result.model: "" for result in old.results} | {
@@ -55,13 +63,34 @@ def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:
         raise InputError(f"The baseline {path} differs: {'; '.join(differences)}. {_REMEDY}")
 
 
-def compare_with_baseline(new: Report, old: Report, plan: Plan, path: str, margin: float) -> Report:
+def _refuse_if_damaged(old: Report, path: str) -> None:
+    for result in old.results:
+        columns = list(result.errors.values())
+        is_missing = result.check in LABELS and result.verdict == "pass" and not columns
+        if is_missing or not all(_is_sample_of_errors(column) for column in columns):
+            raise InputError(
+                f"The baseline {path} is damaged: the errors of {result.check} on {result.model} "
+                "are missing, null or negative, so a regression would go unseen. Restore the "
+                "file, or make a new baseline."
+            )
+
+
+def _is_sample_of_errors(column: list[float | None]) -> bool:
+    return len(column) > 1 and all(value is not None and value >= 0 for value in column)
+
+
+def compare_with_baseline(
+    new: Report, session: Session, old: Report, path: str, margin: float
+) -> Report:
+    plan = session.plan
     before = {(result.check, result.model): result for result in old.results}
-    floors = {model.name: model.analysis.scales.negligible**2 for model in plan.models}
-    changes = [
-        _change(before.get((r.check, r.model)), r, margin, plan.alpha, floors[r.model])
-        for r in new.results
-    ]
+    changes = []
+    for (scheme, model, _), result in zip(plan.cases, new.results, strict=True):
+        stored = before.get((result.check, result.model))
+        pairs = []
+        if stored and model and result.errors:
+            pairs = _paired_errors(stored, result, session.setup(scheme, model))
+        changes.append(_change(stored, result, pairs, margin, plan.alpha))
     notes = [
         f"The baseline was made with {name} {old.versions[name]}, and this run with {version}."
         for name, version in new.versions.items()
@@ -80,7 +109,21 @@ def compare_with_baseline(new: Report, old: Report, plan: Plan, path: str, margi
     return new.updated(baseline=comparison, verdict=verdict)
 
 
-def _change(old: Result | None, new: Result, margin: float, alpha: float, floor: float) -> Change:
+def _paired_errors(old: Result, new: Result, setup: Setup) -> list[Array]:
+    """Now and then, system by system. An experiment that this run did not make is made now."""
+    pairs = []
+    for key, then in old.errors.items():
+        now = new.errors.get(key, [])
+        if len(now) != len(then):
+            now = [*(stored_errors(setup, old.check, key, len(then)) or ())]
+        if now:
+            pairs.append(np.array([now, then], dtype=float) + setup.negligible**2)
+    return pairs
+
+
+def _change(
+    old: Result | None, new: Result, pairs: list[Array], margin: float, alpha: float
+) -> Change:
     change = Change(
         check=new.check,
         model=new.model,
@@ -94,16 +137,18 @@ def _change(old: Result | None, new: Result, margin: float, alpha: float, floor:
 
     if old is None:
         return amended("not compared", "The baseline has no such result.")
-    if _RANK[new.verdict] != _RANK[old.verdict]:
-        return amended("better" if _RANK[new.verdict] > _RANK[old.verdict] else "worse")
-    pairs = [
-        np.array([values, old.errors[key]], dtype=float) + floor
-        for key, values in new.errors.items()
-        if len(old.errors.get(key, ())) == len(values)
-    ]
+    # A check that the model cannot bear says nothing of the scheme, whatever it said before.
+    is_moot = new.verdict == "skipped" and bool(new.basis)
+    rise = 0 if is_moot else _RANK[new.verdict] - _RANK[old.verdict]
+    if rise < 0:
+        return amended("worse")
+    if rise > 0:
+        change = amended("better")
     if not pairs:
         if old.errors and new.errors:
-            return amended("not compared", "The verdict is the same, but the experiment is not.")
+            return amended("worse", "The baseline's experiment cannot be repeated. Make a new one.")
+        if is_moot and old.verdict != "skipped":
+            return amended("not compared", new.reason)
         return change
     # The geometric mean over the pairs: a ratio of means would hang on the worst system.
     ratio = largest([jackknife(np.log(now / then) / 2, float).map(np.exp) for now, then in pairs])
@@ -115,4 +160,4 @@ def _change(old: Result | None, new: Result, margin: float, alpha: float, floor:
     if ratio.bounds(alpha)[1] < _BETTER:
         return amended("better", f"{size}.", ratio=claim)
     doubt = f"{size}, which is not shown to be beyond the margin." * (claim.verdict != "pass")
-    return amended("same", doubt, ratio=claim)
+    return amended(change.outcome, doubt, ratio=claim)

@@ -1,51 +1,92 @@
 """Whether a check applies to a scheme and a model, and who is to blame if it fails."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
 from mvcheck.checks.check import Check
-from mvcheck.checks.hypotheses import bounded_moments
+from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.local_error.claims import local_error
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import SchemeError
-from mvcheck.notation import listed
 from mvcheck.results import Result
-from mvcheck.runner.attempt import CRASHED, attempt, blank_result
+from mvcheck.runner.attempt import CRASHED, WORKERS_DIED, attempt, blank_result
+from mvcheck.schemes.declaration import Claims
 
-_BASIC_ASSUMPTIONS = {1, 2, 3, 4}
+REFERENCE_FAILS = (
+    "The reference fails this check too, so the scheme is not to blame. Either the theorem does "
+    "not cover the model, or the derived truncation and constants do not suit it."
+)
+_THEOREM_STANDS = "The theorem stands behind this result: the model meets its assumptions."
+_REFERENCE_STANDS = "The reference stands behind this result: it was run on the same experiment."
+_REFERENCE_WEAK_ORDER = 1.0
 
 
 def judge(
     check: Check[Setup], setup: Setup, alpha: float, named: bool, reference: Callable[[], Simulator]
 ) -> Result:
-    """A check that was `named` runs whatever its hypotheses. `reference` simulates TEM."""
+    """A check that was `named` runs whatever it needs. `reference` simulates TEM."""
     blank = blank_result(check, setup.model.name, setup.scheme.name)
 
     def run(setup: Setup) -> Result:
         return attempt(check, setup, alpha, blank, lambda: not _solves_another_equation(setup))
 
-    with np.errstate(all="ignore"):
-        hypotheses = (bounded_moments,) * check.needs_moments + check.hypotheses
-        unmet = next(filter(None, (hypothesis(setup) for hypothesis in hypotheses)), None)
+    @cache
+    def on_reference() -> Result:
+        claims = Claims(weak_order=min(setup.claims.weak_order, _REFERENCE_WEAK_ORDER))
+        return run(replace(setup, simulator=reference(), held_to=claims))
+
     if check.pathwise and setup.strong_order is None:
         return blank.updated(reason="It compares paths, and the scheme claims no strong order.")
-    if unmet and not named:
-        return blank.updated(reason=unmet)
+    with np.errstate(all="ignore"):
+        lacking, outside = _unmet(check.needs, setup), _unmet(check.hypotheses, setup)
+    if outside and not lacking and not check.measures_reference:
+        lacking = _reference_lacks(outside, on_reference())
+    if lacking and not named:
+        return blank.updated(reason=lacking, basis="reference" if outside else "theorem")
+
     result = run(setup)
-    notes = [f"Run because it was named. {unmet}"] * bool(unmet)
-    if broken := sorted(setup.hypotheses.refuted & _BASIC_ASSUMPTIONS):
-        notes.append(f"The model breaks the paper's Assumption {listed(map(str, broken))}.")
-    result = result.updated(notes=[*result.notes, *notes])
+    if lacking:
+        result = result.updated(notes=[*result.notes, f"Run because it was named. {lacking}"])
+    elif check.hypotheses and result.verdict != "skipped":
+        note = f"{outside} {_REFERENCE_STANDS}" if outside else _THEOREM_STANDS
+        basis = "reference" if outside else "theorem"
+        result = result.updated(basis=basis, notes=[note, *result.notes])
     if result.reason == CRASHED:  # which nothing excuses
         return result
-    if result.verdict == "fail" and not unmet and not _solves_another_equation(setup):
-        tem = reference()
-        if tem is setup.simulator or run(replace(setup, simulator=tem)).verdict == "fail":
-            result = _reference_fails_too(result, check, setup)
-    return _as_expected(result, setup.scheme.claims.expected_failures.get(check.id))
+    is_suspect = result.verdict == "fail" and not lacking and not result.counterexample
+    if is_suspect and not _solves_another_equation(setup) and on_reference().verdict == "fail":
+        result = _reference_fails_too(result, check, setup)
+    return _as_expected(result, setup.claims.expected_failures.get(check.id))
+
+
+def _unmet(conditions: Iterable[Callable[[Setup], str | None]], setup: Setup) -> str | None:
+    return next(filter(None, (condition(setup) for condition in conditions)), None)
+
+
+def _reference_lacks(outside: str, seen: Result) -> str | None:
+    if seen.verdict == "pass" or seen.reason == WORKERS_DIED:
+        return None
+    if seen.verdict == "skipped":
+        return seen.reason
+    finding = (seen.diagnosis or [seen.reason])[-1]
+    return f"{outside} Nor is the reference seen to have the property. {finding}"
+
+
+def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
+    """The fault may then lie in the model's truncation or constants."""
+    uses_gap = bool(check.needs) and {"lambda1_bar", "lambda2_bar"} & setup.hypotheses.derived
+    if setup.model.definition.truncation is None or uses_gap or well_posed(setup):
+        # The author of the model promised nothing that has been disproved.
+        return result.updated(verdict="inconclusive", reason=REFERENCE_FAILS)
+    advice = (
+        "The reference fails this check too. Test the model's declared truncation and constants "
+        "with `mvcheck audit`."
+    )
+    return result.updated(diagnosis=[*result.diagnosis, advice])
 
 
 def _solves_another_equation(setup: Setup) -> bool:
@@ -54,25 +95,6 @@ def _solves_another_equation(setup: Setup) -> bool:
         return local_error(setup).wrong_equation
     except SchemeError:
         return True
-
-
-def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
-    """The fault may then lie in the model's truncation or constants."""
-    uses_gap = bool(check.hypotheses) and {"lambda1_bar", "lambda2_bar"} & setup.hypotheses.derived
-    is_outside = setup.hypotheses.refuted & _BASIC_ASSUMPTIONS
-    if setup.model.definition.truncation is None or uses_gap or is_outside:
-        # The author of the model promised nothing that has been disproved.
-        return result.updated(
-            verdict="inconclusive",
-            reason="The reference fails this check too, so the scheme is not to blame. Either the "
-            "theorem does not cover the model, or the derived truncation and constants do not suit "
-            "it. `mvcheck audit` shows them.",
-        )
-    advice = (
-        "The reference fails this check too. Test the model's declared truncation and constants "
-        "with `mvcheck audit`."
-    )
-    return result.updated(diagnosis=[*result.diagnosis, advice])
 
 
 def _as_expected(result: Result, why: str | None) -> Result:

@@ -6,12 +6,14 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from functools import partial
 
 from mvcheck import provenance
+from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.workers import Workers
 from mvcheck.models.model import Model
 from mvcheck.results import Report, Result, SchemeInfo, overall_verdict
+from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
 from mvcheck.runner.plan import Case, Plan
@@ -23,6 +25,11 @@ Simulators = dict[tuple[Scheme, Model, int], Simulator]
 
 def key_of(result: Result) -> Key:
     return result.scheme, result.model, result.check
+
+
+def key_of_case(case: Case) -> Key:
+    scheme, model, check = case
+    return scheme.name, model.name if model else GENERATED, check
 
 
 def scheme_info(scheme: Scheme) -> SchemeInfo:
@@ -58,32 +65,33 @@ class Session:
             self._simulators[key] = Simulator(model, scheme, self.plan.seed, self._workers)
         return self._simulators[key]
 
+    def setup(self, scheme: Scheme, model: Model, horizon: float | None = None) -> Setup:
+        return Setup(self.simulator(scheme, model), self.plan.profile, horizon)
+
     def result(self, case: Case) -> Result:
-        scheme, model, check = case
-        key = (scheme.name, model.name, check)
+        scheme, model, name = case
+        key, plan, check = key_of_case(case), self.plan, load_check(name)
         with self._workers.turn():
             if key not in self._results:
-                setup = Setup(self.simulator(scheme, model), self.plan.profile)
+                model = model or stand_in()
+                setup = self.setup(scheme, model, plan.horizon if check.over_horizon else None)
                 reference = partial(self.simulator, builtin("tem"), model)
-                result = judge(
-                    load_check(check), setup, self.plan.alpha, self.plan.named, reference
-                )
-                repeat = "" if result.verdict == "skipped" else self.plan.repeat(case)
-                self._results[key] = result.updated(repeat=repeat)
+                result = judge(check, setup, plan.alpha, plan.named, reference)
+                self._results[key] = with_commands(result, plan, case)
         return self._results[key]
 
     def run(self, progress: Callable[[], None] = lambda: None) -> None:
         if self._workers.capacity == 1:
-            for case in self.plan.cases:
+            for case in self.plan.schedule:
                 self.result(case)
                 progress()
             return
         for scheme, model, _ in self.plan.cases:
-            self.simulator(scheme, model)
+            self.simulator(scheme, model or stand_in())
         # Several checks are under way at once, so that the workers never wait for the next task.
         drivers = ThreadPoolExecutor(2 * self._workers.capacity + 2)
         try:
-            for done in as_completed([drivers.submit(self.result, c) for c in self.plan.cases]):
+            for done in as_completed([drivers.submit(self.result, c) for c in self.plan.schedule]):
                 done.result()
                 progress()
         except BaseException:
@@ -95,7 +103,7 @@ class Session:
 
     def report(self) -> Report:
         plan = self.plan
-        keys = [(scheme.name, model.name, check) for scheme, model, check in plan.cases]
+        keys = list(map(key_of_case, plan.cases))
         results = [self._results[key] for key in keys if key in self._results]
         complete = len(results) == len(keys)
         return Report(
@@ -110,6 +118,7 @@ class Session:
             profile=plan.profile.name,
             seed=plan.seed,
             false_alarm=plan.false_alarm,
-            command=plan.command(),
+            command=command(plan),
+            horizon=plan.horizon,
             **provenance.stamp(self._began),
         )

@@ -7,7 +7,6 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
-from mvcheck.jit import kernel
 from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step
 from mvcheck.schemes.loading import Scheme, describe_exception
@@ -20,16 +19,8 @@ class Overflow(SchemeError):
     """The scheme's state overflowed or became NaN."""
 
 
-@kernel()
-def _count_overflows(values: Array) -> int:
-    count = 0
-    for i in range(values.size):
-        count += not abs(values[i]) < OVERFLOW
-    return count
-
-
 def overflowed(x: Array) -> bool:
-    return bool(_count_overflows(x.reshape(-1)))
+    return not (x.max(initial=0.0) < OVERFLOW and x.min(initial=0.0) > -OVERFLOW)
 
 
 class Caller:

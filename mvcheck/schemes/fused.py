@@ -16,7 +16,8 @@ def fused_steps(scheme: Scheme, model: Model) -> Callable[[Array, float, Array],
     milstein = scheme.step is builtin("milstein").step and model.noise_kind == "commutative"
     if truncates and not milstein and scheme.step is not builtin("tem").step:
         return None
-    compiled = model.definition.coefficients.fused_steps(milstein)
+    walls = model.analysis.walls if truncates else None
+    compiled = model.definition.coefficients.fused_steps(milstein, walls)
     if compiled is None:
         return None
     centre = model.centre if truncates else np.zeros(model.dimension)

@@ -9,6 +9,7 @@ from mvcheck.arrays import Array
 from mvcheck.errors import UnsupportedModel
 from mvcheck.models.model import Model
 from mvcheck.schemes.declaration import scheme
+from mvcheck.schemes.tem import euler_step
 
 
 @scheme(strong_order=1.0)
@@ -21,8 +22,8 @@ def step(model: Model, x: Array, dt: float, dw: Array) -> Array:
         )
     y = model.truncate(x, dt)
     noise = model.noise(y, dw)
-    euler = y + model.drift(y) * dt + noise
     if model.noise_kind == "additive":
-        return euler
+        return euler_step(model, y, dt, noise)
     products = noise[..., :, None] * dw[..., None, :] - model.diffusion(y) * dt
-    return euler + 0.5 * np.einsum("...ijk,...kj->...i", model.diffusion_jacobian(y), products)
+    term = 0.5 * np.einsum("...ijk,...kj->...i", model.diffusion_jacobian(y), products)
+    return euler_step(model, y, dt, noise, term)

@@ -1,5 +1,7 @@
 """Truncated Euler-Maruyama, the reference: Section 3 of Cui, Li, Liu and Wang."""
 
+import numpy as np
+
 from mvcheck.arrays import Array
 from mvcheck.models.model import Model
 
@@ -10,4 +12,16 @@ def step(model: Model, x: Array, dt: float, dw: Array) -> Array:
     The state is the value before truncation, the paper's Y-bar.
     """
     y = model.truncate(x, dt)
-    return y + model.drift(y) * dt + model.noise(y, dw)
+    return euler_step(model, y, dt, model.noise(y, dw))
+
+
+def euler_step(
+    model: Model, y: Array, dt: float, noise: Array, extra: Array | None = None
+) -> Array:
+    """y + f dt + noise + extra. A state that the equation keeps in an interval stays there."""
+    mean = y + model.drift(y) * dt
+    moved = mean + noise if extra is None else mean + noise + extra
+    if model.analysis.walls is None:
+        return moved
+    spread = np.sqrt((model.diffusion(y) ** 2).sum(axis=-1) * dt)
+    return model.analysis.walls.keep_inside(y, mean, noise, spread, moved)

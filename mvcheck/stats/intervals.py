@@ -11,6 +11,7 @@ from mvcheck.arrays import Array
 from mvcheck.stats.estimate import Estimate
 
 _MOST_UNITS = 64
+_OUTLIER = 3.0  # times the median
 
 
 def pooled(sample: Array, units: int) -> Array:
@@ -134,3 +135,13 @@ def proportion(events: int, trials: int) -> Estimate:
         return float(low), float(high)
 
     return Estimate(events / trials if trials else math.nan, bounds)
+
+
+def outlier_weights(sample: Array) -> Array:
+    """For each row of non-negative values, 1, or what scales it down to a few typical rows.
+
+    A mean of values weighted so is at most their plain mean, and has a light tail.
+    """
+    with np.errstate(all="ignore"):
+        sizes = np.nan_to_num(sample / np.median(sample, axis=0), posinf=0.0).max(axis=1)
+        return np.where(sizes > _OUTLIER, _OUTLIER / sizes, 1.0)

@@ -11,6 +11,7 @@ FALSE_ALARM = 0.001
 # The budget is cut into at least this many shares, so that a result has the same intervals
 # alone as in a default run, and the command that repeats it repeats it exactly.
 FEWEST_SHARES = 64
+STRICT = 1e-7  # about the level at which claims are decided, for choosing which claim to make
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class Request:
     checks: list[str] | None
     profile: str | None
     seed: int | None
+    horizon: float | None
     allow_inconclusive: bool | None
 
 
@@ -34,6 +35,7 @@ def parametrize_with_checks(
     *,
     profile: str | None = None,
     seed: int | None = None,
+    horizon: float | None = None,
     allow_inconclusive: bool | None = None,
 ) -> "pytest.MarkDecorator":
     """Turn a test function into one test for each check and model.
@@ -59,7 +61,7 @@ def parametrize_with_checks(
         if not isinstance(profile, str | None):
             raise InputError(f'profile must be a name, such as "quick", not {profile!r}.')
         lists = _listed("models", models), _listed("checks", checks)
-    return pytest.mark.mvcheck(Request(scheme, *lists, profile, seed, allow_inconclusive))
+    return pytest.mark.mvcheck(Request(scheme, *lists, profile, seed, horizon, allow_inconclusive))
 
 
 @contextmanager

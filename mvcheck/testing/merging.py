@@ -9,18 +9,21 @@ from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Key, key_of, scheme_info
 from mvcheck.stats.verdict import FALSE_ALARM
 
-_MIXED = "The tests differ in profile or seed. The line that repeats each result gives its own."
+_MIXED = (
+    "The tests differ in profile, seed or horizon. The line that repeats each result gives its own."
+)
 
 
-def pack_result(result: Result, plan: Plan, model: ModelInfo) -> str:
+def pack_result(result: Result, plan: Plan, model: ModelInfo | None) -> str:
     report = Report(
         verdict=overall_verdict([result]),
         results=[result],
         schemes=[scheme_info(plan.schemes[0]).updated(name=result.scheme)],
-        models=[model.updated(name=result.model)],
+        models=[model.updated(name=result.model)] if model else [],
         checks_named=plan.named,
         profile=plan.profile.name,
         seed=plan.seed,
+        horizon=plan.horizon,
     )
     return json.dumps(report.model_dump())
 
@@ -34,7 +37,7 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
             by_key[key_of(result)] = result
     results = list(by_key.values())
     schemes = {scheme.name: scheme for part in parts for scheme in part.schemes}
-    settings = {(part.profile, part.seed) for part in parts}
+    settings = {(part.profile, part.seed, part.horizon) for part in parts}
     report = Report(
         verdict=overall_verdict(results, complete),
         results=results,
@@ -51,4 +54,4 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
     )
     if len(settings) != 1:
         return report
-    return report.updated(profile=parts[0].profile, seed=parts[0].seed)
+    return report.updated(profile=parts[0].profile, seed=parts[0].seed, horizon=parts[0].horizon)

@@ -12,6 +12,7 @@ def add_options(parser: "pytest.Parser") -> None:
     add = parser.getgroup("mvcheck", "checks of schemes for McKean-Vlasov SDEs").addoption
     add("--mvcheck-profile", metavar="NAME", help="quick (the default), standard or paper.")
     add("--mvcheck-seed", metavar="N", type=int, help="The seed of every check (default 0).")
+    add("--mvcheck-horizon", metavar="T", type=float, help="Of the finite-time checks.")
     add("--mvcheck-report", metavar="DIR", help="Write report.html and its companions in DIR.")
     add(
         "--mvcheck-jobs",

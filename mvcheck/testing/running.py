@@ -33,7 +33,7 @@ class Check:
         self._runner, self.entry, self._allow_inconclusive = runner, entry, allow_inconclusive
 
     def __repr__(self) -> str:
-        return f"<check {self.entry.check} on {self.entry.model.name}>"
+        return f"<check {self.entry.check} on {model_names([self.entry])[self.entry.model]}>"
 
     def __call__(self) -> None:
         __tracebackhide__ = True  # a skip is then placed at the user's line
@@ -55,7 +55,9 @@ class Check:
 class Runner:
     def __init__(self, config: pytest.Config) -> None:
         option, settings = config.getoption, load_settings(config.rootpath)
-        self._suite = Suite(settings, option("--mvcheck-profile"), option("--mvcheck-seed"))
+        self._suite = Suite(
+            settings, *map(option, ("--mvcheck-profile", "--mvcheck-seed", "--mvcheck-horizon"))
+        )
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)
         self._jobs = 1 if is_xdist_worker(config) else jobs
@@ -132,7 +134,11 @@ class Runner:
         return report
 
     def _packed(self, entry: Entry, result: Result) -> str:
-        return pack_result(result, self._suite.plan_for(entry), self._describe(entry.model))
+        return pack_result(
+            result,
+            self._suite.plan_for(entry),
+            self._describe(entry.model) if entry.model else None,
+        )
 
 
 def _check_of(item: pytest.Item) -> Check | None:

@@ -5,14 +5,14 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from mvcheck.checks.generated.equation import GENERATED
 from mvcheck.checks.profiles import Profile
 from mvcheck.errors import InputError
-from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
 from mvcheck.schemes.declaration import Step
 from mvcheck.schemes.loading import Scheme, load_scheme
-from mvcheck.settings import DEFAULT_MODELS, Settings
+from mvcheck.settings import Settings
 from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES, share
 from mvcheck.testing.marking import Request
 
@@ -27,6 +27,7 @@ class Subject:
     scheme: Scheme
     profile: Profile
     seed: int
+    horizon: float | None
 
 
 @dataclass(frozen=True)
@@ -34,7 +35,7 @@ class Entry:
     """One result that a test wants."""
 
     subject: Subject
-    model: Model
+    model: Model | None
     check: str
     named: bool
 
@@ -42,8 +43,9 @@ class Entry:
 @dataclass
 class Suite:
     settings: Settings
-    profile: str | None  # these two are from the command line
+    profile: str | None  # these are from the command line
     seed: int | None
+    horizon: float | None
     entries: list[Entry] = field(default_factory=list)
     # The same scheme or model in two tests becomes one object, so that they share simulations.
     _schemes: dict[Hashable, tuple[object, Scheme]] = field(default_factory=dict)
@@ -55,15 +57,17 @@ class Suite:
         models: Iterable[ModelLike] | None = request.models or settings.models
         plan = make_plan(
             [self._scheme(first_given(request.scheme, settings.scheme))],
-            map(self._model, load_models(DEFAULT_MODELS if models is None else models)),
+            models,
             first_given(request.checks, settings.checks),
             first_given(self.profile, request.profile, settings.profile) or "quick",
             0 if seed is None else seed,
+            horizon=first_given(self.horizon, request.horizon, settings.horizon),
         )
+        plan = replace(plan, models=list(map(self._model, plan.models)))
         if not plan.cases:
             raise InputError("Nothing would be checked: name some models and checks.")
         entries = [
-            Entry(Subject(scheme, plan.profile, plan.seed), model, check, plan.named)
+            Entry(Subject(scheme, plan.profile, plan.seed, plan.horizon), model, check, plan.named)
             for scheme, model, check in plan.cases
         ]
         self.entries += entries
@@ -78,11 +82,12 @@ class Suite:
         subject = entry.subject
         return Plan(
             schemes=[subject.scheme],
-            models=[entry.model],
+            models=[entry.model] if entry.model else [],
             checks=[entry.check],
             named=entry.named,
             profile=subject.profile,
             seed=subject.seed,
+            horizon=subject.horizon,
             false_alarm=share(FALSE_ALARM, results) * FEWEST_SHARES,
         )
 
@@ -114,9 +119,9 @@ def subject_names(entries: Iterable[Entry]) -> dict[Subject, str]:
     return _told_apart(names)
 
 
-def model_names(entries: Iterable[Entry]) -> dict[Model, str]:
-    names = {}
-    for model in dict.fromkeys(entry.model for entry in entries):
+def model_names(entries: Iterable[Entry]) -> dict[Model | None, str]:
+    names: dict[Model | None, tuple[str, str]] = {None: (GENERATED, "")}
+    for model in dict.fromkeys(entry.model for entry in entries if entry.model):
         values = ", ".join(f"{k}={v:g}" for k, v in model.definition.overrides.items())
         names[model] = model.name, f"{model.name} ({values})" if values else ""
     return _told_apart(names)

@@ -9,7 +9,7 @@ from mvcheck.engine.noise import Streams
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.results import Figure, Report, Series
-from mvcheck.runner.plan import Plan
+from mvcheck.runner.session import Session
 from mvcheck.schemes.calling import Caller
 from mvcheck.schemes.loading import Scheme
 
@@ -20,8 +20,8 @@ _NOTE = (
 )
 
 
-def with_comparison(report: Report, plan: Plan) -> Report:
-    figures = []
+def with_comparison(report: Report, session: Session) -> Report:
+    figures, plan = [], session.plan
     schemes = {scheme.name: scheme for scheme in plan.schemes}
     for model in plan.models:
         # A scheme that claims no strong order has only its weak error to show.
@@ -37,18 +37,18 @@ def with_comparison(report: Report, plan: Plan) -> Report:
                 log_log(f"{kind} error against step: {model.name}", "dt", "error", curves)
             )
             if kind == "Strong":
-                figures.append(_against_time(model, curves, schemes))
+                horizon = plan.horizon or model.analysis.horizon.time
+                figures.append(_against_time(model, horizon, curves, schemes))
     return report.updated(figures=figures, notes=[_NOTE] * bool(figures))
 
 
-def _against_time(model: Model, curves: list[Series], schemes: dict[str, Scheme]) -> Figure:
+def _against_time(
+    model: Model, horizon: float, curves: list[Series], schemes: dict[str, Scheme]
+) -> Figure:
     timed = []
     for curve in curves:
         steps = [dt for dt in curve.x if dt]
-        seconds = [
-            _step_time(schemes[curve.label], model, dt) * model.analysis.scales.time / dt
-            for dt in steps
-        ]
+        seconds = [_step_time(schemes[curve.label], model, dt) * horizon / dt for dt in steps]
         timed.append(curve.updated(x=[s if s > 0 else None for s in seconds]))
     return log_log(
         f"Strong error against running time: {model.name}", "seconds", "error", timed, x="log"

@@ -21,6 +21,7 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
             ("checks", ["checks", "checks_named"]),
             ("profile", ["profile"]),
             ("seed", ["seed"]),
+            ("horizon", ["horizon"]),
             ("false-alarm budget", ["false_alarm"]),
         )
         if any(getattr(old, field) != getattr(fresh, field) for field in fields)

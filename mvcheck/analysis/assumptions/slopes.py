@@ -83,7 +83,7 @@ def _forward(field: Field, points: Array, weights: Array) -> tuple[Array, Array,
     """Carry each node's value, rounding error and gradient through the formulas."""
     count, rows, d = points.shape
     basis = np.eye(rows * d).reshape(rows, d, rows * d)
-    steps, outputs = field.program
+    steps, outputs = field.tape.steps, field.tape.outputs
     done: list[tuple[Array, Array, Array | None]] = []
     for node, inputs in steps:
         if isinstance(node, Number):

@@ -1,10 +1,15 @@
 """Which components of the state stay above zero."""
 
+import math
+
 import numpy as np
 
 from mvcheck.analysis.field import Field, defined
 from mvcheck.arrays import Array
+from mvcheck.equations.definition import Definition
+from mvcheck.equations.walls import Walls
 
+DRAWS = 2048  # from the initial law
 _CLOUDS, _PARTICLES = 24, 4
 
 
@@ -23,6 +28,21 @@ def positive_components(field: Field, start: Array, declared: tuple[int, ...]) -
         if (kept == positive).all():
             return positive
         positive = kept
+
+
+def find_walls(definition: Definition) -> Walls | None:
+    """Zero, for the positive components that the equation itself keeps from crossing it."""
+    field = Field(definition)
+    start = np.array(definition.initial(np.random.default_rng(0), DRAWS), dtype=float)
+    with np.errstate(all="ignore"):
+        positive = positive_components(field, start, definition.positive)
+        clouds = _clouds(start, positive)
+        held = [
+            kept and (_undefined_below_zero(field, clouds, k) or _cannot_cross(field, clouds, k))
+            for k, kept in enumerate(positive)
+        ]
+    low = tuple(0.0 if wall else -math.inf for wall in held)
+    return Walls(low, (math.inf,) * len(low)) if any(held) else None
 
 
 def _clouds(start: Array, positive: Array) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 
 from mvcheck.analysis.field import Field, defined
 from mvcheck.analysis.lipschitz import MARGIN, Ball
-from mvcheck.analysis.pilot.positivity import positive_components
+from mvcheck.analysis.pilot.positivity import DRAWS, positive_components
 from mvcheck.analysis.pilot.rates import interaction, measure_rates
 from mvcheck.analysis.pilot.run import History, resting_place, run_pilot
 from mvcheck.analysis.scales import Scales
@@ -19,8 +19,8 @@ from mvcheck.errors import InputError
 USUAL_STEP = 2.0**-7  # in units of time: from here down, a derived truncation is to be harmless
 STABLE = 1.25  # the most that the step times the Lipschitz constant may then be
 
-_DRAWS, _PARTICLES, _STEPS = 2048, 96, 100
-_RELAXATIONS = 5.0  # in one unit of time
+_PARTICLES, _STEPS = 96, 100
+RELAXATIONS = 5.0  # in one unit of time
 _FAR = 4.0  # standard deviations from zero, beyond which a law gets a centre of its own
 
 
@@ -48,7 +48,7 @@ class Survey:
 @lru_cache(maxsize=32)
 def survey(definition: Definition) -> Survey:
     field = Field(definition)
-    start = np.array(definition.initial(np.random.default_rng(0), _DRAWS), dtype=float)
+    start = np.array(definition.initial(np.random.default_rng(0), DRAWS), dtype=float)
     with np.errstate(all="ignore"):
         _require_defined(definition, field, start)
         positive = positive_components(field, start, definition.positive)
@@ -101,7 +101,7 @@ def _evolve(field: Field, start: Array, positive: Array) -> tuple[float, Array]:
     """The unit of time, and the clouds that the law passes through, its last place last."""
     few = _representative(start)
     pull = interaction(field, few, positive)
-    bulk = start[: max(_PARTICLES, _DRAWS // field.dimension)]
+    bulk = start[: max(_PARTICLES, DRAWS // field.dimension)]
     first = measure_rates(field, bulk, few, positive, pull).typical
     idle = _crossing_time(field, few)
     steps = _STEPS if field.dimension <= 16 else _STEPS // 3
@@ -113,11 +113,11 @@ def _evolve(field: Field, start: Array, positive: Array) -> tuple[float, Array]:
     later = _slow_end(field, history, positive, rates.max())
     if later is not None:
         fastest = max(rates.max(), _smoothed(later.rates).max())
-        return _RELAXATIONS / fastest, np.concatenate([history.clouds, later.clouds])
+        return RELAXATIONS / fastest, np.concatenate([history.clouds, later.clouds])
     if not history.escapes():
-        return _RELAXATIONS / rates.max(), history.clouds
+        return RELAXATIONS / rates.max(), history.clouds
     # A law that never settles is followed for one unit of time, over which the rate must hold.
-    allowed = _RELAXATIONS / np.maximum.accumulate(rates)
+    allowed = RELAXATIONS / np.maximum.accumulate(rates)
     time = float(np.minimum(allowed, np.append(history.times[1:], np.inf)).max())
     return time, history.until(time).clouds
 

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.errors import UnsupportedModel
 from mvcheck.models.model import Model
 
 Memory = dict[str, Any]
@@ -29,6 +30,8 @@ def project(x: Array, radius: float) -> Array:
 
 def diagonal(model: Model, y: Array) -> Array:
     """The entries of a diagonal g."""
+    if not model.definition.coefficients.diagonal:
+        raise UnsupportedModel("The noise must be diagonal.")
     return model.noise(y, np.ones_like(y))
 
 

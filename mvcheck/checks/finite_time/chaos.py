@@ -5,8 +5,8 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import log_log, mean_series, slope_guide
-from mvcheck.checks.finite_time.ladder import EXACT
-from mvcheck.checks.hypotheses import strong_rate_notes
+from mvcheck.checks.finite_time.ladder import EXACT, paths_converge
+from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.summaries import squares
@@ -29,7 +29,7 @@ def measure(setup: Setup) -> Evidence:
     steps = [setup.step(k) for k in _HALVINGS]
     runs = [Run(dt, particles=m) for dt, m in zip(steps, _SMALL, strict=True)]
     runs.append(Run(steps[-1], "tem"))
-    times = tuple(setup.time * k / 8 for k in range(1, 5))
+    times = tuple(setup.horizon * k / 8 for k in range(1, 5))
     systems = setup.systems(32)
     experiment = Experiment("chaos", _LARGE, tuple(runs), times, _errors)
     (values,) = setup.run((experiment, systems))
@@ -37,7 +37,7 @@ def measure(setup: Setup) -> Evidence:
     p, d = setup.constants.p or 4.0, setup.model.dimension
     upsilon = max(min(0.5, (p - 2) / p, 2 / d), _LEAST_UPSILON)
     errors = {"the empirical law's squared W2 error": values[:, 1]}
-    if setup.strong_order:
+    if setup.strong_order and paths_converge(setup) is None:
         errors["the paths' mean square error"] = values[:, 0]
         upsilon = min(upsilon, 2 * setup.strong_order)
     series = [mean_series(name, _SMALL, sample) for name, sample in errors.items()]
@@ -48,7 +48,6 @@ def measure(setup: Setup) -> Evidence:
         {"M": ", ".join(map(str, _SMALL)), "dt": show_steps(steps), "systems": systems, "q": 2},
         [
             f"TEM with {_LARGE} particles, on the same noise, stands in for the mean-field limit.",
-            *strong_rate_notes(setup, "Theorem 4.5"),
         ],
     )
 
@@ -90,4 +89,6 @@ CHECK = Check(
     r"$X^i$ solves the McKean-Vlasov equation. The same bound holds for "
     r"$\mathbb{E}\,\mathbb{W}_q^q$ between its law and the empirical one.",
     measure=measure,
+    hypotheses=(rate_theorem,),
+    over_horizon=True,
 )

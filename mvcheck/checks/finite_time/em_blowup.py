@@ -8,6 +8,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.figures import guide, mean_series
+from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Blowup, Experiment, Run
 from mvcheck.engine.starts import Start
@@ -111,4 +112,5 @@ CHECK = Check(
     r"$\mathbb{E}|Z_k|^2 \geq 2^k\,\mathbb{E}|X_0|^2$ on the quadratic model. On the same noise, "
     "a sound scheme stays bounded.",
     measure=measure,
+    hypotheses=(well_posed,),
 )

@@ -5,6 +5,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import guide, log_log, points
+from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
@@ -26,7 +27,7 @@ def measure(setup: Setup) -> Evidence:
     dt, systems = setup.step(7), setup.systems(512)
     starts = [INITIAL, Start(setup.farthest(), all_sides=True)]
     runs = tuple(Run(dt, method, start) for start in starts for method in ("scheme", "tem"))
-    times = tuple(dt * k for k in range(round(setup.time / dt) + 1))
+    times = tuple(dt * k for k in range(round(setup.horizon / dt) + 1))
     (values,) = setup.run((Experiment("exit", _PARTICLES, runs, times, peaks), systems))
 
     claims, series = [], []
@@ -56,7 +57,7 @@ def measure(setup: Setup) -> Evidence:
                 "Chance of leaving a ball by time T", "R over the usual peak", "probability", series
             )
         ],
-        {"dt": show_step(dt), "M": _PARTICLES, "systems": systems, "T": setup.time, "p": 2},
+        {"dt": show_step(dt), "M": _PARTICLES, "systems": systems, "T": setup.horizon, "p": 2},
     )
 
 
@@ -77,4 +78,6 @@ CHECK = Check(
     statement=r"A particle leaves the ball of radius $R$ before time $T$ with probability "
     r"$C_T / R^p$ at most.",
     measure=measure,
+    hypotheses=(well_posed,),
+    over_horizon=True,
 )

@@ -1,5 +1,7 @@
 """Errors at several step sizes against a finer reference on the same Brownian path."""
 
+import math
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
@@ -7,19 +9,32 @@ from typing import Literal
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
-from mvcheck.engine.starts import BULK, Start
+from mvcheck.engine.starts import BULK, INITIAL, Start
 from mvcheck.engine.summaries import Gaps
+from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.intervals import positive_mean
+from mvcheck.stats.intervals import outlier_weights, positive_mean, ratio_of_means
 from mvcheck.stats.slopes import fitted_slope, slope
-from mvcheck.stats.verdict import Measurement
+from mvcheck.stats.verdict import STRICT, Measurement
 
 _CONVERGED = 0.05  # lengths: a reference that is off by more at the finest level is not trusted
 _STALLED = 0.15  # a slope under this is described as a plateau
 _AS_GOOD = 3.0  # within this factor of the reference's error, a scheme shares its excuses
+# Errors are averaged over many times, lest a rare excursion at one of few outweigh the rest.
+RECORDS = 32
+LABELS = {"strong-rate": "strong", "uniform-rate": "uniform"}  # they fix the noise
+_STEP = r"2\^-?\d{1,3}|\d[\d.]+(?:e-?\d+)?|\de-\d+"
+_KEY = re.compile(
+    rf"dt = (?P<dt>{_STEP}) \(M = (?P<M>\d+), T = (?P<T>\d[\d.]*(?:e[-+]\d+)?), "
+    rf"path (?P<path>{_STEP})(?P<walls>, walls)?\)"
+)
+_FAR_WORSE = 30.0  # sound schemes differ by their constants, but not by this much
+UNCONVERGED = "The reference has not itself converged on this model:"
+_ABOUT_HALF = 0.42  # a true 1/2 reads as 0.55 against so near a reference
 EXACT = "the error is only rounding, so it has no slope to measure"
 
 
@@ -39,6 +54,14 @@ class Errors:
         part = slice(-levels, None)
         return Errors(self.steps[part], self.scheme[:, part], self.reference[:, part], self.power)
 
+    def steadied(self) -> "Errors":
+        """With less weight on systems in which the reference's own error is an outlier.
+
+        The theorems bound this mean too. An outlier that is the scheme's alone keeps its weight.
+        """
+        weights = outlier_weights(self.reference)[:, None]
+        return replace(self, scheme=weights * self.scheme, reference=weights * self.reference)
+
     def sizes(self, sample: Array) -> Array:
         return sample.mean(axis=0) ** (1 / self.power)
 
@@ -53,6 +76,7 @@ class Ladder:
     times: tuple[float, ...]
     powers: tuple[float, ...] = (2.0,)
     start: Start = BULK
+    walls: bool = True
 
     @property
     def experiment(self) -> Experiment:
@@ -60,7 +84,7 @@ class Ladder:
         runs += [Run(dt, "scheme", self.start) for dt in self.steps]
         runs += [Run(dt, self.reference, self.start) for dt in self.steps]
         gaps = Gaps(tuple((k, 0) for k in range(1, len(runs))), self.powers)
-        return Experiment(self.label, self.particles, tuple(runs), self.times, gaps)
+        return Experiment(self.label, self.particles, tuple(runs), self.times, gaps, self.walls)
 
     def errors(self, values: Array, power: float = 2.0, window: slice = slice(None)) -> Errors:
         """Averaged over the recorded times in `window`."""
@@ -68,15 +92,40 @@ class Ladder:
         levels = len(self.steps)
         return Errors(self.steps, means[:, :levels], means[:, levels:], power)
 
-    def for_baseline(self, errors: Errors) -> dict[str, list[float]]:
-        """The keys fix the noise. Reword them, and stored baselines can no longer be compared."""
-        path = (
-            f"M = {self.particles}, T = {self.times[-1]:g}, path {show_step(self.reference_step)}"
-        )
+    def for_baseline(self, errors: Errors, model: Model) -> dict[str, list[float]]:
+        """Each key describes its experiment, so that `stored_errors` can repeat it for ever."""
+        path = f"M = {self.particles}, T = {self.times[-1]:g}, path {_exact(self.reference_step)}"
+        path += ", walls" * bool(self.walls and model.analysis.walls)
         return {
-            f"dt = {show_step(dt)} ({path})": column.tolist()
+            f"dt = {_exact(dt)} ({path})": column.tolist()
             for dt, column in zip(errors.steps, errors.scheme.T, strict=True)
         }
+
+
+def _exact(dt: float) -> str:
+    return show_step(dt) if math.log2(dt).is_integer() else repr(dt)
+
+
+def stored_errors(setup: Setup, check: str, key: str, systems: int) -> list[float] | None:
+    """The errors of the experiment that a baseline's key describes. None if it describes none."""
+    match = _KEY.fullmatch(key)
+    if match is None or check not in LABELS:
+        return None
+    dt, path = (2.0 ** int(s[2:]) if s[1] == "^" else float(s) for s in match.group("dt", "path"))
+    spacing = round(float(match["T"]) / RECORDS / path) * path
+    is_strong = check == "strong-rate"
+    ladder = Ladder(
+        LABELS[check],
+        int(match["M"]),
+        (dt,),
+        setup.reference if is_strong else "tem",
+        path,
+        tuple(spacing * k for k in range(1, RECORDS + 1)),
+        start=INITIAL if is_strong and setup.profile.published else BULK,
+        walls=bool(match["walls"]),
+    )
+    (sample,) = setup.observe((ladder.experiment, systems))
+    return ladder.errors(sample.values).scheme[:, 0].tolist()
 
 
 def order_claim(setup: Setup, name: str, errors: Errors, least: float) -> Measurement:
@@ -85,6 +134,7 @@ def order_claim(setup: Setup, name: str, errors: Errors, least: float) -> Measur
     The theorems are upper bounds, so the slope is that of the larger of the scheme's error and
     the reference's own: a scheme that beats the reference is not blamed for the reference's floor.
     """
+    errors = errors.steadied()
     own, theirs = errors.sizes(errors.scheme), errors.sizes(errors.reference)
     if max(own[-1], theirs[-1]) < setup.negligible:
         error = positive_mean(errors.scheme[:, -1]).map(lambda mean: mean ** (1 / errors.power))
@@ -114,11 +164,49 @@ def order_claim(setup: Setup, name: str, errors: Errors, least: float) -> Measur
 
 def _doubt(setup: Setup, claim: Measurement, errors: Errors) -> str:
     own, theirs = errors.sizes(errors.scheme), errors.sizes(errors.reference)
-    unconverged = "The reference has not itself converged on this model:"
     if theirs[-1] > _CONVERGED * setup.length:
-        return f"{unconverged} at dt = {show_step(errors.steps[-1])} it is off by {theirs[-1]:.2g}."
+        return f"{UNCONVERGED} at dt = {show_step(errors.steps[-1])} it is off by {theirs[-1]:.2g}."
     if claim.accepts(claim.estimate.value) or own[-1] > _AS_GOOD * theirs[-1]:
         return ""
     with np.errstate(all="ignore"):
         order = fitted_slope(errors.steps, theirs)
-    return "" if claim.accepts(order) else f"{unconverged} its own order is only {order:.2f}."
+    return "" if claim.accepts(order) else f"{UNCONVERGED} its own order is only {order:.2f}."
+
+
+def reference_order(setup: Setup, errors: Errors, least: float) -> float | None:
+    """The reference's own order, if it converges, but no finer step is going to show `least`."""
+    errors = errors.steadied()
+    if not setup.negligible < errors.sizes(errors.reference)[-1] <= _CONVERGED * setup.length:
+        return None
+    order = slope(errors.steps, errors.reference, errors.power)
+    # A ball that cuts into the law slows the fall at first, and lets go of it at finer steps.
+    is_final = setup.refinements > 0 or math.isinf(setup.model.radius(errors.steps[0]))
+    is_last = setup.refinements == setup.MOST_REFINEMENTS
+    misses = (is_final and order.value < least) or (is_last and order.bounds(STRICT)[0] < least)
+    return order.value if misses else None
+
+
+def paths_converge(setup: Setup) -> str | None:
+    """Whether, outside the theorem, the reference's paths converge about like the root of dt."""
+    if not (outside := rate_theorem(setup)):
+        return None
+    steps, times = (setup.time / 128, setup.time / 512), (setup.horizon / 2, setup.horizon)
+    runs = tuple(Run(dt, "tem", BULK) for dt in (*steps, steps[-1] / 8))
+    (sample,) = setup.observe((Experiment("paths", 32, runs, times, Gaps(((0, 2), (1, 2)))), 64))
+    errors = np.median(sample.values.mean(axis=(1, 3)), axis=0) ** 0.5
+    if errors[-1] < setup.negligible or (order := fitted_slope(steps, errors)) >= _ABOUT_HALF:
+        return None
+    return f"{outside} The reference's own paths converge only like dt^{order:.2f} on it."
+
+
+def as_good_as_reference(errors: Errors) -> Measurement:
+    errors = errors.steadied()
+    ratio = ratio_of_means(errors.scheme[:, -1], errors.reference[:, -1])
+    ratio = ratio.map(lambda value: value ** (1 / errors.power))
+    return Measurement(
+        "error, divided by the reference's",
+        ratio,
+        most=_FAR_WORSE,
+        detail=f"at dt = {show_step(errors.steps[-1])}",
+        meaning=f"The error is {ratio.value:.2g} times the reference's own at the same step.",
+    )

@@ -4,9 +4,9 @@ import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import log_log, mean_series
-from mvcheck.checks.finite_time.ladder import Errors, Ladder, order_claim
+from mvcheck.checks.finite_time.ladder import Errors, Ladder, order_claim, paths_converge
 from mvcheck.checks.finite_time.replication import replication_claim
-from mvcheck.checks.hypotheses import strong_rate_notes
+from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_steps
 from mvcheck.stats.intervals import jackknife, pooled
@@ -20,7 +20,7 @@ _GROWTH_TOLERANCE = 0.6  # an error that grew like M^(1/4) would exceed this ove
 def measure(setup: Setup) -> Evidence:
     counts = (500, 1000, 1500, 2000) if setup.profile.published else (32, 512, 4096)
     steps = tuple(setup.step(k) for k in (7, 8, 9))
-    times = tuple(setup.time * k / 32 for k in range(1, 9))
+    times = tuple(setup.horizon * k / 32 for k in range(1, 9))
     ladders = [Ladder(f"M = {m}", m, steps, "tem", steps[-1] / 4, times) for m in counts]
     # Small systems are pooled, so that a unit has about 1000 particles or more at every M.
     units = setup.systems(16)
@@ -47,7 +47,6 @@ def measure(setup: Setup) -> Evidence:
             "systems": ", ".join(str(systems) for _, systems in orders),
             "T": times[-1],
         },
-        strong_rate_notes(setup),
     )
 
 
@@ -74,5 +73,8 @@ CHECK = Check(
     statement=r"The constant in $\mathbb{E}|X_t - \bar{Y}_t|^q \leq C_T\,\Delta^{q/2}$ is the same "
     r"for every number of particles $M$.",
     measure=measure,
+    needs=(paths_converge,),
+    hypotheses=(rate_theorem,),
+    over_horizon=True,
     pathwise=True,
 )

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, Undecidable
+from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.figures import guide, log_log, points
+from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
@@ -20,6 +21,9 @@ from mvcheck.stats.intervals import positive_mean
 from mvcheck.stats.verdict import Measurement
 
 _PARTICLES = (16, 64)
+_NEAR_STARTS = 3  # those from which no truncation hides how far the equation itself grows
+_INSIDE = 0.5  # of the radius: particles that end farther out are held by the ball
+_OUTERMOST = 8.0  # the norm of this order is near the largest particle's
 _ROOM = 10.0  # the L^p norm may exceed what the equation itself reaches by this factor
 
 
@@ -29,6 +33,7 @@ class Cell:
     particles: int
     ratios: Array  # (systems, powers): the peak over time, relative to the start
     overflow: str | None
+    farthest: float  # about where the outermost particles end
 
 
 def measure(setup: Setup) -> Evidence:
@@ -38,32 +43,46 @@ def measure(setup: Setup) -> Evidence:
     farthest = setup.farthest(8 * setup.time / finest)
     starts = [INITIAL] + [Start(4.0**k, all_sides=True) for k in range(20) if 4**k <= farthest]
     powers = tuple(sorted({2.0, min(setup.constants.p or 2.0, 4.0)}))
+    truth = _sweep(setup, [Run(finest, "tem", start) for start in starts], powers)
+    starts, notes = _with_bounded_moments(setup, starts, truth)
+    truth += _sweep(setup, [Run(dt, "tem", starts[-1]) for dt in steps[:-1]], powers)
     cells = _sweep(setup, [Run(dt, start=start) for dt in steps for start in starts], powers)
-    notes: list[str] = []
-    if any(setup.scales.positive):
-        cells, notes = _within_domain(setup, cells, powers)
-    truth = _sweep(setup, [Run(finest, "tem", start) for start in starts[:3]], powers)
-
     # The constant may depend on the radius, and a large one overshoots at coarse steps. So it is
     # held to a level at the finest step and from the farthest start; elsewhere to being finite.
     judged = [c for c in cells if c.overflow or c.run.dt == finest or c.run.start == starts[-1]]
-    claims = []
-    for k, power in enumerate(powers):
-        reached = [cell.ratios[:, k].mean() for cell in truth if not cell.overflow]
-        bound = float(f"{_ROOM**power * max([1.0, *reached]):.1g}")
-        claims.append(_claim(setup, judged, k, power, bound))
+    near = [c for c in truth if c.run.dt == finest and c.run.start in starts[:_NEAR_STARTS]]
+    levels = np.max([np.ones(len(powers)), *(c.ratios.mean(axis=0) for c in near)], axis=0)
+    claims = [_claim(setup, judged, truth, k, power, levels[k]) for k, power in enumerate(powers)]
     return Evidence(
         claims,
-        [_figure(setup, cells, claims[0].most or 0)],
+        [_figure(setup, cells, levels[0] * _ROOM**2)],
         {
             "dt": show_steps(steps),
             "starts": f"the initial law, and up to {starts[-1].offset * setup.length:.4g} away",
             "M": ", ".join(map(str, _PARTICLES)),
             "systems": setup.systems(16),
-            "T": setup.time,
+            "T": setup.horizon,
         },
         notes,
     )
+
+
+def _with_bounded_moments(
+    setup: Setup, starts: list[Start], truth: list[Cell]
+) -> tuple[list[Start], list[str]]:
+    """The starts from which the equation itself, and not the ball, bounds the moments."""
+    edge = _INSIDE * setup.model.radius(truth[0].run.dt) if well_posed(setup) else math.inf
+    held = {cell.run.start for cell in truth if cell.overflow or cell.farthest > edge}
+    if not held:
+        return starts, []
+    first = min(held, key=starts.index)
+    sentence = (
+        f"From {first.describe(setup.scales)}, the reference overflows or is held back only by its "
+        "truncation, so the equation's own moments may be unbounded."
+    )
+    if first == INITIAL:
+        raise NotApplicable(sentence)
+    return starts[: starts.index(first)], [f"{sentence} Only nearer starts are judged."]
 
 
 def _has_radius(setup: Setup, dt: float) -> bool:
@@ -75,43 +94,39 @@ def _has_radius(setup: Setup, dt: float) -> bool:
 
 
 def _sweep(setup: Setup, runs: list[Run], powers: tuple[float, ...]) -> list[Cell]:
-    experiments = []
+    experiments, summary = [], Moments((*powers, _OUTERMOST))
     for particles in _PARTICLES:
         for dt in dict.fromkeys(run.dt for run in runs):
-            steps = round(setup.time / dt)
+            steps = round(setup.horizon / dt)
             stops = sorted({*range(9), *range(0, steps + 1, max(1, steps // 8))})
             times = tuple(dt * stop for stop in stops)
             together = tuple(run for run in runs if run.dt == dt)
-            experiments.append(Experiment("moments", particles, together, times, Moments(powers)))
+            experiments.append(Experiment("moments", particles, together, times, summary))
     samples = setup.observe(*((experiment, setup.systems(16)) for experiment in experiments))
     cells = []
     for experiment, sample in zip(experiments, samples, strict=True):
-        moments = sample.values + setup.length ** np.array(powers)
+        ends = sample.values[:, -1, :, -1].mean(axis=0) ** (1 / _OUTERMOST)
+        moments = sample.values[..., :-1] + setup.length ** np.array(powers)
         ratios = moments.max(axis=1) / moments[:, 0].mean(axis=0)
         stories = {run: blowup.story for run, blowup in sample.overflows.items()}
         cells += [
-            Cell(run, experiment.particles, ratios[:, k], stories.get(run))
+            Cell(run, experiment.particles, ratios[:, k], stories.get(run), ends[k])
             for k, run in enumerate(experiment.runs)
         ]
     return cells
 
 
-def _within_domain(
-    setup: Setup, cells: list[Cell], powers: tuple[float, ...]
-) -> tuple[list[Cell], list[str]]:
-    """A coarse explicit step can take a positive state to where the formulas are undefined."""
-    runs = list(dict.fromkeys(Run(cell.run.dt, "tem", cell.run.start) for cell in cells))
-    undefined = {
-        cell.run.dt for cell in _sweep(setup, runs, powers) if "nan" in (cell.overflow or "")
-    }
-    kept = [cell for cell in cells if cell.run.dt < min(undefined or [np.inf])]
-    if not kept:
-        raise Undecidable("At every step tried, the reference leaves the model's domain.")
-    note = f"Steps from {show_step(min(undefined or [1]))} up are left out: the reference too"
-    return kept, [f"{note} leaves the model's domain at them."] * bool(undefined)
+def _claim(
+    setup: Setup, cells: list[Cell], truth: list[Cell], k: int, power: float, level: float
+) -> Measurement:
+    """Each system is held against the reference on its own noise, where heavy tails cancel."""
+    theirs = {(c.run.dt, c.run.start, c.particles): c.ratios[:, k] for c in truth if not c.overflow}
+    bound = float(f"{_ROOM**power:.1g}")
 
+    def excess(cell: Cell) -> Array:
+        allowed = np.maximum(theirs.get((cell.run.dt, cell.run.start, cell.particles), 0), level)
+        return np.maximum(cell.ratios[:, k] / allowed, 1)
 
-def _claim(setup: Setup, cells: list[Cell], k: int, power: float, bound: float) -> Measurement:
     def smallness(cell: Cell) -> tuple[float, float, int]:
         return cell.run.start.offset, cell.run.dt, cell.particles
 
@@ -126,8 +141,8 @@ def _claim(setup: Setup, cells: list[Cell], k: int, power: float, bound: float) 
                 f" they blow up from {finest.run.start.describe(setup.scales)}."
             )
     else:
-        ratio = largest([positive_mean(cell.ratios[:, k]) for cell in cells])
-        over = [cell for cell in cells if cell.ratios[:, k].mean() > bound]
+        ratio = largest([positive_mean(excess(cell)) for cell in cells])
+        over = [cell for cell in cells if excess(cell).mean() > bound]
         first = min(over or cells, key=smallness)
         meaning = (
             f"The moment of order {power:g} blows up by a factor of {first.ratios[:, k].mean():.2g}"
@@ -138,7 +153,7 @@ def _claim(setup: Setup, cells: list[Cell], k: int, power: float, bound: float) 
         f"moment ratio, p = {power:g}",
         ratio,
         most=bound,
-        detail="the peak of 1 + E|Y|^p over its first value, with Y in units of the law's size",
+        detail="how many times more 1 + E|Y|^p grows than for the reference, or 1 if it grows less",
         meaning=meaning,
         asymptotic=not blown,
     )
@@ -167,4 +182,6 @@ CHECK = Check(
     statement=r"$1 + \mathbb{E}|\bar{Y}_t|^p \leq C_T\,(1 + \mathbb{E}|X_0|^p)$ for $t \leq T$, "
     r"with one $C_T$ for every start, step $\Delta$ and number of particles $M$.",
     measure=measure,
+    hypotheses=(well_posed,),
+    over_horizon=True,
 )

@@ -2,8 +2,14 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import log_log, mean_series, slope_guide
-from mvcheck.checks.finite_time.ladder import Ladder, order_claim
-from mvcheck.checks.hypotheses import strong_rate_notes
+from mvcheck.checks.finite_time.ladder import (
+    RECORDS,
+    Ladder,
+    as_good_as_reference,
+    order_claim,
+    reference_order,
+)
+from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.local_error.claims import ceiling_claim, local_error, speed_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.theorems import strong_rate_scope
@@ -11,8 +17,6 @@ from mvcheck.engine.starts import BULK, INITIAL
 from mvcheck.notation import show_step, show_steps
 
 _FITTED = 3  # levels at the fine end
-# The error is averaged over many times, lest a rare excursion at one of few outweigh the rest.
-_RECORDS = 32
 _SLOPE_TOLERANCE = 0.1  # room for sampling, and a fifth of the gap between orders 1/2 and 1
 
 
@@ -26,9 +30,18 @@ def measure(setup: Setup) -> Evidence:
 
     least = round(order - setup.tolerance(_SLOPE_TOLERANCE), 6)
     by_power = [ladder.errors(values, power) for power in ladder.powers]
-    claims = [order_claim(setup, "order", by_power[0].finest(_FITTED), least)]
+    finest = by_power[0].finest(_FITTED)
+    claims = [order_claim(setup, "order", finest, least)]
     # A higher power has heavier tails, and needs the whole ladder.
     claims += [order_claim(setup, f"order, q = {higher:g}", e, least) for e in by_power[1:]]
+    unconfirmed = ""
+    if rate_theorem(setup) and (reached := reference_order(setup, finest, least)) is not None:
+        claims = [as_good_as_reference(finest)]
+        unconfirmed = (
+            f"Strong order {order:g} is not confirmed: on this model the reference itself does "
+            f"not show it, and has the slope {reached:.2f}. The scheme's error is "
+            f"{claims[0].estimate.value:.2g} times the reference's."
+        )
     # A slope cannot tell a small wrong term, or a lower order, that takes over further down.
     found = local_error(setup)
     claims += [speed_claim(found, "drift", order), speed_claim(found, "noise", order)]
@@ -46,16 +59,16 @@ def measure(setup: Setup) -> Evidence:
             "reference": f"{ladder.reference} at {show_step(ladder.reference_step)}",
             "M": ladder.particles,
             "systems": systems,
-            "T": setup.time,
+            "T": setup.horizon,
         },
-        strong_rate_notes(setup),
         diagnosis=found.diagnosis,
-        errors=ladder.for_baseline(by_power[0].finest(_FITTED)),
+        errors=ladder.for_baseline(finest, setup.model),
+        unconfirmed=unconfirmed,
     )
 
 
 def _ladder(setup: Setup, powers: tuple[float, ...]) -> tuple[Ladder, int]:
-    times = tuple(setup.time * k / _RECORDS for k in range(1, _RECORDS + 1))
+    times = tuple(setup.horizon * k / RECORDS for k in range(1, RECORDS + 1))
     if setup.profile.published:
         steps = tuple(setup.step(k) for k in range(8, 13))
         particles, systems, finest = 5000, 10 * 2**setup.doublings, steps[-1] / 4
@@ -75,6 +88,8 @@ CHECK = Check(
     statement=r"$\mathbb{E}|X_t - \bar{Y}_t|^q \leq C_T\,\Delta^{q/2}$ for $t \leq T$, where $X$ "
     r"solves the particle system on the same Brownian path.",
     measure=measure,
+    hypotheses=(rate_theorem,),
+    measures_reference=True,
+    over_horizon=True,
     pathwise=True,
-    needs_moments=False,  # whether the reference converges is measured
 )

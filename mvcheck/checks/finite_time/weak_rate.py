@@ -8,17 +8,19 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import banded, log_log, slope_guide
+from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.local_error.claims import local_error, speed_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.notation import show_step, show_steps
 from mvcheck.stats.distances import with_diagonals
 from mvcheck.stats.estimate import Estimate, largest, quotient
-from mvcheck.stats.intervals import norm_of_mean
-from mvcheck.stats.verdict import Measurement
+from mvcheck.stats.intervals import jackknife, norm_of_mean
+from mvcheck.stats.slopes import fitted_slope
+from mvcheck.stats.verdict import STRICT, Measurement
 
-_PARTICLES = 512
-_STRICT = 1e-7  # a level below any at which a claim is decided
+_PARTICLES = 256
+_CAP = 8.0  # lengths, at which u levels off, so that no stray particle outweighs the rest
 _ROUNDING = 1e-7  # of a test function's mean
 _ORDER_TOLERANCE = 0.3  # of the claimed order, as weak errors are small and noisy
 _UNRESOLVED = 0.03  # the most that an error too small to have a slope may be
@@ -33,25 +35,25 @@ class _Expectations:
     def __call__(self, frames: Frames) -> Array:
         means = []
         for frame in frames:
-            u = with_diagonals(np.stack(frame, axis=1) / self.length)
+            u = _CAP * np.tanh(with_diagonals(np.stack(frame, axis=1) / self.length) / _CAP)
             means += [values.mean(axis=2) for values in (u, u * u, np.cos(2 * u))]
         return np.concatenate(means, axis=-1)
 
 
 def measure(setup: Setup) -> Evidence:
-    order = setup.scheme.claims.weak_order
+    order = setup.claims.weak_order
     steps = [setup.step(k) for k in (5, 7, 9)]
     runs = [Run(dt, method) for method in ("scheme", "tem") for dt in steps]
     runs.append(Run(steps[-1] / 2, "tem"))
-    times = (setup.time / 4, setup.time / 2)
+    times = (setup.horizon / 4, setup.horizon)
     # The levels share their noise. That cuts the variance less if paths do not converge.
     systems = setup.systems(32 if setup.strong_order else 128)
-    summary = _Expectations(setup.scales.length)
-    (means,) = setup.run((Experiment("weak", _PARTICLES, tuple(runs), times, summary), systems))
+    particles = _PARTICLES >> setup.refinements
+    summary = _Expectations(setup.model.analysis.horizon.length)
+    (means,) = setup.run((Experiment("weak", particles, tuple(runs), times, summary), systems))
     truth = 2 * means[:, -1] - means[:, -2]  # Richardson: the reference's first-order bias cancels
-    errors = [
-        norm_of_mean((mean - truth) / math.sqrt(truth.shape[1])) for mean in means.swapaxes(0, 1)
-    ]
+    gaps = (means - truth[:, None]) / math.sqrt(truth.shape[1])
+    errors = [norm_of_mean(gap) for gap in gaps.swapaxes(0, 1)]
     own, theirs = errors[:3], errors[3:6]
 
     found = local_error(setup)
@@ -60,28 +62,41 @@ def measure(setup: Setup) -> Evidence:
         series.append(banded("reference", steps, theirs))
     series.append(slope_guide(series[0], order))
     return Evidence(
-        [_claim(setup, order, steps, own, theirs), speed_claim(found, "drift", order)],
+        [_claim(setup, order, steps, own, theirs, gaps), speed_claim(found, "drift", order)],
         [log_log("Weak error against the step", "dt", "error", series)],
         {
             "dt": show_steps(steps),
             "reference": f"tem, extrapolated from {show_step(runs[-1].dt)}",
-            "M": _PARTICLES,
+            "M": particles,
             "systems": systems,
+            "T": setup.horizon,
         },
         diagnosis=found.diagnosis,
     )
 
 
 def _claim(
-    setup: Setup, order: float, steps: list[float], own: list[Estimate], theirs: list[Estimate]
+    setup: Setup,
+    order: float,
+    steps: list[float],
+    own: list[Estimate],
+    theirs: list[Estimate],
+    gaps: Array,
 ) -> Measurement:
     # As for the strong error, the slope is that of the larger of the two errors,
     # unless the claim is of a higher order than the reference has.
     coarse, fine = (largest([own[k], theirs[k]]) if order <= 1 else own[k] for k in (0, -1))
     fall = quotient(coarse, fine).map(lambda ratio: np.log(ratio) / math.log(steps[0] / steps[-1]))
     least = round(order * (1 - setup.tolerance(_ORDER_TOLERANCE)), 6)
-    resolved = own[-1].bounds(_STRICT)[0] > _ROUNDING
-    if resolved or (fine.value > _ROUNDING and fall.bounds(_STRICT)[0] >= least):
+    resolved = own[-1].bounds(STRICT)[0] > _ROUNDING
+    if resolved:  # then the slope is smooth in the means, and what the levels share cancels
+
+        def slope(mean: Array) -> float:
+            sizes = np.linalg.norm(mean[:6], axis=1).reshape(2, 3)[: 1 + (order <= 1)].max(axis=0)
+            return fitted_slope([steps[0], steps[-1]], sizes[[0, -1]])
+
+        fall = jackknife(gaps, slope)
+    if resolved or (fine.value > _ROUNDING and fall.bounds(STRICT)[0] >= least):
         return Measurement(
             "weak order",
             fall,
@@ -107,4 +122,6 @@ CHECK = Check(
     statement=r"$|\mathbb{E}\,\phi(X_t) - \mathbb{E}\,\phi(\bar{Y}_t)| \leq C\Delta^r$ for smooth "
     r"$\phi$, where $r$ is the claimed weak order.",
     measure=measure,
+    hypotheses=(rate_theorem,),
+    over_horizon=True,
 )

@@ -2,12 +2,13 @@
 
 from mvcheck.checks.local_error.curves import EXACT, Curve, Part
 from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, measure_local_error
+from mvcheck.checks.local_error.sampling import MOST_BIAS, MOST_MEAN
 from mvcheck.checks.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 # The slope is read at steps below 2^-20, so only logarithmic factors need be allowed for.
-_ORDER_TOLERANCE = 0.05
+ORDER_TOLERANCE = 0.05
 
 
 def local_error(setup: Setup) -> LocalError:
@@ -28,21 +29,15 @@ def speed_claim(found: LocalError, part: Part, order: float) -> Measurement:
     return Measurement(
         f"order of one step's {part}",
         Estimate.exact(slowest),
-        least=needed - _ORDER_TOLERANCE,
+        least=needed - ORDER_TOLERANCE,
         detail=f"how fast the relative error of the {part} falls with dt, at the worst probe",
         meaning=""
         if wrong
         else f"The {part} of one step approaches the equation's like dt^{slowest:.2f}, which "
         f"allows order {slowest:.2g} at most. The claim is order {order:g}."
-        + _MILSTEIN
-        * (part == "noise" and order > 0.5 and slowest > 0.45),
+        + f" {found.second_order}".rstrip()
+        * (part == "noise" and slowest > 0.5 - ORDER_TOLERANCE),
     )
-
-
-_MILSTEIN = (
-    " Order 1 needs the Milstein term, (dw^2 - dt)/2 times g times its derivative, exactly; "
-    "and no scheme can have it from dw alone if the noise does not commute."
-)
 
 
 def _at_floor(part: Part, curves: list[Curve]) -> Measurement:
@@ -85,3 +80,27 @@ def far_claim(found: LocalError) -> list[Measurement]:
             detail="the relative error of the drift or noise that no smaller step removes",
         )
     ]
+
+
+def sampled_claims(found: LocalError) -> list[Measurement]:
+    claims = []
+    if found.noise_mean is not None:
+        claims.append(
+            Measurement(
+                "mean of the noise",
+                Estimate.exact(found.noise_mean),
+                most=MOST_MEAN,
+                detail="beyond sampling error, in units of sqrt(dt)",
+            )
+        )
+    if found.bias is not None:
+        claims.append(
+            Measurement(
+                "lasting bias of the random drift",
+                Estimate.exact(found.bias.size),
+                most=MOST_BIAS,
+                detail="beyond sampling error, as a share of the drift or of the interaction",
+                meaning=found.bias.meaning,
+            )
+        )
+    return claims

@@ -42,19 +42,28 @@ class Curve:
         return self.order is not None and self.order < _STALLED
 
 
+def rounding(probe: Probe) -> float:
+    """What rounding alone may add to a move, in the model's lengths."""
+    return float(_ROUNDING * probe.rms(probe.x))
+
+
+def solver_slack(probe: Probe) -> float:
+    """The same, with what an iterative solver may leave."""
+    size = max(probe.rms(probe.x), 1.0, min(1 / min(probe.model.analysis.scales.length), 100.0))
+    return rounding(probe) + _SOLVER_SLACK * size
+
+
 def read_curves(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]]:
     time = probe.model.analysis.scales.time
     steps = time * 2.0 ** -np.array(HALVINGS)
     readings = [probe.read(float(dt)) for dt in steps]
-    state = probe.rms(probe.x)
-    size = max(state, 1.0, min(1 / min(probe.model.analysis.scales.length), 100.0))
 
     def curve(
         part: Part, values: list[Array], errors: Array, unit: float, per_step: Array, spread: Array
     ) -> Curve:
         errors, per_step = errors / unit, per_step * unit
-        floors = EXACT + _ROUNDING * state / per_step + DEVIATIONS * spread / unit
-        slack = floors + _SOLVER_SLACK * size / per_step
+        floors = EXACT + rounding(probe) / per_step + DEVIATIONS * spread / unit
+        slack = floors + solver_slack(probe) / per_step
         last = _last_readable(errors, floors, slack)
         change = probe.rms(values[last] - values[max(last - 2, 0)]) / unit
         limit = min(errors[last], probe.rms(values[last]) / unit)
@@ -66,11 +75,9 @@ def read_curves(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[R
 
     drifts, noises = [r.drift for r in readings], [r.noise for r in readings]
     drift_errors = np.array([probe.rms(drift - probe.f) for drift in drifts])
-    noise_errors = np.array([_noise_error(probe, r, with_milstein) for r in readings])
+    noise_errors = np.array([noise_error(probe, r, with_milstein) for r in readings])
     spread = np.array([reading.drift_spread for reading in readings])
-    # The additions give a unit to a term that is zero.
-    drift_unit = probe.rms(probe.f) + 1e-3 * probe.size / time
-    noise_unit = probe.rms(probe.noise) + 1e-3 * probe.size / math.sqrt(time)
+    drift_unit, noise_unit = probe.units
     return (
         curve("drift", drifts, drift_errors, drift_unit, steps, spread),
         curve("noise", noises, noise_errors, noise_unit, np.sqrt(steps), 0 * spread),
@@ -78,7 +85,7 @@ def read_curves(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[R
     )
 
 
-def _noise_error(probe: Probe, reading: Reading, with_milstein: bool) -> float:
+def noise_error(probe: Probe, reading: Reading, with_milstein: bool) -> float:
     if not with_milstein:
         return probe.rms(reading.noise - probe.noise)
     root = math.sqrt(reading.dt)

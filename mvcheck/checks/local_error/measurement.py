@@ -1,25 +1,29 @@
 """The whole one-step test, as one task for a worker."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import Curve, read_curves
+from mvcheck.checks.local_error.curves import DEVIATIONS, Curve, read_curves
 from mvcheck.checks.local_error.drift_diagnosis import diagnose_drift
+from mvcheck.checks.local_error.milstein_diagnosis import diagnose_milstein
 from mvcheck.checks.local_error.noise_diagnosis import diagnose_noise
-from mvcheck.checks.local_error.probe import PARTICLES, Probe, Reading
+from mvcheck.checks.local_error.probe import Probe, Reading
+from mvcheck.checks.local_error.sampling import MOST_BIAS, MOST_MEAN, Bias, lasting_bias, noise_mean
 from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.schemes.calling import Overflow
 from mvcheck.schemes.loading import Scheme
-from mvcheck.stats.distances import with_diagonals
 
 # Sizes of the probe clouds, in the model's lengths. At the far ones a sound scheme may still be
 # truncating or taming at every step that can be read, so only a wrong limit counts there.
 NEAR, FAR = (0.01, 0.1, 1.0), (3.0, 10.0, 30.0)
+_UNCENTRED = (
+    "The noise has the mean {:.3g} sqrt(dt), and should have the mean 0. Uniform numbers in place "
+    "of normal ones do this."
+)
 _JUMP = " The move hardly shrinks with dt, as when a truncation's radius grows too slowly."
 
 
@@ -30,11 +34,15 @@ class LocalError:
     diagnosis: list[str]
     noise_feeds_drift: bool  # f changes along g, as it does for all but contrived models
     is_randomised: bool
+    bias: Bias | None  # these two only if the drift had to be sampled
+    noise_mean: float | None  # in units of sqrt(dt), less its sampling error
+    second_order: str  # what is wrong with Milstein's term, if order 1 is claimed
 
     @property
     def wrong_equation(self) -> bool:
         """If so, no finer step will mend anything."""
-        return self.leftover > STILL or any(map(is_faulty, self.curves))
+        is_biased = (self.bias or Bias()).size > MOST_BIAS or (self.noise_mean or 0) > MOST_MEAN
+        return is_biased or self.leftover > STILL or any(map(is_faulty, self.curves))
 
 
 def is_faulty(curve: Curve) -> bool:
@@ -57,9 +65,29 @@ def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
         diagnosis = [story] if story else _diagnose(faults, seed) if faults else []
         unit = Probe(model, scheme, seed, NEAR[-1])
         feeds = (order or 0) > 1 and bool((model.drift_jacobian(unit.x) @ unit.g).any())
+        is_randomised = unit.is_defined and unit.is_randomised
+        bias, excess, second_order = None, None, ""
+        if unit.is_defined and unit.is_sampled and not story:
+            mean, spread = noise_mean(unit)
+            if (excess := max(abs(mean) - DEVIATIONS * spread, 0.0)) > MOST_MEAN:
+                diagnosis = [_UNCENTRED.format(mean)]
+            elif not faults:
+                bias = _largest_bias(unit)
+        if unit.is_defined and (order or 0) > 0.5 and not diagnosis:
+            second_order = diagnose_milstein(unit)
         return LocalError(
-            curves, leftover, diagnosis, feeds, unit.is_defined and unit.is_randomised
+            curves, leftover, diagnosis, feeds, is_randomised, bias, excess, second_order
         )
+
+
+def _largest_bias(unit: Probe) -> Bias:
+    bias = lasting_bias(unit)
+    # A coefficient's curvature in the law shows best on a wide cloud.
+    wide = Probe(unit.model, unit.scheme, unit.seed, FAR[0])
+    if bias.size <= MOST_BIAS and unit.is_randomised and wide.is_defined:
+        larger = max(bias, lasting_bias(wide), key=lambda found: found.size)
+        return replace(larger, resolution=bias.resolution)
+    return bias
 
 
 def _read(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]] | None:
@@ -115,7 +143,7 @@ def _smallest_case(probe: Probe, curve: Curve, seed: int) -> str:
         except SchemeError:  # it may need more particles than this
             return False
 
-    particles = next(filter(shows_with, (1, 2, 4)), PARTICLES)
+    particles = next(filter(shows_with, (1, 2, 4)), probe.x.shape[1])
     distance = probe.size * float(np.linalg.norm(probe.model.analysis.scales.length))
     return (
         f"Smallest case found: one step from a cloud of size {distance:.2g} with M = {particles}, "
@@ -132,27 +160,3 @@ def aged_noise_error(model: Model, scheme: Scheme, seed: int, age: int) -> float
         noise = probe.respond(model.analysis.scales.time * 2.0**-32, probe.nodes[pair], age)
     unit = probe.rms(probe.noise[pair]) + 1e-3 / np.sqrt(model.analysis.scales.time)
     return probe.rms(noise - probe.noise[pair]) / unit
-
-
-def variance_ratios(model: Model, scheme: Scheme, seed: int, groups: int) -> Array:
-    """For a weak scheme, the variance of one step over the equation's: (groups, directions).
-
-    The last direction is the sum over the particles, whose noises must be independent.
-    """
-    probe = Probe(model, scheme, seed, 1.0)
-    rng = np.random.default_rng([seed, groups])
-    length = np.array(model.analysis.scales.length)
-    columns = with_diagonals(probe.g.swapaxes(-1, -2) / length)
-    variance = (columns**2).sum(axis=-2)
-    noisy = variance > 1e-3 * variance.max()
-    weight = np.where(noisy, 1 / np.where(noisy, variance, 1), 0)
-    rows = []
-    for _ in range(groups):
-        nodes = rng.normal(size=(2048, *probe.nodes.shape[1:]))
-        moves = with_diagonals(probe.respond(model.analysis.scales.time * 2.0**-24, nodes) / length)
-        whitened = moves * np.sqrt(weight)
-        each = whitened.var(axis=0, ddof=1).sum(axis=(0, 1))
-        together = whitened.sum(axis=2).var(axis=0, ddof=1).sum()
-        counts = noisy.sum(axis=(0, 1))
-        rows.append([*(each[counts > 0] / counts[counts > 0]), together / max(noisy.sum(), 1)])
-    return np.array(rows) if noisy.any() else np.ones((groups, 2))

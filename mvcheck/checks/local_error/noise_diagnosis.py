@@ -22,6 +22,8 @@ def diagnose_noise(probe: Probe, reading: Reading, coarser: Reading) -> str:
     size = probe.rms(probe.noise)
     if size == 0:
         return "The step has noise where the equation has none."
+    if left_out := _left_out(probe, is_it):
+        return left_out
     factor, spread = _factor(probe, reading), probe.rms(reading.noise) / size
     rest = probe.rms(reading.noise - factor * probe.noise)
     if spread < 1e-9 or rest <= UNEXPLAINED * min(error, spread * size):
@@ -41,6 +43,20 @@ def diagnose_noise(probe: Probe, reading: Reading, coarser: Reading) -> str:
         or _by_component(probe, reading, is_it)
         or f"The noise is not g dw: it is off by {error / size:.2g} of its size."
     )
+
+
+def _left_out(probe: Probe, is_it: Test) -> str | None:
+    """Parts of g whose loss, on a small equation, would look like no noise at all."""
+    g, nodes, names = probe.g, probe.nodes, probe.model.definition.state
+    lawless = probe.model.noise(probe.x, nodes, law=np.zeros_like(probe.x))
+    candidates = [(lawless, "The noise ignores the law: g is taken as if all particles were at 0.")]
+    if g.shape[-1] == g.shape[-2]:
+        diagonal = np.einsum("saii,nsai->nsai", g, nodes)
+        candidates.append((diagonal, "The noise uses only the diagonal of g."))
+    for k in reversed(range(1, len(names))):
+        first = np.where(np.arange(len(names)) < k, probe.noise, 0.0)
+        candidates.append((first, f"The components from {names[k]} on get no noise."))
+    return next((sentence for candidate, sentence in candidates if is_it(candidate)), None)
 
 
 def _factor(probe: Probe, reading: Reading) -> float:
@@ -79,7 +95,6 @@ def _miswired(probe: Probe, reading: Reading, is_it: Test) -> str | None:
             (nodes, "The noise is dw alone: g is left out."),
             (np.einsum("saij,nsaj->nsai", g, nodes[..., ::-1]), "The entries of dw are reversed."),
             (np.einsum("saji,nsaj->nsai", g, nodes), "The noise uses the transpose of g."),
-            (np.einsum("saii,nsai->nsai", g, nodes), "The noise uses only the diagonal of g."),
         ]
     candidates += [
         (g.sum(axis=-1) * nodes[..., :1], "Every component is driven by the first entry of dw."),

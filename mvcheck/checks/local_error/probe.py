@@ -16,7 +16,8 @@ _MEANS = np.array([0.7, -0.4])[:, None, None]  # two systems, so that pooling th
 # One node lies this many standard deviations out, to show increments cut off at a fixed level.
 # The usual cut, at the root of 2 |log dt|, has let go of it long before the finest step.
 _TAIL = 3.7
-_REPEATS = 96  # of a randomised scheme
+_DRAWS = 6  # of a randomised scheme, for one point of a curve
+_MOST_INCREMENTS = 128  # in a system. The nodes are twice as many, so a wide noise gets a small M
 # A multi-step scheme is warmed up, and given time to spend an increment that it spreads out.
 _WARM_UP, _SPAN = 2, 4
 
@@ -25,17 +26,23 @@ _WARM_UP, _SPAN = 2, 4
 class Reading:
     dt: float
     drift: Array  # the mean move over dt, (2, M, d)
+    drifts: Array  # the same for each draw of a randomised scheme, (draws, 2, M, d)
     drift_spread: float  # its standard error in the model's lengths, for a randomised scheme
     noise: Array  # the move less its mean, over sqrt(dt), (nodes, 2, M, d)
+
+
+def usual_particles(model: Model) -> int:
+    return max(min(PARTICLES, _MOST_INCREMENTS // model.noise_dimension), 3)
 
 
 class Probe:
     """Two clouds of about `size` lengths, with means on either side of the centre."""
 
     def __init__(
-        self, model: Model, scheme: Scheme, seed: int, size: float, particles: int = PARTICLES
+        self, model: Model, scheme: Scheme, seed: int, size: float, particles: int | None = None
     ) -> None:
-        self.model, self.scheme, self.size = model, scheme, size
+        particles = particles or usual_particles(model)
+        self.model, self.scheme, self.seed, self.size = model, scheme, seed, size
         self._rng = np.random.default_rng([seed, particles])
         draws = self._rng.uniform(-1.5, 1.5, (2, particles, model.dimension))
         self.x = model.analysis.scales.place(
@@ -98,6 +105,14 @@ class Probe:
         first, *again = (self.move(dt, self._design) for _ in range(8))
         return bool((first != np.array(again)).any())
 
+    @property
+    def is_sampled(self) -> bool:
+        return not self.scheme.claims.strong_order or self.is_randomised
+
+    def random_nodes(self, pairs: int) -> Array:
+        half = self._rng.normal(size=(pairs, *self.nodes.shape[1:]))
+        return np.concatenate([half, -half])
+
     def _drift_move(self, dt: float) -> Array:
         if self.scheme.claims.strong_order:
             return self.move(dt, self._design)
@@ -112,12 +127,21 @@ class Probe:
         self._rng.bit_generator.state = state
         return self.move(4 * dt, nodes) / 2 - short
 
-    def read(self, dt: float, draws: int = _REPEATS) -> Reading:
-        repeats = draws if self.is_randomised or not self.scheme.claims.strong_order else 1
-        means = np.array([self._drift_move(dt).mean(axis=0) for _ in range(repeats)])
-        means /= self._span * dt
-        spread = self.rms(means - means.mean(axis=0)) / np.sqrt(max(repeats - 1, 1))
-        return Reading(dt, means.mean(axis=0), spread, self.respond(dt, self.nodes))
+    def read(self, dt: float, draws: int = _DRAWS) -> Reading:
+        moves = self._drift_move(dt)
+        means = [moves.mean(axis=0)]
+        means += [self._drift_move(dt).mean(axis=0) for _ in range((draws - 1) * self.is_sampled)]
+        drifts = np.array(means) / (self._span * dt)
+        spread = self.rms(drifts - drifts.mean(axis=0)) / np.sqrt(max(len(drifts) - 1, 1))
+        is_response = bool(self.scheme.claims.strong_order) and self._span == 1
+        noise = (moves - means[0]) / np.sqrt(dt) if is_response else self.respond(dt, self.nodes)
+        return Reading(dt, drifts.mean(axis=0), drifts, spread, noise)
+
+    @cached_property
+    def units(self) -> tuple[float, float]:
+        """The sizes of f and of g dw. The additions give a unit to a term that is zero."""
+        time, least = self.model.analysis.scales.time, 1e-3 * self.size
+        return self.rms(self.f) + least / time, self.rms(self.noise) + least / np.sqrt(time)
 
     @cached_property
     def gradients(self) -> Array:

@@ -14,5 +14,6 @@ CHECK = Check(
     r"\mathbb{E}|Y_0 - Z_0|^q\,e^{-(q(\bar\lambda_1 - \bar\lambda_2)/2 - \varepsilon)t}$ "
     r"for small steps.",
     measure=partial(measure_decay, quantity="E|Y - Z|^2", between_runs=True),
+    needs=(contractive,),
     hypotheses=(contractive,),
 )

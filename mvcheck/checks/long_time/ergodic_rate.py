@@ -94,5 +94,6 @@ CHECK = Check(
     statement=r"$\mathbb{W}_q(\mathcal{L}(\bar{Y}_t), \mu^*) \leq C e^{-\lambda t} + "
     r"C\Delta^{1/2}$, with $\lambda$ near $(\bar\lambda_1 - \bar\lambda_2)/2$.",
     measure=measure,
-    hypotheses=(contractive, settles_in_time),
+    needs=(contractive, settles_in_time),
+    hypotheses=(contractive,),
 )

@@ -50,5 +50,6 @@ CHECK = Check(
     statement=r"$\mathbb{W}_q^q(\mu^{\Delta,M,*}, \mu^*) \leq C\,\Upsilon_M + C\Delta^{q/2}$ for "
     r"the law of one particle, where $\Upsilon_M$ is the rate of empirical measures.",
     measure=measure,
-    hypotheses=(contractive, settles_in_time),
+    needs=(contractive, settles_in_time),
+    hypotheses=(contractive,),
 )

@@ -73,5 +73,6 @@ CHECK = Check(
     statement=r"For small steps the scheme has one invariant law $\mu^{\Delta,M,*}$, which it "
     "approaches from every start.",
     measure=measure,
-    hypotheses=(contractive, settles_in_time),
+    needs=(contractive, settles_in_time),
+    hypotheses=(contractive,),
 )

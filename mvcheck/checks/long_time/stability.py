@@ -13,5 +13,6 @@ CHECK = Check(
     statement=r"If $f$ and $g$ vanish at 0, then $\mathbb{E}|\bar{Y}_t|^q \leq \mathbb{E}|X_0|^q\,"
     r"e^{-(q(\bar\lambda_1 - \bar\lambda_2)/2 - \varepsilon)t}$ for small steps.",
     measure=partial(measure_decay, quantity="E|Y|^2", between_runs=False),
-    hypotheses=(contractive, rests_at_centre),
+    needs=(contractive, rests_at_centre),
+    hypotheses=(contractive,),
 )

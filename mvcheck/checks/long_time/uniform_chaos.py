@@ -38,6 +38,7 @@ CHECK = Check(
     statement=r"$\mathbb{E}|X^i_t - X^{i,M}_t|^q \leq C\,\Upsilon_M$ for all $t \geq 0$, with "
     r"one $C$.",
     measure=measure,
-    hypotheses=(contractive, settles_in_time),
+    needs=(contractive, settles_in_time),
+    hypotheses=(contractive,),
     pathwise=True,
 )

@@ -61,5 +61,6 @@ CHECK = Check(
     theorem="Lemma 5.1, Theorem 5.2",
     statement=r"$\mathbb{E}|\bar{Y}_t|^p \leq C$ for all $t \geq 0$, every $M$ and small steps.",
     measure=measure,
+    needs=(dissipative,),
     hypotheses=(dissipative,),
 )

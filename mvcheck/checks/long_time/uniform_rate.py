@@ -42,7 +42,7 @@ def measure(setup: Setup) -> Evidence:
             "T": times[-1],
         },
         uniform_rate_notes(setup),
-        errors=ladder.for_baseline(overall),
+        errors=ladder.for_baseline(overall, setup.model),
     )
 
 
@@ -53,6 +53,7 @@ CHECK = Check(
     statement=r"$\mathbb{E}|X_t - \bar{Y}_t|^q \leq C\Delta^{q/2}$ for all $t \geq 0$, with "
     "one $C$.",
     measure=measure,
-    hypotheses=(contractive, settles_in_time),
+    needs=(contractive, settles_in_time),
+    hypotheses=(contractive,),
     pathwise=True,
 )

@@ -1,16 +1,20 @@
 """One step solves the stated equation."""
 
+from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
 from mvcheck.checks.figures import guide, log_log, points
-from mvcheck.checks.local_error.bias import bias_claim
-from mvcheck.checks.local_error.claims import far_claim, local_error, speed_claim
+from mvcheck.checks.local_error.claims import far_claim, local_error, sampled_claims, speed_claim
 from mvcheck.checks.local_error.curves import HALVINGS, Curve, Part
-from mvcheck.checks.local_error.measurement import FAR, NEAR, aged_noise_error, variance_ratios
-from mvcheck.checks.local_error.probe import PARTICLES
+from mvcheck.checks.local_error.measurement import FAR, NEAR, aged_noise_error
+from mvcheck.checks.local_error.probe import Probe, usual_particles
+from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.vanishing import STILL
+from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.setup import Setup
+from mvcheck.models.model import Model
 from mvcheck.notation import show_steps
 from mvcheck.results import Figure
+from mvcheck.schemes.loading import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import largest_mean, positive_mean
 from mvcheck.stats.verdict import Measurement
@@ -26,7 +30,7 @@ _SUM_TOLERANCE = 0.1  # wider, as a system has one sum and many particles
 def measure(setup: Setup) -> Evidence:
     found = local_error(setup)
     order = setup.strong_order
-    claims = [speed_claim(found, "drift", order or setup.scheme.claims.weak_order)]
+    claims = [speed_claim(found, "drift", order or setup.claims.weak_order)]
     claims += [speed_claim(found, "noise", order)] if order else _variance_claims(setup)
     claims += far_claim(found)
     claims.append(
@@ -47,11 +51,13 @@ def measure(setup: Setup) -> Evidence:
                 "the scheme's memory runs out or wraps round.",
             )
         )
-    if found.is_randomised and not found.wrong_equation:
-        claims.append(bias_claim(setup))
+    claims += sampled_claims(found)
     notes = []
-    drifts = [curve for curve in found.curves if curve.part == "drift" and curve.size == NEAR[-1]]
-    resolution = min((float(curve.floors.min()) for curve in drifts), default=0.0)
+    if not found.wrong_equation:
+        awkward = setup.simulator.call(try_awkward_inputs)
+        claims.append(awkward.claim)
+        notes += awkward.notes
+    resolution = found.bias.resolution if found.bias else 0.0
     if resolution > _SAMPLED:
         sentence = (
             "The scheme is random, so its drift was estimated by averaging. An error under "
@@ -76,7 +82,7 @@ def measure(setup: Setup) -> Evidence:
         [_figure(part, [c for c in found.curves if c.part == part]) for part in parts],
         {
             "probe clouds": f"of size {NEAR[0] * setup.length:.2g} to {FAR[-1] * setup.length:.2g}",
-            "M": PARTICLES,
+            "M": usual_particles(setup.model),
             "dt": show_steps([setup.time * 2.0**-k for k in HALVINGS]),
         },
         notes,
@@ -85,7 +91,7 @@ def measure(setup: Setup) -> Evidence:
 
 
 def _variance_claims(setup: Setup) -> list[Measurement]:
-    ratios = setup.simulator.call(variance_ratios, 32 * 2**setup.doublings)
+    ratios = setup.simulator.call(_variance_ratios, 32 * 2**setup.doublings)
     each, together = ratios[:, :-1], ratios[:, -1]
     worst = each.mean(axis=0)[abs(each.mean(axis=0) - 1).argmax()]
     return [
@@ -104,6 +110,10 @@ def _variance_claims(setup: Setup) -> list[Measurement]:
             meaning="The particles' noises are not independent, or not of the right size.",
         ),
     ]
+
+
+def _variance_ratios(model: Model, scheme: Scheme, seed: int, groups: int) -> Array:
+    return variance_ratios(Probe(model, scheme, seed, 1.0), groups)
 
 
 def _figure(part: Part, curves: list[Curve]) -> Figure:
@@ -125,5 +135,4 @@ CHECK = Check(
     statement=r"As $\Delta \to 0$, the mean of one step over $\Delta$ tends to $f(x, \mu)$, and "
     r"the rest of it to $g(x, \mu)\,\Delta B$, at the speed that the claimed order needs.",
     measure=measure,
-    needs_moments=False,
 )

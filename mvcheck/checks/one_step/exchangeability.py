@@ -104,5 +104,4 @@ CHECK = Check(
     statement="Permuting the particles and their noise permutes the result, and the result of one "
     "system does not depend on any other.",
     measure=measure,
-    needs_moments=False,
 )

@@ -15,7 +15,7 @@ from mvcheck.schemes.loading import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
-_MOST_FACTOR = 2.0  # a scheme that holds far states back has 1 or less, and Euler's is unbounded
+MOST_FACTOR = 2.0  # a scheme that holds far states back has 1 or less, and Euler's is unbounded
 # A far particle may move the rest by this many lengths, and this multiple of its pull by the law.
 _BYSTANDER, _THROUGH_LAW = 0.05, 10
 
@@ -27,7 +27,7 @@ def outward_claim(setup: Setup, radius: float) -> tuple[Measurement, Figure]:
     claim = Measurement(
         "the scheme's factor on far states",
         Estimate.exact(factors[-1]),
-        most=_MOST_FACTOR,
+        most=MOST_FACTOR,
         detail="|step(x)| over |x| far outside the ball, without noise",
         meaning=f"A state at {farthest * setup.length:.3g} is thrown {factors[-1]:.3g} times "
         f"further out by one step of dt = {show_step(dt)}: nothing holds far states back.",
@@ -35,7 +35,7 @@ def outward_claim(setup: Setup, radius: float) -> tuple[Measurement, Figure]:
     x = offsets * setup.length
     series = [
         points(f"dt = {show_step(dt)}", x, factors),
-        guide("accepted far out", x, _MOST_FACTOR),
+        guide("accepted far out", x, MOST_FACTOR),
     ]
     return claim, log_log("One step without noise", "|x|", "|step(x)| / |x|", series)
 

@@ -5,7 +5,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import log_log, mean_series, slope_guide
-from mvcheck.checks.hypotheses import dissipative
+from mvcheck.checks.hypotheses import dissipative, well_posed
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import squares, states
@@ -32,6 +32,9 @@ def measure(setup: Setup) -> Evidence:
     approach = Experiment("increments", _PARTICLES, (Run(setup.unrefined.step(7)),), times, states)
     clouds = setup.run((approach, systems))[0][:, :, 0] + setup.scales.centre
 
+    if walls := setup.model.analysis.walls:  # a scheme may step a little beyond them
+        margin = setup.negligible
+        clouds = clouds.clip(np.add(walls.low, margin), np.subtract(walls.high, margin))
     claims, series = [], []
     for time, x in zip(times, clouds.swapaxes(0, 1), strict=True):
         f, g = setup.model.drift(x), setup.model.diffusion(x)
@@ -101,4 +104,5 @@ CHECK = Check(
     statement=r"$\mathbb{E}|\bar{Y}_{t+\Delta} - Y_t|^q \leq C\Delta^{q/2}$, at all times if the "
     "equation is dissipative.",
     measure=measure,
+    hypotheses=(well_posed,),
 )

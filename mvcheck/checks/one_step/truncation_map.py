@@ -8,6 +8,7 @@ from mvcheck.analysis.lipschitz import lipschitz_on_ball
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import guide, log_log, points
+from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.one_step.far_states import bystander_claim, outward_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_steps
@@ -126,5 +127,6 @@ CHECK = Check(
     statement=r"On the ball, $\varphi$ bounds the Lipschitz constants of $f$ and $g$. The map "
     r"$\pi_\Delta$ does not expand distances, and its error vanishes as $\Delta \to 0$.",
     measure=measure,
-    hypotheses=(has_something_to_truncate,),
+    needs=(has_something_to_truncate,),
+    hypotheses=(well_posed,),
 )

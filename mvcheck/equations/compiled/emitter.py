@@ -62,7 +62,7 @@ class Block:
         if isinstance(node, Average):
             return self.slots.reference(node)
         if isinstance(node, Number) or _is_constant(node):
-            return _literal(evaluate_at(node))
+            return literal(evaluate_at(node))
         if node.operation == "power" and _is_constant(node.arguments[1]):
             return self._power(self.value(node.arguments[0]), evaluate_at(node.arguments[1]))
         arguments = [self.value(argument) for argument in node.arguments]
@@ -76,7 +76,7 @@ class Block:
     def _power(self, base: str, exponent: float) -> str:
         """Products and square roots where they serve, since a call to pow does not vectorise."""
         if not (4 * exponent).is_integer() or abs(exponent) > 64:
-            return self._assign(f"np.power({base}, {_literal(exponent)})")
+            return self._assign(f"np.power({base}, {literal(exponent)})")
         whole, quarters = divmod(int(4 * abs(exponent)), 4)
         factors = [base] * whole
         if quarters:
@@ -90,7 +90,7 @@ def _is_constant(node: Expression) -> bool:
     return not free_states(node) and not uses_law(node)
 
 
-def _literal(value: float) -> str:
+def literal(value: float) -> str:
     if math.isfinite(value):
         return f"({value!r})"
     return "math.nan" if math.isnan(value) else f"({'-' * (value < 0)}math.inf)"

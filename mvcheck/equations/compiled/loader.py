@@ -19,6 +19,7 @@ import math
 import numpy as np
 from mvcheck.jit import kernel
 from mvcheck.equations.compiled.elementary import exp
+from mvcheck.equations.walls import is_near, kept_inside
 """
 _LOADING = threading.Lock()
 

@@ -1,11 +1,13 @@
 """The source of the three kinds of generated kernel. Arrays hold one flat system in each row."""
 
+import math
 from collections.abc import Sequence
 
 from mvcheck.equations.calculus import ZERO, derivative
-from mvcheck.equations.compiled.emitter import Block, Slots, indented, moments_source
+from mvcheck.equations.compiled.emitter import Block, Slots, indented, literal, moments_source
 from mvcheck.equations.compiled.projection import projection_source
 from mvcheck.equations.expression import Equation, Expression
+from mvcheck.equations.walls import Walls
 
 
 def noise_terms(block: Block, equation: Equation) -> list[str]:
@@ -74,7 +76,7 @@ def _milstein_terms(block: Block, equation: Equation, noise: list[str]) -> list[
     ]
 
 
-def stepping_source(equation: Equation, milstein: bool) -> str | None:
+def stepping_source(equation: Equation, milstein: bool, walls: Walls | None) -> str | None:
     """`advance` takes many truncated steps in place. None if a pair kernel stands in the way."""
     d = equation.dimension
     block = Block(d, Slots())
@@ -83,10 +85,30 @@ def stepping_source(equation: Equation, milstein: bool) -> str | None:
     extra = _milstein_terms(block, equation, noise) if milstein else [""] * d
     if block.slots.fields:
         return None
-    updates = [
-        f"x[{d} * i + {k}] = x[{d} * i + {k}] + {drift[k]} * dt + ({noise[k]}){extra[k]}"
-        for k in range(d)
-    ]
+    states = [f"x[{d} * i + {k}]" for k in range(d)]
+    means = [f"{state} + {f} * dt" for state, f in zip(states, drift, strict=True)]
+    steps = [f"{means[k]} + ({noise[k]}){extra[k]}" for k in range(d)]
+
+    def loop(*lines: str) -> list[str]:
+        return [f"for i in range(x.size // {d}):", *_deeper([*block.lines, *lines])]
+
+    def stores(values: list[str]) -> list[str]:
+        return loop(*(f"{state} = {value}" for state, value in zip(states, values, strict=True)))
+
+    body = stores(steps)
+    if walls is not None:
+        counts, kept = [], list(steps)
+        for k, (low, high) in enumerate(zip(walls.low, walls.high, strict=True)):
+            if math.isfinite(low) or math.isfinite(high):
+                squares = " + ".join(f"{block.value(g)} ** 2" for g in equation.diffusion[k])
+                ends, variance = f"{literal(low)}, {literal(high)}", f"({squares}) * dt"
+                counts.append(f"near += is_near({means[k]}, {variance}, {ends})")
+                counts.append(f"beyond += not {literal(low)} <= {states[k]} <= {literal(high)}")
+                moments = f"{means[k]}, {noise[k]}, math.sqrt({variance})"
+                kept[k] = f"kept_inside({states[k]}, {moments}, {steps[k]}, {ends})"
+        # Counting first leaves the usual step a loop that the compiler can vectorise.
+        careful = ["if near and not beyond:", *_deeper(stores(kept)), "else:", *_deeper(body)]
+        body = ["near = beyond = 0", *loop(*counts), *careful]
     moments, call = moments_source(d, block.slots)
     return f"""{moments}{projection_source(d)}
 @kernel()
@@ -97,7 +119,9 @@ def advance(states, increments, dt, centre, radius):
             w = increments[s, step]
             if radius < math.inf:
                 project(x, centre, radius)
-{indented(call, 3)}
-            for i in range(x.size // {d}):
-{indented([*block.lines, *updates], 4)}
+{indented([*call, *body], 3)}
 """
+
+
+def _deeper(lines: list[str]) -> list[str]:
+    return ["    " + line for line in lines]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from numbers import Real
 from pathlib import Path
 
-from mvcheck.equations.compiled.coefficients import FormulaCoefficients
+from mvcheck.equations.compiled.coefficients import CompiledCoefficients
 from mvcheck.equations.definition import Definition
 from mvcheck.equations.formulas.tokens import canonical
 from mvcheck.equations.reading.document import read_document
@@ -76,7 +76,7 @@ class ModelFile:
             truncation=read_truncation(entries["truncation"], scope, equation.dimension),
             constants=read_constants(entries["constants"], scope, overridden=bool(changed)),
             positive=read_positive(positive, layout, initial),
-            coefficients=FormulaCoefficients(equation),
+            coefficients=CompiledCoefficients(equation),
             parameters=scope.parameters,
             overrides={name: scope.parameters[name] for name in changed},
             spec=self._spec,

@@ -1,0 +1,82 @@
+"""Whether a mutant is wrong, from its difference to the original. No check has a say in this."""
+
+from contextlib import suppress
+from functools import cache
+from typing import Literal
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.calibration.mutants.mutation import Mutant, original_of
+from mvcheck.equations.reading.model_file import ModelFile
+from mvcheck.errors import InputError, SchemeError
+from mvcheck.models.model import Model, model_of
+from mvcheck.schemes.calling import Caller
+from mvcheck.schemes.loading import Scheme, load_scheme
+
+# In rising order. "Harmless" differs, but by no more than the claimed order allows.
+Label = Literal["raises", "same", "harmless", "wrong"]
+LABELS: tuple[Label, ...] = ("raises", "same", "harmless", "wrong")
+
+_DRIFT = '["-u^3 + v - E[u*w]/4", "-v^3 - u/2 + E[atan(v - 3*w\')]", "-w^3 + cos(u) + 2*E[v]"]'
+_NOISES = (
+    "[[1, 0.3, 0], [-0.5, 0.8, 0.2], [0.4, 0, 1.2]]",
+    '[["u + v", "2*u - v", "v"], ["v + w", "2*v - w", "w"], ["w", "2*w", 0]]',
+    '[["cos(v)", "u/3"], ["(u + 1)*cos(v)", "(u + 1)*u/3"], [0, "sin(E[w] + u)"]]',
+    '[["u*v/4", "E[v]", 1], ["w", "cos(u)", 0], ["1 + E[u^2]", 0.5, "v - w"]]',
+    '["1 + u^2/2", "sin(v)", "w"]',
+)
+_STEPS = (0.7 * 2.0**-16, 0.7 * 2.0**-24)
+_PARTICLES = 5
+_ROUNDING = 1e-6
+_FAR, _FAR_STEP, _LOST = 1e3, 2.0**-8, 1e8
+
+
+@cache
+def _equations() -> list[Model]:
+    start = 'state = ["u", "v", "w"]\ninitial = ["normal(1, 1)", 0, "normal(0, 1)"]\n'
+    ball = '[truncation]\nradius = "3*dt^(-1/6)"\ncentre = [0.5, -1, 0.25]'
+    sources = [f"{start}drift = {_DRIFT}\ndiffusion = {noise}\n{ball}" for noise in _NOISES]
+    return [model_of(ModelFile(source, "labelling").define({})) for source in sources]
+
+
+def label(mutant: Mutant) -> Label:
+    theirs, own = load_scheme(original_of(mutant.original).step()), load_scheme(mutant.step())
+    labels: list[Label] = ["raises"]
+    for model in _equations():
+        with suppress(SchemeError, InputError), np.errstate(all="ignore"):
+            labels.append(_on(model, theirs, own))
+    return max(labels, key=LABELS.index)
+
+
+def _run(scheme: Scheme, model: Model, x: Array, dt: float, increments: Array) -> Array:
+    call = Caller(scheme, model, np.random.default_rng(0))
+    for dw in increments:
+        x = call(x, dt, np.sqrt(dt) * dw)
+    return x
+
+
+def _on(model: Model, theirs: Scheme, own: Scheme) -> Label:
+    rng, m = np.random.default_rng(1), model.noise_dimension
+    clouds = rng.normal(size=(2, _PARTICLES, 3)) * 0.7 + [[[0.5]], [[-0.3]]]
+    # Each increment in turn is +-sqrt(n), so their mean is 0 and their covariance I. Two calm
+    # steps follow, in which a scheme with a memory spends what it has kept.
+    n = _PARTICLES * m
+    turned = np.linalg.qr(rng.normal(size=(n, n)))[0] * np.sqrt(n)
+    increments = np.zeros((3, 4 * n, _PARTICLES, m))
+    increments[0] = np.concatenate([turned, -turned]).repeat(2, axis=0).reshape(-1, _PARTICLES, m)
+    x, sizes = np.tile(clouds, (2 * n, 1, 1)), []
+    for dt in _STEPS:
+        gap = -_run(theirs, model, x, dt, increments) + _run(own, model, x, dt, increments)
+        mean = gap.reshape(-1, *clouds.shape).mean(axis=0)
+        sizes.append([np.abs(mean).max() / dt, np.abs(gap).max() / np.sqrt(dt)])
+    coarse, fine = np.array(sizes)
+    fall = (_STEPS[1] / _STEPS[0]) ** ((own.claims.strong_order or 0.5) - 0.1)
+    if not ((fine <= _ROUNDING) | (fine <= fall * coarse)).all():
+        return "wrong"
+    path = rng.normal(size=(64, 2, _PARTICLES, m))
+    usual, far = (_run(scheme, model, _FAR * clouds, _FAR_STEP, path) for scheme in (theirs, own))
+    if np.abs(usual).max() < 10 * _FAR and not np.abs(far).max() < _LOST:
+        return "wrong"
+    is_same = (coarse <= _ROUNDING).all() and np.allclose(usual, far, equal_nan=True)
+    return "same" if is_same else "harmless"

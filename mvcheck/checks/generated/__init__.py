@@ -1,0 +1,1 @@
+"""One step, held against equations that are generated for the purpose."""

@@ -1,0 +1,187 @@
+"""The kinds of equation, and how one is put together from a stream of choices.
+
+The first of any options is the simplest, so a stream that shrinks gives a simpler equation.
+"""
+
+import random
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from typing import TypeVar
+
+from mvcheck.checks.generated.equation import Generated
+
+Option = TypeVar("Option")
+Choose = Callable[[int], int]  # one of so many options
+
+_COEFFICIENTS = ("", "2*", "0.5*", "1.5*", "0.7*", "1.3*", "0.4*", "1.1*")
+_TERMS = {
+    "zero": "0",
+    "constant": "1",
+    "linear": "{a}",
+    "smooth": "sin({a} + 2*{b} + 1)",
+    "mean": "E[{a}]",
+    "cross moment": "E[{a}*{b}]",
+    "pair kernel": "E[tanh({a} - 2*{other_b} + 1)]",
+}
+_OF_STATE, _OF_LAW = (
+    ("zero", "constant", "linear", "smooth"),
+    ("mean", "cross moment", "pair kernel"),
+)
+NOISES = ("zero", "additive", "diagonal", "commuting", "triangular", "general")
+
+
+@dataclass(frozen=True)
+class Shape:
+    """What is fixed of an equation before its terms are chosen."""
+
+    dimension: int
+    noises: int
+    noise: str
+    drift_law: str = "zero"  # the term through which the law enters
+    noise_law: str = "zero"
+    has_drift: bool = True
+    centre: int = 0
+
+    @property
+    def kinds(self) -> frozenset[str]:
+        d, m = self.dimension, self.dimension if self.noise == "diagonal" else self.noises
+        laws = {self.drift_law} if self.has_drift else set()
+        kinds = {
+            f"d = {d}": True,
+            f"{self.noise} noise": True,
+            "fewer noises than components": m < d,
+            "more noises than components": m > d,
+            "the law in the noise": self.noise_law != "zero",
+            "cross moments": "cross moment" in {*laws, self.noise_law},
+            "pair kernels that are not symmetric": "pair kernel" in {*laws, self.noise_law},
+            "zero drift": not self.has_drift,
+            "a centre off 0": bool(self.centre),
+        }
+        return frozenset(kind for kind, holds in kinds.items() if holds)
+
+
+# Each kind stands here with additive or diagonal noise too, which few schemes refuse.
+CORE = (
+    Shape(1, 1, "diagonal", "mean"),
+    Shape(1, 2, "commuting", "pair kernel"),
+    Shape(2, 2, "zero", "cross moment"),
+    Shape(2, 2, "additive", "pair kernel", centre=3),
+    Shape(2, 2, "commuting", has_drift=False),
+    Shape(2, 2, "diagonal", "mean", "mean"),
+    Shape(2, 2, "triangular", "cross moment"),
+    Shape(2, 3, "additive", has_drift=False),
+    Shape(2, 3, "general", "mean", "pair kernel"),
+    Shape(3, 3, "diagonal", "cross moment", centre=3),
+    Shape(3, 3, "commuting", "pair kernel"),
+    Shape(3, 3, "general", "mean", "cross moment"),
+    Shape(3, 2, "commuting", "mean"),
+    Shape(4, 1, "additive", "cross moment"),
+    Shape(4, 4, "diagonal", "pair kernel", "cross moment"),
+    Shape(5, 5, "diagonal", "cross moment"),
+    Shape(5, 5, "additive", "mean"),
+    Shape(5, 3, "general", "pair kernel"),
+)
+
+
+def core_equations() -> list[Generated]:
+    """The same for every seed. No term is left out or repeats another, so nothing cancels."""
+    rng = random.Random(0)
+    return [_Writer(shape, lambda n: rng.randrange(n), full=True).equation() for shape in CORE]
+
+
+def any_equation(choose: Choose) -> Generated:
+    def pick(options: Sequence[Option]) -> Option:
+        return options[choose(len(options))]
+
+    dimension, noises, noise = pick(range(1, 6)), pick(range(1, 7)), pick(NOISES)
+    laws = ("zero", *_OF_LAW)
+    in_noise = pick(("zero", *laws)) if noise in ("diagonal", "triangular", "general") else "zero"
+    shape = Shape(
+        dimension,
+        noises,
+        noise,
+        pick(laws),
+        in_noise,
+        pick((False, *[True] * 7)),
+        pick((0, 0, 0, 3)),
+    )
+    return _Writer(shape, choose).equation()
+
+
+@dataclass(frozen=True)
+class _Writer:
+    shape: Shape
+    choose: Choose
+    full: bool = False
+
+    def equation(self) -> Generated:
+        shape, rows = self.shape, range(self.shape.dimension)
+        drift = tuple(self._drift(i) if shape.has_drift else "0" for i in rows)
+        return Generated(drift, self._diffusion(), shape.centre, shape.kinds)
+
+    def _pick(self, options: Sequence[Option]) -> Option:
+        return options[self.choose(len(options))]
+
+    def _state(self, k: int, prime: str = "") -> str:
+        name = f"x{k % self.shape.dimension + 1}{prime}"
+        return f"({name} - {self.shape.centre})" if self.shape.centre else name
+
+    def _term(self, kind: str, a: int, b: int) -> str:
+        if kind == "zero":
+            return "0"
+        text = _TERMS[kind].format(a=self._state(a), b=self._state(b), other_b=self._state(b, "'"))
+        return (self._pick(("", "-")) + self._pick(_COEFFICIENTS) + text).removesuffix("*1")
+
+    def _some(self, kinds: Sequence[str], own: int) -> str:
+        """One of these terms, in components that are counted on from `own`."""
+        if self.full:
+            return self._term(kinds[-1], own + 1, own + 2 * (self.shape.dimension > 2))
+        a, b = (own + self.choose(self.shape.dimension) for _ in range(2))
+        return self._term(self._pick(kinds), a, b)
+
+    def _drift(self, i: int) -> str:
+        cubic = f"-{self._state(i)}^3" if self.full or self.choose(2) else "0"
+        law = self._some(("zero", *[self.shape.drift_law] * 3), i)
+        return _sum([cubic, self._some(_OF_STATE, i), law])
+
+    def _diffusion(self) -> tuple:
+        shape = self.shape
+        rows, columns = range(shape.dimension), range(shape.noises)
+
+        def law(i: int) -> str:
+            return self._some(("zero", *[shape.noise_law] * 3), i)
+
+        if shape.noise == "diagonal":
+            kinds = _OF_STATE[-1:] if self.full else _OF_STATE
+            return tuple(_sum([self._term(self._pick(kinds), i, i), law(i)]) for i in rows)
+        if shape.noise == "commuting":
+            return self._commuting()
+
+        def entry(i: int, j: int) -> str:
+            if shape.noise == "zero" or (shape.noise == "triangular" and j > i):
+                return "0"
+            if shape.noise == "additive":
+                return self._some(_OF_STATE[:2], i)
+            return _sum([self._some(_OF_STATE, i + j), law(i + j)])
+
+        return tuple(tuple(entry(i, j) for j in columns) for i in rows)
+
+    def _commuting(self) -> tuple[tuple[str, ...], ...]:
+        """Column j is (a_j + b_j S) x for a cyclic shift S, and any two such matrices commute."""
+        columns = []
+        for _ in range(self.shape.noises):
+            own, shifted = (self._pick(("", "-")) + self._pick(_COEFFICIENTS) for _ in range(2))
+            is_coupled = self.shape.dimension > 1 and (self.full or bool(self.choose(2)))
+            columns.append(
+                [
+                    _sum(
+                        [own + self._state(i), shifted + self._state(i + 1) if is_coupled else "0"]
+                    )
+                    for i in range(self.shape.dimension)
+                ]
+            )
+        return tuple(zip(*columns, strict=True))
+
+
+def _sum(terms: Iterable[str]) -> str:
+    return " + ".join(term for term in terms if term != "0").replace("+ -", "- ") or "0"

@@ -1,0 +1,102 @@
+"""Formulas run with NumPy, for work that is too short to be worth compiling."""
+
+from collections.abc import Iterable
+from functools import cached_property
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.equations.calculus import derivative
+from mvcheck.equations.coefficients import Coefficient, Coefficients
+from mvcheck.equations.expression import Apply, Equation, Expression, Number, State
+
+
+class Tape:
+    """Formulas as a list of their distinct nodes, each after its inputs."""
+
+    def __init__(self, formulas: Iterable[Expression]) -> None:
+        self.steps: list[tuple[Expression, list[int]]] = []
+        self._places: dict[object, int] = {}
+        self.outputs = [self._place(formula) for formula in formulas]
+
+    def _place(self, node: Expression) -> int:
+        if isinstance(node, Number | State):
+            inputs: list[int] = []
+            key: object = node
+        elif isinstance(node, Apply):
+            inputs = [self._place(argument) for argument in node.arguments]
+            key = (node.operation, *inputs)
+        else:
+            inputs = [self._place(node.body)]
+            key = ("average", *inputs)
+        if key not in self._places:
+            self._places[key] = len(self.steps)
+            self.steps.append((node, inputs))
+        return self._places[key]
+
+    def __call__(self, x: Array, law: Array) -> Array:
+        """(..., M, formulas), at states (..., M, d) under clouds (..., N, d)."""
+        done: list[Array] = []
+        with np.errstate(all="ignore"):
+            for node, inputs in self.steps:
+                if isinstance(node, Number):
+                    done.append(np.full((1, 1), node.value))
+                elif isinstance(node, State):
+                    k = node.index
+                    done.append(law[..., None, :, k] if node.primed else x[..., :, None, k])
+                elif isinstance(node, Apply):
+                    done.append(getattr(np, node.operation)(*(done[k] for k in inputs)))
+                else:
+                    done.append(done[inputs[0]].mean(axis=-1, keepdims=True))
+        batch = np.broadcast_shapes(x.shape[:-2], law.shape[:-2])
+        values = np.empty((*batch, x.shape[-2], len(self.outputs)))
+        for column, k in enumerate(self.outputs):
+            values[..., column] = done[k][..., 0]
+        return values
+
+
+class InterpretedCoefficients(Coefficients):
+    equation: Equation
+
+    def __init__(self, equation: Equation) -> None:
+        self.equation, self.diagonal = equation, equation.diagonal
+        self.dimension, self.noise_dimension = equation.dimension, equation.noise_dimension
+
+    def _runnable(self, formulas: Iterable[Expression]) -> Coefficient:
+        return Tape(formulas)
+
+    def drift(self, x: Array, law: Array) -> Array:
+        return self._drift(x, law)
+
+    def entries(self, x: Array, law: Array) -> Array:
+        entries = self._entries(x, law)
+        return entries if self.diagonal else _unfolded(entries, self.dimension, -1)
+
+    def drift_jacobian(self, x: Array, law: Array, shift: Array) -> Array:
+        return _unfolded(self._drift_jacobian(x, law), self.dimension, self.dimension)
+
+    def diffusion_jacobian(self, x: Array, law: Array, shift: Array) -> Array:
+        return _unfolded(self._diffusion_jacobian(x, law), self.dimension, -1, self.dimension)
+
+    @cached_property
+    def _drift(self) -> Coefficient:
+        return self._runnable(self.equation.drift)
+
+    @cached_property
+    def _entries(self) -> Coefficient:
+        return self._runnable(g for row in self.equation.diffusion for g in row)
+
+    @cached_property
+    def _drift_jacobian(self) -> Coefficient:
+        return self._slopes(self.equation.drift)
+
+    @cached_property
+    def _diffusion_jacobian(self) -> Coefficient:
+        return self._slopes(g for row in self.equation.matrix for g in row)
+
+    def _slopes(self, formulas: Iterable[Expression]) -> Coefficient:
+        return self._runnable(derivative(f, k) for f in formulas for k in range(self.dimension))
+
+
+def _unfolded(flat: Array, *shape: int) -> Array:
+    return flat.reshape(flat.shape[:-1] + shape)

@@ -1,0 +1,64 @@
+"""Ends of an interval that a state cannot cross, and a step that does not cross them either.
+
+Where Euler's step comes within a few standard deviations of a wall, the distance from the wall is
+drawn from the lognormal law with the same mean and variance, on the same increment. So the mean
+stays exact, which it does not if the state is cut off or reflected. Matching two moments near the
+boundary is the idea of Andersen's QE scheme (Efficient simulation of the Heston model, 2008).
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.jit import kernel
+
+_DEVIATIONS = 6.0  # from farther away, Euler's step crosses once in a billion times
+_LEAST_SHARE = 0.125  # of its distance from the wall, which is kept if the drift overshoots
+_TINY = 1e-150
+
+
+@dataclass(frozen=True)
+class Walls:
+    low: tuple[float, ...]  # infinite where there is none
+    high: tuple[float, ...]
+
+    def keep_inside(self, x: Array, mean: Array, noise: Array, spread: Array, step: Array) -> Array:
+        """`step` from x, redrawn near a wall. Its mean, noise and the noise's spread are given.
+
+        A system that already has particles beyond a wall is left alone, as they may pull others.
+        """
+        low, high = np.array(self.low), np.array(self.high)
+        inside = ((x >= low) & (x <= high)).all(axis=(-1, -2), keepdims=True)
+        side = np.where(x - low <= high - x, 1.0, -1.0)
+        wall = np.where(side > 0, low, high)
+        with np.errstate(all="ignore"):
+            gap = side * (mean - wall)
+            near = gap <= _DEVIATIONS * spread
+            gap = np.maximum(gap, _LEAST_SHARE * side * (x - wall) + _TINY)
+            variance = np.log1p((spread / gap) ** 2)
+            factor = np.exp(side * np.sqrt(variance) * noise / (spread + _TINY) - variance / 2)
+            redrawn = np.where(near, wall + side * gap * factor, step)
+        return np.where(inside, redrawn.clip(low, high), step)
+
+
+@kernel(inline=True)
+def is_near(mean: float, variance: float, low: float, high: float) -> bool:
+    gap = min(mean - low, high - mean)
+    return gap <= 0 or gap * gap <= _DEVIATIONS**2 * variance
+
+
+@kernel()
+def kept_inside(
+    x: float, mean: float, noise: float, spread: float, step: float, low: float, high: float
+) -> float:
+    """`Walls.keep_inside` for one number, in a compiled loop."""
+    side, wall = (1.0, low) if x - low <= high - x else (-1.0, high)
+    gap = side * (mean - wall)
+    if gap <= _DEVIATIONS * spread:
+        gap = max(gap, _LEAST_SHARE * side * (x - wall) + _TINY)
+        variance = math.log1p((spread / gap) ** 2)
+        exponent = side * math.sqrt(variance) * noise / (spread + _TINY) - variance / 2
+        step = wall + side * gap * math.exp(exponent)
+    return low if step < low else high if step > high else step

@@ -1,0 +1,67 @@
+"""A plan as the line that carries it out."""
+
+import shlex
+from dataclasses import replace
+
+from mvcheck.checks.finite_time.ladder import UNCONVERGED
+from mvcheck.checks.profiles import PROFILES
+from mvcheck.results import Result
+from mvcheck.runner.attempt import WORKERS_DIED
+from mvcheck.runner.judging import REFERENCE_FAILS
+from mvcheck.runner.plan import Case, Plan
+from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES
+
+_WIDER_BUDGET = 0.1  # its intervals are about a quarter narrower
+
+
+def command(plan: Plan, **more: object) -> str:
+    """A command line or, for a function or a model that it cannot name, a call of `verify`."""
+    options: dict[str, object] = {"profile": plan.profile.name, "seed": plan.seed}
+    options |= {"false_alarm": plan.false_alarm} if plan.false_alarm != FALSE_ALARM else {}
+    options |= {"horizon": plan.horizon} if plan.horizon else {}
+    options |= more
+    # Naming the usual models would leave the generated equations out.
+    definitions = [m.definition for m in plan.models if plan.named or not plan.generates]
+    overrides = {k: v for model in plan.models for k, v in model.definition.overrides.items()}
+    checks = plan.checks if plan.named else []
+    if not all([s.spec for s in plan.schemes] + [d.spec for d in definitions]):
+        scheme = plan.schemes[0]
+        name = scheme.name if scheme.name.isidentifier() else "step"
+        shown = [repr(d.spec) if d.spec and not d.overrides else "model" for d in definitions]
+        arguments = [repr(scheme.spec) if scheme.spec else name]
+        arguments += [f"models=[{', '.join(shown)}]"] * bool(shown)
+        arguments += [f"{k}={v!r}" for k, v in {"checks": checks or None, **options}.items()]
+        return f"mvcheck.verify({', '.join(arguments)})"
+    words = ["mvcheck", "verify" if len(plan.schemes) == 1 else "compare"]
+    words += [scheme.spec for scheme in plan.schemes]
+    for option, values in (
+        ("model", [definition.spec for definition in definitions]),
+        ("set", [f"{name}={value:.17g}" for name, value in overrides.items()]),
+        ("check", checks),
+        *((name.replace("_", "-"), [str(value)]) for name, value in options.items()),
+    ):
+        words += [word for value in values for word in (f"--{option}", value)]
+    return shlex.join(words)
+
+
+def with_commands(result: Result, plan: Plan, case: Case) -> Result:
+    """With the line that gives it again, to the last digit, and the one that can settle it."""
+    if result.verdict == "skipped" and not result.claims:
+        return result
+    alone = replace(plan.only(case), named=True, false_alarm=plan.alpha * FEWEST_SHARES)
+    settle = _settling(result, alone) if result.verdict == "inconclusive" else ""
+    return result.updated(repeat=command(alone), settle=settle)
+
+
+def _settling(result: Result, plan: Plan) -> str:
+    if result.reason == WORKERS_DIED:
+        return command(plan, jobs=1)
+    if result.reason == REFERENCE_FAILS and (spec := plan.models[0].definition.spec):
+        values = [f"--set={k}={v:.17g}" for k, v in plan.models[0].definition.overrides.items()]
+        return shlex.join(["mvcheck", "audit", spec, *values])
+    if result.reason.startswith(UNCONVERGED) and result.check != "uniform-rate":
+        horizon = plan.horizon or plan.models[0].analysis.horizon.time
+        return command(replace(plan, horizon=horizon / 16))
+    if plan.profile.name == "quick":
+        return command(replace(plan, profile=PROFILES["standard"]))
+    return command(replace(plan, false_alarm=max(plan.false_alarm, _WIDER_BUDGET)))
