@@ -8,11 +8,11 @@ if TYPE_CHECKING:
     from mvcheck.errors import InputError, SchemeError, UnsupportedModel
     from mvcheck.models.loading import load_model
     from mvcheck.models.model import Model
-    from mvcheck.schemes.declaration import scheme
+    from mvcheck.schemes.declaration import scheme, solver
     from mvcheck.testing import parametrize_with_checks
     from mvcheck.verification.verify import verify
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "InputError",
     "Model",
@@ -22,6 +22,7 @@ __all__ = [
     "parametrize_with_checks",
     "scheme",
     "simulate",
+    "solver",
     "verify",
 ]
 
@@ -35,6 +36,7 @@ _HOMES = {
     "parametrize_with_checks": "testing",
     "scheme": "schemes.declaration",
     "simulate": "engine.simulate",
+    "solver": "schemes.declaration",
     "verify": "verification.verify",
 }
 

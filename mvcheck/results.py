@@ -3,8 +3,10 @@
 Stored reports must open in every later release: add fields with defaults, and never rename one.
 """
 
+import html
 import math
 from collections.abc import Iterable
+from importlib import import_module
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
@@ -96,8 +98,10 @@ class Result(Record):
     reason: str = ""  # one sentence on why the verdict is not a pass
     diagnosis: list[str] = []
     notes: list[str] = []
+    remarks: list[str] = []  # on how the scheme was judged; shown at the top of a report
     figures: list[Figure] = []
     tables: list[Table] = []
+    sizing: str = ""  # what to give --sizes, if not the usual; "none" if it did not fit the budget
     sizes: dict[str, Cell] = {}
     # Mean square errors, one for each independent system, keyed by a description of the
     # experiment. A later run with the same key and seed has the same noise, system by system.
@@ -188,6 +192,14 @@ class Report(Record):
         return f"<Report: {self.verdict}, {len(self.results)} results{''.join(lines)}>"
 
     __str__ = __repr__
+
+    def _repr_html_(self) -> str:
+        """In a notebook: the page, in a frame of its own so that their styles stay apart."""
+        page = import_module("mvcheck.report.html.page").render_html(self)
+        style = "width: 100%; height: 42em; border: 0; background: white"
+        # Without a base of its own, a link inside the page would load the notebook.
+        page = html.escape(page.replace("<head>", '<head><base href="about:srcdoc">', 1))
+        return f'<iframe title="mvcheck report" style="{style}" srcdoc="{page}"></iframe>'
 
 
 def overall_verdict(results: Iterable[Result], complete: bool = True) -> Decision:

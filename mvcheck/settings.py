@@ -20,6 +20,10 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "jobs": ((int,), "a whole number"),
     "out": ((str,), "a string"),
     "horizon": ((int, float), "a number"),
+    "timeout": ((int, float), "a number"),
+    "budget": ((int, float), "a number"),
+    "sizes": ((str,), "a string"),
+    "fail_fast": ((bool,), "true or false"),
     "margin": ((int, float), "a number"),
     "allow_inconclusive": ((bool,), "true or false"),
 }
@@ -37,6 +41,10 @@ class Settings:
     jobs: int | None = None
     out: str | None = None
     horizon: float | None = None
+    timeout: float | None = None
+    budget: float | None = None
+    sizes: str | None = None
+    fail_fast: bool = False
     margin: float | None = None
     allow_inconclusive: bool = False
 
@@ -67,7 +75,12 @@ def _checked(key: str, value: Any, path: Path) -> Any:
         raise InputError(f"In [tool.mvcheck] of {path}, {key} must be {wanted}, not {value!r}.")
     folder = Path() if path.parent == Path.cwd() else path.parent
     if key == "models":
-        return [str(folder / name) if name.endswith(".toml") else name for name in value]
-    if key == "out" or (key == "scheme" and (".py:" in value or value.endswith(".py"))):
+        return [
+            str(folder / name) if name.endswith((".toml", ".py")) or ".py:" in name else name
+            for name in value
+        ]
+    if key == "out" or (
+        key == "scheme" and (".py:" in value or (folder / value).is_file() or value.endswith(".py"))
+    ):
         return str(folder / value)
     return value

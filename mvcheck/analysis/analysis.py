@@ -3,10 +3,13 @@
 from copy import copy
 from functools import cached_property
 
+import numpy as np
+
 from mvcheck.analysis.assumptions.hypotheses import Hypotheses, establish_hypotheses
+from mvcheck.analysis.assumptions.norm import Norm, find_norm
 from mvcheck.analysis.noise_kind import NoiseKind, classify_noise
+from mvcheck.analysis.pilot.bounds import find_walls
 from mvcheck.analysis.pilot.horizon import Horizon, HorizonSearch
-from mvcheck.analysis.pilot.positivity import find_walls
 from mvcheck.analysis.pilot.survey import survey
 from mvcheck.analysis.scales import Scales
 from mvcheck.analysis.truncation import derive_truncation
@@ -36,6 +39,14 @@ class Analysis:
     @cached_property
     def truncation(self) -> Truncation:
         return self._definition.truncation or derive_truncation(self._definition, self.scales)
+
+    @cached_property
+    def norm(self) -> Norm | None:
+        """One in which it contracts, if it does not in the Euclidean one."""
+        if self.hypotheses.constants.lambda1_bar is not None or not self._definition.is_autonomous:
+            return None
+        with np.errstate(all="ignore"):
+            return find_norm(self._definition, self.scales)
 
     @cached_property
     def walls(self) -> Walls | None:

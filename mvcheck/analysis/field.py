@@ -1,11 +1,13 @@
 """The coefficients in plain NumPy, so that a search never waits for the compiler."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.equations.definition import Definition
+from mvcheck.equations.evaluation import MEAN_FIELD
 from mvcheck.equations.expression import uses_law
 from mvcheck.equations.interpreted import Tape
 
@@ -19,9 +21,19 @@ class Field:
         self.dimension = self._coefficients.dimension
         self.noise_dimension = self._coefficients.noise_dimension
         self.diagonal = self._coefficients.diagonal
-        self.uses_law = self.equation is None or any(
-            map(uses_law, sum(self.equation.diffusion, self.equation.drift))
-        )
+        self.circles, self.time = definition.circles, 0.0
+        self.is_autonomous = definition.is_autonomous
+        self.uses_law = self.equation is None or any(map(uses_law, self.equation.formulas))
+
+    def at(self, time: float) -> "Field":
+        if self.is_autonomous:
+            return self
+        field = copy(self)
+        field.time, field.tape = time, self.tape
+        return field
+
+    def wrapped(self, x: Array) -> Array:
+        return x if self.circles is None else self.circles.wrapped(x)
 
     def __call__(self, x: Array, law: Array) -> tuple[Array, Array]:
         """f, (..., M, d), and g, (..., M, d, m). A diagonal g is one column, of the same norm."""
@@ -29,13 +41,13 @@ class Field:
         x = np.broadcast_to(x, batch + x.shape[-2:])
         if self.equation is None:
             return self._call_user(x, np.broadcast_to(law, batch + law.shape[-2:]))
-        values = self.tape(x, law)
+        values = self.tape(self.wrapped(x), self.wrapped(law), self.time, MEAN_FIELD)
         return values[..., : self.dimension], values[..., self.dimension :].reshape(*x.shape, -1)
 
     @cached_property
     def tape(self) -> Tape:
         assert self.equation is not None
-        return Tape(sum(self.equation.diffusion, self.equation.drift))
+        return Tape(self.equation.formulas)
 
     def _call_user(self, x: Array, law: Array) -> tuple[Array, Array]:
         # Callables get what they get in a simulation: one axis of systems, in arrays of their own.

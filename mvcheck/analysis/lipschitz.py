@@ -55,14 +55,14 @@ class Ball:
     def sample(
         self, centre: Array | tuple[float, ...] | None, radius: float, margin: float = 1e-9
     ) -> Sample:
-        """`margin` keeps positive components that many lengths above zero."""
+        """`margin` keeps the components that many lengths inside their intervals."""
         middle = np.zeros(self.space.field.dimension) + (0.0 if centre is None else centre)
         points = np.concatenate([middle + radius * self._unit, self._fixed])
         return self.inside(points, middle, radius, margin)
 
     def inside(self, points: Array, centre: Array, radius: float, margin: float = 1e-9) -> Sample:
         floor = np.minimum(margin * self.space.length, radius / 2)
-        offset = np.where(self.space.positive, np.maximum(abs(points), floor), points) - centre
+        offset = self.space.bounds.reflected(points, floor) - centre
         norm = np.linalg.norm(offset, axis=2, keepdims=True)
         # Just inside, so that a phi which is exact on the surface is not beaten by rounding.
         limit = radius * (1 - 1e-6)

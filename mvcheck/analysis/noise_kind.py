@@ -17,17 +17,17 @@ def noise_gradients(g: Array, dg: Array) -> Array:
 
 
 def classify_noise(definition: Definition, scales: Scales) -> NoiseKind:
-    coefficients = definition.coefficients
+    coefficients, time = definition.coefficients, scales.stiffest + 0.37 * scales.time
     sizes = np.array([0.1, 1.0, 10.0])[:, None, None]
     draws = np.random.default_rng(0).normal(size=(2, 3, 16, coefficients.dimension))
     x, law = scales.place(sizes * draws[0]), scales.place(1 + 2 * sizes * draws[1])
     with np.errstate(all="ignore"):
-        g = coefficients.diffusion(x, x)
-        if _differ(g, coefficients.diffusion(x, law), 1e-10):
+        g = coefficients.diffusion(x, x, time)
+        if _differ(g, coefficients.diffusion(x, law, time), 1e-10):
             return "law-dependent"
         if not _differ(g, g[:1, :1], 1e-10):
             return "additive"
-        gradients = noise_gradients(g, coefficients.diffusion_jacobian(x, x, scales.shift(x)))
+        gradients = noise_gradients(g, coefficients.diffusion_jacobian(x, x, scales.shift(x), time))
         # Looser, as the derivatives of callables are finite differences.
         commute = not _differ(gradients, gradients.swapaxes(-1, -2), 1e-6)
     return "commutative" if commute else "non-commutative"

@@ -1,10 +1,16 @@
 """An equation's own units of time and length."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.equations.circles import Circles
+from mvcheck.equations.walls import Walls
+
+Value = TypeVar("Value")
 
 
 @dataclass(frozen=True)
@@ -19,8 +25,11 @@ class Scales:
     # For each component, the root mean square distance from the centre: the larger of
     # the initial law's and the evolved law's. Always positive.
     length: tuple[float, ...]
-    # The components that must stay above zero.
-    positive: tuple[bool, ...]
+    # The interval of each component: as declared, or above zero where it is found to stay there.
+    bounds: Walls
+    circles: Circles | None = None
+    # The time at which coefficients that depend on it are steepest, and are analysed.
+    stiffest: float = 0.0
 
     @property
     def negligible(self) -> float:
@@ -28,14 +37,25 @@ class Scales:
         return float(1e-7 * np.linalg.norm(self.length) + 1e-10 * np.linalg.norm(self.centre))
 
     def place(self, offsets: Array) -> Array:
-        """The states `offsets` lengths from the centre. Positive components stay positive."""
+        """The states `offsets` lengths from the centre, each inside its domain."""
         centre, length = np.array(self.centre), np.array(self.length)
         x = centre + length * offsets
-        # Below half the centre the way down is folded into what is left above zero.
-        floor = centre / 2
-        with np.errstate(all="ignore"):
-            folded = np.where(centre > 0, floor**2 / (centre - x), np.abs(x))
-        return np.where(np.array(self.positive) & (x < floor), folded, x)
+        for ends, side in ((self.bounds.low, 1), (self.bounds.high, -1)):
+            # From half-way to a wall, the rest of the way is folded into what is left before it.
+            with np.errstate(all="ignore"):
+                room, gap = side * (centre - ends), side * (x - ends)
+                folded = np.where(room > 0, (room / 2) ** 2 / (room - gap), np.abs(gap))
+                x = np.where(np.isfinite(ends) & (gap < room / 2), ends + side * folded, x)
+        return x if self.circles is None else self.circles.wrapped(x)
+
+    def coordinates(self, x: Array) -> Array:
+        """States less the centre, in a space where distances are Euclidean."""
+        offsets = x - np.array(self.centre)
+        return offsets if self.circles is None else self.circles.embedded(offsets)
+
+    def of_coordinates(self, values: Sequence[Value]) -> tuple[Value, ...]:
+        """One value for each coordinate, from one for each component."""
+        return (*values, *(values[k] for k in (self.circles.components if self.circles else ())))
 
     def shift(self, x: Array) -> Array:
         """The step of a central difference at x: near the cube root of the rounding error."""

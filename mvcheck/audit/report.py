@@ -7,6 +7,7 @@ import numpy as np
 
 from mvcheck import provenance
 from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch, complete
+from mvcheck.analysis.assumptions.norm import find_norm
 from mvcheck.analysis.scales import Scales
 from mvcheck.analysis.truncation import derive_truncation, derived_tables
 from mvcheck.audit import declared_truncation
@@ -60,6 +61,12 @@ def _audit(searcher: AssumptionSearch) -> Report:
     is_outside = bool(failed) and all(r.label for r in results if r.verdict == "fail")
     if any(result.label for result in results):
         notes.insert(0, _NOT_WRONG)
+    if not searcher.conclusion(7).holds and (norm := find_norm(definition, searcher.scales)):
+        rows = ", ".join(show_state(row) for row in norm.matrix)
+        notes.append(
+            "The model does not contract in the Euclidean norm, but does in the norm |S x|, with "
+            f"the gap {norm.gap:.3g}. The rows of S are {rows}. The long-time checks use that norm."
+        )
     if mended.truncation is None:
         notes += declared_truncation.cautions(searcher, truncation)
     return Report(
@@ -102,8 +109,16 @@ def _notes(searcher: AssumptionSearch, explain_distance: bool) -> list[str]:
         f"The model's unit of time is {scales.time:g}. Its law lives about "
         f"{show_state(scales.centre)}, within a distance of about {show_state(scales.length)}.",
     ]
-    if positive := [name for name, kept in zip(state, scales.positive, strict=True) if kept]:
-        notes.append(f"Only positive values of {', '.join(positive)} were tried, in state and law.")
+    intervals = zip(state, scales.bounds.low, scales.bounds.high, strict=True)
+    if inside := [f"{n} in [{a:g}, {b:g}]" for n, a, b in intervals if a > -np.inf or b < np.inf]:
+        notes.append(f"States and laws were tried only with {', '.join(inside)}.")
+    if not searcher.definition.is_autonomous:
+        notes.append(
+            "The paper's equations do not depend on time. These results are for the coefficients "
+            f"frozen at t = {scales.stiffest:g}, where they are steepest."
+        )
+    if searcher.definition.common_noise:
+        notes.append("The paper has no common noise, so its theorems do not cover this model.")
     if explain_distance:
         notes.append(
             "W is the root mean square distance between the atoms of law1 and law2, paired in "

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cache
+from importlib import import_module
 
 from mvcheck.calibration.mutants.labels import Label, label
 from mvcheck.calibration.mutants.mutation import Mutant
@@ -15,8 +16,6 @@ from mvcheck.results import Decision, Verdict, overall_verdict
 from mvcheck.runner.plan import make_plan
 from mvcheck.runner.session import Session
 from mvcheck.schemes.catalogue import BUILTIN
-from mvcheck.schemes.declaration import Declared
-from mvcheck.schemes.loading import builtin
 from mvcheck.settings import DEFAULT_MODELS
 
 _ALL = ("quadratic", "cubic-2d", "arctan", "linear")
@@ -37,7 +36,11 @@ SLIPS = tuple(10.0**-k for k in range(1, 10))
 def sound_specimens() -> list[Specimen]:
     return [
         Specimen(
-            name, Declared(builtin(name).step, builtin(name).claims), on, BUILTIN[name], "sound"
+            name,
+            import_module(f"mvcheck.schemes.{name.replace('-', '_')}").step,
+            on,
+            BUILTIN[name],
+            "sound",
         )
         for name, on in _SOUND_BUILTINS.items()
     ] + SOUND

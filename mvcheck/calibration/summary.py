@@ -41,7 +41,7 @@ def carry_out(
     """An interrupted campaign writes what it has, marked incomplete."""
     prepare_folder(out)
     tally, began = Tally(), time.perf_counter()
-    with open_workers(jobs, scheduler) as workers:
+    with open_workers(jobs, scheduler, trusted=True) as workers:
         try:
             campaign.run(workers, tally, progress)
         finally:

@@ -18,6 +18,7 @@ class Effort:
 
     # For each doubling of the systems, the simulations on which the undecided claims rested.
     doubled: tuple[frozenset[Hashable], ...] = ()
+    patience: int | None = None  # the most further rounds, if they are to be fewer than that
     refinements: int = 0  # of the step, after rounds that missed an asymptotic claim
 
     @property
@@ -45,6 +46,7 @@ class Evidence:
     tables: list[Table] = field(default_factory=list)
     diagnosis: list[str] = field(default_factory=list)  # shown if a claim fails
     errors: dict[str, list[float]] = field(default_factory=dict)  # for baselines
+    remarks: list[str] = field(default_factory=list)  # notes that every reader should see
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
     counterexample: str = ""
 
@@ -61,5 +63,6 @@ class Check(Generic[SetupT]):
     hypotheses: tuple[Callable[[SetupT], str | None], ...] = ()  # of the theorem
     # Outside the hypotheses, the reference must first pass, unless `measure` itself sees to that.
     measures_reference: bool = False
+    simulates: bool = True  # it takes more than a few steps
     over_horizon: bool = False  # it follows --horizon
     pathwise: bool = False  # it does not apply to a scheme that claims only weak convergence

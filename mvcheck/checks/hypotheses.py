@@ -26,37 +26,55 @@ def _first_refuted(setup: Setup, *assumptions: int) -> str | None:
 
 def well_posed(setup: Setup) -> str | None:
     """Every theorem of the paper needs this."""
-    return _first_refuted(setup, 3, 1, 2)
+    return _first_refuted(setup, 3, 1, 2) or _of_the_papers_kind(setup)
+
+
+def _of_the_papers_kind(setup: Setup) -> str | None:
+    definition = setup.model.definition
+    features = {
+        "time in the coefficients": not definition.is_autonomous,
+        "common noise": definition.common_noise,
+        "state on a circle": definition.circles,
+    }
+    found = [feature for feature, is_there in features.items() if is_there]
+    return f"The paper's equations have no {found[0]}." if found else None
+
+
+def autonomous(setup: Setup) -> str | None:
+    if setup.model.definition.is_autonomous:
+        return None
+    return "The coefficients depend on time, so there is no invariant law, and no rate of approach."
+
+
+def contraction_gap(setup: Setup) -> float | None:
+    """The rate at which squared distances must shrink, in the Euclidean norm or the one found."""
+    first, second = setup.constants.lambda1_bar, setup.constants.lambda2_bar
+    if first is not None and second is not None:
+        return first - second
+    return norm.gap if (norm := setup.model.analysis.norm) else None
+
+
+def dissipative(setup: Setup) -> str | None:
+    holds = setup.constants.lambda1 is not None or contraction_gap(setup)
+    return well_posed(setup) if holds else _outside(5)
+
+
+def contracts(setup: Setup) -> str | None:
+    if setup.model.definition.circles or not contraction_gap(setup):
+        return f"{_outside(7)[:-1]}, in every norm tried."
+    return None
+
+
+def contractive(setup: Setup) -> str | None:
+    return contracts(setup) or well_posed(setup)
 
 
 def rate_theorem(setup: Setup) -> str | None:
     """Theorems 4.4 and 4.5."""
-    if refuted := _first_refuted(setup, 3, 1, 2, 4):
+    if refuted := well_posed(setup) or _first_refuted(setup, 4):
         return refuted
     obstacles = strong_rate_scope(setup.constants, setup.model.analysis.truncation.kappa).obstacles
     return f"The model lies outside Theorem 4.4: {'; '.join(obstacles)}." if obstacles else None
-
-
-def dissipative(setup: Setup) -> str | None:
-    if setup.constants.lambda1 is not None or setup.gap:
-        return well_posed(setup)
-    return _outside(5)
-
-
-def contractive(setup: Setup) -> str | None:
-    if setup.gap and setup.gap > 0:
-        return well_posed(setup)
-    return _outside(7)
-
-
-def settles_in_time(setup: Setup) -> str | None:
-    if 1 / setup.required_gap <= setup.profile.slowest * setup.time:
-        return None
-    return (
-        f"The model may need a time of {1 / setup.required_gap:.3g} to relax, and the "
-        f"{setup.profile.name} profile goes up to {setup.profile.slowest * setup.time:g}. "
-        "Name the check to run it all the same, or take a larger profile."
-    )
 
 
 def rests_at_centre(setup: Setup) -> str | None:
@@ -71,16 +89,20 @@ def rests_at_centre(setup: Setup) -> str | None:
 
 
 def long_time_notes(setup: Setup) -> list[str]:
-    kappa = setup.model.analysis.truncation.kappa
-    return _scope_note("Section 5", long_time_kappa(kappa) if kappa is not None else [])
+    notes = _scope_note("Section 5", long_time_kappa(setup.model.analysis.truncation.kappa))
+    if norm := setup.model.analysis.norm:
+        rows = ", ".join(map(show_state, norm.matrix))
+        notes.append(f"The model contracts in the norm |S x|, where S has the rows {rows}.")
+    return notes
 
 
 def uniform_rate_notes(setup: Setup) -> list[str]:
     scope = uniform_rate_scope(setup.constants, setup.model.analysis.truncation.kappa)
-    return _scope_note("Theorem 5.14", scope.obstacles)
+    return [] if contractive(setup) else _scope_note("Theorem 5.14", scope.obstacles)
 
 
 def _scope_note(theorem: str, obstacles: list[str]) -> list[str]:
-    if not obstacles:
-        return [f"The run lies inside the hypotheses of {theorem}."]
-    return [f"The run lies outside the hypotheses of {theorem}: {'; '.join(obstacles)}."]
+    """The paper's own examples miss some conditions on p and kappa, and are run all the same."""
+    return [f"By the letter, the run lies outside {theorem}: {'; '.join(obstacles)}."] * bool(
+        obstacles
+    )

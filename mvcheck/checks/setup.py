@@ -1,6 +1,7 @@
 """What a check is handed: one scheme on one model, with units, sizes and a simulator."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -10,13 +11,17 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Effort, Undecidable
 from mvcheck.checks.figures import points
 from mvcheck.checks.profiles import Profile
+from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.summaries import extremes
 from mvcheck.notation import show_step
 from mvcheck.results import Figure
 from mvcheck.schemes.calling import Overflow
-from mvcheck.schemes.declaration import Claims
+from mvcheck.schemes.declaration import EPSILONS, Claims
+
+_STEPS_THAT_ADD_UP = 64
+_FEW_RECORDS = 4
 
 
 class ObservedOverflow(Overflow):
@@ -30,6 +35,7 @@ class Setup(Effort):
     simulator: Simulator
     profile: Profile
     given_horizon: float | None = None
+    sizing: Callable[[], Sizes] = Sizes  # asked only by a check that needs to know
     held_to: Claims | None = None  # in place of the scheme's own claims
 
     def __post_init__(self) -> None:
@@ -37,7 +43,12 @@ class Setup(Effort):
         self.scales, self.hypotheses = self.model.analysis.scales, self.model.analysis.hypotheses
         self.constants = self.hypotheses.constants
         self.claims = self.held_to or self.scheme.claims
-        self.strong_order, self.negligible = self.claims.strong_order, self.scales.negligible
+        self.strong_order = self.claims.strong_order
+        size = float(np.linalg.norm(self.scales.length) + np.linalg.norm(self.scales.centre))
+        # What the declared precision and tolerance may add in one step, and in many.
+        self.step_error = 0.0 if self.claims.is_exact else EPSILONS[self.claims.precision] * size
+        self.step_error += self.claims.tolerance * max(size, 1.0)
+        self.negligible = self.scales.negligible + _STEPS_THAT_ADD_UP * self.step_error
         natural = self.model.analysis.horizon
         self.horizon = self.given_horizon or natural.time
         # The unit of time, from which steps are set. It divides the horizon.
@@ -61,25 +72,22 @@ class Setup(Effort):
     def systems(self, quick: int) -> int:
         return quick * self.profile.samples * 2**self.doublings
 
+    @property
+    def sizes(self) -> Sizes:
+        return self.sizing()
+
+    def size(self, particles: int, systems: int) -> tuple[int, int]:
+        """M and the number of systems, for the quick profile's usual ones."""
+        particles, systems = self.sizes.shaped(particles, systems)
+        return particles, self.systems(systems)
+
+    def records(self, usual: int) -> int:
+        """Few, if each needs a run from the start."""
+        is_cheap = self.scheme.starts_at_any_time or self.model.definition.is_autonomous
+        return usual if is_cheap else min(usual, _FEW_RECORDS)
+
     def tolerance(self, quick: float) -> float:
         return quick * self.profile.tolerance
-
-    @property
-    def gap(self) -> float | None:
-        """lambda1_bar - lambda2_bar, the rate at which squared distances must shrink."""
-        first, second = self.constants.lambda1_bar, self.constants.lambda2_bar
-        return first - second if first is not None and second is not None else None
-
-    @property
-    def required_gap(self) -> float:
-        """The gap; on a model that has none, a nominal one, for a check that was named."""
-        return self.gap or 1 / (4 * self.time)
-
-    @property
-    def relaxation(self) -> float:
-        """1 / gap, as a multiple of every step and within what the profile will follow."""
-        ticks = math.ceil(16 / (self.required_gap * self.time) - 1e-9)
-        return min(max(ticks, 2), 16 * self.profile.slowest) * self.time / 16
 
     def farthest(self, wanted: float = 4096.0) -> float:
         """An offset in lengths: `wanted`, or less if the coefficients would overflow there."""
@@ -115,7 +123,9 @@ class Setup(Effort):
     def _runaway(self, experiment: Experiment, systems: int, run: Run, last: int) -> Figure:
         """The same run again, watched more closely up to its overflow."""
         steps = sorted({*range(0, last, 1 + last // 32), *range(max(last - 8, 0), last + 1)})
-        watched = replace(experiment, times=tuple(run.dt * k for k in steps), summarise=extremes)
+        watched = replace(
+            experiment, times=tuple(run.dt * k for k in steps), summarise=extremes, raw=False
+        )
         (sample,) = self.observe((watched, systems))
         farthest = sample.values[:, :, experiment.runs.index(run)].max(axis=0)
         series = [points(f"dt = {show_step(run.dt)}", steps, farthest)]

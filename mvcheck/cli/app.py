@@ -1,8 +1,12 @@
 """The `mvcheck` command."""
 
+import functools
+import os
 import signal
 import sys
-from typing import Annotated
+import traceback
+from collections.abc import Callable
+from typing import Annotated, Any
 
 import typer
 
@@ -16,19 +20,46 @@ from mvcheck.cli.reproduce import reproduce
 from mvcheck.cli.simulate import simulate
 from mvcheck.cli.verify import verify
 from mvcheck.errors import InputError, SchemeError
+from mvcheck.files import forgive_closed_pipes
 
 app = typer.Typer(
     help="Verify numerical schemes for McKean-Vlasov SDEs.\n\n"
-    "Exit status: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 130 interrupted.",
+    "Exit status: 0 pass, 1 fail, 2 bad input, 3 inconclusive, 4 internal error, "
+    "130 interrupted.",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
+_INTERNAL_ERROR = 4
+
+
+def _guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """Exit 1 is a judged failure. Left alone, Python and typer would give it to any exception."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        try:
+            command(**arguments)
+        except (InputError, SchemeError, typer.Exit):
+            raise
+        except Exception as error:
+            if os.environ.get("MVCHECK_DEBUG"):
+                traceback.print_exc()
+            print(
+                f"Internal error, which says nothing of the scheme: {type(error).__name__}: "
+                f"{str(error)[:300]}. Set MVCHECK_DEBUG=1 to see where it came from.",
+                file=sys.stderr,
+            )
+            raise typer.Exit(_INTERNAL_ERROR) from None
+
+    return run
+
+
 for command in (verify, compare, audit, calibrate, reproduce, simulate, report):
-    app.command()(command)
-app.command("list")(listing)
+    app.command()(_guarded(command))
+app.command("list")(_guarded(listing))
 
 
 def _show_version(asked: bool) -> None:
@@ -53,6 +84,7 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page cannot show every name
             stream.reconfigure(errors="backslashreplace")
+    forgive_closed_pipes()
     try:
         app(prog_name="mvcheck")
     except (InputError, SchemeError) as error:

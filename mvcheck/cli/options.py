@@ -1,11 +1,12 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from mvcheck.errors import InputError
+from mvcheck.settings import Settings as ProjectSettings
 
 Models = Annotated[
     list[str] | None,
@@ -20,7 +21,10 @@ Profile = Annotated[
 ]
 Seed = Annotated[int | None, typer.Option(min=0, metavar="N", help="Seed of all the noise.")]
 Jobs = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Worker processes; by default one a core.")
+    int | None,
+    typer.Option(
+        min=0, metavar="N", help="Worker processes; by default one a core. 0 for a debugger."
+    ),
 ]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")
@@ -33,11 +37,31 @@ FalseAlarm = Annotated[
 Horizon = Annotated[
     str | None, typer.Option(metavar="T", help="The horizon of the finite-time checks.")
 ]
+Timeout = Annotated[
+    float | None,
+    typer.Option(metavar="SECONDS", help="The longest that one call of your code may take (300)."),
+]
+Budget = Annotated[
+    float | None, typer.Option(metavar="SECONDS", help="Fit the run's sizes to about this time.")
+]
+Sizes = Annotated[
+    str | None, typer.Option(metavar="SIZES", help="Those of an earlier run, from its repeat line.")
+]
+FailFast = Annotated[bool, typer.Option("--fail-fast", help="Stop at the first failure.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the report in the folder.")]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter of the model."),
 ]
+
+
+def run_options(project: ProjectSettings, jobs: int | None, **given: Any) -> dict[str, Any]:
+    """The keywords of `make_plan` that say how to run, with the project's where none is given."""
+    options: dict[str, Any] = {"apart": jobs != 0}
+    for name, value in given.items():
+        value = getattr(project, name, None) if value is None or value is False else value
+        options |= {} if value is None else {name: value}
+    return options
 
 
 def parse_settings(settings: list[str] | None) -> dict[str, str]:

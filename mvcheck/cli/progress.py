@@ -2,32 +2,44 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 
 _QUIET_SECONDS = 10
 
 
 @contextmanager
 def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
-    """Yields `advance(done)`, by default one more. A terminal gets a bar, and a log a few lines."""
+    """Yields `advance(done, seconds_left, news)`. A terminal gets a bar, and a log a few lines.
+
+    By default one more is done, and the time left is that of the rest at the pace so far.
+    """
     from rich.console import Console
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
+    from mvcheck.report.numbers import duration
+    from mvcheck.report.terminal_layout import Printer
+
     console = Console(stderr=True, markup=False, highlight=False)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
-    bar = Progress(*columns, TimeElapsedColumn(), console=console, transient=True)
-    task = bar.add_task(title, total=total)
-    spoke = time.monotonic()
+    left_column = TextColumn("{task.fields[left]}")
+    bar = Progress(*columns, TimeElapsedColumn(), left_column, console=console, transient=True)
+    task, printer = bar.add_task(title, total=total, left=""), Printer(console)
+    began = spoke = time.monotonic()
 
-    def advance(done: int | None = None) -> None:
+    def advance(
+        done: float | None = None, left: float | None = None, news: list[str] | None = None
+    ) -> None:
         nonlocal spoke
-        bar.update(task, completed=bar.tasks[0].completed + 1 if done is None else done)
+        done = bar.tasks[0].completed + 1 if done is None else done
+        if left is None and news is None and done:
+            left = (time.monotonic() - began) * (total - done) / done
+        estimate = "" if left is None else f"about {duration(max(left, 1.0))} left"
+        bar.update(task, completed=done, left=estimate)
+        for line in news or ():
+            printer.paragraph(line, "red")
         if not console.is_terminal and time.monotonic() - spoke > _QUIET_SECONDS:
-            console.print(f"{title}: {bar.tasks[0].completed:.0f} of {total}")
+            printer.verbatim(f"{title}: {done:.0f} of {total}" + f", {estimate}" * bool(estimate))
             spoke = time.monotonic()
 
-    if console.is_terminal:
-        with bar:
-            yield advance
-    else:
+    with bar if console.is_terminal else nullcontext():
         yield advance

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn
+from typing import TYPE_CHECKING, Any, NoReturn
 
 import typer
 
@@ -11,10 +11,11 @@ from mvcheck.cli.progress import progress
 
 if TYPE_CHECKING:
     from mvcheck.results import Report
+    from mvcheck.runner.plan import Plan
+    from mvcheck.runner.session import Status
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 _INTERRUPTED = 130
-RESUME = "Add --resume to the same command to go on."
 
 
 def run_and_report(
@@ -29,6 +30,38 @@ def run_and_report(
         print(message.strip(), file=sys.stderr)
         raise typer.Exit(_INTERRUPTED) from None
     conclude(report, out)
+
+
+def run_checks(
+    plan: "Plan", jobs: int | None, scheduler: str | None, out: Path, **options: Any
+) -> NoReturn:
+    """`options` are those of `carry_out`. A failure is told as soon as it is found."""
+    from mvcheck.report.wording import result_name
+    from mvcheck.verification.verify import carry_out
+
+    def work(progress: Callable[..., None]) -> "Report":
+        def tell(status: "Status") -> None:
+            news = [
+                f"FAIL {result_name(r, len(plan.schemes) > 1)}: {(r.diagnosis or [r.reason])[0]}"
+                for r in status.new
+                if r.verdict == "fail"
+            ]
+            progress(status.done, status.seconds_left, news)
+
+        return carry_out(plan, jobs, scheduler, out, progress=tell, **options)
+
+    run_and_report(
+        "Checks", len(plan.cases), work, out, "Add --resume to the same command to go on."
+    )
+
+
+def start_workers(jobs: int | None, scheduler: str | None) -> None:
+    """Before the heavy imports, so that the workers make theirs meanwhile."""
+    from mvcheck.engine.processes import start_early
+    from mvcheck.engine.workers import count_jobs
+
+    if scheduler is None and count_jobs(jobs) > 1:
+        start_early(count_jobs(jobs))
 
 
 def conclude(report: "Report", out: Path) -> NoReturn:

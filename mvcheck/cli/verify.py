@@ -1,14 +1,14 @@
 """`mvcheck verify`."""
 
-from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.running import RESUME, run_and_report
+from mvcheck.cli.running import run_checks, start_workers
 from mvcheck.errors import InputError
+from mvcheck.settings import DEFAULT_OUT, Settings, load_settings
 
 
 def verify(
@@ -16,7 +16,8 @@ def verify(
         str | None,
         typer.Argument(
             metavar="[SCHEME]",
-            help="A built-in name (default tem), file.py:function or package.module:function.",
+            help="A built-in name (default tem), file.py:function, package.module:function, "
+            "an Octave file or a program.",
         ),
     ] = None,
     model: options.Models = None,
@@ -37,16 +38,19 @@ def verify(
     ] = None,
     false_alarm: options.FalseAlarm = None,
     horizon: options.Horizon = None,
+    timeout: options.Timeout = None,
+    budget: options.Budget = None,
+    sizes: options.Sizes = None,
+    fail_fast: options.FailFast = False,
     resume: options.Resume = False,
 ) -> None:
     """Judge a scheme by the paper's theorems, and write a report."""
-    from mvcheck.runner.baseline import MARGIN
-    from mvcheck.settings import DEFAULT_OUT, Settings, load_settings
-    from mvcheck.stats.verdict import FALSE_ALARM
-    from mvcheck.storage import load_report, report_file
-    from mvcheck.verification.verify import carry_out, gate_on, plan_like
-
     project = load_settings()
+    start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
+    from mvcheck.runner.baseline import MARGIN
+    from mvcheck.storage import load_report, report_file
+    from mvcheck.verification.verify import gate_on, plan_like
+
     out = out or Path(project.out or DEFAULT_OUT)
     old = None if baseline is None else load_report(baseline)
     if baseline and report_file(baseline).resolve() == (out / "report.json").resolve():
@@ -55,6 +59,15 @@ def verify(
             "place, or choose another --out."
         )
     defaults = project if old is None else Settings()  # a baseline says what to repeat
+    limits = options.run_options(
+        project,
+        jobs,
+        false_alarm=false_alarm,
+        timeout=timeout,
+        budget=budget,
+        sizes=sizes,
+        fail_fast=fail_fast,
+    )
     plan = plan_like(
         old,
         scheme or project.scheme or "tem",
@@ -62,13 +75,10 @@ def verify(
         check or defaults.checks,
         profile or defaults.profile,
         defaults.seed if seed is None else seed,
-        FALSE_ALARM if false_alarm is None else false_alarm,
-        options.parse_settings(settings),
         defaults.horizon if horizon is None else options.number("--horizon", horizon),
+        overrides=options.parse_settings(settings),
+        **limits,
     )
     margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)
-    work = partial(
-        carry_out, plan, jobs or project.jobs, scheduler, out, resume=resume, finish=gate
-    )
-    run_and_report("Checks", len(plan.cases), work, out, RESUME)
+    run_checks(plan, jobs, scheduler, out, resume=resume, finish=gate)

@@ -1,26 +1,95 @@
 """Tasks on a dask.distributed cluster."""
 
+import pickle
+import queue
+import threading
+import time
 from collections.abc import Callable
+from concurrent.futures import CancelledError, Future, wait
+from contextlib import suppress
 from typing import Any
 
+from mvcheck import __version__
 from mvcheck.engine.pickling import CannotPickle, deliver, pack
 from mvcheck.engine.processes import Processes
-from mvcheck.engine.workers import Pending, WorkerLost, Workers, count_jobs
+from mvcheck.engine.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, count_jobs
 from mvcheck.errors import InputError
+from mvcheck.schemes import watch
 
-_PATIENCE = 20  # seconds to wait for the scheduler, and then for a worker
+_PATIENCE = 20  # seconds to wait for the scheduler, and for a worker when there is none
+_POLL_SECONDS = 1
 
 
-def open_workers(jobs: int | None, scheduler: str | None) -> Workers:
+def open_workers(
+    jobs: int | None, scheduler: str | None, timeout: float = TIMEOUT, trusted: bool = False
+) -> Workers:
+    """With one job, only `trusted` work, in which no user's code runs, stays in this process."""
     jobs = count_jobs(jobs)
     if scheduler is not None:
-        return Cluster(scheduler)
-    return Workers() if jobs == 1 else Processes(jobs)
+        return Cluster(scheduler, timeout)
+    return Workers() if jobs <= trusted else Processes(jobs, timeout)
+
+
+def _remote_entry() -> Callable[..., tuple[str, bytes]]:
+    """Made inside a function, it travels by value, and so needs no mvcheck to arrive."""
+
+    def enter(release: str, call: bytes | None) -> tuple[str, bytes]:
+        import importlib
+
+        try:
+            theirs = importlib.import_module("mvcheck").__version__
+            serve = importlib.import_module("mvcheck.engine.cluster") if theirs == release else None
+        except ImportError:
+            return "no mvcheck", b""
+        return f"mvcheck {theirs}", serve.serve(call) if serve and call else b""
+
+    return enter
+
+
+def serve(call: bytes) -> bytes:
+    """On a worker. The task gets a thread that can be left behind, as no thread can be stopped."""
+    timeout, *task = pickle.loads(call)
+    record, outcome = [0.0, 0.0], Future[Any]()
+
+    def run() -> None:
+        watch.keep_record_in(record)
+        try:
+            outcome.set_result(deliver(*task))
+        except BaseException as error:
+            outcome.set_exception(error)
+
+    _helper().put(run)
+    while not wait([outcome], _POLL_SECONDS).done:
+        if record[watch.BEGAN] and time.monotonic() - record[watch.BEGAN] > timeout:
+            del _mine.tasks
+            return pickle.dumps((None, TimedOut(timeout)))
+    error = outcome.exception()
+    return pickle.dumps((None if error else outcome.result(), error))
+
+
+_mine = threading.local()
+
+
+def _helper() -> "queue.SimpleQueue[Callable[[], None]]":
+    """It lasts, since what is unpacked and the programs that run belong to a thread."""
+
+    def work(tasks: "queue.SimpleQueue[Callable[[], None]]") -> None:
+        while True:
+            tasks.get()()
+
+    if not hasattr(_mine, "tasks"):
+        _mine.tasks = queue.SimpleQueue()
+        threading.Thread(target=work, args=[_mine.tasks], daemon=True).start()
+    return _mine.tasks
 
 
 class Cluster(Workers):
-    def __init__(self, address: str) -> None:
+    is_here = False
+
+    def __init__(self, address: str, timeout: float = TIMEOUT) -> None:
         super().__init__()
+        self._timeout, self._enter = timeout, _remote_entry()
+        self._empty_since: float | None = None
         try:
             from distributed import Client
         except ImportError:
@@ -36,34 +105,58 @@ class Cluster(Workers):
             ) from None
         try:
             self._client.wait_for_workers(1, timeout=_PATIENCE)
-        except TimeoutError:
+            for worker, (found, _) in self._client.run(self._enter, __version__, None).items():
+                _require_this_release(found, worker)
+        except (TimeoutError, InputError) as error:
             self._client.close()
-            raise InputError(f"The scheduler at {address} has no workers. Start some.") from None
+            lacking = InputError(f"The scheduler at {address} has no workers. Start some.")
+            raise error if isinstance(error, InputError) else lacking from None
         self.capacity = max(2, sum(self._client.nthreads().values()))
 
     def bind(self, *cargo: object) -> Callable[..., Pending]:
-        from distributed import KilledWorker
-
         try:
             package = pack(*cargo)
         except CannotPickle as error:
             raise _cannot_send(error) from None
 
-        def submit(*call: object) -> Pending:
+        def submit(*task: object) -> Pending:
             self._stop_if_cancelled()
-            future = self._client.submit(deliver, package, *call, pure=False)
-
-            def result() -> Any:
-                try:
-                    return self._wait_for(future)
-                except CannotPickle as error:
-                    raise _cannot_send(error) from None
-                except KilledWorker:
-                    raise WorkerLost from None
-
-            return result
+            call = pickle.dumps((self._timeout, package, *task))
+            try:
+                future = self._client.submit(self._enter, __version__, call, pure=False)
+            except Exception as error:  # the scheduler has gone
+                raise WorkerLost from error
+            return lambda: self.wait_for(lambda: self._outcome(future))
 
         return submit
+
+    def _outcome(self, future: Any) -> Any:
+        from distributed import KilledWorker
+
+        while True:
+            self._stop_if_cancelled()
+            try:
+                found, answer = future.result(timeout=_POLL_SECONDS)
+                break
+            except TimeoutError:
+                self._require_workers()
+            except (KilledWorker, CancelledError, OSError) as error:
+                self._stop_if_cancelled()
+                raise WorkerLost from error
+        _require_this_release(found, "that joined later")
+        value, raised = pickle.loads(answer)
+        if raised is not None:
+            raise _cannot_send(raised) if isinstance(raised, CannotPickle) else raised
+        return value
+
+    def _require_workers(self) -> None:
+        with suppress(Exception):
+            if self._client.status == "running" and self._client.nthreads():
+                self._empty_since = None
+                return
+        self._empty_since = self._empty_since or time.monotonic()
+        if time.monotonic() - self._empty_since > _PATIENCE:
+            raise WorkerLost
 
     def bind_here(self, why: str, *cargo: object) -> Callable[..., Pending]:
         raise _cannot_send(why)
@@ -74,6 +167,13 @@ class Cluster(Workers):
     def cancel(self) -> None:
         super().cancel()
         self._client.close()
+
+
+def _require_this_release(found: str, worker: str) -> None:
+    if found != f"mvcheck {__version__}":
+        raise InputError(
+            f"The cluster's worker {worker} has {found}. Install mvcheck {__version__} on each."
+        )
 
 
 def _cannot_send(error: CannotPickle | str) -> InputError:

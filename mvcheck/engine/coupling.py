@@ -27,6 +27,7 @@ class CoupledRun:
     stepper: Stepper
     level: int = 0
     parts: int = 1
+    kept: int = 1  # of those parts
 
     def advance(self, levels: list[Array]) -> None:
         if self.level >= len(levels):
@@ -35,7 +36,9 @@ class CoupledRun:
         if self.parts > 1:
             systems, steps, _ = block.shape
             block = block.reshape(systems, steps, self.parts, -1).swapaxes(1, 2)
-            block = np.ascontiguousarray(block).reshape(systems * self.parts, steps, -1)
+            block = np.ascontiguousarray(block[:, : self.kept]).reshape(
+                systems * self.kept, steps, -1
+            )
         self.stepper.advance(block)
 
 
@@ -47,7 +50,7 @@ def advance_together(
 ) -> Iterator[int]:
     """Advance every member to each of `stops`, counted in the path's steps, and pause there."""
     coarsener = Coarsener(max(member.level for member in coupled))
-    systems = len(coupled[0].stepper.x) // coupled[0].parts
+    systems = len(coupled[0].stepper.x) // coupled[0].kept
     most = 2 ** max(0, (_BLOCK_VALUES // (systems * path.width)).bit_length() - 1)
     done = 0
     for stop in stops:
@@ -60,4 +63,6 @@ def advance_together(
                 for member in coupled:
                     member.advance(levels)
                 done += steps
+            for member in coupled:
+                member.stepper.catch_up()
         yield stop

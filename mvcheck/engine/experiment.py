@@ -1,6 +1,7 @@
 """An experiment: coupled runs of independent systems, summarised system by system."""
 
 from collections.abc import Callable, Iterator
+from copy import copy
 from dataclasses import dataclass, field
 from typing import Literal
 
@@ -10,12 +11,13 @@ from mvcheck.arrays import Array
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.starts import INITIAL, Start
-from mvcheck.engine.stepping import Stepper
-from mvcheck.models.model import Model, model_of
+from mvcheck.engine.stepping import stepper_for
+from mvcheck.models.model import Model
 from mvcheck.notation import show_step
-from mvcheck.schemes.loading import Scheme, builtin
+from mvcheck.schemes.loading import builtin
+from mvcheck.schemes.scheme import Scheme
 
-# At each recorded time, the state (systems, M, d) of every run, less the model's centre.
+# At each recorded time, every run's particles (systems, M, d), in `Scales.coordinates`.
 Frames = Iterator[list[Array]]
 
 
@@ -27,6 +29,7 @@ class Run:
     method: Literal["scheme", "tem", "em", "milstein"] = "scheme"
     start: Start = INITIAL
     particles: int | None = None  # cut each system into smaller ones, on the same noise
+    kept: int | None = None  # how many of those are run, if not all
 
 
 @dataclass(frozen=True)
@@ -53,11 +56,17 @@ class Experiment:
     runs: tuple[Run, ...]
     times: tuple[float, ...]
     summarise: Callable[[Frames], Array]
+    raw: bool = False  # the frames hold the states themselves
     walls: bool = True  # False only to repeat the experiment of a baseline that had none
+
+    @property
+    def uses_scheme(self) -> bool:
+        return any(run.method == "scheme" for run in self.runs)
 
     def run(self, model: Model, scheme: Scheme, seed: int, systems: range) -> Sample:
         if not self.walls:
-            model = model_of(model.definition, model.analysis.given(walls=None))
+            model = copy(model)
+            model.analysis = model.analysis.given(walls=None)
         streams = Streams(seed, self.label, systems)
         initial = streams.initial(model, self.particles)
         finest = min(run.dt for run in self.runs)
@@ -66,19 +75,24 @@ class Experiment:
         for run in self.runs:
             method = scheme if run.method == "scheme" else builtin(run.method)
             particles = run.particles or self.particles
-            key = (id(method.step), run.dt, run.start, particles)
+            key = (id(method.step), run.dt, run.start, particles, run.kept)
             if key not in made:  # the scheme under test may be the reference itself
                 x = run.start.cloud(model.analysis.scales, initial, systems)
-                x = x.reshape(-1, particles, model.dimension)
-                stepper = Stepper(method, model, x, run.dt, streams.for_scheme(), watch=True)
+                parts = self.particles // particles
+                kept = min(run.kept or parts, parts)
+                x = np.array(x[:, : kept * particles]).reshape(-1, particles, model.dimension)
+                stepper = stepper_for(method)(
+                    method, model, x, run.dt, streams.for_scheme(), watch=True
+                )
                 level = round(run.dt / finest).bit_length() - 1
-                made[key] = CoupledRun(stepper, level, self.particles // particles)
+                made[key] = CoupledRun(stepper, level, parts, kept)
             coupled.append(made[key])
-        path = streams.brownian(self.particles * model.noise_dimension, finest)
+        path = streams.brownian(model, self.particles, finest)
         stops = [round(time / finest) for time in self.times]
-        centre = np.array(model.analysis.scales.centre)
+        shape = (len(systems), -1, model.dimension)
+        seen = np.array if self.raw else model.analysis.scales.coordinates
         frames = (
-            [member.stepper.x.reshape(initial.shape) - centre for member in coupled]
+            [seen(member.stepper.x.reshape(shape)) for member in coupled]
             for _ in advance_together(list(made.values()), path, stops)
         )
         with np.errstate(all="ignore"):

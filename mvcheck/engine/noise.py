@@ -9,6 +9,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.engine.normals import fill_normals
 from mvcheck.engine.sfc64 import seeded_state
+from mvcheck.equations.definition import Definition
 from mvcheck.errors import InputError
 from mvcheck.models.model import Model
 
@@ -37,9 +38,9 @@ class Streams:
             cloud[:] = drawn
         return clouds
 
-    def brownian(self, width: int, dt: float) -> "Brownian":
+    def brownian(self, model: Model, particles: int, dt: float) -> "Brownian":
         state = seeded_state([self._seed(system, _BROWNIAN) for system in self.systems])
-        return Brownian(state, width, dt)
+        return Brownian(state, model.definition, particles, dt)
 
     def for_scheme(self) -> np.random.Generator:
         return np.random.default_rng(self._seed(self.systems[0], _SCHEME))
@@ -48,12 +49,14 @@ class Streams:
 class Brownian:
     """Increments in blocks (systems, steps, width), of which only the current one is kept."""
 
-    def __init__(self, state: Array, width: int, dt: float) -> None:
-        self._state, self._scale, self.width = state, math.sqrt(dt), width
+    def __init__(self, state: Array, definition: Definition, particles: int, dt: float) -> None:
+        self._state, self._scale, self._definition = state, math.sqrt(dt), definition
+        self._particles, self.width = particles, particles * definition.coefficients.noise_dimension
 
     def take(self, steps: int) -> Array:
         block = np.empty((len(self._state), steps, self.width))
         fill_normals(self._state, block, self._scale)
+        self._definition.shared(block.reshape(*block.shape[:2], self._particles, -1))
         return block
 
 

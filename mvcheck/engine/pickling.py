@@ -1,17 +1,16 @@
 """Packing a model and a scheme for a worker, which may have none of the user's files."""
 
+import os
 import pickle
-import site
-import sys
-import sysconfig
 import threading
 from collections.abc import Callable
-from functools import cache, lru_cache
-from pathlib import Path
+from functools import lru_cache
 from types import ModuleType
 from typing import Any
 
 import cloudpickle
+
+from mvcheck.schemes.sources import users_modules
 
 _PACKING = threading.Lock()
 
@@ -20,28 +19,24 @@ class CannotPickle(Exception):
     """The user's code does not survive the trip to a worker."""
 
 
-@cache
-def _installed_folders() -> tuple[str, ...]:
-    paths = sysconfig.get_paths()
-    folders = [paths["stdlib"], paths["purelib"], paths["platlib"], site.getusersitepackages()]
-    return (*folders, *site.getsitepackages(), str(Path(__file__).parents[1]))
-
-
-def _users_modules() -> list[ModuleType]:
-    def is_users(name: str, module: object) -> bool:
-        names = vars(module) if isinstance(module, ModuleType) else {}
-        file = str(names.get("__file__"))
-        installed = file.startswith(_installed_folders())
-        return file.endswith(".py") and not installed and names.get("__name__") == name
-
-    return [module for name, module in list(sys.modules.items()) if is_users(name, module)]
-
-
 def pack(*cargo: object) -> bytes:
-    """Code from outside installed packages goes by value, so the worker runs what we loaded."""
+    """Code from outside installed packages goes by value, so the worker runs what we loaded.
+
+    What cannot go so, and lies on PYTHONPATH, is taken for a library that the worker has too.
+    """
+    modules = users_modules()
+    try:
+        return _dumps(cargo, modules)
+    except CannotPickle:
+        entries = filter(None, os.environ.get("PYTHONPATH", "").split(os.pathsep))
+        folders = tuple(os.path.join(os.path.abspath(entry), "") for entry in entries)
+        return _dumps(cargo, [m for m in modules if not str(m.__file__).startswith(folders)])
+
+
+def _dumps(cargo: object, by_value: list[ModuleType]) -> bytes:
     with _PACKING:
         theirs = cloudpickle.list_registry_pickle_by_value()
-        modules = [module for module in _users_modules() if module.__name__ not in theirs]
+        modules = [module for module in by_value if module.__name__ not in theirs]
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:

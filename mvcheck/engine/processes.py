@@ -1,47 +1,118 @@
-"""Tasks on a pool of local processes."""
+"""Tasks on local processes. Each has an executor of its own, so one's death spares the others."""
 
 import atexit
+import importlib
+import itertools
+import mmap
 import os
+import queue
 import signal
+import tempfile
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import BrokenExecutor
+from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
 from contextlib import suppress
 from typing import Any
 
 import psutil
 
 from mvcheck.engine.pickling import CannotPickle, deliver, pack
-from mvcheck.engine.workers import Pending, WorkerLost, Workers
+from mvcheck.engine.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers
+from mvcheck.errors import SchemeError
+from mvcheck.files import forgive_closed_pipes
+from mvcheck.schemes import imported, watch
 
-_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-_IDLE_SECONDS = 60  # a pool outlives its run by this long, so that the next run finds it warm
-_ATTEMPTS = 3
+_ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ENVIRONMENT["MPLBACKEND"] = "agg"  # no window may wait for someone to close it
+_IDLE_SECONDS = 60  # a process outlives its run by this long, so that the next run finds it warm
+_POLL_SECONDS = 0.2
+_ATTEMPTS = 2
+_IN_FLIGHT = 2  # tasks for each process, so that it need not wait for the next
+_RECORD_BYTES = 16
+_numbers = itertools.count(1)
 
-# By number of jobs. loky's own reusable executor is one for each thread, and ours share one.
-_pools: dict[int, Any] = {}
+
+class _Process:
+    """With a record, in shared memory, of its task and of when it called the user's code."""
+
+    def __init__(self) -> None:
+        from loky import ProcessPoolExecutor
+
+        handle, self._path = tempfile.mkstemp(prefix="mvcheck-")
+        with open(handle, "r+b") as file:
+            file.write(bytes(_RECORD_BYTES))
+            file.flush()
+            self.record = memoryview(mmap.mmap(handle, _RECORD_BYTES)).cast("d")
+        self._executor = ProcessPoolExecutor(
+            1, timeout=_IDLE_SECONDS, initializer=_prepare, initargs=(self._path,), env=_ENVIRONMENT
+        )
+        self._executor.submit(int)
+        self._children: list[Any] = []
+        self.timed_out = 0.0  # the number of the task that did
+        self.is_broken = False
+        _living.add(self)
+
+    def submit(self, *call: object) -> Future:
+        future = self._executor.submit(_numbered, *call)
+        self._children = list(vars(self._executor)["_processes"].values()) or self._children
+        return future
+
+    def exit_status(self) -> int | None:
+        for child in self._children:
+            with suppress(Exception):
+                child.join(1)
+                return child.exitcode
+        return None
+
+    def kill(self) -> None:
+        self.is_broken = True
+        _living.discard(self)
+        for child in self._children:
+            with suppress(psutil.Error, ValueError):
+                root = psutil.Process(child.pid)
+                for process in (root, *root.children(recursive=True)):
+                    process.kill()
+        self._executor.shutdown(wait=False, kill_workers=True)
+        with suppress(OSError):
+            os.unlink(self._path)
+
+
+_living: set[_Process] = set()
+_spare: list[_Process] = []
 _changing = threading.RLock()
-atexit.register(_pools.clear)  # while loky is still there to see them go
+
+
+def _borrow() -> _Process:
+    with _changing:
+        while _spare:
+            if not (process := _spare.pop()).is_broken:
+                return process
+        return _Process()
+
+
+def start_early(jobs: int) -> None:
+    """So that the workers import NumPy while this process does."""
+    with _changing:
+        _spare.extend(_Process() for _ in range(jobs - len(_spare)))
+
+
+@atexit.register
+def _remove_records() -> None:
+    for process in list(_living):
+        process.kill()
 
 
 class Processes(Workers):
-    def __init__(self, jobs: int) -> None:
+    is_here = False
+
+    def __init__(self, jobs: int, timeout: float = TIMEOUT) -> None:
         super().__init__()
-        self.capacity = jobs
-
-    def _submit(self, *call: object) -> Any:
-        from loky import ProcessPoolExecutor
-
-        with _changing:
-            self._stop_if_cancelled()
-            if self.capacity in _pools:
-                with suppress(BrokenExecutor):
-                    return _pools[self.capacity].submit(deliver, *call)
-            _pools[self.capacity] = ProcessPoolExecutor(
-                self.capacity, timeout=_IDLE_SECONDS, initializer=_prepare_worker, env=_ONE_THREAD
-            )
-            return _pools[self.capacity].submit(deliver, *call)
+        self.capacity, self._timeout = jobs, timeout
+        self._slots: list[_Process | None] = [None] * jobs
+        self._waiting: queue.SimpleQueue = queue.SimpleQueue()
+        self._feeders: list[threading.Thread] = []
+        self._stuck: set[bytes] = set()  # packages, whose other tasks would only wait as long
 
     def bind(self, *cargo: object) -> Callable[..., Pending]:
         here = super().bind(*cargo)
@@ -51,32 +122,121 @@ class Processes(Workers):
             return here
 
         def submit(*call: object) -> Pending:
-            futures, at_home = [self._submit(package, *call)], here(*call)
+            future, at_home = self._submit(package, call), here(*call)
 
             def result() -> Any:
-                for attempt in range(_ATTEMPTS):
-                    if attempt == len(futures):
-                        futures.append(self._submit(package, *call))
-                    try:
-                        with suppress(BrokenExecutor):
-                            return self._wait_for(futures[attempt])
-                    except CannotPickle:
-                        return at_home()
-                raise WorkerLost
+                try:
+                    return self.wait_for(future.result)
+                except CannotPickle:
+                    return at_home()
 
             return result
 
         return submit
 
-    def cancel(self) -> None:
+    def _submit(self, package: bytes, call: tuple[object, ...]) -> Future:
         with _changing:
-            pool = None if self.cancelled.is_set() else _pools.pop(self.capacity, None)
+            self._stop_if_cancelled()
+            if len(self._feeders) < _IN_FLIGHT * self.capacity:
+                slot = len(self._feeders) % self.capacity
+                self._feeders.append(threading.Thread(target=self._feed, args=[slot], daemon=True))
+                self._feeders[-1].start()
+            future: Future = Future()
+            self._waiting.put((future, package, call))
+            return future
+
+    def _feed(self, slot: int) -> None:
+        while (task := self._waiting.get()) is not None:
+            future, package, call = task
+            try:
+                future.set_result(self._carry_out(slot, package, call))
+            except BaseException as error:
+                future.set_exception(error)
+
+    def _process(self, slot: int) -> _Process:
+        with _changing:
+            self._stop_if_cancelled()
+            if (process := self._slots[slot]) is None or process.is_broken:
+                process = self._slots[slot] = _borrow()
+            return process
+
+    def _carry_out(self, slot: int, package: bytes, call: tuple[object, ...]) -> Any:
+        deaths = 0.0
+        while True:
+            if package in self._stuck:
+                raise TimedOut(self._timeout)
+            process, number = self._process(slot), float(next(_numbers))
+            with suppress(BrokenExecutor, CancelledError, _ShutDown):
+                return self._watched(process, number, package, call)
+            status, (task, began) = process.exit_status(), process.record
+            process.kill()
+            if process.timed_out == number:
+                self._stuck.add(package)
+                raise TimedOut(self._timeout)
+            # A task that only waited behind the fatal one is hardly to blame.
+            deaths += 1 if task == number else 0 if task else 0.5
+            if deaths >= _ATTEMPTS:
+                if task == number and began and status != -signal.SIGKILL:
+                    raise SchemeError(_crash_story(status))
+                raise WorkerLost
+
+    def _watched(self, process: _Process, number: float, package: bytes, call: tuple) -> Any:
+        try:
+            future = process.submit(number, package, *call)
+        except RuntimeError as error:
+            raise _ShutDown from error
+        while not wait([future], _POLL_SECONDS).done:
+            task, began = process.record
+            if task == number and began and time.monotonic() - began > self._timeout:
+                process.timed_out = number
+                process.kill()
+            if process.is_broken:
+                raise _ShutDown
+        if process.is_broken and future.exception():
+            raise _ShutDown
+        return future.result()
+
+    def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:
+        self._close(keep=kind is None and self._waiting.empty())
+
+    def cancel(self) -> None:
+        self._close(keep=False)
+
+    def _close(self, keep: bool) -> None:
+        with _changing:
             super().cancel()
-        if pool is not None:
-            pool.shutdown(wait=True, kill_workers=True)
+            for process in filter(None, self._slots):
+                if keep and not process.record[watch.TASK]:
+                    _spare.append(process)
+                else:
+                    process.kill()
+            self._slots = [None] * self.capacity
+            for _ in self._feeders:
+                self._waiting.put(None)
 
 
-def _prepare_worker() -> None:
+class _ShutDown(Exception):
+    """The process was stopped by another thread."""
+
+
+def _crash_story(status: int | None) -> str:
+    how = f"exited with status {status}, as os._exit does"
+    if status is not None and status < 0:
+        how = f"crashed with {signal.Signals(-status).name}, as compiled code can"
+    return (
+        f"In a call of the scheme, its process {how}. It did so again when the call was repeated."
+    )
+
+
+def _numbered(number: float, *call: Any) -> Any:
+    watch.note(watch.TASK, number)
+    try:
+        return deliver(*call)
+    finally:
+        watch.note(watch.TASK, 0.0)
+
+
+def _prepare(record: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = psutil.Process(os.getppid())
@@ -85,9 +245,18 @@ def _prepare_worker() -> None:
         with suppress(psutil.Error):
             while parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(1)
+        for child in psutil.Process().children(recursive=True):
+            child.kill()
+        with suppress(OSError):
+            os.unlink(record)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    forgive_closed_pipes()
+    imported.serve_as_worker()
+    importlib.import_module("mvcheck.engine.simulator")  # before the first task asks for it
+    with open(record, "r+b") as file:
+        watch.keep_record_in(memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d"))
     # glibc returns freed arrays of a batch's size to the system and faults them in again at every
     # step, until it has once seen a larger block come and go.
     bytearray(2**24)

@@ -73,6 +73,12 @@ def validate(
             f"increments has the shape {path.shape}. It must be (steps, replicates, particles, m) "
             f"= {wanted}."
         )
+    for column in model.definition.common_noise:
+        if path is not None and (path[..., column] != path[..., :1, column]).any():
+            raise InputError(
+                f"Column {column + 1} of the noise is common, so its increments must be the same "
+                "for all the particles of a system."
+            )
     return Request(particles, replicates, dt, steps, _recorded(record, dt, steps), start, path)
 
 
@@ -81,12 +87,14 @@ def refuse_if_too_large(request: Request, model: Model, jobs: int) -> None:
     kept = (len(request.recorded) + 1) * system
     working = _WORKING_ARRAYS * 8 * request.particles * max(model.dimension, model.noise_dimension)
     needed = request.replicates * kept + min(jobs, request.replicates) * (kept + working)
-    available = psutil.virtual_memory().available
-    if needed > available:
+    refuse_beyond_memory(needed, "fewer particles, replicates or recorded times")
+
+
+def refuse_beyond_memory(needed: float, remedy: str) -> None:
+    if needed > (available := psutil.virtual_memory().available):
         raise InputError(
             f"This run would need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{available / 1e9:,.1f} GB is available. Ask for fewer particles, replicates or "
-            "recorded times."
+            f"{available / 1e9:,.1f} GB is available. Ask for {remedy}."
         )
 
 

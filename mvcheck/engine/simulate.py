@@ -1,5 +1,6 @@
 """Simulating independent particle systems."""
 
+import math
 import os
 from collections import deque
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from mvcheck.engine.cluster import open_workers
 from mvcheck.engine.coupling import CoupledRun, advance_together, batches
 from mvcheck.engine.noise import GivenIncrements, Streams
 from mvcheck.engine.request import Record, Request, refuse_if_too_large, validate, whole_number
-from mvcheck.engine.stepping import Stepper
+from mvcheck.engine.stepping import stepper_for
 from mvcheck.engine.trial_step import bind_faithfully
 from mvcheck.engine.workers import Pending, WorkerLost, Workers, count_jobs
 from mvcheck.errors import SchemeError
@@ -24,7 +25,9 @@ from mvcheck.models.loading import load_model
 from mvcheck.models.model import Model
 from mvcheck.schemes.declaration import Step
 from mvcheck.schemes.fused import fused_steps
-from mvcheck.schemes.loading import Scheme, load_scheme
+from mvcheck.schemes.loading import load_scheme
+from mvcheck.schemes.preparation import prepare
+from mvcheck.schemes.scheme import Scheme
 
 _WORTH_PROCESSES = 2e7  # particle-steps, below which starting a pool takes longer than the work
 
@@ -84,11 +87,13 @@ def simulate(
         run.final.mean(axis=1)
     """
     model = model if isinstance(model, Model) else load_model(model)
-    method, jobs = load_scheme(scheme), count_jobs(jobs)
+    method, jobs = load_scheme(scheme), max(count_jobs(jobs), 1)
     seed = whole_number("seed", seed, least=0)
     request = validate(model, particles, replicates, dt, horizon, record, initial, increments)
     refuse_if_too_large(request, model, jobs)
 
+    if method.runs_own_loop:
+        method = prepare(model, method).applied_to(method)
     shape = (request.replicates, request.particles, model.dimension)
     run = Simulation(
         np.empty(shape),
@@ -113,7 +118,7 @@ def _choose_workers(
     if scheduler is None and jobs > 1 and fused_steps(scheme, model):
         return _Threads(jobs)
     small = request.replicates * request.particles * request.steps < _WORTH_PROCESSES
-    return open_workers(1 if small else jobs, scheduler)
+    return open_workers(1 if small else jobs, scheduler, math.inf, trusted=True)
 
 
 def _in_order(
@@ -130,9 +135,7 @@ def _in_order(
         while waiting:
             yield waiting.popleft()()
     except WorkerLost:
-        raise SchemeError(
-            "The worker processes keep dying: the scheme crashes them, or memory ran out."
-        ) from None
+        raise SchemeError("The workers keep dying, perhaps because memory ran out.") from None
 
 
 def _share(request: Request, systems: range) -> Request:
@@ -161,11 +164,11 @@ def _run_batch(
         shape = (len(systems), request.particles, model.dimension)
         x = np.array(np.broadcast_to(request.initial, shape), order="C")
     path = (
-        streams.brownian(request.particles * model.noise_dimension, request.dt)
+        streams.brownian(model, request.particles, request.dt)
         if request.increments is None
         else GivenIncrements(request.increments)
     )
-    stepper = Stepper(scheme, model, x, request.dt, streams.for_scheme(), watch=False)
+    stepper = stepper_for(scheme)(scheme, model, x, request.dt, streams.for_scheme(), watch=False)
     states = np.empty((len(request.recorded), *x.shape))
     stops = [*request.recorded, request.steps]
     for index, _ in enumerate(advance_together([CoupledRun(stepper)], path, stops, cancelled)):

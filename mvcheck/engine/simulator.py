@@ -1,6 +1,7 @@
 """Runs experiments for one scheme on one model, each only once however many checks ask."""
 
 from collections.abc import Callable, Hashable, Iterable
+from contextlib import suppress
 from typing import Any, TypeVar
 
 import numpy as np
@@ -8,36 +9,63 @@ import numpy as np
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Blowup, Experiment, Run, Sample
 from mvcheck.engine.trial_step import bind_faithfully
-from mvcheck.engine.workers import Pending, Workers
+from mvcheck.engine.workers import Pending, TimedOut, WorkerLost, Workers
+from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.loading import is_builtin
+from mvcheck.schemes.preparation import prepare
+from mvcheck.schemes.scheme import Scheme
 
 Value = TypeVar("Value")
+Order = tuple[Experiment, int]  # and the number of systems
 
 
 class Simulator:
-    def __init__(self, model: Model, scheme: Scheme, seed: int, workers: Workers) -> None:
+    def __init__(
+        self,
+        model: Model,
+        scheme: Scheme,
+        seed: int,
+        workers: Workers,
+        reference: "Simulator | None" = None,
+    ) -> None:
+        """`reference`, on the same model, takes the experiments in which the scheme has no part."""
         self.model, self.scheme, self.seed, self.workers = model, scheme, seed, workers
+        self.reference = reference or self
+        self.finished: dict[Experiment, int] = {}  # how many systems of each
+        self.derived: dict[Hashable, Any] = {}  # what checks have worked out from its runs
         # Derive these now, so that they travel with the model and no worker derives them again.
         _ = model.analysis.horizon, model.analysis.hypotheses
         self._submit = bind_faithfully(workers, model, scheme, seed)
+        if not is_builtin(scheme):
+            with suppress(WorkerLost, TimedOut, SchemeError, MemoryError):  # the checks will tell
+                self.scheme = self._submit(prepare)().applied_to(scheme)
+                self._submit = bind_faithfully(workers, model, self.scheme, seed)
         self._tasks: dict[Hashable, Pending] = {}
 
-    def _start(self, task: Callable[..., Any], *arguments: Hashable) -> Pending:
+    def start(self, task: Callable[..., Value], *arguments: Hashable) -> Callable[[], Value]:
+        """Sets `task(model, scheme, seed, *arguments)` going on a worker."""
         if (task, arguments) not in self._tasks:
             self._tasks[task, arguments] = self._submit(task, *arguments)
         return self._tasks[task, arguments]
 
     def call(self, task: Callable[..., Value], *arguments: Hashable) -> Value:
-        """`task(model, scheme, seed, *arguments)`, on a worker."""
-        return self._start(task, *arguments)()
+        return self.start(task, *arguments)()
 
-    def sample(self, orders: Iterable[tuple[Experiment, int]]) -> list[Sample]:
+    def sample(self, orders: Iterable[Order]) -> list[Sample]:
         started = [
-            [self._start(_run, experiment, batch) for batch in batches(count, experiment.particles)]
-            for experiment, count in orders
+            (experiment, self._start_batches(experiment, count)) for experiment, count in orders
         ]
-        return [_joined([pending() for pending in parts]) for parts in started]
+        return [_joined([self._wait(e, *part) for part in parts]) for e, parts in started]
+
+    def _start_batches(self, experiment: Experiment, count: int) -> list[tuple[range, Pending]]:
+        home = self if experiment.uses_scheme else self.reference
+        return [(b, home.start(_run, experiment, b)) for b in batches(count, experiment.particles)]
+
+    def _wait(self, experiment: Experiment, systems: range, pending: Pending) -> Sample:
+        sample = pending()
+        self.finished[experiment] = max(self.finished.get(experiment, 0), systems.stop)
+        return sample
 
 
 def _run(model: Model, scheme: Scheme, seed: int, experiment: Experiment, systems: range) -> Sample:

@@ -7,15 +7,31 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.engine.experiment import Frames
 
+Matrix = tuple[tuple[float, ...], ...]  # S, for the norm |S x|
+
 
 def squares(x: Array) -> Array:
     """|x|^2 over the last axis."""
     return x[..., 0] ** 2 if x.shape[-1] == 1 else np.einsum("...i,...i", x, x)
 
 
-def _mean_powers(vectors: list[Array], powers: tuple[float, ...]) -> Array:
+def difference(x: Array, y: Array) -> Array:
+    """Over the particles that both runs have."""
+    particles = min(x.shape[1], y.shape[1])
+    return x[:, :particles] - y[:, :particles]
+
+
+def _mean_powers(vectors: list[Array], powers: tuple[float, ...], norm: Matrix | None) -> Array:
+    vectors = vectors if norm is None else [vector @ np.transpose(norm) for vector in vectors]
     square = np.stack([squares(vector) for vector in vectors], axis=1)
-    return np.stack([(square ** (power / 2)).mean(axis=-1) for power in powers], axis=-1)
+    return np.stack([_power(square, power / 2).mean(axis=-1) for power in powers], axis=-1)
+
+
+def _power(x: Array, exponent: float) -> Array:
+    """NumPy is quick for the exponents 1 and 2 only."""
+    return (
+        _power(x * x, exponent / 2) if exponent in (2, 4) else x if exponent == 1 else x**exponent
+    )
 
 
 @dataclass(frozen=True)
@@ -23,9 +39,10 @@ class Moments:
     """The mean of |x|^p over the particles: (systems, times, runs, powers)."""
 
     powers: tuple[float, ...] = (2.0,)
+    norm: Matrix | None = None
 
     def __call__(self, frames: Frames) -> Array:
-        return np.stack([_mean_powers(frame, self.powers) for frame in frames], axis=1)
+        return np.stack([_mean_powers(frame, self.powers, self.norm) for frame in frames], axis=1)
 
 
 @dataclass(frozen=True)
@@ -34,10 +51,11 @@ class Gaps:
 
     pairs: tuple[tuple[int, int], ...]
     powers: tuple[float, ...] = (2.0,)
+    norm: Matrix | None = None
 
     def __call__(self, frames: Frames) -> Array:
-        gaps = ([frame[a] - frame[b] for a, b in self.pairs] for frame in frames)
-        return np.stack([_mean_powers(gap, self.powers) for gap in gaps], axis=1)
+        gaps = ([difference(frame[a], frame[b]) for a, b in self.pairs] for frame in frames)
+        return np.stack([_mean_powers(gap, self.powers, self.norm) for gap in gaps], axis=1)
 
 
 def states(frames: Frames) -> Array:

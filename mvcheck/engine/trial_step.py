@@ -9,27 +9,32 @@ from collections.abc import Callable
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.engine.cluster import Cluster
+from mvcheck.engine.isolation import imported_here
 from mvcheck.engine.noise import Streams
-from mvcheck.engine.workers import Pending, WorkerLost, Workers
+from mvcheck.engine.workers import Pending, TimedOut, WorkerLost, Workers
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
 from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.catalogue import BUILTIN
-from mvcheck.schemes.loading import Scheme, builtin
+from mvcheck.schemes.imported import Imported
+from mvcheck.schemes.loading import is_builtin
+from mvcheck.schemes.scheme import Scheme
+from mvcheck.schemes.solvers.function import Function
+from mvcheck.schemes.solvers.solver import Program, Solver
 
 
 def bind_faithfully(
     workers: Workers, model: Model, scheme: Scheme, seed: int
 ) -> Callable[..., Pending]:
     """`workers.bind(model, scheme, seed)`, unless the workers would compute something else."""
+    if isinstance(workers, Cluster):
+        scheme = imported_here(scheme)
     submit = workers.bind(model, scheme, seed)
-    is_ours = any(scheme.step is builtin(name).step for name in BUILTIN)
-    is_ours = is_ours and model.definition.coefficients.equation is not None
-    if workers.capacity == 1 or is_ours:
+    if workers.is_here or not _travels_by_value(scheme, model):
         return submit
     try:
         there = submit(_trial_step)()
-    except WorkerLost:  # and it might take this process with it
+    except (WorkerLost, TimedOut, SchemeError):  # and it might take this process with it
         return submit
     here, again = _trial_step(model, scheme, seed), _trial_step(model, scheme, seed)
     if here is None or again is None:
@@ -39,13 +44,21 @@ def bind_faithfully(
     return workers.bind_here("one step gives another result there", model, scheme, seed)
 
 
+def _travels_by_value(scheme: Scheme, model: Model) -> bool:
+    code = scheme.step.program if isinstance(scheme.step, Solver) else scheme.step
+    code = code.solve if isinstance(code, Function) else code
+    if isinstance(code, Imported | Program):
+        return False
+    return not is_builtin(scheme) or model.definition.coefficients.equation is None
+
+
 def _trial_step(model: Model, scheme: Scheme, seed: int) -> Array | None:
     streams, dt = Streams(seed, "trial step", range(2)), model.analysis.scales.time / 256
-    dw = streams.brownian(16 * model.noise_dimension, dt).take(1).reshape(2, 16, -1)
+    dw = streams.brownian(model, 16, dt).take(1).reshape(2, 16, -1)
     try:
         with np.errstate(all="ignore"):
             return Caller(scheme, model, streams.for_scheme())(streams.initial(model, 16), dt, dw)
-    except (SchemeError, InputError):
+    except (SchemeError, InputError, MemoryError):
         return None
 
 

@@ -17,17 +17,33 @@ from mvcheck.errors import InputError
 Pending = Callable[[], Any]
 
 
+TIMEOUT = 300.0  # seconds for one call of a user's code
+
+
 class WorkerLost(RuntimeError):
-    """A worker process died, again and again."""
+    """A worker died, again and again, and not in a call of the user's code."""
+
+
+class TimedOut(RuntimeError):
+    def __init__(self, seconds: float) -> None:
+        super().__init__(seconds)
+        self.seconds = seconds
+
+    def __str__(self) -> str:
+        return (
+            f"One call of the scheme did not return within {self.seconds:g} s. Either it is stuck, "
+            "as in an iteration that never converges, or it needs a longer --timeout."
+        )
 
 
 def count_jobs(jobs: int | None) -> int:
+    """0 means that all is done in this process."""
     if jobs is None:
         from loky import cpu_count
 
         return int(cpu_count())
-    if not isinstance(jobs, Integral) or jobs < 1:
-        raise InputError(f"jobs must be a whole number, 1 or more, not {jobs!r}.")
+    if not isinstance(jobs, Integral) or jobs < 0:
+        raise InputError(f"jobs must be a whole number, 0 or more, not {jobs!r}.")
     return int(jobs)
 
 
@@ -35,6 +51,7 @@ class Workers:
     """Runs each task in the calling process when its result is first asked for."""
 
     capacity = 1  # how many tasks run at once
+    is_here = True
 
     def __init__(self) -> None:
         self._turn = threading.Lock()
@@ -70,13 +87,13 @@ class Workers:
             finally:
                 self._holder = None
 
-    def _wait_for(self, future: Any) -> Any:
+    def wait_for(self, result: Pending) -> Any:
         if self._holder != threading.get_ident():
-            return future.result()
+            return result()
         self._holder = None
         self._turn.release()
         try:
-            return future.result()
+            return result()
         finally:
             self._turn.acquire()
             self._holder = threading.get_ident()

@@ -1,16 +1,19 @@
 """Exact derivatives of formulas in the particle's own state, with the law held fixed."""
 
+import math
 from collections.abc import Callable
 
 from mvcheck.equations.evaluation import evaluate_at
 from mvcheck.equations.expression import (
+    COMPARISONS,
     Average,
     Expression,
     Number,
     State,
+    Variable,
     apply,
     free_states,
-    uses_law,
+    is_constant,
 )
 
 ZERO, ONE = Number(0.0), Number(1.0)
@@ -42,6 +45,8 @@ _SLOPES: dict[str, Callable[[Expression], Expression]] = {
     "negative": lambda a: Number(-1.0),
     "abs": lambda a: apply("sign", a),
     "sign": lambda a: ZERO,
+    "heaviside": lambda a: ZERO,
+    "erf": lambda a: times(Number(2 / math.sqrt(math.pi)), apply("exp", negated(_power(a, 2)))),
     "exp": lambda a: apply("exp", a),
     "log": lambda a: _power(a, -1),
     "sin": lambda a: apply("cos", a),
@@ -58,13 +63,18 @@ _SLOPES: dict[str, Callable[[Expression], Expression]] = {
 
 def derivative(expression: Expression, index: int) -> Expression:
     """The partial derivative in component `index`. At a kink it is the mean of the two sides."""
-    if isinstance(expression, Number) or State(index) not in free_states(expression):
+    if isinstance(expression, Number | Variable) or State(index) not in free_states(expression):
         return ZERO
     if isinstance(expression, State):
         return ONE
     if isinstance(expression, Average):
         return Average(derivative(expression.body, index))
     operation, a = expression.operation, expression.arguments[0]
+    if operation in COMPARISONS:
+        return ZERO
+    if operation == "where":
+        slopes = [derivative(branch, index) for branch in expression.arguments[1:]]
+        return ZERO if slopes == [ZERO, ZERO] else apply("where", a, *slopes)
     da = derivative(a, index)
     # Where the root of a sum of squares meets 0, an infinite slope would meet a zero one.
     base = a if isinstance(a, State) else apply("maximum", a, Number(1e-300))
@@ -83,7 +93,7 @@ def derivative(expression: Expression, index: int) -> Expression:
     if operation == "divide":
         return times(plus(da, negated(times(expression, db))), _power(b, -1))
     if operation == "power":
-        if not free_states(b) and not uses_law(b):
+        if is_constant(b):
             power = evaluate_at(b)
             return times(times(Number(power), _power(base if 0 < power < 1 else a, power - 1)), da)
         in_base = times(times(b, apply("power", a, apply("subtract", b, ONE))), da)

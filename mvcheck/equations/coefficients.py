@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ Coefficient = Callable[[Array, Array], Array]
 
 
 class Coefficients(ABC):
-    """`x` is (..., M, d) and `law` is (..., N, d), the particles of the empirical measure."""
+    """`x` is (..., M, d), `law` (..., N, d) holds the particles of the law, and `t` is time."""
 
     dimension: int
     noise_dimension: int
@@ -23,32 +24,37 @@ class Coefficients(ABC):
     equation: Equation | None = None
 
     @abstractmethod
-    def drift(self, x: Array, law: Array) -> Array:
+    def drift(self, x: Array, law: Array, t: float = 0.0) -> Array:
         """f, (..., M, d)."""
 
     @abstractmethod
-    def entries(self, x: Array, law: Array) -> Array:
+    def entries(self, x: Array, law: Array, t: float = 0.0) -> Array:
         """g as it is given: (..., M, d) if diagonal, otherwise (..., M, d, m)."""
 
-    def diffusion(self, x: Array, law: Array) -> Array:
+    def diffusion(self, x: Array, law: Array, t: float = 0.0) -> Array:
         """g, (..., M, d, m)."""
-        entries = self.entries(x, law)
+        entries = self.entries(x, law, t)
         if not self.diagonal:
             return entries
         return np.where(np.eye(self.dimension, dtype=bool), entries[..., None], 0.0)
 
-    def noise(self, x: Array, dw: Array, law: Array) -> Array:
+    def noise(self, x: Array, dw: Array, law: Array, t: float = 0.0) -> Array:
         """g dw, (..., M, d)."""
-        entries = self.entries(x, law)
+        entries = self.entries(x, law, t)
         return entries * dw if self.diagonal else np.einsum("...ij,...j->...i", entries, dw)
 
-    def drift_jacobian(self, x: Array, law: Array, shift: Array) -> Array:
+    def drift_jacobian(self, x: Array, law: Array, shift: Array, t: float = 0.0) -> Array:
         """df_i/dx_k with the law held fixed, (..., M, d, d). `shift` is for finite differences."""
         return _central_differences(self.drift, x, law, shift)
 
-    def diffusion_jacobian(self, x: Array, law: Array, shift: Array) -> Array:
+    def diffusion_jacobian(self, x: Array, law: Array, shift: Array, t: float = 0.0) -> Array:
         """dg_ij/dx_k with the law held fixed, (..., M, d, m, d)."""
         return _central_differences(self.diffusion, x, law, shift)
+
+    @cached_property
+    def without_self(self) -> "Coefficients":
+        """The same, where particle i of the law is left out of the law of particle i."""
+        return _LeftOut(self)
 
     def project(self, x: Array, centre: Array, radius: float) -> Array:
         return project(x, centre, radius)
@@ -77,12 +83,31 @@ class CallableCoefficients(Coefficients):
         self.diagonal = columns is None
         self.noise_dimension = dimension if columns is None else columns
 
-    def drift(self, x: Array, law: Array) -> Array:
+    def drift(self, x: Array, law: Array, t: float = 0.0) -> Array:
         return _call("drift", self._drift, x, law) + np.zeros(x.shape)
 
-    def entries(self, x: Array, law: Array) -> Array:
+    def entries(self, x: Array, law: Array, t: float = 0.0) -> Array:
         shape = x.shape if self.diagonal else (*x.shape, self.noise_dimension)
         return _call("diffusion", self._diffusion, x, law) + np.zeros(shape)
+
+
+class _LeftOut(Coefficients):
+    def __init__(self, whole: Coefficients) -> None:
+        self._whole, self.diagonal = whole, whole.diagonal
+        self.dimension, self.noise_dimension = whole.dimension, whole.noise_dimension
+
+    def drift(self, x: Array, law: Array, t: float = 0.0) -> Array:
+        return _each_alone(self._whole.drift, x, law)
+
+    def entries(self, x: Array, law: Array, t: float = 0.0) -> Array:
+        return _each_alone(self._whole.entries, x, law)
+
+
+def _each_alone(function: Coefficient, x: Array, law: Array) -> Array:
+    if law.shape[-2] == 1:
+        return function(x, law)
+    values = [function(x[..., [i], :], np.delete(law, i, axis=-2)) for i in range(x.shape[-2])]
+    return np.concatenate(values, axis=x.ndim - 2)
 
 
 def _call(name: str, function: Coefficient, x: Array, law: Array) -> Array:

@@ -2,13 +2,18 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.equations.circles import Circles
 from mvcheck.equations.coefficients import Coefficients
+from mvcheck.equations.evaluation import evaluate
+from mvcheck.equations.expression import Equation, Expression, uses_variable
 from mvcheck.equations.truncation import Truncation
+from mvcheck.equations.walls import Walls
 
 # Draws the (particles, d) starting states of one system.
 InitialLaw = Callable[[np.random.Generator, int], Array]
@@ -22,19 +27,29 @@ class Marginal:
     first: float
     second: float = 0.0
 
+    def draw(self, rng: np.random.Generator, particles: int) -> Array:
+        if self.kind == "point":
+            return np.full(particles, self.first)
+        return getattr(rng, self.kind)(self.first, self.second, particles)
+
+
+@dataclass(frozen=True)
+class Transformed:
+    """A formula in independent draws, of which number k is held as `State(k)`."""
+
+    formula: Expression
+    draws: tuple[Marginal, ...]
+
+    def draw(self, rng: np.random.Generator, particles: int) -> Array:
+        return evaluate(self.formula, IndependentLaw(self.draws)(rng, particles))
+
 
 @dataclass(frozen=True)
 class IndependentLaw:
-    marginals: tuple[Marginal, ...]
+    marginals: tuple[Marginal | Transformed, ...]
 
     def __call__(self, rng: np.random.Generator, particles: int) -> Array:
-        x = np.empty((particles, len(self.marginals)))
-        for k, law in enumerate(self.marginals):
-            if law.kind == "point":
-                x[:, k] = law.first
-            else:
-                x[:, k] = getattr(rng, law.kind)(law.first, law.second, particles)
-        return x
+        return np.stack([law.draw(rng, particles) for law in self.marginals], axis=1)
 
 
 @dataclass(frozen=True)
@@ -64,3 +79,28 @@ class Definition:
     spec: str = ""  # the built-in name or the path
     source: str = ""  # the text of the file
     citation: str = ""
+    intervals: Walls | None = None  # as declared under [domain]
+    circles: Circles | None = None
+    common_noise: tuple[int, ...] = ()  # columns of g, counted from 0
+    leaves_self_out: bool = False
+    stratonovich: Equation | None = None  # as it was stated. The coefficients are always Ito's
+
+    @cached_property
+    def is_autonomous(self) -> bool:
+        equation = self.coefficients.equation
+        return equation is None or not any(uses_variable(f, "t") for f in equation.formulas)
+
+    @property
+    def own_coefficients(self) -> Coefficients:
+        """For the particles of a system under that system's own law."""
+        return self.coefficients.without_self if self.leaves_self_out else self.coefficients
+
+    def normals(self, rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
+        """Standard increments (*shape, m), where the last axis of `shape` holds the particles."""
+        return self.shared(rng.normal(size=(*shape, self.coefficients.noise_dimension)))
+
+    def shared(self, dw: Array) -> Array:
+        """`dw` (..., M, m), in which every particle now has the first one's common noise."""
+        for column in self.common_noise:
+            dw[..., column] = dw[..., :1, column]
+        return dw

@@ -3,11 +3,18 @@
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.equations.expression import Apply, Expression, Number, State
+from mvcheck.equations.expression import Apply, Expression, Number, State, Variable
+from mvcheck.equations.operations import NUMPY
+
+MEAN_FIELD = 2.0**30  # the value of M where a law stands for infinitely many particles
 
 
 def evaluate(
-    expression: Expression, x: Array, law: Array | None = None, weights: Array | None = None
+    expression: Expression,
+    x: Array,
+    law: Array | None = None,
+    weights: Array | None = None,
+    time: float = 0.0,
 ) -> Array:
     """The value at each particle of `x` (..., M, d), with shape (..., M).
 
@@ -16,14 +23,18 @@ def evaluate(
     """
     others = (x if law is None else law)[..., None, :, :]
     own = x[..., :, None, :]
+    count = MEAN_FIELD if weights is not None else float(max(x.shape[-2], others.shape[-2]))
 
     def value(node: Expression) -> Array:
         if isinstance(node, Number):
             return np.full((1, 1), node.value)
         if isinstance(node, State):
-            return (others if node.primed else own)[..., node.index]
+            state = others.swapaxes(-2, -3) if node.in_law else others if node.primed else own
+            return state[..., node.index]
+        if isinstance(node, Variable):
+            return np.full((1, 1), time if node.name == "t" else count)
         if isinstance(node, Apply):
-            return getattr(np, node.operation)(*map(value, node.arguments))
+            return NUMPY[node.operation](*map(value, node.arguments))
         body = value(node.body)
         if weights is None:
             return body.mean(axis=-1, keepdims=True)

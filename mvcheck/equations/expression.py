@@ -2,14 +2,17 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import TypeAlias
+from typing import Literal, TypeAlias
 
 # Each operation and its number of arguments. The names are NumPy's.
+COMPARISONS = ("less", "less_equal", "greater", "greater_equal", "equal", "not_equal")
 OPERATIONS = {
     **dict.fromkeys(("add", "subtract", "multiply", "divide", "power", "minimum", "maximum"), 2),
-    **dict.fromkeys(("negative", "abs", "sign", "sqrt", "exp", "log"), 1),
+    **dict.fromkeys(("negative", "abs", "sign", "sqrt", "exp", "log", "erf", "heaviside"), 1),
     **dict.fromkeys(("sin", "cos", "tan", "arcsin", "arccos", "arctan"), 1),
     **dict.fromkeys(("sinh", "cosh", "tanh"), 1),
+    **dict.fromkeys(COMPARISONS, 2),
+    "where": 3,
 }
 
 
@@ -21,10 +24,19 @@ class Number:
 
 @dataclass(frozen=True)
 class State:
-    """A component of the particle's own state, or, if `primed`, of the one averaged over."""
+    """A component of the particle's own state, or, if `primed`, of the one averaged over.
+
+    The particle's own entry `in_law` differs from its state where a step evaluates at a new point.
+    """
 
     index: int
     primed: bool = False
+    in_law: bool = False
+
+
+@dataclass(frozen=True)
+class Variable:
+    name: Literal["t", "M"]  # time, or the number of particles
 
 
 @dataclass(frozen=True)
@@ -43,7 +55,7 @@ class Average:
     body: "Expression"
 
 
-Expression: TypeAlias = Number | State | Apply | Average
+Expression: TypeAlias = Number | State | Variable | Apply | Average
 
 
 @dataclass(frozen=True)
@@ -61,6 +73,14 @@ class Equation:
     @property
     def noise_dimension(self) -> int:
         return self.dimension if self.diagonal else len(self.diffusion[0])
+
+    @property
+    def formulas(self) -> tuple[Expression, ...]:
+        return sum(self.diffusion, self.drift)
+
+    def mapped(self, change: Callable[[Expression], Expression]) -> "Equation":
+        diffusion = tuple(tuple(map(change, row)) for row in self.diffusion)
+        return Equation(tuple(map(change, self.drift)), diffusion, self.diagonal)
 
     @property
     def matrix(self) -> tuple[tuple[Expression, ...], ...]:
@@ -108,3 +128,11 @@ def with_states(expression: Expression, change: Callable[[State], State]) -> Exp
         arguments = tuple(with_states(argument, change) for argument in expression.arguments)
         return Apply(expression.operation, arguments)
     return change(expression) if isinstance(expression, State) else expression
+
+
+def uses_variable(expression: Expression, *names: str) -> bool:
+    return any(isinstance(node, Variable) and node.name in names for node in walk(expression))
+
+
+def is_constant(expression: Expression) -> bool:
+    return all(isinstance(node, Number | Apply) for node in walk(expression))

@@ -1,14 +1,18 @@
 """Formulas run with NumPy, for work that is too short to be worth compiling."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.equations.calculus import derivative
-from mvcheck.equations.coefficients import Coefficient, Coefficients
-from mvcheck.equations.expression import Apply, Equation, Expression, Number, State
+from mvcheck.equations.coefficients import Coefficients
+from mvcheck.equations.expression import Apply, Equation, Expression, Number, State, Variable
+from mvcheck.equations.operations import NUMPY
+from mvcheck.equations.rewriting import without_self
+
+Runnable = Callable[[Array, Array, float], Array]
 
 
 class Tape:
@@ -20,7 +24,7 @@ class Tape:
         self.outputs = [self._place(formula) for formula in formulas]
 
     def _place(self, node: Expression) -> int:
-        if isinstance(node, Number | State):
+        if isinstance(node, Number | State | Variable):
             inputs: list[int] = []
             key: object = node
         elif isinstance(node, Apply):
@@ -34,18 +38,21 @@ class Tape:
             self.steps.append((node, inputs))
         return self._places[key]
 
-    def __call__(self, x: Array, law: Array) -> Array:
+    def __call__(self, x: Array, law: Array, t: float = 0.0, count: float = 0.0) -> Array:
         """(..., M, formulas), at states (..., M, d) under clouds (..., N, d)."""
         done: list[Array] = []
+        count = count or float(max(x.shape[-2], law.shape[-2]))
         with np.errstate(all="ignore"):
             for node, inputs in self.steps:
                 if isinstance(node, Number):
                     done.append(np.full((1, 1), node.value))
                 elif isinstance(node, State):
-                    k = node.index
-                    done.append(law[..., None, :, k] if node.primed else x[..., :, None, k])
+                    k, own = node.index, law if node.in_law else x
+                    done.append(law[..., None, :, k] if node.primed else own[..., :, None, k])
+                elif isinstance(node, Variable):
+                    done.append(np.full((1, 1), t if node.name == "t" else count))
                 elif isinstance(node, Apply):
-                    done.append(getattr(np, node.operation)(*(done[k] for k in inputs)))
+                    done.append(NUMPY[node.operation](*(done[k] for k in inputs)))
                 else:
                     done.append(done[inputs[0]].mean(axis=-1, keepdims=True))
         batch = np.broadcast_shapes(x.shape[:-2], law.shape[:-2])
@@ -62,39 +69,43 @@ class InterpretedCoefficients(Coefficients):
         self.equation, self.diagonal = equation, equation.diagonal
         self.dimension, self.noise_dimension = equation.dimension, equation.noise_dimension
 
-    def _runnable(self, formulas: Iterable[Expression]) -> Coefficient:
+    def _runnable(self, formulas: Iterable[Expression]) -> Runnable:
         return Tape(formulas)
 
-    def drift(self, x: Array, law: Array) -> Array:
-        return self._drift(x, law)
+    def drift(self, x: Array, law: Array, t: float = 0.0) -> Array:
+        return self._drift(x, law, t)
 
-    def entries(self, x: Array, law: Array) -> Array:
-        entries = self._entries(x, law)
+    def entries(self, x: Array, law: Array, t: float = 0.0) -> Array:
+        entries = self._entries(x, law, t)
         return entries if self.diagonal else _unfolded(entries, self.dimension, -1)
 
-    def drift_jacobian(self, x: Array, law: Array, shift: Array) -> Array:
-        return _unfolded(self._drift_jacobian(x, law), self.dimension, self.dimension)
+    def drift_jacobian(self, x: Array, law: Array, shift: Array, t: float = 0.0) -> Array:
+        return _unfolded(self._drift_jacobian(x, law, t), self.dimension, self.dimension)
 
-    def diffusion_jacobian(self, x: Array, law: Array, shift: Array) -> Array:
-        return _unfolded(self._diffusion_jacobian(x, law), self.dimension, -1, self.dimension)
+    def diffusion_jacobian(self, x: Array, law: Array, shift: Array, t: float = 0.0) -> Array:
+        return _unfolded(self._diffusion_jacobian(x, law, t), self.dimension, -1, self.dimension)
 
     @cached_property
-    def _drift(self) -> Coefficient:
+    def without_self(self) -> Coefficients:
+        return type(self)(self.equation.mapped(without_self))
+
+    @cached_property
+    def _drift(self) -> Runnable:
         return self._runnable(self.equation.drift)
 
     @cached_property
-    def _entries(self) -> Coefficient:
+    def _entries(self) -> Runnable:
         return self._runnable(g for row in self.equation.diffusion for g in row)
 
     @cached_property
-    def _drift_jacobian(self) -> Coefficient:
+    def _drift_jacobian(self) -> Runnable:
         return self._slopes(self.equation.drift)
 
     @cached_property
-    def _diffusion_jacobian(self) -> Coefficient:
+    def _diffusion_jacobian(self) -> Runnable:
         return self._slopes(g for row in self.equation.matrix for g in row)
 
-    def _slopes(self, formulas: Iterable[Expression]) -> Coefficient:
+    def _slopes(self, formulas: Iterable[Expression]) -> Runnable:
         return self._runnable(derivative(f, k) for f in formulas for k in range(self.dimension))
 
 

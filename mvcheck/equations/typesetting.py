@@ -1,11 +1,21 @@
 """The equation as TeX, in the subset that matplotlib's mathtext can draw."""
 
+import math
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
 from mvcheck.equations.definition import Definition
-from mvcheck.equations.expression import Apply, Average, Expression, Number, State, free_states
+from mvcheck.equations.expression import (
+    COMPARISONS,
+    Apply,
+    Average,
+    Expression,
+    Number,
+    State,
+    Variable,
+    free_states,
+)
 
 _LINES = 6  # a longer system shows its first two components and its last
 _TERMS = 8  # a longer sum or product shows its first three operands and its last
@@ -16,12 +26,13 @@ _SUM, _PRODUCT, _POWER, _ATOM = range(4)
 _LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau"
 _UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
 _GREEK = frozenset(f"{_LOWER} upsilon phi chi psi omega {_UPPER}".split())
+_SIGNS = dict(zip(COMPARISONS, ("<", r"\leq", ">", r"\geq", "=", r"\neq"), strict=True))
 _ZERO = Number(0.0)
 
 
 def equation_lines(definition: Definition) -> list[str]:
     """One line a component, then the parameters, without dollar signs. Empty for callables."""
-    equation = definition.coefficients.equation
+    equation = definition.stratonovich or definition.coefficients.equation
     if equation is None:
         return []
     printer = _Printer([_name(name) for name in definition.state])
@@ -29,9 +40,16 @@ def equation_lines(definition: Definition) -> list[str]:
     def line(k: int) -> str:
         row = equation.diffusion[k]
         columns = [k] if equation.diagonal else range(len(row))
-        labels = [f"_{{{j + 1}}}" * (equation.noise_dimension > 1) for j in columns]
+        labels = [
+            f"_{{{j + 1}}}" * (equation.noise_dimension > 1)
+            + "^{0}" * (j in definition.common_noise)
+            for j in columns
+        ]
+        circle = r"\circ " * (definition.stratonovich is not None)
         parts = [(equation.drift[k], r"\mathrm{d}t")]
-        parts += [(g, rf"\mathrm{{d}}B{label}") for g, label in zip(row, labels, strict=True)]
+        parts += [
+            (g, rf"{circle}\mathrm{{d}}B{label}") for g, label in zip(row, labels, strict=True)
+        ]
         parts = [part for part in parts if part[0] != _ZERO]
         terms = [printer.differential(*part) if part else r"\cdots" for part in _ends(parts, 5, 2)]
         right = " + ".join(terms).replace("+ -", "- ") or "0"
@@ -43,7 +61,30 @@ def equation_lines(definition: Definition) -> list[str]:
         f"{_name(pair[0])} = {_number(pair[1])}" if pair else r"\ldots"
         for pair in _ends(list(definition.parameters.items()), 10, 8)
     ]
-    return [*lines, r",\quad ".join(values)] if values else lines
+    return [*lines, *(r",\quad ".join(line) for line in (_remarks(definition), values) if line)]
+
+
+def _remarks(definition: Definition) -> list[str]:
+    def end(value: float) -> str:
+        return _number(value) if math.isfinite(value) else "-" * (value < 0) + r"\infty"
+
+    names, walls, circles = (
+        list(map(_name, definition.state)),
+        definition.intervals,
+        definition.circles,
+    )
+    remarks = [
+        rf"{name} \in [{end(low)}, {end(high)}]"
+        for name, low, high in (zip(names, walls.low, walls.high, strict=True) if walls else ())
+        if math.isfinite(low) or math.isfinite(high)
+    ]
+    for k, period in zip(circles.components, circles.period, strict=True) if circles else ():
+        remarks.append(rf"{names[k]}\ \mathrm{{mod}}\ {_number(period)}")
+    remarks = [remark or r"\ldots" for remark in _ends(remarks, _LINES, 2)]
+    remarks += [r"B^{0}\ \mathrm{is\ common\ to\ all\ particles}"] * bool(definition.common_noise)
+    return (
+        remarks + [r"\mathbb{E}\ \mathrm{leaves\ the\ particle\ out}"] * definition.leaves_self_out
+    )
 
 
 def _ends(items: Sequence, most: int, first: int) -> list:
@@ -128,6 +169,8 @@ class _Printer:
         if isinstance(node, State):
             name = self.states[node.index]
             return (rf"{name}^{{\prime}}", _POWER) if node.primed and self.primes else (name, _ATOM)
+        if isinstance(node, Variable):
+            return node.name, _ATOM
         if self.levels == 0:
             return r"\left(\cdots\right)", _ATOM
         self.levels -= 1
@@ -155,6 +198,11 @@ class _Printer:
             return rf"{'-' * minus}\frac{{{top[minus:]}}}{{{self.plain(last)}}}", _POWER
         if operation == "power":
             return f"{self.at_least(_ATOM, first)}^{{{self.exponent(last)}}}", _POWER
+        if operation in _SIGNS:
+            return (
+                rf"\mathbf{{1}}_{{{self.plain(first)} {_SIGNS[operation]} {self.plain(last)}}}",
+                _POWER,
+            )
         inside = ", ".join(map(self.plain, node.arguments))
         if operation == "abs":
             return rf"\left|{inside}\right|", _ATOM

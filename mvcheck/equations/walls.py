@@ -24,6 +24,32 @@ class Walls:
     low: tuple[float, ...]  # infinite where there is none
     high: tuple[float, ...]
 
+    @classmethod
+    def nowhere(cls, dimension: int) -> "Walls":
+        return cls((-math.inf,) * dimension, (math.inf,) * dimension)
+
+    @property
+    def bounded(self) -> Array:
+        """The components that have an end."""
+        return np.isfinite(self.low) | np.isfinite(self.high)
+
+    def contain(self, x: Array) -> Array:
+        """Strictly, for each component."""
+        return ~((x <= self.low) | (x >= self.high)) | ~self.bounded
+
+    def reflected(self, x: Array, margin: Array | float = 0.0) -> Array:
+        """What lies beyond a wall is mirrored back, and then kept `margin` away from it."""
+        if not self.bounded.any():
+            return x
+        low, high = np.array(self.low), np.array(self.high)
+        width = high - low
+        with np.errstate(invalid="ignore"):
+            between = high - np.abs((x - low) % (2 * width) - width)
+            beside = np.where(np.isfinite(low), low + np.abs(x - low), high - np.abs(high - x))
+            mirrored = np.where(np.isfinite(width), between, beside)
+        margin = np.minimum(margin, width / 4)
+        return np.where(self.contain(x), x, mirrored).clip(low + margin, high - margin)
+
     def keep_inside(self, x: Array, mean: Array, noise: Array, spread: Array, step: Array) -> Array:
         """`step` from x, redrawn near a wall. Its mean, noise and the noise's spread are given.
 

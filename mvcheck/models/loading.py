@@ -1,8 +1,10 @@
 """Finds models by built-in name or by path."""
 
 import os
+import re
 import tomllib
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 
 from mvcheck.decoding import read_text
@@ -10,19 +12,23 @@ from mvcheck.equations import limits
 from mvcheck.equations.formulas.tokens import canonical
 from mvcheck.equations.reading.model_file import ModelFile, Overrides, unknown_parameter
 from mvcheck.errors import InputError, unknown_name
+from mvcheck.importing import import_object
 from mvcheck.models.model import Model, model_of
 
 _BUILTIN = Path(__file__).parents[1] / "equations" / "builtin"
 
 
 def load_model(name_or_path: str | os.PathLike[str], parameters: Overrides | None = None) -> Model:
-    """A built-in model, or the model in a TOML file.
+    """A built-in model, the model in a TOML file, or a `Model` given as "file.py:name".
 
     `parameters` replaces values of the file's [parameters] with numbers or formulas:
 
         load_model("quadratic-nd", {"d": 6})
     """
-    return model_of(_open(name_or_path).define(parameters or {}))
+    source = _open(name_or_path)
+    if isinstance(source, Model):
+        return load_models([source], parameters)[0]
+    return model_of(source.define(parameters or {}))
 
 
 def load_models(
@@ -50,7 +56,7 @@ def _builtin_paths() -> dict[str, Path]:
     return {path.stem: path for path in sorted(_BUILTIN.glob("*.toml"), key=lambda path: path.stem)}
 
 
-def _open(name_or_path: object) -> ModelFile:
+def _open(name_or_path: object) -> ModelFile | Model:
     if not isinstance(name_or_path, str | os.PathLike):
         raise InputError(
             "A model is a built-in name, the path of a TOML file or an mvcheck.Model, "
@@ -59,6 +65,8 @@ def _open(name_or_path: object) -> ModelFile:
     spec, builtin = os.fspath(name_or_path), _builtin_paths()
     if isinstance(name_or_path, str) and spec in builtin:
         return ModelFile(read_text(builtin[spec], limits.FILE_BYTES), spec)
+    if spec.endswith(".py") or re.search(r"\.py::?[\w.]+$", spec):
+        return _imported(spec)
     path = os.path.expanduser(spec)
     if not os.path.exists(path):
         if os.path.isfile(f"{path}.toml"):
@@ -66,6 +74,14 @@ def _open(name_or_path: object) -> ModelFile:
         if not os.path.dirname(spec) and not spec.lower().endswith(".toml"):
             raise unknown_name("model", spec, builtin, ", or give the path of a TOML file")
     return ModelFile(read_text(path, limits.FILE_BYTES), spec)
+
+
+def _imported(spec: str) -> Model:
+    place, _, name = (f"{spec}:model" if spec.endswith(".py") else spec).rpartition(":")
+    model = import_object(place.removesuffix(":"), name, "model")
+    if not isinstance(model, Model):
+        raise InputError(f"{spec} is a {type(model).__name__}. It must be an mvcheck.Model.")
+    return model_of(replace(model.definition, spec=spec))
 
 
 def _parameter_names(source: ModelFile | Model) -> Iterable[str]:

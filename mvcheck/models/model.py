@@ -1,6 +1,8 @@
 """The model as a scheme sees it."""
 
 from collections.abc import Callable, Mapping, Sequence
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +12,7 @@ from mvcheck.analysis.analysis import Analysis
 from mvcheck.analysis.noise_kind import NoiseKind
 from mvcheck.arrays import Array
 from mvcheck.equations.callables import define
-from mvcheck.equations.coefficients import Coefficient
+from mvcheck.equations.coefficients import Coefficient, Coefficients
 from mvcheck.equations.definition import Definition, InitialLaw
 
 
@@ -34,6 +36,8 @@ class Model:
     # For mvcheck's own use: what the author stated, and what was found out from it.
     definition: Definition
     analysis: Analysis
+    stated: "Model | None" = None  # the model that this one is a variant of
+    time: float = 0.0
 
     def __init__(
         self,
@@ -64,26 +68,36 @@ class Model:
     def noise_dimension(self) -> int:
         return self.definition.coefficients.noise_dimension
 
+    def at(self, t: float) -> "Model":
+        """The same model, at the time t."""
+        model = copy(self)
+        model.time = float(t)
+        return model
+
     def drift(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
-        """f, (..., M, d). `law` is the particles of the empirical measure, by default `x`."""
-        return self.definition.coefficients.drift(*self._states(x, law))
+        """Ito's f, (..., M, d). `law` is the particles of the empirical measure, by default `x`."""
+        coefficients, x, law = self._states(x, law)
+        return coefficients.drift(x, law, self.time)
 
     def diffusion(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
         """g, always the full (..., M, d, m)."""
-        return self.definition.coefficients.diffusion(*self._states(x, law))
+        coefficients, x, law = self._states(x, law)
+        return coefficients.diffusion(x, law, self.time)
 
     def noise(self, x: ArrayLike, dw: ArrayLike, law: ArrayLike | None = None) -> Array:
         """g dw, (..., M, d)."""
-        x, law = self._states(x, law)
-        return self.definition.coefficients.noise(x, np.asarray(dw, dtype=float), law)
+        coefficients, x, law = self._states(x, law)
+        return coefficients.noise(x, np.asarray(dw, dtype=float), law, self.time)
 
     def drift_jacobian(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
         """df_i/dx_k with the law held fixed, (..., M, d, d)."""
-        return self.definition.coefficients.drift_jacobian(*self._with_shift(x, law))
+        coefficients, x, law = self._states(x, law)
+        return coefficients.drift_jacobian(x, law, self._shift(x), self.time)
 
     def diffusion_jacobian(self, x: ArrayLike, law: ArrayLike | None = None) -> Array:
         """dg_ij/dx_k with the law held fixed, (..., M, d, m, d)."""
-        return self.definition.coefficients.diffusion_jacobian(*self._with_shift(x, law))
+        coefficients, x, law = self._states(x, law)
+        return coefficients.diffusion_jacobian(x, law, self._shift(x), self.time)
 
     @property
     def noise_kind(self) -> NoiseKind:
@@ -100,13 +114,18 @@ class Model:
         return np.array(self.analysis.truncation.centre or np.zeros(self.dimension), dtype=float)
 
     def truncate(self, x: ArrayLike, dt: float) -> Array:
-        """The projection of each particle on the ball, as a new array."""
+        """The projection of each particle on the ball, as a new array. Angles are left alone."""
         x = np.asarray(x, dtype=float)
         if x.shape[-1:] != (self.dimension,):
             raise ValueError(f"x must have the shape (..., {self.dimension}), not {x.shape}.")
-        return self.definition.coefficients.project(x, self.centre, self.radius(dt))
+        project, circles = self.definition.coefficients.project, self.definition.circles
+        if circles is None:
+            return project(x, self.centre, self.radius(dt))
+        is_angle = np.isin(np.arange(self.dimension), circles.index)
+        rest = project(np.where(is_angle, self.centre, x), self.centre, self.radius(dt))
+        return np.where(is_angle, x, rest)
 
-    def _states(self, x: ArrayLike, law: ArrayLike | None) -> tuple[Array, Array]:
+    def _states(self, x: ArrayLike, law: ArrayLike | None) -> tuple[Coefficients, Array, Array]:
         x = np.asarray(x, dtype=float)
         law = x if law is None else np.asarray(law, dtype=float)
         for name, array in (("x", x), ("law", law)):
@@ -114,15 +133,30 @@ class Model:
                 raise ValueError(
                     f"{name} must have the shape (..., M, {self.dimension}), not {array.shape}."
                 )
-        return x, law
+        if circles := self.definition.circles:
+            x, law = (circles.wrapped(x),) * 2 if law is x else map(circles.wrapped, (x, law))
+        is_own_law = x.shape[-2] == law.shape[-2]
+        return (
+            self.definition.own_coefficients if is_own_law else self.definition.coefficients,
+            x,
+            law,
+        )
 
-    def _with_shift(self, x: ArrayLike, law: ArrayLike | None) -> tuple[Array, Array, Array]:
-        x, law = self._states(x, law)
+    def _shift(self, x: Array) -> Array:
         is_exact = self.definition.coefficients.equation is not None
-        return x, law, x if is_exact else self.analysis.scales.shift(x)
+        return x if is_exact else self.analysis.scales.shift(x)
 
 
 def model_of(definition: Definition, analysis: Analysis | None = None) -> Model:
     model = Model.__new__(Model)
     model.definition, model.analysis = definition, analysis or Analysis(definition)
     return model
+
+
+def leaving_self_out(model: Model) -> Model:
+    """The equation that a scheme with law="others" solves. The scheme itself is handed `model`."""
+    if model.definition.leaves_self_out:
+        return model
+    variant = model_of(replace(model.definition, leaves_self_out=True), model.analysis)
+    variant.stated = model
+    return variant

@@ -12,18 +12,21 @@ from mvcheck.checks.figures import guide, line
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
 from mvcheck.notation import show_step
-from mvcheck.paper.pictures import density_map, ecdf, ecdf_line
+from mvcheck.paper.pictures import ecdf, ecdf_line
 from mvcheck.paper.rates import CUBIC
 from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
 from mvcheck.paper.sizes import PUBLISHED
 from mvcheck.paper.study import Study
 from mvcheck.paper.truth import exact_law, ks_distance
 from mvcheck.results import Cell, Figure, Table
+from mvcheck.stats.densities import density_map
 from mvcheck.stats.distances import kolmogorov
+from mvcheck.stats.joint import excess_transport, max_sliced
 from mvcheck.stats.verdict import Measurement
 
 # The smallest distance that the paper's own test rejects: two samples of 6000, at the 5 % level.
 KS_TOLERANCE = 1.358 * math.sqrt(2 / PUBLISHED["long-run"].systems)
+_JOINT = 0.1  # of the spread, as in the checks
 _STARTS = {"from N(0, I)": Normal(0, 1), "from (1, 1)": Normal(1, 0)}
 _GRID = np.linspace(-1, 1, 61)
 _NOTES = [
@@ -45,7 +48,10 @@ def _long_run(setup: PaperSetup, name: str) -> tuple[SizedExperiment, Array]:
 
 
 def _figures(clouds: dict[str, Array], exact: InvariantLaw) -> list[Figure]:
-    figures = [density_map(f"Density {label}", cloud, _GRID) for label, cloud in clouds.items()]
+    figures = [
+        density_map(f"Density {label}", cloud, [_GRID] * 2, ["x1", "x2"])
+        for label, cloud in clouds.items()
+    ]
     gaps = []
     for k, name in enumerate(("x1", "x2")):
         series = [ecdf_line(label, cloud[..., k], _GRID) for label, cloud in clouds.items()]
@@ -74,6 +80,17 @@ def _ks_table(title: str, clouds: Array, others: Array) -> Table:
     return Table(title=title, columns=["sample", "KS distance", "p-value"], rows=rows)
 
 
+def _joint(what: str, clouds: Array, others: Array) -> Measurement:
+    unit = others.std(axis=(0, 1))
+    sliced = max_sliced(clouds / unit, others / unit)
+    excess, floor = excess_transport(clouds / unit, others / unit)
+    detail = (
+        "max-sliced W2 of the joint laws, in units of each component's spread. Exact transport on "
+        f"subsamples costs {excess.value:.1g} more than its floor of {floor:.2g}"
+    )
+    return Measurement(f"joint distance between the {what}", sliced.distance, None, _JOINT, detail)
+
+
 def _two_starts(setup: PaperSetup) -> Evidence:
     runs = {name: _long_run(setup, name) for name in _STARTS}
     simulations, (first, second) = zip(*runs.values(), strict=True)
@@ -84,7 +101,7 @@ def _two_starts(setup: PaperSetup) -> Evidence:
         detail="the larger of the two components'; the starts have independent noise",
     )
     return Evidence(
-        [replace(measurement, rests_on=simulations)],
+        [replace(m, rests_on=simulations) for m in (measurement, _joint("starts", first, second))],
         _figures(
             dict(zip(runs, (first, second), strict=True)),
             exact_law(setup.simulators[CUBIC].model, 1),
@@ -117,7 +134,11 @@ def _fine_step(setup: PaperSetup) -> Evidence:
         detail=f"with {coarse_step}; the law comes from quadrature, not from a simulation",
     )
     return Evidence(
-        [replace(between, rests_on=[pair]), replace(to_exact, rests_on=[long_run])],
+        [
+            replace(between, rests_on=[pair]),
+            replace(_joint("steps", fine, coarse), rests_on=[pair]),
+            replace(to_exact, rests_on=[long_run]),
+        ],
         _figures({f"with {fine_step}": fine, f"with {coarse_step}": coarse}, exact),
         tables=[
             _ks_table(

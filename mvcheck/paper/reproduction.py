@@ -76,7 +76,7 @@ def carry_out(
         return report
 
     try:
-        with open_workers(jobs, None) as workers:
+        with open_workers(jobs, None, trusted=True) as workers:
             simulators = Simulators(programme.seed, workers)
             for study in programme.studies:
                 if study.model not in models:

@@ -26,7 +26,7 @@ from mvcheck.paper.study import Study
 from mvcheck.results import Cell, Table
 from mvcheck.schemes import tem
 from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.intervals import jackknife
 from mvcheck.stats.verdict import Measurement
 

@@ -136,3 +136,15 @@ def reasons(result: Result) -> list[str]:
     if result.reason:
         return [result.reason]
     return [claim_line(claim) for claim in doubtful_claims(result)] or ["No reason was recorded."]
+
+
+def remarks(report: Report) -> list[str]:
+    """Each once, with the places where it holds if there are several."""
+    places = {(result.model, result.scheme) for result in report.results}
+    lines = []
+    for remark, results in grouped(report.results, lambda result: result.remarks).items():
+        where = distinct(
+            f"{r.model} ({r.scheme})" if several_schemes(report) else r.model for r in results
+        )
+        lines.append(f"On {listed(where)}: {remark}" if len(places) > 1 else remark)
+    return lines

@@ -54,7 +54,8 @@ def _add_result(suite: Element, result: Result) -> None:
     case = _add(
         suite,
         "testcase",
-        classname=f"mvcheck.{result.scheme}".rstrip("."),
+        # Jenkins takes all before the last dot for a package.
+        classname=f"mvcheck.{result.scheme.replace('.', '_')}".rstrip("."),
         name=f"{result.check}[{result.model}]",
         time=f"{result.seconds:.3f}",
     )

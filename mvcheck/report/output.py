@@ -1,9 +1,10 @@
 """Writes all the files of a report into a folder."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
-from mvcheck.files import write_text
+from mvcheck.files import prepare_folder, write_text
 from mvcheck.report.junit import render_junit
 from mvcheck.report.markdown import render_markdown
 from mvcheck.report.wording import counterexample_file
@@ -15,8 +16,17 @@ DRAWN_FILES = ("report.html", "junit.xml", "summary.md")
 
 def write_reports(report: Report, folder: str | os.PathLike[str]) -> Path:
     """Returns the page's path. The JSON goes first, since the rest can be drawn from it."""
+    withdraw_reports(Path(folder))
     save_report(report, Path(folder, "report.json"))
     return draw_reports(report, Path(folder))
+
+
+def withdraw_reports(folder: Path) -> None:
+    """Remove what CI would take for this run's verdict. The JSON is replaced, and not removed."""
+    prepare_folder(folder)
+    for name in DRAWN_FILES:
+        with suppress(OSError):
+            (folder / name).unlink()
 
 
 def draw_reports(report: Report, folder: Path) -> Path:

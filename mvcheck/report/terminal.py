@@ -139,9 +139,9 @@ def _print_extras(report: Report, out: Printer) -> None:
         out.heading(table.title)
         rows = [[Text(wording.printable(cell(value))) for value in row] for row in table.rows]
         out.table(table.columns, rows)
-    if report.notes:
+    if notes := [*arrangement.remarks(report), *report.notes]:
         out.heading("Notes")
-    for note in report.notes:
+    for note in notes:
         out.bullet(note)
 
 

@@ -57,6 +57,8 @@ def not_checked(report: Report) -> str:
             place = f"{model} ({scheme})" if len(report.schemes) > 1 else model
             places.setdefault(listed(gaps), {})[place] = None
     parts = [f"{gaps} on {listed(where)}" for gaps, where in places.items()]
+    if omitted := sum(result.sizing == "none" for result in report.results):
+        parts.append(f"{counted(omitted, 'check')} that did not fit the budget")
     if any(r.check == "any-equation" and r.verdict == "skipped" for r in report.results):
         parts.append("other equations")
     return f"Not checked: {'; '.join(parts)}." if parts else ""
@@ -112,7 +114,7 @@ def explain(result: Result) -> str:
         verdict = claim_verdict(claim)
         lines.append(f"  [{verdict}] {claim_line(claim)}" if verdict else f"  {claim_line(claim)}")
     lines += [f"Diagnosis: {sentence}" for sentence in result.diagnosis]
-    lines += [f"Note: {note}" for note in result.notes]
+    lines += [f"Note: {note}" for note in dict.fromkeys([*result.remarks, *result.notes])]
     if result.counterexample:
         lines.append(f"The smallest equation found, as a model file:\n{result.counterexample}")
     if result.repeat:

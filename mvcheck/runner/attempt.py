@@ -8,7 +8,7 @@ import numpy as np
 
 from mvcheck.checks.check import Check, NotApplicable, SetupT, Undecidable
 from mvcheck.checks.setup import ObservedOverflow
-from mvcheck.engine.workers import WorkerLost
+from mvcheck.engine.workers import TimedOut, WorkerLost
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.results import Claim, Result
 from mvcheck.runner.sequential import Outcome, measure_until_decided
@@ -16,10 +16,7 @@ from mvcheck.schemes.calling import Overflow
 from mvcheck.stats.verdict import combine
 
 CRASHED = "The scheme could not be run."
-WORKERS_DIED = (
-    "The worker processes died during this check: either the scheme crashes them, or memory ran "
-    "out."
-)
+WORKERS_DIED = "Memory ran out during this check, or the worker processes died or went away."
 
 
 def blank_result(check: Check, model: str, scheme: str) -> Result:
@@ -42,6 +39,8 @@ def attempt(
         result = blank.updated(reason=str(refusal))
     except Undecidable as trouble:
         result = blank.updated(verdict="inconclusive", reason=str(trouble))
+    except TimedOut as stuck:
+        result = blank.updated(verdict="inconclusive", reason=str(stuck))
     except (WorkerLost, MemoryError):
         result = blank.updated(verdict="inconclusive", reason=WORKERS_DIED)
     except SchemeError as error:
@@ -61,7 +60,7 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         notes.append("Systems were added, since the first ones left a claim undecided.")
     if effort.refinements:
         notes.append(
-            "The theorem is for small steps and long times, so after a miss the experiment was "
+            "The theorem is for small steps and long times, so after a miss or a bend it was "
             f"refined {'once' if effort.refinements == 1 else 'twice'}. These are the last sizes."
         )
     result = blank.updated(
@@ -73,6 +72,7 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         errors=outcome.errors,
         notes=notes,
         counterexample=evidence.counterexample,
+        remarks=evidence.remarks,
     )
     if failed := outcome.with_verdict("fail"):
         # Claims that fail together have one cause, and the first tells it.

@@ -29,9 +29,12 @@ _BETTER = 0.99  # an error ratio surely below this is more than rounding
 
 def baseline_model(info: ModelInfo) -> Model:
     """The baseline's model as it is now; as it was stored, if its file is not to be found."""
-    if info.spec in builtin_models() or os.path.exists(info.spec) or not info.source:
-        return load_model(info.spec, info.overrides)
-    return model_of(ModelFile(info.source, info.spec).define(info.overrides))
+    # One made on Windows holds its path with backslashes.
+    specs = (info.spec, info.spec.replace("\\", "/"))
+    spec = next((spec for spec in specs if os.path.exists(spec)), None)
+    if spec or info.spec in builtin_models() or not info.source:
+        return load_model(spec or specs[-1], info.overrides)
+    return model_of(ModelFile(info.source, specs[-1]).define(info.overrides))
 
 
 def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:
@@ -83,12 +86,14 @@ def compare_with_baseline(
     new: Report, session: Session, old: Report, path: str, margin: float
 ) -> Report:
     plan = session.plan
+    if not new.complete:
+        return new
     before = {(result.check, result.model): result for result in old.results}
     changes = []
     for (scheme, model, _), result in zip(plan.cases, new.results, strict=True):
         stored = before.get((result.check, result.model))
         pairs = []
-        if stored and model and result.errors:
+        if stored and model and result.errors and result.verdict != "fail":
             pairs = _paired_errors(stored, result, session.setup(scheme, model))
         changes.append(_change(stored, result, pairs, margin, plan.alpha))
     notes = [
@@ -145,7 +150,7 @@ def _change(
     if rise > 0:
         change = amended("better")
     if not pairs:
-        if old.errors and new.errors:
+        if old.errors and new.errors and new.verdict != "fail":
             return amended("worse", "The baseline's experiment cannot be repeated. Make a new one.")
         if is_moot and old.verdict != "skipped":
             return amended("not compared", new.reason)

@@ -5,6 +5,8 @@ from dataclasses import replace
 
 from mvcheck.checks.finite_time.ladder import UNCONVERGED
 from mvcheck.checks.profiles import PROFILES
+from mvcheck.checks.sizes import Sizes
+from mvcheck.engine.workers import TIMEOUT, TimedOut
 from mvcheck.results import Result
 from mvcheck.runner.attempt import WORKERS_DIED
 from mvcheck.runner.judging import REFERENCE_FAILS
@@ -19,6 +21,9 @@ def command(plan: Plan, **more: object) -> str:
     options: dict[str, object] = {"profile": plan.profile.name, "seed": plan.seed}
     options |= {"false_alarm": plan.false_alarm} if plan.false_alarm != FALSE_ALARM else {}
     options |= {"horizon": plan.horizon} if plan.horizon else {}
+    options |= {"sizes": str(plan.sizes[""])} if "" in plan.sizes else {}
+    options |= {"timeout": plan.timeout} if plan.timeout != TIMEOUT else {}
+    options |= {"budget": plan.budget} if plan.budget else {}
     options |= more
     # Naming the usual models would leave the generated equations out.
     definitions = [m.definition for m in plan.models if plan.named or not plan.generates]
@@ -49,6 +54,8 @@ def with_commands(result: Result, plan: Plan, case: Case) -> Result:
     if result.verdict == "skipped" and not result.claims:
         return result
     alone = replace(plan.only(case), named=True, false_alarm=plan.alpha * FEWEST_SHARES)
+    sizes = {"": Sizes.parse(result.sizing)} if result.sizing else {}
+    alone = replace(alone, sizes=sizes, budget=None)
     settle = _settling(result, alone) if result.verdict == "inconclusive" else ""
     return result.updated(repeat=command(alone), settle=settle)
 
@@ -56,6 +63,10 @@ def with_commands(result: Result, plan: Plan, case: Case) -> Result:
 def _settling(result: Result, plan: Plan) -> str:
     if result.reason == WORKERS_DIED:
         return command(plan, jobs=1)
+    if result.reason == str(TimedOut(plan.timeout)):
+        return command(replace(plan, timeout=10 * plan.timeout))
+    if not result.claims and result.reason != REFERENCE_FAILS and "reference" not in result.reason:
+        return command(plan)  # once the scheme is changed as the reason says
     if result.reason == REFERENCE_FAILS and (spec := plan.models[0].definition.spec):
         values = [f"--set={k}={v:.17g}" for k, v in plan.models[0].definition.overrides.items()]
         return shlex.join(["mvcheck", "audit", spec, *values])

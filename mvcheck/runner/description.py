@@ -35,11 +35,15 @@ def model_fingerprint(model: Model) -> str:
     cloud = definition.initial(np.random.default_rng(0), 5)
     x = cloud + np.sqrt(np.arange(1.0, cloud.size + 1)).reshape(cloud.shape) / 7
     equation = definition.coefficients.equation
+    times = [0.0] if definition.is_autonomous else [0.0, 0.013, 0.37, 1.9, 11.0]
     with np.errstate(all="ignore"):
         if equation is None:
             values = [model.drift(x[None]), definition.coefficients.entries(x[None], x[None])]
         else:
             formulas = [*equation.drift, *(g for row in equation.diffusion for g in row)]
-            values = [evaluate(formula, x) for formula in formulas]
+            values = [evaluate(formula, x, time=t) for formula in formulas for t in times]
     numbers = np.concatenate([np.ravel(value) for value in (cloud, *values)])
-    return fingerprint(" ".join(f"{number + 0.0:.6g}" for number in numbers))
+    # A model that has none of these keeps the fingerprint that its baselines hold.
+    features = (definition.intervals, definition.circles, definition.common_noise)
+    words = [f"{number + 0.0:.6g}" for number in numbers] + [repr(f) for f in features if f]
+    return fingerprint(" ".join(words + ["others"] * definition.leaves_self_out))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
 
@@ -10,8 +9,8 @@ from mvcheck.checks.check import Check
 from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.local_error.claims import local_error
 from mvcheck.checks.setup import Setup
-from mvcheck.engine.simulator import Simulator
-from mvcheck.errors import SchemeError
+from mvcheck.engine.workers import TimedOut, WorkerLost
+from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.results import Result
 from mvcheck.runner.attempt import CRASHED, WORKERS_DIED, attempt, blank_result
 from mvcheck.schemes.declaration import Claims
@@ -22,33 +21,46 @@ REFERENCE_FAILS = (
 )
 _THEOREM_STANDS = "The theorem stands behind this result: the model meets its assumptions."
 _REFERENCE_STANDS = "The reference stands behind this result: it was run on the same experiment."
+_NOT_PURSUED = "The first sizes left it open, and more are no use until `consistency` passes."
 _REFERENCE_WEAK_ORDER = 1.0
+_PATIENCE = 2  # further rounds, in which the reference must show a property that no theorem gives
 
 
 def judge(
-    check: Check[Setup], setup: Setup, alpha: float, named: bool, reference: Callable[[], Simulator]
+    check: Check[Setup], setup: Setup, alpha: float, named: bool, doomed: bool = False
 ) -> Result:
-    """A check that was `named` runs whatever it needs. `reference` simulates TEM."""
+    """A check that was `named` runs whatever it needs.
+
+    If the run is `doomed` by a wrong equation, what the first round leaves open is not pursued.
+    """
     blank = blank_result(check, setup.model.name, setup.scheme.name)
 
     def run(setup: Setup) -> Result:
         return attempt(check, setup, alpha, blank, lambda: not _solves_another_equation(setup))
 
-    @cache
-    def on_reference() -> Result:
+    def on_reference(patience: int | None) -> Result:
         claims = Claims(weak_order=min(setup.claims.weak_order, _REFERENCE_WEAK_ORDER))
-        return run(replace(setup, simulator=reference(), held_to=claims))
+        simulator = setup.simulator.reference
+        return run(replace(setup, simulator=simulator, held_to=claims, patience=patience))
 
+    if setup.scheme.obstacle:
+        return blank.updated(verdict="inconclusive", reason=setup.scheme.obstacle)
     if check.pathwise and setup.strong_order is None:
-        return blank.updated(reason="It compares paths, and the scheme claims no strong order.")
-    with np.errstate(all="ignore"):
-        lacking, outside = _unmet(check.needs, setup), _unmet(check.hypotheses, setup)
+        return blank.updated(reason="It compares paths, and the scheme is judged in law only.")
+    try:
+        with np.errstate(all="ignore"):
+            lacking, outside = _unmet(check.needs, setup), _unmet(check.hypotheses, setup)
+    except (WorkerLost, MemoryError):
+        return blank.updated(verdict="inconclusive", reason=WORKERS_DIED)
     if outside and not lacking and not check.measures_reference:
-        lacking = _reference_lacks(outside, on_reference())
+        lacking = _reference_lacks(outside, on_reference(_PATIENCE))
     if lacking and not named:
         return blank.updated(reason=lacking, basis="reference" if outside else "theorem")
 
-    result = run(setup)
+    gives_up = doomed and _solves_another_equation(setup)
+    result = run(replace(setup, patience=0) if gives_up else setup)
+    if gives_up and result.verdict == "inconclusive" and result.claims:
+        return blank.updated(reason=_NOT_PURSUED)
     if lacking:
         result = result.updated(notes=[*result.notes, f"Run because it was named. {lacking}"])
     elif check.hypotheses and result.verdict != "skipped":
@@ -57,8 +69,9 @@ def judge(
         result = result.updated(basis=basis, notes=[note, *result.notes])
     if result.reason == CRASHED:  # which nothing excuses
         return result
-    is_suspect = result.verdict == "fail" and not lacking and not result.counterexample
-    if is_suspect and not _solves_another_equation(setup) and on_reference().verdict == "fail":
+    is_suspect = result.verdict == "fail" and bool(check.hypotheses) and not lacking
+    is_suspect &= not outside or check.measures_reference  # or the reference has passed already
+    if is_suspect and not _solves_another_equation(setup) and on_reference(None).verdict == "fail":
         result = _reference_fails_too(result, check, setup)
     return _as_expected(result, setup.claims.expected_failures.get(check.id))
 
@@ -78,7 +91,7 @@ def _reference_lacks(outside: str, seen: Result) -> str | None:
 
 def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
     """The fault may then lie in the model's truncation or constants."""
-    uses_gap = bool(check.needs) and {"lambda1_bar", "lambda2_bar"} & setup.hypotheses.derived
+    uses_gap = check.needs and setup.model.definition.constants.lambda1_bar is None
     if setup.model.definition.truncation is None or uses_gap or well_posed(setup):
         # The author of the model promised nothing that has been disproved.
         return result.updated(verdict="inconclusive", reason=REFERENCE_FAILS)
@@ -95,6 +108,8 @@ def _solves_another_equation(setup: Setup) -> bool:
         return local_error(setup).wrong_equation
     except SchemeError:
         return True
+    except (TimedOut, WorkerLost, MemoryError, UnsupportedModel):
+        return False
 
 
 def _as_expected(result: Result, why: str | None) -> Result:

@@ -2,19 +2,25 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from numbers import Real
 
 from mvcheck.checks.profiles import Profile, load_profile
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS, select_checks, urgency
-from mvcheck.engine.request import positive_number, whole_number
+from mvcheck.checks.sizes import Sizes
+from mvcheck.engine.isolation import load_apart
+from mvcheck.engine.request import positive_number, refuse_beyond_memory, whole_number
+from mvcheck.engine.workers import TIMEOUT
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
 from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.loading import Scheme, load_scheme
+from mvcheck.schemes.loading import is_builtin, is_python, load_scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.settings import DEFAULT_MODELS
 from mvcheck.stats.verdict import FALSE_ALARM, share
+
+_CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g
 
 ModelLike = str | os.PathLike[str] | Model
 Case = tuple[Scheme, Model | None, str]  # no model for the check that generates its own
@@ -30,6 +36,19 @@ class Plan:
     seed: int
     false_alarm: float
     horizon: float | None = None
+    timeout: float = TIMEOUT
+    budget: float | None = None
+    fail_fast: bool = False
+    # By the name of a model, or under "" for all: sizes that were chosen before.
+    sizes: Mapping[str, Sizes] = field(default_factory=dict)
+    sized_for: tuple[str, ...] = ()  # the checks that share the sizes and budget, if not only these
+    omitted: frozenset[tuple[str, str]] = frozenset()  # the models and checks that did not fit then
+
+    @property
+    def is_all_ours(self) -> bool:
+        """Whether no user's code runs."""
+        has_callables = any(m.definition.coefficients.equation is None for m in self.models)
+        return all(map(is_builtin, self.schemes)) and not has_callables
 
     @property
     def generates(self) -> bool:
@@ -59,6 +78,17 @@ class Plan:
         return share(self.false_alarm, len(self.cases))
 
 
+def _memory(models: list[Model], profile: Profile) -> float:
+    """Bytes: the long runs' clouds, which are kept; and the arrays of one batch, g among them."""
+    kept = sum(_CLOUD_BYTES * profile.samples * model.dimension for model in models)
+    return kept + max((_BATCH_BYTES * m.dimension * m.noise_dimension for m in models), default=0)
+
+
+def _load(scheme: Step | str | Scheme, timeout: float, apart: bool) -> Scheme:
+    spec = os.fspath(scheme) if isinstance(scheme, str | os.PathLike) else ""
+    return load_apart(spec, timeout) if apart and spec and is_python(spec) else load_scheme(scheme)
+
+
 def make_plan(
     schemes: Iterable[Step | str | Scheme],
     models: Iterable[ModelLike] | ModelLike | None = None,
@@ -68,8 +98,20 @@ def make_plan(
     false_alarm: float = FALSE_ALARM,
     overrides: Mapping[str, float | str] | None = None,
     horizon: float | None = None,
+    timeout: float | None = None,
+    budget: float | None = None,
+    fail_fast: bool = False,
+    sizes: str | None = None,
+    apart: bool = False,
 ) -> Plan:
-    loaded = [load_scheme(scheme) for scheme in schemes]
+    """With `apart`, the files of schemes are imported in workers and not here."""
+    timeout = TIMEOUT if timeout is None else positive_number("The timeout", timeout)
+    loaded = [_load(scheme, timeout, apart) for scheme in schemes]
+    if models is None and (solver := next((s for s in loaded if not s.reads_model), None)):
+        raise InputError(
+            f"The solver {solver.name} has its equation written in, so it needs a model to be held "
+            "against. Write the equation in a model file, and give that with --model."
+        )
     for scheme in loaded:
         for check in scheme.claims.expected_failures:
             if check not in CHECK_IDS:
@@ -83,6 +125,7 @@ def make_plan(
         names = [thing.name for thing in things]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
+    refuse_beyond_memory(_memory(equations, load_profile(profile)), "a smaller profile or model")
     if not isinstance(false_alarm, Real) or not 1e-12 <= false_alarm <= 0.5:
         raise InputError(f"The false-alarm budget must be from 1e-12 to 0.5, not {false_alarm!r}.")
     chosen = select_checks(checks)
@@ -97,4 +140,8 @@ def make_plan(
         whole_number("seed", seed, least=0),
         float(false_alarm),
         None if horizon is None else positive_number("The horizon", horizon),
+        timeout,
+        None if budget is None else positive_number("The budget", budget),
+        bool(fail_fast),
+        {} if sizes is None else {"": Sizes.parse(sizes)},
     )

@@ -33,13 +33,16 @@ def measure_until_decided(
         errors = evidence.errors if errors is None else errors
         outcome = Outcome(setup, evidence, [decide(m, level) for m in evidence.claims], errors)
         following = _next_round(setup, outcome, may_refine)
-        if following is None:
+        if following is None or setup.patience == 0:
             return outcome
-        setup = following
+        setup = replace(following, patience=setup.patience and setup.patience - 1)
 
 
 def _next_round(setup: SetupT, outcome: Outcome, may_refine: Callable[[], bool]) -> SetupT | None:
     unsettled = outcome.with_verdict("inconclusive", *["fail"] * (not setup.DECIDES_EVERY_CLAIM))
+    bends = any(measured.bends for measured in outcome.evidence.claims)
+    if not unsettled and bends and setup.refinements < setup.MOST_REFINEMENTS and may_refine():
+        return replace(setup, refinements=setup.refinements + 1, doubled=())
     if not unsettled or any(c.verdict == "fail" and not m.asymptotic for m, c in unsettled):
         return None
     asymptotic = [measured for measured, _ in unsettled if measured.asymptotic]

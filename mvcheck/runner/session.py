@@ -1,26 +1,36 @@
 """Carrying out a plan."""
 
 import time
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor, as_completed
-from functools import partial
+from collections.abc import Callable, Hashable, Iterable
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass, replace
+from functools import cache, partial
+from typing import TypeVar
 
 from mvcheck import provenance
 from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.checks.setup import Setup
+from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.workers import Workers
-from mvcheck.models.model import Model
+from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.results import Report, Result, SchemeInfo, overall_verdict
+from mvcheck.runner.attempt import blank_result
 from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
 from mvcheck.runner.plan import Case, Plan
-from mvcheck.schemes.loading import Scheme, builtin
+from mvcheck.runner.sizing import OMITTED, Choice, choose
+from mvcheck.schemes.loading import builtin
+from mvcheck.schemes.scheme import Scheme
 
 Key = tuple[str, str, str]
-Simulators = dict[tuple[Scheme, Model, int], Simulator]
+Shared = dict[Hashable, Future]
+Value = TypeVar("Value")
+_START_UP = 4.0  # seconds of a budget that go to importing, analysing and reporting
+_OVERHEAD = 1.5  # what further rounds and statistics add to the pilots' estimates
+_TRUSTED_SHARE = 0.3  # of the work, from which on the run's own pace is the better guide
 
 
 def key_of(result: Result) -> Key:
@@ -43,6 +53,14 @@ def scheme_info(scheme: Scheme) -> SchemeInfo:
     )
 
 
+@dataclass(frozen=True)
+class Status:
+    done: int
+    total: int
+    seconds_left: float | None
+    new: list[Result]  # since the last status
+
+
 class Session:
     """Holds the results so far, so that an interrupted run can still give its report."""
 
@@ -51,73 +69,134 @@ class Session:
         plan: Plan,
         workers: Workers,
         kept: Iterable[Result] = (),
-        simulators: Simulators | None = None,
+        shared: Shared | None = None,
     ) -> None:
-        """Sessions that are given the same `simulators` share their simulations."""
+        """Sessions that are given the same `shared` share their simulations."""
         self.plan, self._workers = plan, workers
         self._results = {key_of(result): result for result in kept}
-        self._simulators = {} if simulators is None else simulators
+        self._shared = {} if shared is None else shared
+        self._choices: dict[Simulator, Choice] = {}
+        self._describe = cache(describe)
         self._began = time.perf_counter()
 
+    def _once(self, key: tuple[Hashable, ...], make: Callable[[], Value]) -> Value:
+        """A check that asks while another is making it waits, and lets that one go on."""
+        if (key := (*key, self.plan.seed)) not in self._shared:
+            self._shared[key] = Future()
+            try:
+                self._shared[key].set_result(make())
+            except BaseException as error:
+                self._shared[key].set_exception(error)
+        return self._workers.wait_for(self._shared[key].result)
+
     def simulator(self, scheme: Scheme, model: Model) -> Simulator:
-        key = scheme, model, self.plan.seed
-        if key not in self._simulators:
-            self._simulators[key] = Simulator(model, scheme, self.plan.seed, self._workers)
-        return self._simulators[key]
+        def make() -> Simulator:
+            reference = None if scheme is builtin("tem") else self.simulator(builtin("tem"), model)
+            return Simulator(model, scheme, self.plan.seed, self._workers, reference)
+
+        if scheme.claims.law == "others":
+            model = self._once((leaving_self_out, model), partial(leaving_self_out, model))
+        return self._once((Simulator, scheme, model), make)
 
     def setup(self, scheme: Scheme, model: Model, horizon: float | None = None) -> Setup:
         return Setup(self.simulator(scheme, model), self.plan.profile, horizon)
 
+    def _choice(self, setup: Setup) -> Choice:
+        plan, simulator = self.plan, setup.simulator
+        given = plan.sizes.get(setup.model.name) or plan.sizes.get("")
+        pairs = len(plan.schemes) * max(len(plan.models), 1)
+        budget = plan.budget and max(plan.budget - _START_UP, 0.01) * self._workers.capacity / pairs
+        key = (Choice, simulator, plan.profile, plan.horizon, given, budget)
+        self._choices[simulator] = self._once(key, partial(choose, setup, plan, given, budget))
+        return self._choices[simulator]
+
     def result(self, case: Case) -> Result:
-        scheme, model, name = case
-        key, plan, check = key_of_case(case), self.plan, load_check(name)
         with self._workers.turn():
-            if key not in self._results:
-                model = model or stand_in()
-                setup = self.setup(scheme, model, plan.horizon if check.over_horizon else None)
-                reference = partial(self.simulator, builtin("tem"), model)
-                result = judge(check, setup, plan.alpha, plan.named, reference)
-                self._results[key] = with_commands(result, plan, case)
+            if (key := key_of_case(case)) not in self._results:
+                self._results[key] = with_commands(self._judge(*case), self.plan, case)
         return self._results[key]
 
-    def run(self, progress: Callable[[], None] = lambda: None) -> None:
-        if self._workers.capacity == 1:
+    def _judge(self, scheme: Scheme, model: Model | None, name: str) -> Result:
+        plan, check, used = self.plan, load_check(name), set[str]()
+        setup = self.setup(
+            scheme, model or stand_in(), plan.horizon if check.over_horizon else None
+        )
+
+        def sizing() -> Sizes:
+            used.add(str(sizes := self._choice(setup).sizes))
+            return sizes
+
+        omitted = self._choice(setup).omitted if check.simulates and plan.budget else {}
+        if name in omitted or (setup.model.name, name) in plan.omitted:
+            needs = f": it needs about {omitted[name]:.0f} s of one core" if name in omitted else ""
+            blank = blank_result(check, setup.model.name, scheme.name)
+            return blank.updated(reason=f"It does not fit the budget{needs}.", sizing=OMITTED)
+        doomed = "consistency" in set(plan.checks) - {name, *scheme.claims.expected_failures}
+        result = judge(check, replace(setup, sizing=sizing), plan.alpha, plan.named, doomed)
+        remarks = [*(setup.scheme.notes if model else ()), *result.remarks]
+        is_usual = used <= {str(Sizes())} and not (used and scheme.runs_own_loop)
+        return result.updated(remarks=remarks, sizing="" if is_usual else used.pop())
+
+    def run(self, progress: Callable[[Status], None] = lambda status: None) -> None:
+        """Tells `progress` of each result, and of the time left about once a second."""
+        if self._workers.is_here:
             for case in self.plan.schedule:
-                self.result(case)
-                progress()
+                if self._stops_at([self.result(case)], progress):
+                    return
             return
-        for scheme, model, _ in self.plan.cases:
-            self.simulator(scheme, model or stand_in())
         # Several checks are under way at once, so that the workers never wait for the next task.
         drivers = ThreadPoolExecutor(2 * self._workers.capacity + 2)
         try:
-            for done in as_completed([drivers.submit(self.result, c) for c in self.plan.schedule]):
-                done.result()
-                progress()
-        except BaseException:
-            drivers.shutdown(wait=False, cancel_futures=True)
-            self._workers.cancel()
-            raise
+            waiting = {drivers.submit(self.result, case) for case in self.plan.schedule}
+            while waiting:
+                done, waiting = wait(waiting, 1.0, FIRST_COMPLETED)
+                if self._stops_at([future.result() for future in done], progress):
+                    break
         finally:
-            drivers.shutdown()
+            drivers.shutdown(wait=False, cancel_futures=True)
+            if len(self._results) < len(self.plan.cases):
+                self._workers.cancel()
+
+    def _stops_at(self, new: list[Result], progress: Callable[[Status], None]) -> bool:
+        progress(Status(len(self._results), len(self.plan.cases), self._seconds_left(), new))
+        return self.plan.fail_fast and any(result.verdict == "fail" for result in new)
+
+    def _seconds_left(self) -> float | None:
+        """From the pilots' estimates, corrected by what the finished experiments took."""
+        planned = finished = 0.0
+        for simulator, choice in list(self._choices.items()):
+            done = {e: n for e, n in dict(simulator.finished).items() if e.uses_scheme}
+            finished += choice.seconds(done)
+            planned += choice.seconds(
+                {e: max(n, done.get(e, 0)) for e, n in (done | choice.orders).items()}
+            )
+        if not planned:
+            return None
+        planned *= len(self.plan.schemes) * len(self.plan.models) / len(self._choices)
+        elapsed, share = time.perf_counter() - self._began, finished / planned
+        if share > _TRUSTED_SHARE:
+            return elapsed * max(1 - share, 0.0) / share
+        return (planned - finished) * _OVERHEAD / self._workers.capacity
 
     def report(self) -> Report:
-        plan = self.plan
+        plan, found = self.plan, dict(self._results)
         keys = list(map(key_of_case, plan.cases))
-        results = [self._results[key] for key in keys if key in self._results]
+        results = [found[key] for key in keys if key in found]
         complete = len(results) == len(keys)
+        stopped = plan.fail_fast and not complete and any(r.verdict == "fail" for r in results)
         return Report(
             verdict=overall_verdict(results, complete),
             results=results,
             kind="verify" if len(plan.schemes) == 1 else "compare",
             complete=complete,
             schemes=[scheme_info(scheme) for scheme in plan.schemes],
-            models=[describe(model) for model in plan.models],
+            models=[self._describe(model) for model in plan.models],
             checks=plan.checks,
             checks_named=plan.named,
             profile=plan.profile.name,
             seed=plan.seed,
             false_alarm=plan.false_alarm,
+            notes=["The run stopped at its first failure, as --fail-fast asks."] * stopped,
             command=command(plan),
             horizon=plan.horizon,
             **provenance.stamp(self._began),

@@ -7,12 +7,19 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
+from mvcheck.importing import describe_exception
+from mvcheck.jit import while_compiling
 from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step
-from mvcheck.schemes.loading import Scheme, describe_exception
+from mvcheck.schemes import watch
+from mvcheck.schemes.declaration import Step
+from mvcheck.schemes.imported import resolved
+from mvcheck.schemes.scheme import Scheme
+from mvcheck.schemes.solvers.solver import Request, Solver, WrongAnswer
 
 # A state beyond this counts as an overflow, which keeps its eighth power finite.
 OVERFLOW = 1e30
+while_compiling(watch.not_counted)
 
 
 class Overflow(SchemeError):
@@ -24,59 +31,139 @@ def overflowed(x: Array) -> bool:
 
 
 class Caller:
-    """One run's calls of a scheme.
+    """One run's calls of a scheme, from `model.time` on.
 
-    It gets copies, so that nothing it does reaches another run, unless the run is `alone`.
+    It gets copies, so that nothing it does reaches another run, unless the run is `alone`. On a
+    circle a state is moved by whole turns to lie nearest the last, unless it is to stay `as_given`.
     """
 
     def __init__(
-        self, scheme: Scheme, model: Model, rng: np.random.Generator, alone: bool = False
+        self,
+        scheme: Scheme,
+        model: Model,
+        rng: np.random.Generator,
+        alone: bool = False,
+        as_given: bool = False,
     ) -> None:
-        self._step, self._model = scheme.step, model
+        self._scheme, self._rng = scheme, rng
+        self._start = model.time
+        self._model = (model.stated or model) if scheme.claims.law == "others" else model
+        self._usual_time = self._model.time
+        self._step = scheme.step if isinstance(scheme.step, Solver) else resolved(scheme.step)
         self._lend: Callable[[Array], Array] = np.ascontiguousarray if alone else np.ndarray.copy
         offered: dict[str, Any] = {"rng": rng, "memory": {}}
         self._extras = {name: offered[name] for name in scheme.extras}
+        self._circles = None if as_given else model.definition.circles
         self.calls = 0
+        self.dtype: np.dtype = np.dtype(float)  # of the last result
 
     def __call__(self, x: Array, dt: float, dw: Array) -> Array:
-        self.calls += 1
+        """One step."""
+        if isinstance(self._step, Solver):
+            flat = x.reshape(-1, *x.shape[-2:])
+            return self.advance(flat, dt, dw.reshape(len(flat), 1, *dw.shape[-2:])).reshape(x.shape)
+        arguments = self._now(dt), self._lend(x), dt, self._lend(dw)
+        result, state = self._guarded(x, dt, 1, _with_array, self._step, arguments, self._extras)
+        if state.shape != x.shape or state.dtype.kind not in "fiu":
+            got = "None" if result is None else f"{state.dtype} values of shape {state.shape}"
+            raise SchemeError(
+                f"The scheme returned {got} {self._where(x, dt, 1)}. It must return the new "
+                f"state, real numbers of the same shape as x, {x.shape}."
+            )
+        return self._taken(state, x)
+
+    def advance(self, x: Array, dt: float, increments: Array) -> Array:
+        """The steps of `increments`, (systems, steps, M, m). A solver takes them in one call."""
+        steps = increments.shape[1]
+        if isinstance(self._step, Solver):
+            arguments = self._now(dt), x, dt, increments, self._rng
+            return self._taken(self._guarded(x, dt, steps, self._step.advance, *arguments), x)
+        for step in range(steps):
+            x = self(x, dt, increments[:, step])
+        return x
+
+    def finite(self, x: Array, dt: float, dw: Array) -> Array:
+        """A step, or with one more axis in `dw` several, in which an overflow is an error too."""
+        state = self(x, dt, dw) if dw.ndim == x.ndim else self.advance(x, dt, dw)
+        if overflowed(state):
+            story = describe_overflow(self._model, x, state, self.calls)
+            raise Overflow(f"The scheme overflows or gives NaN with dt = {show_step(dt)}: {story}.")
+        return state
+
+    def on_draws(self, x: Array, dt: float, dw: Array, draws: Array) -> tuple[Array, int]:
+        """A solver's state when its generator gives these numbers, and how many it asked for."""
+        assert isinstance(self._step, Solver)
+        request = Request(self._now(dt), x, dt, dw, draws[None], self._rng)
+        answer = self._guarded(x, dt, dw.shape[1], self._step.program.run, request)
+        return self._taken(answer.x, x), answer.drawn
+
+    def _now(self, dt: float) -> Model:
+        """A step may cache its work under the model, so it gets the same one if it can."""
+        time = self._start + self.calls * dt
+        if not self._model.definition.is_autonomous:
+            return self._model.at(time)
+        self._model.time = time
+        return self._model
+
+    def _taken(self, state: Array, before: Array) -> Array:
+        self.dtype, state = state.dtype, state.astype(float, copy=False)
+        return state if self._circles is None else before + self._circles.shortest(state - before)
+
+    def _guarded(
+        self, x: Array, dt: float, steps: int, call: Callable[..., Any], *given: Any
+    ) -> Any:
+        self.calls += steps
+        watch.call_begins()
         try:
-            result = self._step(self._model, self._lend(x), dt, self._lend(dw), **self._extras)
-            state = np.array(result, order="C")
+            return call(*given)
         except (UnsupportedModel, ModelError, MemoryError):
             raise
+        except WrongAnswer as wrong:
+            raise SchemeError(
+                f"The solver {wrong}. That was {self._where(x, dt, steps)}."
+            ) from None
         except (Exception, SystemExit) as error:
             if isinstance(error, InputError):
                 self._model.radius(dt)  # raises again if the model is at fault and not the scheme
             raise SchemeError(
-                f"The scheme raised {describe_exception(error)} {self._where(x, dt)}."
+                f"The scheme raised {describe_exception(error)} {self._where(x, dt, steps)}."
             ) from error
-        if state.shape != x.shape or state.dtype.kind not in "fiu":
-            got = "None" if result is None else f"{state.dtype} values of shape {state.shape}"
-            raise SchemeError(
-                f"The scheme returned {got} {self._where(x, dt)}. It must return the new "
-                f"state, real numbers of the same shape as x, {x.shape}."
-            )
-        return state.astype(float, copy=False)
+        finally:
+            watch.call_ends()
+            self._model.time = self._usual_time
 
-    def finite(self, x: Array, dt: float, dw: Array) -> Array:
-        """A call in which an overflow is an error too."""
-        state = self(x, dt, dw)
-        if overflowed(state):
-            story = describe_overflow(x, state, self.calls)
-            raise Overflow(f"The scheme overflows or gives NaN with dt = {show_step(dt)}: {story}.")
-        return state
-
-    def _where(self, x: Array, dt: float) -> str:
+    def _where(self, x: Array, dt: float, steps: int) -> str:
         particles = x.reshape(-1, x.shape[-1])
         farthest = show_state(particles[np.abs(particles).max(axis=1).argmax()])
+        when = f"at step {self.calls}" if steps == 1 else f"in a call of {steps} steps"
         return (
-            f"at step {self.calls} with dt = {show_step(dt)} and M = {x.shape[-2]}, "
+            f"{when} with dt = {show_step(dt)} and M = {x.shape[-2]}, "
             f"where the farthest particle was at {farthest}"
         )
 
 
-def describe_overflow(before: Array, after: Array, step: int) -> str:
+def _with_array(step: Step, arguments: tuple, extras: dict[str, Any]) -> tuple[Any, Array]:
+    result = step(*arguments, **extras)
+    return result, np.array(result, order="C")
+
+
+def beyond_walls(model: Model, x: Array) -> str:
+    """Where the farthest state has left its interval; empty if none has."""
+    bounds = model.analysis.scales.bounds
+    excess = np.nan_to_num(np.maximum(bounds.low - x, x - bounds.high), nan=0.0)
+    if not excess.max() > 0:
+        return ""
+    k = (place := np.unravel_index(excess.argmax(), excess.shape))[-1]
+    name, ends = model.definition.state[k], f"[{bounds.low[k]:g}, {bounds.high[k]:g}]"
+    return f"{name} = {x[place]:.4g}, outside its interval {ends}"
+
+
+def describe_overflow(model: Model, before: Array, after: Array, step: int) -> str:
+    if np.isnan(after).any() and (outside := beyond_walls(model, before)):
+        return (
+            f"it had stepped to {outside}, and at step {step} the formulas gave nan there. Keep "
+            "the state inside, or evaluate the coefficients at the nearest point that is"
+        )
     lost = ~(np.abs(after) < OVERFLOW).all(axis=-1)
     culprit = np.unravel_index(np.where(lost, np.abs(before).max(axis=-1), -1).argmax(), lost.shape)
     return (

@@ -1,4 +1,4 @@
-"""What a scheme claims of itself."""
+"""What a scheme or a solver claims of itself."""
 
 import functools
 import math
@@ -7,9 +7,12 @@ from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, overload
 
-from mvcheck.errors import InputError
+from mvcheck.errors import InputError, unknown_name
 
 Step = Callable[..., Any]
+EPSILONS = {"float64": 2.0**-52, "float32": 2.0**-23}
+LAYOUTS = ("(M, d)", "(d, M)", "(M,)")
+_LOOSEST_TOLERANCE = 1e-3
 
 
 @dataclass(frozen=True)
@@ -17,45 +20,35 @@ class Claims:
     strong_order: float | None = 0.5
     weak_order: float = 0.5
     expected_failures: Mapping[str, str] = field(default_factory=dict)
+    precision: str = "float64"
+    tolerance: float = 0.0  # of an iterative solver inside it
+    law: str = "all"  # or "others"
+
+    @property
+    def is_exact(self) -> bool:
+        return self.precision == "float64" and not self.tolerance
 
 
 class Declared:
-    """A step with its claims. The function itself is left as it was, as others may share it."""
+    """A function with its claims. The function itself is left as it was, as others may share it."""
 
-    def __init__(self, step: Step, claims: Claims) -> None:
+    def __init__(self, step: Step, claims: Claims, layout: str | None = None) -> None:
+        """A function with a `layout` is a solver, and one without is a step."""
         functools.update_wrapper(self, step, updated=())
-        self.step, self.claims = step, claims
+        self.step, self.claims, self.layout = step, claims, layout
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.step(*arguments, **keywords)
 
 
-@overload
-def scheme(step: Step, /) -> Step: ...
-@overload
-def scheme(
-    *,
+def make_claims(
     strong_order: float | None = 0.5,
     weak_order: float | None = None,
     expected_failures: Mapping[str, str] | None = None,
-) -> Callable[[Step], Step]: ...
-def scheme(
-    step: Step | None = None,
-    /,
-    *,
-    strong_order: float | None = 0.5,
-    weak_order: float | None = None,
-    expected_failures: Mapping[str, str] | None = None,
-) -> Any:
-    """Change what a scheme claims. Undecorated, it claims all that TEM is proved to have.
-
-    `strong_order=None` claims convergence in law only, and needs a `weak_order`, which is
-    otherwise the strong order by default. `expected_failures` maps check ids to reasons; one
-    that passes is reported as a failure.
-
-        @mvcheck.scheme(strong_order=1.0, expected_failures={"contraction": "bounded drift"})
-        def step(model, x, dt, dw): ...
-    """
+    precision: object = None,
+    tolerance: float | None = None,
+    law: str | None = None,
+) -> Claims:
     for name, order in (("strong_order", strong_order), ("weak_order", weak_order)):
         if order is not None and not (isinstance(order, Real) and 0 < float(order) < math.inf):
             raise InputError(f"{name} must be a positive number or None, not {order!r}.")
@@ -64,12 +57,78 @@ def scheme(
         raise InputError("A scheme with strong_order=None must give its weak_order.")
     if not isinstance(expected_failures or {}, Mapping):
         raise InputError('expected_failures must map checks to reasons: {"contraction": "why"}.')
+    precision = str(getattr(precision, "__name__", precision or "float64"))
+    if precision not in EPSILONS:
+        raise unknown_name("precision", precision, EPSILONS)
+    if not (isinstance(tolerance or 0, Real) and 0 <= (tolerance or 0) <= _LOOSEST_TOLERANCE):
+        raise InputError(
+            f"tolerance must be a number from 0 to {_LOOSEST_TOLERANCE:g}, not {tolerance!r}. "
+            "A looser one would hide a wrong equation."
+        )
+    if law not in (None, "all", "others"):
+        raise unknown_name("law", law, ("all", "others"))
     reasons = {check: str(why) for check, why in (expected_failures or {}).items()}
-    claims = Claims(strong_order and float(strong_order), float(weak_order), reasons)
+    strong = strong_order and float(strong_order)
+    return Claims(
+        strong, float(weak_order), reasons, precision, float(tolerance or 0), law or "all"
+    )
 
+
+def _declaring(function: Step | None, claims: Claims, layout: str | None) -> Any:
     def declare(function: Step) -> Step:
         if not callable(function):
-            raise InputError("mvcheck.scheme takes keywords: @mvcheck.scheme(strong_order=1).")
-        return Declared(function.step if isinstance(function, Declared) else function, claims)
+            name = "solver" if layout else "scheme"
+            raise InputError(f"mvcheck.{name} takes keywords: @mvcheck.{name}(strong_order=1).")
+        if isinstance(function, Declared):
+            kept = function.claims if layout and claims == Claims() else claims
+            return Declared(function.step, kept, layout or function.layout)
+        return Declared(function, claims, layout)
 
-    return declare if step is None else declare(step)
+    return declare if function is None else declare(function)
+
+
+@overload
+def scheme(step: Step, /, **claims: Any) -> Step: ...
+@overload
+def scheme(**claims: Any) -> Callable[[Step], Step]: ...
+def scheme(step: Step | None = None, /, **claims: Any) -> Any:
+    """Change what a scheme claims. Undecorated, it claims all that TEM is proved to have.
+
+    - `strong_order`: 0.5 by default. None claims convergence in law only.
+    - `weak_order`: by default the strong order.
+    - `expected_failures`: check ids and reasons. One that passes is reported as a failure.
+    - `precision`: "float32", if it computes so but returns float64.
+    - `tolerance`: that of an iterative solver inside it.
+    - `law`: "others", if it sums over j != i and divides by M - 1.
+
+        @mvcheck.scheme(strong_order=1.0, expected_failures={"contraction": "bounded drift"})
+        def step(model, x, dt, dw): ...
+    """
+    return _declaring(step, _checked(claims), None)
+
+
+@overload
+def solver(solve: Step, /, *, layout: str = ..., **claims: Any) -> Step: ...
+@overload
+def solver(*, layout: str = ..., **claims: Any) -> Callable[[Step], Step]: ...
+def solver(solve: Step | None = None, /, *, layout: str = LAYOUTS[0], **claims: Any) -> Any:
+    """Declare a function that runs its own loop over one system. It takes `scheme`'s keywords too.
+
+        @mvcheck.solver(layout="(d, M)")  # or "(M, d)", the default, or "(M,)"
+        def solve(x0, dt, steps):
+            return my_old_code.simulate(x0, dt, steps)
+
+    It may also name `dw` (the increments: steps first, then the layout), `rng`, `model` and `t0`.
+    With neither `dw` nor `rng` it draws its own noise.
+    """
+    known = {spelling.replace(" ", ""): spelling for spelling in LAYOUTS}
+    if (spelling := known.get(str(layout).replace(" ", ""))) is None:
+        raise unknown_name("layout", layout, LAYOUTS)
+    return _declaring(solve, _checked(claims), spelling)
+
+
+def _checked(claims: Mapping[str, Any]) -> Claims:
+    for name in claims:
+        if name not in Claims.__annotations__:
+            raise unknown_name("keyword", name, Claims.__annotations__)
+    return make_claims(**claims)

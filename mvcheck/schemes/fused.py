@@ -7,23 +7,28 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.models.model import Model
-from mvcheck.schemes.loading import Scheme, builtin
+from mvcheck.schemes.loading import builtin
+from mvcheck.schemes.scheme import Scheme
 
 
-def fused_steps(scheme: Scheme, model: Model) -> Callable[[Array, float, Array], None] | None:
+def fused_steps(
+    scheme: Scheme, model: Model
+) -> Callable[[Array, float, Array, float], None] | None:
     """The compiled twin of a built-in step. It is chosen by the function, never by its name."""
     truncates = scheme.step is not builtin("em").step
     milstein = scheme.step is builtin("milstein").step and model.noise_kind == "commutative"
     if truncates and not milstein and scheme.step is not builtin("tem").step:
         return None
+    if model.definition.circles:
+        return None
     walls = model.analysis.walls if truncates else None
-    compiled = model.definition.coefficients.fused_steps(milstein, walls)
+    compiled = model.definition.own_coefficients.fused_steps(milstein, walls)
     if compiled is None:
         return None
     centre = model.centre if truncates else np.zeros(model.dimension)
 
-    def advance(x: Array, dt: float, increments: Array) -> None:
+    def advance(x: Array, dt: float, increments: Array, start: float) -> None:
         radius = model.radius(dt) if truncates else math.inf
-        compiled(x.reshape(len(x), -1), increments, dt, centre, radius)
+        compiled(x.reshape(len(x), -1), increments, dt, centre, radius, float(start))
 
     return advance

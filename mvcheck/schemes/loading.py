@@ -4,35 +4,27 @@ import functools
 import importlib
 import inspect
 import os
-import sys
-import sysconfig
-import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+import re
+from dataclasses import replace
 from pathlib import Path
-from types import ModuleType
 
 from mvcheck.errors import InputError, unknown_name
-from mvcheck.provenance import fingerprint
+from mvcheck.importing import import_object
 from mvcheck.schemes.catalogue import BUILTIN
 from mvcheck.schemes.declaration import Claims, Declared, Step
+from mvcheck.schemes.scheme import Scheme
+from mvcheck.schemes.solvers.external import RUN, open_program
+from mvcheck.schemes.solvers.function import Function
+from mvcheck.schemes.solvers.octave import open_octave
+from mvcheck.schemes.solvers.solver import Solver
+from mvcheck.schemes.sources import digest_with_imports
 
+_ANY = frozenset({"rng", "memory"})  # what a solver may use, until it has been tried
 _ARGUMENTS = ("model", "x", "dt", "dw")
 
 
-@dataclass(frozen=True, eq=False)
-class Scheme:
-    step: Step
-    name: str
-    spec: str  # what to give on the command line; empty if it cannot be named there
-    claims: Claims
-    extras: frozenset[str]  # which of `rng` and `memory` it takes
-    fingerprint: str
-
-
 def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
-    """A built-in name, `file.py:function`, `package.module:function`, or a function."""
+    """A built-in name, `file.py:function`, `package.module:function`, a program, or a function."""
     if isinstance(scheme, Scheme):
         return scheme
     if callable(scheme):
@@ -46,19 +38,38 @@ def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
         return builtin(spec)
     if spec.endswith(".toml"):
         raise InputError(f"{spec} is a model and not a scheme. Give it with --model.")
-    place, _, name = (f"{spec}:step" if spec.endswith(".py") else spec).rpartition(":")
-    place = place.removesuffix(":")  # pytest's way of writing it
-    if not place:
-        raise unknown_name("scheme", spec, BUILTIN, "; or give file.py:function")
-    module = _import_file(Path(place)) if place.endswith(".py") else _import_module(place)
-    try:
-        step = functools.reduce(getattr, name.split("."), module)
-    except AttributeError:
-        functions = [key for key, value in vars(module).items() if callable(value)]
-        raise unknown_name(f"function in {place}:", name, functions or ["(none)"]) from None
+    if is_python(spec):
+        return scheme_from(import_object(*python_place(spec), "scheme"), spec)
+    found = open_octave(spec) if spec.endswith(".m") else open_program(spec)
+    return Scheme(Solver(found.program), found.name, spec, found.claims, _ANY, found.digest)
+
+
+def is_python(spec: str) -> bool:
+    """Whether it names a user's Python code."""
+    is_program = spec.startswith(RUN) or spec.endswith(".m")
+    is_program |= os.path.isfile(spec) and not spec.endswith(".py")
+    return not (is_program or spec in BUILTIN or spec.endswith(".toml"))
+
+
+def scheme_from(step: object, spec: str) -> Scheme:
+    place, name = python_place(spec)
     if not callable(step):
         raise InputError(f"{spec} is a {type(step).__name__}, not a function.")
-    return _inspect(step, f"{Path(place).name}:{name}", spec)
+    loaded = _inspect(step, f"{Path(place).name}:{name}", spec)
+    is_file = place.endswith(".py")  # whose adapter may be defined in another one
+    return replace(loaded, fingerprint=digest_with_imports(Path(place))) if is_file else loaded
+
+
+def python_place(spec: str) -> tuple[str, str]:
+    """The file or the module, and the name in it. A file alone means its `step`, or its `solve`."""
+    if spec.endswith(".py"):
+        text = Path(spec).read_text("utf-8", "replace") if os.path.isfile(spec) else ""
+        names = re.findall(r"^(?:def )?(step|solve)\b", text, re.MULTILINE)
+        return spec, "solve" if set(names) == {"solve"} else "step"
+    place, _, name = spec.rpartition(":")
+    if not (place := place.removesuffix(":")):  # two colons are pytest's way of writing it
+        raise unknown_name("scheme", spec, BUILTIN, "; or give file.py:function, or a program")
+    return place, name
 
 
 @functools.cache
@@ -69,9 +80,15 @@ def builtin(name: str) -> Scheme:
 
 def _inspect(function: Step, name: str, spec: str) -> Scheme:
     inner = function.func if isinstance(function, functools.partial) else function
-    claims = inner.claims if isinstance(inner, Declared) else Claims()
+    claims, layout = (
+        (inner.claims, inner.layout) if isinstance(inner, Declared) else (Claims(), None)
+    )
     step = function.step if isinstance(function, Declared) else function
-    return Scheme(step, name, spec, claims, _extras(step, name), _fingerprint(step))
+    path = _source_file(step)
+    digest = digest_with_imports(path) if path else ""
+    if layout:
+        return Scheme(Solver(Function.of(step, layout, name)), name, spec, claims, _ANY, digest)
+    return Scheme(step, name, spec, claims, _extras(step, name), digest)
 
 
 def _extras(step: Step, name: str) -> frozenset[str]:
@@ -85,7 +102,8 @@ def _extras(step: Step, name: str) -> frozenset[str]:
     except TypeError:
         raise InputError(
             f"The scheme {name} takes ({', '.join(signature.parameters)}). It must take "
-            "(model, x, dt, dw), and may add `rng`, `memory` and arguments with defaults."
+            "(model, x, dt, dw), and may add `rng`, `memory` and arguments with defaults. If it "
+            "runs its own loop, wrap it in a function (x0, dt, steps) under @mvcheck.solver."
         ) from None
     given = list(signature.parameters)[:4]
     if any(word in given and given.index(word) != k for k, word in enumerate(_ARGUMENTS)):
@@ -102,12 +120,6 @@ def _source_file(step: Step) -> Path | None:
     return Path(code.co_filename) if code and os.path.isfile(code.co_filename) else None
 
 
-def _fingerprint(step: Step) -> str:
-    """Of the whole file, since the step may call its neighbours. Empty if there is no file."""
-    path = _source_file(step)
-    return fingerprint(path.read_text("utf-8", "replace")) if path else ""
-
-
 def _spec_of(function: Step) -> str:
     name, path = getattr(function, "__qualname__", ""), _source_file(function)
     names = getattr(inspect.unwrap(function), "__globals__", {})
@@ -118,49 +130,5 @@ def _spec_of(function: Step) -> str:
     return f"{function.__module__ if names.get('__package__') else path}:{name}"
 
 
-def _import_module(name: str) -> ModuleType:
-    with _importing(name, Path.cwd()):
-        return importlib.import_module(name)
-
-
-def _import_file(path: Path) -> ModuleType:
-    if not path.is_file():
-        raise InputError(f"There is no scheme file {path}. Give its path from {Path.cwd()}.")
-    path = path.resolve()
-    module = ModuleType(f"mvcheck_scheme_{fingerprint(str(path))}")
-    module.__file__ = str(path)
-    package = path.parent
-    while (package / "__init__.py").is_file():
-        package = package.parent
-    module.__package__ = ".".join(path.parent.relative_to(package).parts)
-    sys.modules[module.__name__] = module
-    with _importing(path.name, path.parent, package):
-        # From the source, as cached bytecode can outlive an edit made within the same second.
-        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
-    return module
-
-
-@contextmanager
-def _importing(name: str, *folders: Path) -> Iterator[None]:
-    # The folders stay on the path, since a step may import its neighbours when it runs.
-    sys.path.extend(dict.fromkeys(str(f) for f in folders if str(f) not in sys.path))
-    try:
-        yield
-    except (Exception, SystemExit) as error:
-        raise InputError(
-            f"The scheme's code {name} does not import: {describe_exception(error)}. "
-            "Mend that, and try again."
-        ) from None
-
-
-def describe_exception(error: BaseException) -> str:
-    """The exception, with the last line of the user's code that it passed through."""
-    ours = str(Path(__file__).parents[1])
-    frames = [
-        frame
-        for frame in traceback.extract_tb(error.__traceback__)
-        if not frame.filename.startswith((ours, "<", sysconfig.get_path("stdlib")))
-        and "-packages" not in frame.filename
-    ]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {str(error)[:500]}{place}"
+def is_builtin(scheme: Scheme) -> bool:
+    return any(scheme.step is builtin(name).step for name in BUILTIN)

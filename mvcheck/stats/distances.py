@@ -3,6 +3,8 @@
 The particles of a unit may be correlated, so each unit is reduced to one curve first.
 """
 
+from itertools import combinations
+
 import numpy as np
 
 from mvcheck.arrays import Array
@@ -31,10 +33,12 @@ def wasserstein(curves: Array, others: Array) -> Estimate:
     return norm_of_mean((curves - others) / np.sqrt(len(LEVELS)))
 
 
-def with_diagonals(clouds: Array) -> Array:
-    """The components, and the sums and differences of neighbours, which show their dependence."""
-    first, second = clouds[..., :-1], clouds[..., 1:]
-    return np.concatenate([clouds, first + second, first - second], axis=-1)
+def covering_directions(dimension: int, most: int | None = None) -> Array:
+    """Unit rows: the axes, then both diagonals of each pair, neighbours first, up to `most`."""
+    axes = np.eye(dimension)
+    pairs = sorted(combinations(range(dimension), 2), key=lambda pair: pair[1] - pair[0])
+    diagonals = [(axes[i] + sign * axes[j]) / np.sqrt(2) for i, j in pairs for sign in (1, -1)]
+    return np.array([*axes, *diagonals][: most and max(most, dimension)])
 
 
 def distribution_curves(clouds: Array, grid: Array) -> Array:

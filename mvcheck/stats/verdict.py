@@ -31,6 +31,7 @@ class Measurement:
     meaning: str = ""
     asymptotic: bool = False
     doubt: str = ""
+    bends: bool = False  # it holds, but its curve is bending towards where it would not
     rests_on: Sequence[Hashable] = ()  # simulations, where a check enlarges them one by one
 
     def accepts(self, value: float) -> bool:

@@ -1,6 +1,8 @@
 """The --mvcheck-* options, and where the report goes."""
 
+import math
 import os
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -13,6 +15,11 @@ def add_options(parser: "pytest.Parser") -> None:
     add("--mvcheck-profile", metavar="NAME", help="quick (the default), standard or paper.")
     add("--mvcheck-seed", metavar="N", type=int, help="The seed of every check (default 0).")
     add("--mvcheck-horizon", metavar="T", type=float, help="Of the finite-time checks.")
+    add("--mvcheck-timeout", metavar="SECONDS", type=float, help="For one call of a scheme (300).")
+    add(
+        "--mvcheck-budget", metavar="SECONDS", type=float, help="Fit the checks to about this time."
+    )
+    add("--mvcheck-sizes", metavar="SIZES", help="Those of an earlier run, from its repeat line.")
     add("--mvcheck-report", metavar="DIR", help="Write report.html and its companions in DIR.")
     add(
         "--mvcheck-jobs",
@@ -27,11 +34,25 @@ def add_options(parser: "pytest.Parser") -> None:
     )
 
 
+def without_detached_folder(arguments: list[str]) -> list[str] | None:
+    """The arguments with `--mvcheck-report=DIR` as one word, if it was two and DIR exists.
+
+    pytest finds its root before it knows our options, and would take that folder for a test path.
+    """
+    for k, (option, folder) in enumerate(pairwise(arguments)):
+        if option == "--mvcheck-report" and os.path.exists(folder):
+            return [*arguments[:k], f"{option}={folder}", *arguments[k + 2 :]]
+    return None
+
+
 def validate_options(config: "pytest.Config") -> None:
     """Refuse once and at the start what would otherwise be refused by every test, or at the end."""
-    for name, least in (("--mvcheck-seed", 0), ("--mvcheck-jobs", 1)):
+    for name, least in (("--mvcheck-seed", 0), ("--mvcheck-jobs", 0)):
         if (value := config.getoption(name)) is not None and value < least:
             raise InputError(f"{name} must be {least} or more, not {value}.")
+    for name in ("--mvcheck-horizon", "--mvcheck-timeout", "--mvcheck-budget"):
+        if (value := config.getoption(name)) is not None and not 0 < value < math.inf:
+            raise InputError(f"{name} must be a positive number, not {value}.")
     if (profile := config.getoption("--mvcheck-profile")) is not None:
         from mvcheck.checks.profiles import load_profile
 

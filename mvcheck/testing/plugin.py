@@ -6,7 +6,12 @@ import pytest
 
 from mvcheck.errors import InputError
 from mvcheck.testing.marking import Request, plain_refusal
-from mvcheck.testing.options import add_options, is_xdist_worker, validate_options
+from mvcheck.testing.options import (
+    add_options,
+    is_xdist_worker,
+    validate_options,
+    without_detached_folder,
+)
 from mvcheck.testing.recorder import Recorder
 
 if TYPE_CHECKING:
@@ -15,6 +20,15 @@ if TYPE_CHECKING:
 
 def pytest_addoption(parser: "pytest.Parser") -> None:
     add_options(parser)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config: "pytest.Config") -> int | None:
+    """Start again if pytest has lost its root, and with it the project's settings."""
+    arguments = without_detached_folder(list(map(str, config.invocation_params.args)))
+    if arguments is None or is_xdist_worker(config):
+        return None
+    return pytest.main(arguments, list(config.invocation_params.plugins or ()))
 
 
 def pytest_configure(config: "pytest.Config") -> None:

@@ -2,6 +2,7 @@
 
 import shlex
 import time
+from contextlib import suppress
 from typing import Any, TypedDict
 
 import pytest
@@ -27,6 +28,16 @@ class Recorder:
         self._collection_failed = False
         self._began = time.perf_counter()
         self._lines: list[str] = []
+
+    def pytest_collection_finish(self, session: "pytest.Session") -> None:
+        """If the run dies, the last one's report must not stand for it."""
+        has_checks = any(item.get_closest_marker("mvcheck") for item in session.items)
+        if has_checks and not self._config.getoption("collectonly"):
+            with suppress(InputError):
+                if folder := report_folder(self._config):
+                    from mvcheck.report.output import withdraw_reports
+
+                    withdraw_reports(folder)
 
     def pytest_collectreport(self, report: "pytest.CollectReport") -> None:
         self._collection_failed |= report.failed

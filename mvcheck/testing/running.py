@@ -1,17 +1,19 @@
 """Running the checks as tests. This is loaded only once a decorated test has been found."""
 
 from collections.abc import Generator
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import pytest
 
 from mvcheck.engine.cluster import open_workers
+from mvcheck.engine.workers import TIMEOUT
 from mvcheck.report.wording import explain, printable
 from mvcheck.results import Result
 from mvcheck.runner.description import describe
 from mvcheck.runner.plan import Plan
-from mvcheck.runner.session import Session, Simulators
+from mvcheck.runner.session import Session, Shared
 from mvcheck.settings import load_settings
 from mvcheck.testing.marking import Request, plain_refusal
 from mvcheck.testing.merging import pack_result
@@ -58,11 +60,14 @@ class Runner:
         self._suite = Suite(
             settings, *map(option, ("--mvcheck-profile", "--mvcheck-seed", "--mvcheck-horizon"))
         )
+        self._suite.sizes = first_given(option("--mvcheck-sizes"), settings.sizes)
+        self._suite.budget = first_given(option("--mvcheck-budget"), settings.budget)
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)
-        self._jobs = 1 if is_xdist_worker(config) else jobs
-        self._workers = open_workers(self._jobs, None)
-        self._simulators: Simulators = {}
+        self._jobs = 1 if is_xdist_worker(config) and jobs != 0 else jobs
+        self._timeout = first_given(option("--mvcheck-timeout"), settings.timeout) or TIMEOUT
+        self._workers = open_workers(self._jobs, None, self._timeout)
+        self._shared: Shared = {}
         self._folder = report_folder(config)
         self._describe = cache(describe)
         self._results: dict[Entry, Result] = {}
@@ -98,12 +103,16 @@ class Runner:
 
     def _judge(self, plan: Plan) -> Result:
         try:
-            return Session(plan, self._workers, (), self._simulators).result(plan.cases[0])
+            plan = replace(plan, timeout=self._timeout)
+            return Session(plan, self._workers, (), self._shared).result(plan.cases[0])
         except BaseException:
             # After Ctrl-C or a time limit, no simulation may run on into the next test.
             self._workers.cancel()
-            self._workers, self._simulators = open_workers(self._jobs, None), {}
+            self._workers, self._shared = open_workers(self._jobs, None, self._timeout), {}
             raise
+
+    def pytest_unconfigure(self) -> None:
+        self._workers.__exit__(None)
 
     def pytest_collection_finish(self, session: pytest.Session) -> None:
         self._selected = {item: n for n, item in enumerate(filter(_check_of, session.items))}

@@ -7,11 +7,13 @@ from typing import TypeVar
 
 from mvcheck.checks.generated.equation import GENERATED
 from mvcheck.checks.profiles import Profile
+from mvcheck.checks.sizes import Sizes
 from mvcheck.errors import InputError
 from mvcheck.models.model import Model
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
 from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.loading import Scheme, load_scheme
+from mvcheck.schemes.loading import load_scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.settings import Settings
 from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES, share
 from mvcheck.testing.marking import Request
@@ -46,6 +48,8 @@ class Suite:
     profile: str | None  # these are from the command line
     seed: int | None
     horizon: float | None
+    sizes: str | None = None
+    budget: float | None = None
     entries: list[Entry] = field(default_factory=list)
     # The same scheme or model in two tests becomes one object, so that they share simulations.
     _schemes: dict[Hashable, tuple[object, Scheme]] = field(default_factory=dict)
@@ -88,6 +92,11 @@ class Suite:
             profile=subject.profile,
             seed=subject.seed,
             horizon=subject.horizon,
+            sizes={"": Sizes.parse(self.sizes)} if self.sizes else {},
+            budget=self.budget and self.budget / len({(e.subject, e.model) for e in self.entries}),
+            sized_for=tuple(
+                e.check for e in self.entries if (e.subject, e.model) == (subject, entry.model)
+            ),
             false_alarm=share(FALSE_ALARM, results) * FEWEST_SHARES,
         )
 

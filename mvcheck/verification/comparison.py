@@ -1,17 +1,17 @@
 """Several schemes side by side: error against step, and error against running time."""
 
-import time
-
-import numpy as np
+from dataclasses import replace
+from functools import partial
+from typing import cast
 
 from mvcheck.checks.figures import log_log
-from mvcheck.engine.noise import Streams
+from mvcheck.engine.timing import time_steps
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.results import Figure, Report, Series
 from mvcheck.runner.session import Session
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.declaration import Step
+from mvcheck.schemes.scheme import Scheme
 
 _SYSTEMS, _PARTICLES = 32, 256
 _NOTE = (
@@ -38,36 +38,29 @@ def with_comparison(report: Report, session: Session) -> Report:
             )
             if kind == "Strong":
                 horizon = plan.horizon or model.analysis.horizon.time
-                figures.append(_against_time(model, horizon, curves, schemes))
+                figures.append(_against_time(session, model, horizon, curves, schemes))
     return report.updated(figures=figures, notes=[_NOTE] * bool(figures))
 
 
 def _against_time(
-    model: Model, horizon: float, curves: list[Series], schemes: dict[str, Scheme]
+    session: Session, model: Model, horizon: float, curves: list[Series], schemes: dict[str, Scheme]
 ) -> Figure:
     timed = []
     for curve in curves:
         steps = [dt for dt in curve.x if dt]
-        seconds = [_step_time(schemes[curve.label], model, dt) * horizon / dt for dt in steps]
+        simulator = session.simulator(schemes[curve.label], model)
+        seconds = [simulator.call(_step_time) * horizon / dt for dt in steps]
         timed.append(curve.updated(x=[s if s > 0 else None for s in seconds]))
     return log_log(
         f"Strong error against running time: {model.name}", "seconds", "error", timed, x="log"
     )
 
 
-def _step_time(scheme: Scheme, model: Model, dt: float) -> float:
-    """The median over some steps, which leaves out compiling and other work on the machine."""
-    streams = Streams(0, "timing", range(_SYSTEMS))
-    x, call = streams.initial(model, _PARTICLES), Caller(scheme, model, streams.for_scheme())
-    path = streams.brownian(_PARTICLES * model.noise_dimension, dt)
-    seconds = []
-    with np.errstate(all="ignore"):
-        for _ in range(21):
-            dw = path.take(1).reshape(_SYSTEMS, _PARTICLES, -1)
-            began = time.perf_counter()
-            try:
-                x = call(x, dt, dw)
-            except SchemeError:
-                return 0.0
-            seconds.append(time.perf_counter() - began)
-    return float(np.median(seconds))
+def _step_time(model: Model, scheme: Scheme, _: int) -> float:
+    """The least of several, which leaves out compiling and other work on the machine."""
+    if not scheme.runs_own_loop:  # or a built-in step would be swapped for its compiled twin
+        scheme = replace(scheme, step=partial(cast(Step, scheme.step)))
+    try:
+        return min(time_steps(model, scheme, _SYSTEMS, _PARTICLES, 8) for _ in range(5)) / 8
+    except SchemeError:
+        return 0.0

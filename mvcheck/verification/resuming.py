@@ -1,9 +1,13 @@
 """Going on from an interrupted run."""
 
+from dataclasses import replace
 from pathlib import Path
 
+from mvcheck.checks.sizes import Sizes
 from mvcheck.errors import InputError
 from mvcheck.results import Report, Result
+from mvcheck.runner.plan import Plan
+from mvcheck.runner.sizing import OMITTED
 from mvcheck.storage import load_report
 
 
@@ -31,4 +35,13 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
             f"Cannot resume from {path}: this run differs in its {', '.join(differences)}. That "
             f"run was `{old.command}`. Repeat it with --resume, or start again without."
         )
-    return old.results
+    # What the machinery kept from being decided deserves another try.
+    return [result for result in old.results if result.claims or result.verdict != "inconclusive"]
+
+
+def with_sizes_of(results: list[Result], plan: Plan) -> Plan:
+    """So that no verdict hangs on this machine's clock, if an earlier run has chosen the sizes."""
+    simulated = [r for r in results if r.sizing != OMITTED and (r.sizing or r.errors)]
+    sizes = {result.model: Sizes.parse(result.sizing or "usual") for result in simulated}
+    omitted = frozenset((r.model, r.check) for r in results if r.sizing == OMITTED)
+    return plan if plan.sizes else replace(plan, sizes=sizes, omitted=omitted)

@@ -1,25 +1,29 @@
 """Verifying a scheme."""
 
+import math
 import os
+import time
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
 from mvcheck.engine.cluster import open_workers
 from mvcheck.errors import InputError
-from mvcheck.files import prepare_folder
-from mvcheck.report.output import write_reports
-from mvcheck.results import Report
+from mvcheck.report.output import withdraw_reports, write_reports
+from mvcheck.results import Report, overall_verdict
 from mvcheck.runner.baseline import MARGIN, baseline_model, compare_with_baseline, refuse_if_unlike
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
-from mvcheck.runner.session import Session
+from mvcheck.runner.session import Session, Status
 from mvcheck.schemes.declaration import Step
 from mvcheck.stats.verdict import FALSE_ALARM
-from mvcheck.storage import load_report
-from mvcheck.verification.resuming import finished_results
+from mvcheck.storage import load_report, save_report
+from mvcheck.verification.resuming import finished_results, with_sizes_of
 
+_SAVE_SECONDS = 1.0
 Finish = Callable[[Report, Session], Report]
 
 
@@ -37,6 +41,10 @@ def verify(
     margin: float = MARGIN,
     false_alarm: float = FALSE_ALARM,
     horizon: float | None = None,
+    timeout: float | None = None,
+    budget: float | None = None,
+    fail_fast: bool = False,
+    sizes: str | None = None,
 ) -> Report:
     """Run the checks on a scheme. The report's `verdict` is "pass", "fail" or "inconclusive".
 
@@ -48,7 +56,19 @@ def verify(
         assert report.verdict == "pass", [r.diagnosis for r in report.results]
     """
     old = None if baseline is None else load_report(baseline)
-    plan = plan_like(old, scheme, models, checks, profile, seed, false_alarm, horizon=horizon)
+    limits = {"timeout": timeout, "budget": budget, "fail_fast": fail_fast, "sizes": sizes}
+    plan = plan_like(
+        old,
+        scheme,
+        models,
+        checks,
+        profile,
+        seed,
+        horizon,
+        false_alarm=false_alarm,
+        apart=jobs != 0,
+        **limits,
+    )
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)
     return carry_out(plan, jobs, scheduler, None if out is None else Path(out), finish=gate)
 
@@ -60,9 +80,8 @@ def plan_like(
     checks: Iterable[str] | str | None,
     profile: str | None,
     seed: int | None,
-    false_alarm: float,
-    overrides: dict[str, str] | None = None,
-    horizon: float | None = None,
+    horizon: float | None,
+    **options: Any,
 ) -> Plan:
     """A plan in which whatever was left open is as in the baseline, or else the default."""
     inherits = models is None
@@ -73,11 +92,11 @@ def plan_like(
         profile, seed = profile or old.profile, old.seed if seed is None else seed
         horizon = old.horizon if horizon is None else horizon
     plan = make_plan(
-        [scheme], models, checks, profile or "quick", seed or 0, false_alarm, overrides, horizon
+        [scheme], models, checks, profile or "quick", seed or 0, horizon=horizon, **options
     )
     if inherits and old and ANY_EQUATION in old.checks and not plan.named:
-        return replace(plan, checks=list(CHECK_IDS))
-    return plan
+        plan = replace(plan, checks=list(CHECK_IDS))
+    return plan if old is None else replace(with_sizes_of(old.results, plan), budget=None)
 
 
 def gate_on(old: Report, plan: Plan, path: str, margin: float) -> Finish:
@@ -92,22 +111,43 @@ def carry_out(
     out: Path | None,
     *,
     resume: bool = False,
-    progress: Callable[[], None] = lambda: None,
+    progress: Callable[[Status], None] = lambda status: None,
     finish: Finish | None = None,
 ) -> Report:
-    """On Ctrl-C or bad input found late, the finished results are first written to `out`."""
-    if out is not None:
-        prepare_folder(out)
-    with open_workers(jobs, scheduler) as workers:
+    """Results are saved as they come: however the run ends, `out` holds no older verdict."""
+    with open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers:
         kept = finished_results(out, Session(plan, workers).report()) if resume and out else []
-        session = Session(plan, workers, kept)
-        try:
+        session = Session(with_sizes_of(kept, plan) if kept else plan, workers, kept)
+        if out is None:
             session.run(progress)
+            return finish(session.report(), session) if finish else session.report()
+        withdraw_reports(out)
+        saved, unsaved = -math.inf, True
+
+        def save(status: Status) -> None:
+            nonlocal saved, unsaved
+            progress(status)
+            unsaved |= bool(status.new)
+            if unsaved and time.monotonic() - saved > _SAVE_SECONDS:
+                save_report(_unfinished(session.report()), out / "report.json")
+                saved, unsaved = time.monotonic(), False
+
+        try:
+            save_report(_unfinished(session.report()), out / "report.json")
+        except InputError:
+            with suppress(OSError):  # the disk may be full, and the old verdict must not stand
+                (out / "report.json").unlink()
+            raise
+        try:
+            session.run(save)
             report = finish(session.report(), session) if finish else session.report()
         except (KeyboardInterrupt, InputError):
-            if out is not None:
-                write_reports(session.report(), out)
+            write_reports(_unfinished(session.report()), out)
             raise
-    if out is not None:
-        write_reports(report, out)
+    write_reports(report, out)
     return report
+
+
+def _unfinished(report: Report) -> Report:
+    """Even with every result in, its baseline has not yet had its say."""
+    return report.updated(complete=False, verdict=overall_verdict(report.results, complete=False))

@@ -8,13 +8,13 @@ import pytest
 from mvcheck.engine.workers import WorkerLost
 from mvcheck.paper import rates, tamed
 from mvcheck.paper.ladders import Curve
-from mvcheck.paper.pictures import smoothed_density
 from mvcheck.paper.reproduction import ALPHA, STUDIES
 from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES, PUBLISHED, Size, halvings
 from mvcheck.paper.study import judge
 from mvcheck.paper.taming import time_to_reach
 from mvcheck.schemes import tem
+from mvcheck.stats.densities import smoothed_density
 
 SMALL = {"dimensions": Size(64, 32, halvings(6, 9), reference=2**-11)}
 

@@ -125,4 +125,4 @@ def _rounded(values: Array, digits: int) -> Array:
 
 
 def _allowed(space: Space, points: Array) -> Array:
-    return ((points > 0) | ~space.positive).all(axis=(1, 2))
+    return np.asarray(space.bounds.contain(points).all(axis=(1, 2)))

@@ -18,10 +18,12 @@ Zoom = list[tuple[Sample, Sample]]
 def zoom_in(space: Space, count: int, move_law: bool) -> Zoom:
     """Follow random segments to their sharpest bend. Gives their cells at three depths."""
     start, end = (space.draw(count, 30.0)[0] for _ in range(2))
-    start, end = (np.where(space.positive, np.abs(a), a) for a in (start, end))
-    edge = space.positive & (space.rng.random((count, 1, len(space.length))) < 0.3)
+    start, end = (space.bounds.reflected(a) for a in (start, end))
+    low, high = np.array(space.bounds.low), np.array(space.bounds.high)
+    wall = np.where(end - low <= high - end, low, high)
+    edge = space.bounds.bounded & (space.rng.random((count, 1, len(space.length))) < 0.3)
     moving = (np.arange(start.shape[1]) > 0) == move_law
-    end = np.where(moving[:, None], np.where(edge, 0.0, end), start)
+    end = np.where(moving[:, None], np.where(edge, wall, end), start)
     each, watch_noise = np.arange(count), np.arange(count) % 2 == 1
     shares = np.linspace(0, 1, _CELLS + 1)[:, None, None, None]
     pairs = []

@@ -9,7 +9,9 @@ from mvcheck.analysis.field import Field
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
 from mvcheck.equations.calculus import derivative
-from mvcheck.equations.expression import Apply, Expression, Number, State, apply
+from mvcheck.equations.evaluation import MEAN_FIELD
+from mvcheck.equations.expression import Apply, Expression, Number, State, Variable, apply
+from mvcheck.equations.operations import NUMPY
 
 _EPSILON = float(np.finfo(float).eps)
 
@@ -49,7 +51,7 @@ def differentiate(field: Field, points: Array, weights: Array, scales: Scales) -
         if field.equation is None:
             value, error, slope = _differences(field, points, scales)
         else:
-            value, error, slope = _forward(field, points, weights)
+            value, error, slope = _forward(field, field.wrapped(points), weights)
         slope[..., d:] /= np.repeat(np.sqrt(weights), d, axis=1)[:, None, :]
     parts = (part for whole in (value, error, slope) for part in (whole[:, :d], whole[:, d:]))
     return Sample(points, weights, *parts)
@@ -83,11 +85,13 @@ def _forward(field: Field, points: Array, weights: Array) -> tuple[Array, Array,
     """Carry each node's value, rounding error and gradient through the formulas."""
     count, rows, d = points.shape
     basis = np.eye(rows * d).reshape(rows, d, rows * d)
+    variables = {"t": field.time, "M": MEAN_FIELD}
     steps, outputs = field.tape.steps, field.tape.outputs
     done: list[tuple[Array, Array, Array | None]] = []
     for node, inputs in steps:
-        if isinstance(node, Number):
-            done.append((np.full((1, 1), node.value), np.zeros((1, 1)), None))
+        if isinstance(node, Number | Variable):
+            number = node.value if isinstance(node, Number) else variables[node.name]
+            done.append((np.full((1, 1), number), np.zeros((1, 1)), None))
         elif isinstance(node, State):
             which = slice(1, None) if node.primed else slice(1)
             gradient = basis[None, which, node.index]
@@ -114,19 +118,21 @@ def _chain(
     operation: str, inputs: list[tuple[Array, Array, Array | None]]
 ) -> tuple[Array, Array, Array | None]:
     arguments = [value for value, _, _ in inputs]
-    value = getattr(np, operation)(*arguments)
+    value = NUMPY[operation](*arguments)
     error, total = _EPSILON * np.abs(value), None
     for k, (argument, its_error, slope) in enumerate(inputs):
         if slope is None:
             continue
         partial = _value(_partial(operation, len(inputs), k), arguments)
-        error = error + np.where(its_error > 0, np.abs(partial) * its_error, 0.0)
+        error = error + np.where((its_error > 0) & (partial != 0), np.abs(partial) * its_error, 0.0)
         if operation == "sign":
             partial = np.where(argument == 0, np.nan, 0.0)
         elif _has_pole(operation, k, arguments):
             # Near a pole, an argument that is mostly rounding gives a slope that is all noise.
             partial = np.where(its_error > 1e-10 * np.abs(argument), np.nan, partial)
         term = partial[..., None] * slope
+        if operation == "where":  # the branch that is not taken may be undefined
+            term = np.where(partial[..., None] == 0, 0.0, term)
         total = term if total is None else total + term
     return value, error, total
 
@@ -144,7 +150,7 @@ def _partial(operation: str, arity: int, k: int) -> Expression:
 
 def _value(node: Expression, arguments: list[Array]) -> Array:
     if isinstance(node, Apply):
-        return getattr(np, node.operation)(*(_value(a, arguments) for a in node.arguments))
+        return NUMPY[node.operation](*(_value(a, arguments) for a in node.arguments))
     if isinstance(node, State):
         return arguments[node.index]
     assert isinstance(node, Number)

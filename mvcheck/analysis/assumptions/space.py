@@ -13,9 +13,9 @@ _HUGE = 1e100  # squares and products of such values still fit in a float
 
 class Space:
     def __init__(self, field: Field, scales: Scales, seed: int = 0) -> None:
-        self.field, self.scales = field, scales
+        self.field, self.scales = field.at(scales.stiffest), scales
         self.centre, self.length = np.array(scales.centre), np.array(scales.length)
-        self.positive = np.array(scales.positive)
+        self.bounds = scales.bounds
         # Fewer atoms as the dimension grows, since the work goes with the cube of their product.
         self.atoms = 1 + field.uses_law * ((field.dimension <= 3) + (field.dimension <= 16))
         self.weighted = self.atoms > 1 and field.equation is not None
@@ -29,8 +29,8 @@ class Space:
         return differentiate(self.field, points, weights, self.scales)
 
     def usable(self, points: Array, weights: Array) -> Sample:
-        """The points, made positive where they must be, at which everything is finite."""
-        points = np.where(self.positive, np.maximum(np.abs(points), 1e-12 * self.length), points)
+        """The points, moved into their intervals, at which everything is finite."""
+        points = self.bounds.reflected(points.copy(), 1e-12 * self.length)
         if not self.field.uses_law:
             points[:, 1:] = self.centre
         sample = self.at(points, weights)

@@ -32,18 +32,25 @@ def invariant_marginals(
     """
     equation = definition.coefficients.equation
     laws: list[InvariantLaw | None] = [None] * len(definition.state)
-    if equation is None:
+    if equation is None or not has_fixed_law(definition):
         return laws
     starts = [None] * len(laws) if start is None else np.broadcast_to(start, len(laws)).tolist()
     for k, own_start in enumerate(starts):
+        if definition.circles and k in definition.circles.components:
+            continue
         try:
             drift, *noise = own_formulas(equation, k)
-            own = scales.centre[k], scales.length[k], scales.positive[k]
+            own = scales.centre[k], scales.length[k], scales.bounds.low[k] == 0
             with np.errstate(all="ignore"):
                 laws[k] = certified_law(ScalarEquation(drift, tuple(noise), *own), own_start)
         except Uncertified:
             continue
     return laws
+
+
+def has_fixed_law(definition: Definition) -> bool:
+    """With time in the coefficients the law keeps moving, and with common noise it is random."""
+    return definition.is_autonomous and not definition.common_noise
 
 
 def certified_law(equation: ScalarEquation, start: float | None) -> InvariantLaw:

@@ -1,5 +1,6 @@
 """How long a finite-time experiment must last for the law to move, and to reach its boundary."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,7 @@ class HorizonSearch:
             units *= 2
         sizes = np.sqrt(((clouds[: units * _STEPS] - self.scales.centre) ** 2).mean(axis=1))
         is_new = (unit * units > self.scales.time) & sizes.any(axis=0)
+        is_new[field.circles.index if field.circles else []] = False
         length = np.where(is_new, sizes.max(axis=0), self.scales.length)
         return Horizon(unit, unit * units, tuple(float(f"{value:.2g}") for value in length))
 
@@ -60,7 +62,7 @@ class HorizonSearch:
         So the unit is taken where the law would be if it lay its own size away from the wall.
         Paths take less than that unit to reach the wall.
         """
-        unit, positive = self.scales.time, np.array(self.scales.positive)
+        unit, bounds = self.scales.time, self.scales.bounds
         if self.walls is None or not self._is_rough_at_a_wall(field, self.walls):
             return unit
         low, high = np.array(self.walls.low), np.array(self.walls.high)
@@ -70,7 +72,7 @@ class HorizonSearch:
             x = clouds[-1]
             margin = np.minimum(x.std(axis=0), (high - low) / 4)
             away = x.clip(low + margin, high - margin)
-            rates = measure_rates(field, away, away, positive, interaction(field, away, positive))
+            rates = measure_rates(field, away, away, bounds, interaction(field, away, bounds))
             if not 2 * unit * rates.typical <= RELAXATIONS:
                 break
             unit *= 2
@@ -99,9 +101,9 @@ class HorizonSearch:
         centre = np.zeros(field.dimension) + (self.truncation.centre or 0.0)
         clouds = [np.array(self.definition.initial(rng, _PARTICLES), dtype=float)]
         for _ in range(units * _STEPS):
-            x = project(clouds[-1], centre, radius)
+            x = project(field.wrapped(clouds[-1]), centre, math.inf if field.circles else radius)
             half = np.sqrt(dt) * rng.normal(size=(_PARTICLES // 2, field.noise_dimension))
-            f, g = field(x, x)
+            f, g = field.at(dt * (len(clouds) - 1))(x, x)
             mean, noise = x + f * dt, field.noise(g, np.concatenate([half, -half]))
             clouds.append(mean + noise)
             if self.walls is not None:

@@ -6,6 +6,7 @@ import numpy as np
 
 from mvcheck.analysis.field import Field
 from mvcheck.arrays import Array
+from mvcheck.equations.walls import Walls
 
 # Growth and multiplicative noise fatten the tails over a horizon, so they outweigh decay.
 _GROWTH_WEIGHT, _NOISE_WEIGHT = 3.0, 4.0
@@ -22,9 +23,9 @@ class Rates:
     jacobian: Array  # of the drift, (M, d, d)
 
 
-def measure_rates(field: Field, x: Array, law: Array, positive: Array, pull: Array) -> Rates:
+def measure_rates(field: Field, x: Array, law: Array, bounds: Walls, pull: Array) -> Rates:
     """`pull` is `interaction(...)`, which changes slowly and need not be fresh."""
-    drift, noise = _slopes(field, x, law, positive)
+    drift, noise = _slopes(field, x, law, bounds)
     typical = max(
         _spectrum(_bulk_mean(np.abs(drift)) + pull[0]).real.max(),
         _GROWTH_WEIGHT * _spectrum(drift.mean(axis=0)).real.max(),
@@ -41,13 +42,13 @@ def _fattening(drift: Array, noise: float) -> float:
     return min(_spectrum(drift.mean(axis=0)).real.max(), noise) + 1.5 * noise
 
 
-def interaction(field: Field, cloud: Array, positive: Array) -> Array:
+def interaction(field: Field, cloud: Array, bounds: Walls) -> Array:
     """The mean response of f, and of g squared, to moving the law's particles: (2, d, d)."""
     pull = np.zeros((2, field.dimension, field.dimension))
     if not field.uses_law:
         return pull
     few = cloud[:_LAW_PARTICLES]
-    low, high = (end[:_LAW_PARTICLES] for end in _brackets(cloud, positive))
+    low, high = (end[:_LAW_PARTICLES] for end in _brackets(cloud, bounds))
     each = np.arange(len(few))
     for k in range(field.dimension):
         laws = np.tile(few, (2, len(few), 1, 1))
@@ -59,16 +60,16 @@ def interaction(field: Field, cloud: Array, positive: Array) -> Array:
     return pull
 
 
-def _brackets(x: Array, positive: Array) -> tuple[Array, Array]:
+def _brackets(x: Array, bounds: Walls) -> tuple[Array, Array]:
     """Secants as wide as a tenth of the cloud see kinks and jumps as the law feels them."""
     half = 0.05 * x.std(axis=0) + 1e-7 * np.abs(x)
     half = np.where(half > 1e-100, half, 1e-12)
-    return np.where(positive, np.maximum(x - half, x / 2), x - half), x + half
+    return np.maximum(x - half, (x + bounds.low) / 2), np.minimum(x + half, (x + bounds.high) / 2)
 
 
-def _slopes(field: Field, x: Array, law: Array, positive: Array) -> tuple[Array, Array]:
+def _slopes(field: Field, x: Array, law: Array, bounds: Walls) -> tuple[Array, Array]:
     """df_i/dx_k and the sum over j of (dg_ij/dx_k)^2, each (M, d, d)."""
-    low, high = _brackets(x, positive)
+    low, high = _brackets(x, bounds)
     moved = np.eye(field.dimension, dtype=bool)[:, None, :]
     f, g = field(np.stack([np.where(moved, low, x), np.where(moved, high, x)]), law)
     width = (high - low).T[..., None]

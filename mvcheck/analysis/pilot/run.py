@@ -7,6 +7,7 @@ import numpy as np
 from mvcheck.analysis.field import Field, defined
 from mvcheck.analysis.pilot.rates import interaction, measure_rates
 from mvcheck.arrays import Array
+from mvcheck.equations.walls import Walls
 
 _STEP = 0.3  # times the typical rate
 _LARGEST = 1e60
@@ -30,11 +31,11 @@ class History:
         return History(self.times[:count], self.rates[:count], self.clouds[:count])
 
 
-def run_pilot(field: Field, x: Array, positive: Array, steps: int, idle_step: float) -> History:
+def run_pilot(field: Field, x: Array, bounds: Walls, steps: int, idle_step: float) -> History:
     """Euler steps, slowed for stiff particles. `idle_step` serves while no rate shows."""
     rng = np.random.default_rng(1)
-    pull = interaction(field, x, positive)
-    rates, (f, g) = measure_rates(field, x, x, positive, pull), field(x, x)
+    pull = interaction(field, x, bounds)
+    rates, (f, g) = measure_rates(field, x, x, bounds, pull), field(x, x)
     record = [(0.0, rates.typical, x)]
     dt = _STEP / rates.typical if rates.typical > 0 else idle_step
     for attempt in range(steps):
@@ -44,15 +45,19 @@ def run_pilot(field: Field, x: Array, positive: Array, steps: int, idle_step: fl
         move = f * local + field.noise(g, np.concatenate([half, -half]) * np.sqrt(local))
         # The second-order term keeps steps this long from swelling a rotation or a variance.
         y = x + move + local / 2 * np.einsum("pij,pj->pi", rates.jacobian, move)
-        y = np.where(positive & (y <= 0), x / 2, y)
+        halfway = (x + np.where(y <= bounds.low, bounds.low, bounds.high)) / 2
+        y, field = (
+            field.wrapped(np.where(bounds.contain(y), y, halfway)),
+            field.at(record[-1][0] + dt),
+        )
         if not np.abs(y).max() < _LARGEST:
             break
         new_f, new_g = field(y, y)
         if not (inside := defined(new_f, new_g)).all():
             y = np.where(inside[:, None], y, x)
             new_f, new_g = field(y, y)
-        new_pull = interaction(field, y, positive) if attempt % 8 == 0 else pull
-        new_rates = measure_rates(field, y, y, positive, new_pull)
+        new_pull = interaction(field, y, bounds) if attempt % 8 == 0 else pull
+        new_rates = measure_rates(field, y, y, bounds, new_pull)
         overshoot = dt * new_rates.typical / _STEP
         if overshoot > 3 or not defined(new_f, new_g).all():
             dt /= float(np.clip(np.sqrt(overshoot), 2, 1e3))
@@ -63,7 +68,7 @@ def run_pilot(field: Field, x: Array, positive: Array, steps: int, idle_step: fl
     return History(*map(np.array, zip(*record, strict=True)))
 
 
-def resting_place(field: Field, cloud: Array, positive: Array, dt: float) -> Array | None:
+def resting_place(field: Field, cloud: Array, bounds: Walls, dt: float) -> Array | None:
     """The cloud, carried rigidly by its mean drift until that vanishes; None if it never does.
 
     Implicit steps of growing length reach the slow modes that an explicit run has no time for.
@@ -81,7 +86,7 @@ def resting_place(field: Field, cloud: Array, positive: Array, dt: float) -> Arr
         dt = min(2 * dt, 0.5 / growth) if growth > 0 else 2 * dt
         move = np.linalg.lstsq(np.eye(d) / dt - slope, mean[0], rcond=None)[0]
         shift = shift + move
-        if (positive & ((cloud + shift).min(axis=0) <= 0)).any():
+        if not bounds.contain(cloud + shift).all():
             return None
         if growth * dt < -10 and (np.abs(move) <= 1e-3 * size).all():
             return cloud + shift

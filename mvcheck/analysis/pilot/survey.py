@@ -8,12 +8,13 @@ import numpy as np
 
 from mvcheck.analysis.field import Field, defined
 from mvcheck.analysis.lipschitz import MARGIN, Ball
-from mvcheck.analysis.pilot.positivity import DRAWS, positive_components
+from mvcheck.analysis.pilot.bounds import DRAWS, find_bounds
 from mvcheck.analysis.pilot.rates import interaction, measure_rates
 from mvcheck.analysis.pilot.run import History, resting_place, run_pilot
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
 from mvcheck.equations.definition import Definition
+from mvcheck.equations.walls import Walls
 from mvcheck.errors import InputError
 
 USUAL_STEP = 2.0**-7  # in units of time: from here down, a derived truncation is to be harmless
@@ -21,6 +22,8 @@ STABLE = 1.25  # the most that the step times the Lipschitz constant may then be
 
 _PARTICLES, _STEPS = 96, 100
 RELAXATIONS = 5.0  # in one unit of time
+_TIMES, _MOST_HALVINGS = 32, 12
+_GENTLE = 0.25  # of a coefficient's range: its change in 1/32 of the unit, as for sin(8 t)
 _FAR = 4.0  # standard deviations from zero, beyond which a law gets a centre of its own
 
 
@@ -48,28 +51,65 @@ class Survey:
 @lru_cache(maxsize=32)
 def survey(definition: Definition) -> Survey:
     field = Field(definition)
-    start = np.array(definition.initial(np.random.default_rng(0), DRAWS), dtype=float)
+    start = field.wrapped(
+        np.array(definition.initial(np.random.default_rng(0), DRAWS), dtype=float)
+    )
     with np.errstate(all="ignore"):
         _require_defined(definition, field, start)
-        positive = positive_components(field, start, definition.positive)
-        time, clouds = _evolve(field, start, positive)
+        bounds = find_bounds(definition, field, start)
+        time, clouds = _evolve(field, start, bounds)
     centre = np.array([_centre(start[:, k], clouds[-1, :, k]) for k in range(field.dimension)])
+    centre = _inside(centre, clouds[-1], bounds)
+    if field.circles:
+        centre[field.circles.index] = field.circles.middles
     squares = np.maximum(
         ((start - centre) ** 2).mean(axis=0), ((clouds - centre) ** 2).mean(axis=1).max(axis=0)
     )
     length = np.sqrt(np.where(squares > 0, squares, squares.max() or 1.0))
+    if field.circles:
+        length[field.circles.index] = field.circles.radii
     scales = Scales(
         time=2.0 ** round(math.log2(time)),
         centre=tuple(map(float, centre)),
         length=tuple(float(f"{value:.2g}") for value in length),
-        positive=tuple(map(bool, positive)),
+        bounds=bounds,
+        circles=field.circles,
     )
     means = np.vstack([start.mean(axis=0), clouds.mean(axis=1)])
     variances = np.vstack([start.var(axis=0), clouds.var(axis=1)])
     farthest = max(np.linalg.norm(x - centre, axis=-1).max() for x in (start, clouds))
     found = Survey(scales, means, variances, float(farthest))
     with np.errstate(all="ignore"):
-        return replace(found, scales=replace(scales, time=_time_for_tails(field, found)))
+        if not field.is_autonomous:
+            found = replace(found, scales=_with_time(field, scales, clouds[-1]))
+        return replace(found, scales=replace(found.scales, time=_time_for_tails(field, found)))
+
+
+def _inside(centre: Array, cloud: Array, bounds: Walls) -> Array:
+    """Between two walls, the centre is where the law ends, and keeps clear of both."""
+    low, high = np.array(bounds.low), np.array(bounds.high)
+    with np.errstate(invalid="ignore"):
+        share = ((cloud.mean(axis=0) - low) / (high - low)).round(2).clip(0.01, 0.99)
+        return np.where(np.isfinite(high - low), low + share * (high - low), centre.clip(low, high))
+
+
+def _with_time(field: Field, scales: Scales, cloud: Array) -> Scales:
+    """A unit in which the coefficients change gently, and the time at which they are steepest."""
+
+    def values(times: Array) -> Array:
+        parts = [field.at(t)(cloud[:8], cloud[:8]) for t in times]
+        return np.array([np.append(f, g) for f, g in parts])
+
+    unit, shares = scales.time, np.sort(np.random.default_rng(0).random(_TIMES))
+    for _ in range(_MOST_HALVINGS):
+        now, later = values(unit * shares), values(unit * (shares + 1 / _TIMES))
+        if not (np.median(np.abs(later - now), axis=0) > _GENTLE * now.std(axis=0) + 1e-300).any():
+            break
+        unit /= 2
+    times = [0.0, *(4 * unit * shares).tolist()]
+    pull = interaction(field, cloud, scales.bounds)
+    rates = [measure_rates(field.at(t), cloud, cloud, scales.bounds, pull).typical for t in times]
+    return replace(scales, time=unit, stiffest=float(f"{times[int(np.argmax(rates))]:.3g}"))
 
 
 def _time_for_tails(field: Field, found: Survey) -> float:
@@ -97,20 +137,20 @@ def _require_defined(definition: Definition, field: Field, start: Array) -> None
         )
 
 
-def _evolve(field: Field, start: Array, positive: Array) -> tuple[float, Array]:
+def _evolve(field: Field, start: Array, bounds: Walls) -> tuple[float, Array]:
     """The unit of time, and the clouds that the law passes through, its last place last."""
     few = _representative(start)
-    pull = interaction(field, few, positive)
+    pull = interaction(field, few, bounds)
     bulk = start[: max(_PARTICLES, DRAWS // field.dimension)]
-    first = measure_rates(field, bulk, few, positive, pull).typical
+    first = measure_rates(field, bulk, few, bounds, pull).typical
     idle = _crossing_time(field, few)
     steps = _STEPS if field.dimension <= 16 else _STEPS // 3
-    history = run_pilot(field, few, positive, steps, idle / 16)
+    history = run_pilot(field, few, bounds, steps, idle / 16)
     # The large sample measures the start better than the pilot's few particles do.
     rates = np.maximum(first, _smoothed(history.rates))
     if not rates.max() * max(idle, history.times[-1]) > 1e-3:
         return idle, history.until(idle).clouds[1:] if len(rates) > 1 else history.clouds
-    later = _slow_end(field, history, positive, rates.max())
+    later = _slow_end(field, history, bounds, rates.max())
     if later is not None:
         fastest = max(rates.max(), _smoothed(later.rates).max())
         return RELAXATIONS / fastest, np.concatenate([history.clouds, later.clouds])
@@ -136,15 +176,17 @@ def _smoothed(rates: Array) -> Array:
     return np.median(np.lib.stride_tricks.sliding_window_view(padded, 9), axis=1)
 
 
-def _slow_end(field: Field, history: History, positive: Array, rate: float) -> History | None:
+def _slow_end(field: Field, history: History, bounds: Walls, rate: float) -> History | None:
     """A second run where the law comes to rest, if the first one stopped well short of it."""
+    if not field.is_autonomous:
+        return None
     last = history.clouds[-1]
-    rest = resting_place(field, last, positive, 1 / rate)
+    rest = resting_place(field, last, bounds, 1 / rate)
     if rest is None or not defined(*field(rest, rest)).all():
         return None
     if (np.abs(rest - last)[0] <= 2 * history.clouds.std(axis=1).max(axis=0)).all():
         return None
-    return run_pilot(field, rest, positive, _STEPS // 3, 1 / rate)
+    return run_pilot(field, rest, bounds, _STEPS // 3, 1 / rate)
 
 
 def _crossing_time(field: Field, cloud: Array) -> float:

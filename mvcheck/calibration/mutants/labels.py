@@ -12,7 +12,8 @@ from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model, model_of
 from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import Scheme, load_scheme
+from mvcheck.schemes.loading import load_scheme
+from mvcheck.schemes.scheme import Scheme
 
 # In rising order. "Harmless" differs, but by no more than the claimed order allows.
 Label = Literal["raises", "same", "harmless", "wrong"]
@@ -59,12 +60,12 @@ def _run(scheme: Scheme, model: Model, x: Array, dt: float, increments: Array) -
 def _on(model: Model, theirs: Scheme, own: Scheme) -> Label:
     rng, m = np.random.default_rng(1), model.noise_dimension
     clouds = rng.normal(size=(2, _PARTICLES, 3)) * 0.7 + [[[0.5]], [[-0.3]]]
-    # Each increment in turn is +-sqrt(n), so their mean is 0 and their covariance I. Two calm
-    # steps follow, in which a scheme with a memory spends what it has kept.
+    # Each increment in turn is +-sqrt(n), so their mean is 0 and their covariance I. Calm steps
+    # come before and after: a scheme with a memory starts up in one, and spends in the others.
     n = _PARTICLES * m
     turned = np.linalg.qr(rng.normal(size=(n, n)))[0] * np.sqrt(n)
-    increments = np.zeros((3, 4 * n, _PARTICLES, m))
-    increments[0] = np.concatenate([turned, -turned]).repeat(2, axis=0).reshape(-1, _PARTICLES, m)
+    increments = np.zeros((4, 4 * n, _PARTICLES, m))
+    increments[1] = np.concatenate([turned, -turned]).repeat(2, axis=0).reshape(-1, _PARTICLES, m)
     x, sizes = np.tile(clouds, (2 * n, 1, 1)), []
     for dt in _STEPS:
         gap = -_run(theirs, model, x, dt, increments) + _run(own, model, x, dt, increments)

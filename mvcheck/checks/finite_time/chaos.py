@@ -1,5 +1,7 @@
 """As M grows and dt shrinks, a particle tends to the solution of the McKean-Vlasov equation."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from mvcheck.arrays import Array
@@ -9,7 +11,7 @@ from mvcheck.checks.finite_time.ladder import EXACT, paths_converge
 from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
-from mvcheck.engine.summaries import squares
+from mvcheck.engine.summaries import difference, squares
 from mvcheck.notation import show_steps
 from mvcheck.stats.distances import quantile_curves
 from mvcheck.stats.estimate import Estimate
@@ -18,8 +20,7 @@ from mvcheck.stats.verdict import Measurement
 
 # A large system stands in for the non-interacting one. It is cut into small systems that keep
 # their starts and their noise.
-_LARGE = 1024
-_SMALL = (16, 64, 256)
+_LARGEST_SMALL = 256
 _HALVINGS = (5, 7, 9)  # dt goes like 1/M, so that it falls faster than Upsilon
 _LEAST_UPSILON = 0.2  # a slower fall could not be told from none over these M
 _SLOPE_TOLERANCE = 0.1  # for the terms of higher order that still show at M = 16
@@ -27,11 +28,14 @@ _SLOPE_TOLERANCE = 0.1  # for the terms of higher order that still show at M = 1
 
 def measure(setup: Setup) -> Evidence:
     steps = [setup.step(k) for k in _HALVINGS]
-    runs = [Run(dt, particles=m) for dt, m in zip(steps, _SMALL, strict=True)]
+    largest = setup.sizes.particles(_LARGEST_SMALL)
+    small, large = (largest // 16, largest // 4, largest), 4 * largest
+    kept = setup.sizes.kept()
+    runs = [Run(dt, particles=m, kept=kept) for dt, m in zip(steps, small, strict=True)]
     runs.append(Run(steps[-1], "tem"))
     times = tuple(setup.horizon * k / 8 for k in range(1, 5))
-    systems = setup.systems(32)
-    experiment = Experiment("chaos", _LARGE, tuple(runs), times, _errors)
+    systems = setup.systems(16 if kept is None else 32)
+    experiment = Experiment("chaos", large, tuple(runs), times, _Errors(small))
     (values,) = setup.run((experiment, systems))
 
     p, d = setup.constants.p or 4.0, setup.model.dimension
@@ -40,43 +44,53 @@ def measure(setup: Setup) -> Evidence:
     if setup.strong_order and paths_converge(setup) is None:
         errors["the paths' mean square error"] = values[:, 0]
         upsilon = min(upsilon, 2 * setup.strong_order)
-    series = [mean_series(name, _SMALL, sample) for name, sample in errors.items()]
+    series = [mean_series(name, small, sample) for name, sample in errors.items()]
     series.append(slope_guide(series[0], -upsilon, f"Upsilon, slope -{upsilon:.2g}"))
     return Evidence(
-        [_claim(setup, name, sample, upsilon) for name, sample in errors.items()],
+        [_claim(setup, name, small, sample, upsilon) for name, sample in errors.items()],
         [log_log("Distance from the mean-field limit, with dt like 1/M", "M", "error", series)],
-        {"M": ", ".join(map(str, _SMALL)), "dt": show_steps(steps), "systems": systems, "q": 2},
+        {"M": ", ".join(map(str, small)), "dt": show_steps(steps), "systems": systems, "q": 2},
         [
-            f"TEM with {_LARGE} particles, on the same noise, stands in for the mean-field limit.",
+            f"TEM with {large} particles, on the same noise, stands in for the mean-field limit.",
         ],
     )
 
 
-def _errors(frames: Frames) -> Array:
+@dataclass(frozen=True)
+class _Errors:
+    small: tuple[int, ...]
+
+    def __call__(self, frames: Frames) -> Array:
+        return _errors(frames, self.small)
+
+
+def _errors(frames: Frames, small: tuple[int, ...]) -> Array:
     """(systems, 2, sizes): the mean square error of paths, and of each small system's law."""
     totals = []
     for *runs, limit in frames:
         law = quantile_curves(limit)[:, None]
-        paths = [squares(run - limit).mean(axis=1) for run in runs]
+        paths = [squares(difference(run, limit)).mean(axis=1) for run in runs]
         laws = [
             squares(quantile_curves(run.reshape(len(run), -1, m, run.shape[-1])) - law).mean((1, 2))
-            for run, m in zip(runs, _SMALL, strict=True)
+            for run, m in zip(runs, small, strict=True)
         ]
         totals.append([paths, laws])
     return np.mean(totals, axis=0).transpose(2, 0, 1)
 
 
-def _claim(setup: Setup, name: str, sample: Array, upsilon: float) -> Measurement:
+def _claim(
+    setup: Setup, name: str, small: tuple[int, ...], sample: Array, upsilon: float
+) -> Measurement:
     if (last := sample[:, -1].mean()) < setup.negligible**2:
         detail = EXACT
         return Measurement(name, Estimate.exact(last), most=setup.negligible**2, detail=detail)
-    order = slope(_SMALL, sample + 1e-6 * setup.negligible**2).map(np.negative)
+    order = slope(small, sample + 1e-6 * setup.negligible**2).map(np.negative)
     return Measurement(
         f"order in M of {name}",
         order,
         least=round(upsilon - setup.tolerance(_SLOPE_TOLERANCE), 6),
         meaning=f"As M grows, {name} does not vanish as it should: it goes like "
-        f"M^{-order.value:.2f}, and is {last:.2g} with M = {_SMALL[-1]}.",
+        f"M^{-order.value:.2f}, and is {last:.2g} with M = {small[-1]}.",
         asymptotic=True,
     )
 

@@ -32,8 +32,8 @@ def measure(setup: Setup) -> Evidence:
     start = _exploding_start(setup, dt)
     runs = (Run(dt, start=start), Run(dt, "em", start))
     times = tuple(dt * k for k in range(_STEPS + 1))
-    systems = setup.systems(32)
-    (sample,) = setup.observe((Experiment("blow-up", _PARTICLES, runs, times, Moments()), systems))
+    particles, systems = setup.size(_PARTICLES, 32)
+    (sample,) = setup.observe((Experiment("blow-up", particles, runs, times, Moments()), systems))
     own, euler = sample.values[:, :, 0, 0], sample.values[:, :, 1, 0]
 
     steps = np.arange(_STEPS + 1)
@@ -49,7 +49,7 @@ def measure(setup: Setup) -> Evidence:
         {
             "from": start.describe(setup.scales),
             "dt": show_step(dt),
-            "M": _PARTICLES,
+            "M": particles,
             "systems": systems,
         },
     )
@@ -57,8 +57,8 @@ def measure(setup: Setup) -> Evidence:
 
 def _exploding_start(setup: Setup, dt: float) -> Start:
     """The nearest point from which Euler's step, without noise, overshoots twice running."""
-    if any(setup.scales.positive):
-        raise NotApplicable("A state must stay positive, and Euler's overshoot would not.")
+    if setup.scales.bounds.bounded.any():
+        raise NotApplicable("A state must stay in its interval, and Euler's overshoot would not.")
     centre = np.array(setup.scales.centre)
     offsets = np.outer(2 ** np.arange(0, 14, 0.25), [1, -1]).ravel()
     x = setup.scales.place(offsets[:, None, None] * np.ones(setup.model.dimension))

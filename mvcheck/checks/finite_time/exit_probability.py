@@ -9,13 +9,14 @@ from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
-from mvcheck.engine.summaries import peaks
+from mvcheck.engine.summaries import peaks, states
 from mvcheck.notation import show_step
+from mvcheck.schemes.calling import beyond_walls
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import bounded_mean
 from mvcheck.stats.verdict import Measurement
 
-_PARTICLES = 16
+_PARTICLES, _SYSTEMS = 16, 512
 # Radii, over the root mean square of the reference's peak. Markov's inequality gives it C = 1.
 _NEAR, _FAR = (4.0, 8.0), (32.0, 128.0, 1024.0)
 _CONSTANT = 4.0  # so a scheme's paths may stray twice as far as the reference's
@@ -24,11 +25,15 @@ _PLOTTED = 2 ** np.arange(-1, 4.1, 0.25)
 
 
 def measure(setup: Setup) -> Evidence:
-    dt, systems = setup.step(7), setup.systems(512)
+    dt, (particles, systems) = setup.step(7), setup.size(_PARTICLES, _SYSTEMS)
+    systems = max(systems, setup.systems(_SYSTEMS // 2))  # Hoeffding's bound counts systems alone
+    particles = min(particles, 2 * _PARTICLES)
     starts = [INITIAL, Start(setup.farthest(), all_sides=True)]
     runs = tuple(Run(dt, method, start) for start in starts for method in ("scheme", "tem"))
-    times = tuple(dt * k for k in range(round(setup.horizon / dt) + 1))
-    (values,) = setup.run((Experiment("exit", _PARTICLES, runs, times, peaks), systems))
+    steps = round(setup.horizon / dt)
+    records = setup.records(steps // setup.sizes.merge)
+    times = tuple(dt * steps * k / records for k in range(records + 1))
+    (values,) = setup.run((Experiment("exit", particles, runs, times, peaks), systems))
 
     claims, series = [], []
     for k, start in enumerate(starts):
@@ -57,8 +62,25 @@ def measure(setup: Setup) -> Evidence:
                 "Chance of leaving a ball by time T", "R over the usual peak", "probability", series
             )
         ],
-        {"dt": show_step(dt), "M": _PARTICLES, "systems": systems, "T": setup.horizon, "p": 2},
+        {"dt": show_step(dt), "M": particles, "systems": systems, "T": setup.horizon, "p": 2},
+        remarks=_excursions(setup, dt, times),
     )
+
+
+def _excursions(setup: Setup, dt: float, times: tuple[float, ...]) -> list[str]:
+    """Leaving the interval is no failure in itself: full truncation, a sound scheme, does."""
+    if not setup.scales.bounds.bounded.any():
+        return []
+    experiment = Experiment(
+        "exit", 64, (Run(dt),), times[:: len(times) // 64 + 1], states, raw=True
+    )
+    (clouds,) = setup.run((experiment, 16))
+    for time, x in zip(experiment.times, clouds.swapaxes(0, 1), strict=True):
+        if where := beyond_walls(setup.model, x):
+            return [
+                f"The scheme leaves the domain: at t = {time:g} (dt = {show_step(dt)}), {where}."
+            ]
+    return []
 
 
 def _constant(reach: Array) -> Estimate:

@@ -16,8 +16,10 @@ from mvcheck.engine.starts import BULK, INITIAL, Start
 from mvcheck.engine.summaries import Gaps
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
+from mvcheck.results import Cell, Table
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import outlier_weights, positive_mean, ratio_of_means
+from mvcheck.stats.regression import fit_ladder
 from mvcheck.stats.slopes import fitted_slope, slope
 from mvcheck.stats.verdict import STRICT, Measurement
 
@@ -30,11 +32,12 @@ LABELS = {"strong-rate": "strong", "uniform-rate": "uniform"}  # they fix the no
 _STEP = r"2\^-?\d{1,3}|\d[\d.]+(?:e-?\d+)?|\de-\d+"
 _KEY = re.compile(
     rf"dt = (?P<dt>{_STEP}) \(M = (?P<M>\d+), T = (?P<T>\d[\d.]*(?:e[-+]\d+)?), "
-    rf"path (?P<path>{_STEP})(?P<walls>, walls)?\)"
+    rf"path (?P<path>{_STEP})(?:, (?P<records>[1-9]\d?) records)?(?P<walls>, walls)?\)"
 )
 _FAR_WORSE = 30.0  # sound schemes differ by their constants, but not by this much
 UNCONVERGED = "The reference has not itself converged on this model:"
 _ABOUT_HALF = 0.42  # a true 1/2 reads as 0.55 against so near a reference
+_BENT = 1e-3  # the level of the test for lack of fit. It only asks for finer steps
 EXACT = "the error is only rounding, so it has no slope to measure"
 
 
@@ -84,7 +87,9 @@ class Ladder:
         runs += [Run(dt, "scheme", self.start) for dt in self.steps]
         runs += [Run(dt, self.reference, self.start) for dt in self.steps]
         gaps = Gaps(tuple((k, 0) for k in range(1, len(runs))), self.powers)
-        return Experiment(self.label, self.particles, tuple(runs), self.times, gaps, self.walls)
+        return Experiment(
+            self.label, self.particles, tuple(runs), self.times, gaps, walls=self.walls
+        )
 
     def errors(self, values: Array, power: float = 2.0, window: slice = slice(None)) -> Errors:
         """Averaged over the recorded times in `window`."""
@@ -95,6 +100,7 @@ class Ladder:
     def for_baseline(self, errors: Errors, model: Model) -> dict[str, list[float]]:
         """Each key describes its experiment, so that `stored_errors` can repeat it for ever."""
         path = f"M = {self.particles}, T = {self.times[-1]:g}, path {_exact(self.reference_step)}"
+        path += f", {len(self.times)} records" * (len(self.times) != RECORDS)
         path += ", walls" * bool(self.walls and model.analysis.walls)
         return {
             f"dt = {_exact(dt)} ({path})": column.tolist()
@@ -112,7 +118,8 @@ def stored_errors(setup: Setup, check: str, key: str, systems: int) -> list[floa
     if match is None or check not in LABELS:
         return None
     dt, path = (2.0 ** int(s[2:]) if s[1] == "^" else float(s) for s in match.group("dt", "path"))
-    spacing = round(float(match["T"]) / RECORDS / path) * path
+    records = int(match["records"] or RECORDS)
+    spacing = round(float(match["T"]) / records / path) * path
     is_strong = check == "strong-rate"
     ladder = Ladder(
         LABELS[check],
@@ -120,7 +127,7 @@ def stored_errors(setup: Setup, check: str, key: str, systems: int) -> list[floa
         (dt,),
         setup.reference if is_strong else "tem",
         path,
-        tuple(spacing * k for k in range(1, RECORDS + 1)),
+        tuple(spacing * k for k in range(1, records + 1)),
         start=INITIAL if is_strong and setup.profile.published else BULK,
         walls=bool(match["walls"]),
     )
@@ -159,7 +166,43 @@ def order_claim(setup: Setup, name: str, errors: Errors, least: float) -> Measur
         else f"The error falls like dt^{order.value:.2f}, which is too slowly.",
         asymptotic=True,
     )
-    return replace(claim, doubt=_doubt(setup, claim, errors))
+    # Each step may add the declared tolerance, so the error has a floor that rises as dt falls.
+    allowed = setup.step_error * setup.time / errors.steps[-1]
+    if order.bounds(STRICT)[0] < least and own[-1] < min(allowed, _CONVERGED * setup.length / 10):
+        detail = "the error is within what the declared precision and tolerance can add up to"
+        return Measurement(
+            name.replace("order", "error"), Estimate.exact(own[-1]), None, allowed, detail
+        )
+    larger = errors.scheme if own[-1] >= theirs[-1] else errors.reference
+    bends = _bends(errors.steps, larger + floor, errors.power, least)
+    return replace(claim, doubt=_doubt(setup, claim, errors), bends=bends)
+
+
+def _bends(steps: Sequence[float], sample: Array, power: float, least: float) -> bool:
+    """Whether the ladder is no straight line, and its next slope would fall short."""
+    if len(steps) < 3:
+        return False
+    means = sample.mean(axis=0)
+    before, last = (
+        fitted_slope(steps[k : k + 2 or None], means[k : k + 2 or None]) for k in (-3, -2)
+    )
+    return (2 * last - before) / power < least and fit_ladder(steps, sample, power).p_value < _BENT
+
+
+def fit_tables(setup: Setup, errors: Errors) -> list[Table]:
+    errors = errors.steadied()
+    if not errors.sizes(errors.scheme).min() > setup.negligible:
+        return []
+    fit = fit_ladder(errors.steps, errors.scheme, errors.power)
+    title = (
+        f"Generalised least squares over all the steps: error = {fit.constant:.3g} "
+        f"dt^{fit.order.value:.3f}. Lack of fit: p = {fit.p_value:.2g}"
+    )
+    sizes = zip(errors.steps, errors.sizes(errors.scheme), fit.residuals, strict=True)
+    rows: list[list[Cell]] = [
+        [show_step(dt), float(e), f"{np.expm1(r):+.1%}"] for dt, e, r in sizes
+    ]
+    return [Table(title=title, columns=["dt", "error", "residual"], rows=rows)]
 
 
 def _doubt(setup: Setup, claim: Measurement, errors: Errors) -> str:

@@ -14,17 +14,27 @@ from mvcheck.stats.verdict import Measurement
 
 # The error must go on falling at every M. That it has the full order is for strong-rate to say.
 _LEAST_ORDER = 0.25
+_MOST, _UNIT = 2048, 512  # particles
 _GROWTH_TOLERANCE = 0.6  # an error that grew like M^(1/4) would exceed this over 8 times M
 
 
 def measure(setup: Setup) -> Evidence:
-    counts = (500, 1000, 1500, 2000) if setup.profile.published else (32, 512, 4096)
+    most = setup.sizes.particles(_MOST)
+    counts = (
+        (500, 1000, 1500, 2000)
+        if setup.profile.published
+        else (max(most // 64, 2), most // 8, most)
+    )
     steps = tuple(setup.step(k) for k in (7, 8, 9))
-    times = tuple(setup.horizon * k / 32 for k in range(1, 9))
+    records = setup.records(8)
+    times = tuple(setup.horizon * k / (4 * records) for k in range(1, records + 1))
     ladders = [Ladder(f"M = {m}", m, steps, "tem", steps[-1] / 4, times) for m in counts]
-    # Small systems are pooled, so that a unit has about 1000 particles or more at every M.
+    # Small systems are pooled, so that a unit has about 512 particles or more at every M.
     units = setup.systems(16)
-    orders = [(ladder.experiment, units * max(1, 1024 // ladder.particles)) for ladder in ladders]
+    pools = [min(max(1, _UNIT // m), 32 // setup.sizes.merge) for m in counts]
+    orders = [
+        (ladder.experiment, units * pool) for ladder, pool in zip(ladders, pools, strict=True)
+    ]
     errors = [
         ladder.errors(pooled(values, units))
         for ladder, values in zip(ladders, setup.run(*orders), strict=True)

@@ -20,7 +20,6 @@ from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import positive_mean
 from mvcheck.stats.verdict import Measurement
 
-_PARTICLES = (16, 64)
 _NEAR_STARTS = 3  # those from which no truncation hides how far the equation itself grows
 _INSIDE = 0.5  # of the radius: particles that end farther out are held by the ball
 _OUTERMOST = 8.0  # the norm of this order is near the largest particle's
@@ -47,6 +46,7 @@ def measure(setup: Setup) -> Evidence:
     starts, notes = _with_bounded_moments(setup, starts, truth)
     truth += _sweep(setup, [Run(dt, "tem", starts[-1]) for dt in steps[:-1]], powers)
     cells = _sweep(setup, [Run(dt, start=start) for dt in steps for start in starts], powers)
+    cells, left_out = _within_domain(setup, cells, powers)
     # The constant may depend on the radius, and a large one overshoots at coarse steps. So it is
     # held to a level at the finest step and from the farthest start; elsewhere to being finite.
     judged = [c for c in cells if c.overflow or c.run.dt == finest or c.run.start == starts[-1]]
@@ -59,11 +59,11 @@ def measure(setup: Setup) -> Evidence:
         {
             "dt": show_steps(steps),
             "starts": f"the initial law, and up to {starts[-1].offset * setup.length:.4g} away",
-            "M": ", ".join(map(str, _PARTICLES)),
+            "M": ", ".join(map(str, _counts(setup))),
             "systems": setup.systems(16),
             "T": setup.horizon,
         },
-        notes,
+        notes + left_out,
     )
 
 
@@ -85,6 +85,10 @@ def _with_bounded_moments(
     return starts[: starts.index(first)], [f"{sentence} Only nearer starts are judged."]
 
 
+def _counts(setup: Setup) -> tuple[int, ...]:
+    return (16, setup.sizes.particles(64))[setup.sizes.merge > 1 :]
+
+
 def _has_radius(setup: Setup, dt: float) -> bool:
     """A truncation need only be defined for small steps."""
     try:
@@ -93,15 +97,24 @@ def _has_radius(setup: Setup, dt: float) -> bool:
         return False
 
 
-def _sweep(setup: Setup, runs: list[Run], powers: tuple[float, ...]) -> list[Cell]:
+def _sweep(
+    setup: Setup, runs: list[Run], powers: tuple[float, ...], walls: bool = True
+) -> list[Cell]:
     experiments, summary = [], Moments((*powers, _OUTERMOST))
-    for particles in _PARTICLES:
+    for particles in _counts(setup):
         for dt in dict.fromkeys(run.dt for run in runs):
             steps = round(setup.horizon / dt)
-            stops = sorted({*range(9), *range(0, steps + 1, max(1, steps // 8))})
+            stops = sorted(
+                {
+                    *range(setup.records(8) + 1),
+                    *range(0, steps + 1, max(1, steps // setup.records(8))),
+                }
+            )
             times = tuple(dt * stop for stop in stops)
             together = tuple(run for run in runs if run.dt == dt)
-            experiments.append(Experiment("moments", particles, together, times, summary))
+            experiments.append(
+                Experiment("moments", particles, together, times, summary, walls=walls)
+            )
     samples = setup.observe(*((experiment, setup.systems(16)) for experiment in experiments))
     cells = []
     for experiment, sample in zip(experiments, samples, strict=True):
@@ -114,6 +127,23 @@ def _sweep(setup: Setup, runs: list[Run], powers: tuple[float, ...]) -> list[Cel
             for k, run in enumerate(experiment.runs)
         ]
     return cells
+
+
+def _within_domain(
+    setup: Setup, cells: list[Cell], powers: tuple[float, ...]
+) -> tuple[list[Cell], list[str]]:
+    """At a coarse step, any Euler step can reach where the formulas are undefined."""
+    runs = list(dict.fromkeys(Run(cell.run.dt, "tem", cell.run.start) for cell in cells))
+    if not (setup.model.analysis.walls and any("nan" in (cell.overflow or "") for cell in cells)):
+        return cells, []
+    plain = _sweep(setup, runs, powers, walls=False)
+    least = min((c.run.dt for c in plain if "nan" in (c.overflow or "")), default=math.inf)
+    if math.isinf(least) or least == min(run.dt for run in runs):
+        return cells, []
+    note = (
+        f"Steps from {show_step(least)} up are left out, as Euler's step leaves the domain there."
+    )
+    return [cell for cell in cells if cell.run.dt < least], [note]
 
 
 def _claim(
@@ -160,7 +190,7 @@ def _claim(
 
 
 def _figure(setup: Setup, cells: list[Cell], bound: float) -> Figure:
-    shown = [c for c in cells if c.particles == _PARTICLES[0] and c.run.start != INITIAL]
+    shown = [c for c in cells if c.particles == _counts(setup)[0] and c.run.start != INITIAL]
     series, x = [], []
     for dt in dict.fromkeys(cell.run.dt for cell in shown):
         row = [cell for cell in shown if cell.run.dt == dt]

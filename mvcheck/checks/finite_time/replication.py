@@ -3,23 +3,25 @@
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 # Odd, unlike every other M in use, so that a last partial block of particles shows.
-_FEW, _COPIES = 15, 335
+_FEW, _MANY = 15, 5025
 _MOST_EFFECT = 1e-2  # far above an iterative solver's error, and far below one missed particle
 _RANDOMISED = 1e-6  # repeated calls that differ by more than this share of the move
 
 
 def replication_claim(setup: Setup) -> list[Measurement]:
     """No claim if the scheme is randomised, or cannot take these numbers of particles."""
-    effect = setup.simulator.call(_effect)
+    copies = (setup.sizes.particles(_MANY) // _FEW - 1) | 1
+    effect = setup.simulator.call(_effect, copies)
     if effect is None:
         return []
     return [
@@ -27,24 +29,24 @@ def replication_claim(setup: Setup) -> list[Measurement]:
             "effect of repeating every particle",
             Estimate.exact(effect),
             most=_MOST_EFFECT,
-            detail=f"on one small step, from M = {_FEW} to {_FEW * _COPIES}, as a share "
+            detail=f"on one small step, from M = {_FEW} to {_FEW * copies}, as a share "
             "of the drift's move",
-            meaning=f"The step with M = {_FEW * _COPIES} differs from that with M = {_FEW}, though "
+            meaning=f"The step with M = {_FEW * copies} differs from that with M = {_FEW}, though "
             "the law is the same: the scheme depends on the number of particles, or misses some.",
         )
     ]
 
 
-def _effect(model: Model, scheme: Scheme, seed: int) -> float | None:
-    rng, time = np.random.default_rng([seed, _COPIES]), model.analysis.scales.time
+def _effect(model: Model, scheme: Scheme, seed: int, copies: int) -> float | None:
+    rng, time = np.random.default_rng([seed, copies]), model.analysis.scales.time
     x = model.analysis.scales.place(np.sort(rng.uniform(-1, 2, (2, _FEW, model.dimension)), axis=1))
-    dt = time * 2.0**-18
-    dw = np.sqrt(dt) * rng.normal(size=(2, _FEW, model.noise_dimension))
-    many = x.repeat(_COPIES, axis=1), dt, dw.repeat(_COPIES, axis=1)
+    dt = max(time * 2.0**-18, Probe(model, scheme, seed, 1.0).fine_step())
+    dw = np.sqrt(dt) * model.definition.normals(rng, (2, _FEW))
+    many = x.repeat(copies, axis=1), dt, dw.repeat(copies, axis=1)
     try:
         with np.errstate(all="ignore"):
             few = Caller(scheme, model, rng).finite(x, dt, dw)
-            first, *again = (Caller(scheme, model, rng).finite(*many) for _ in range(8))
+            first, *again = (Caller(scheme, model, rng).finite(*many) for _ in range(3))
     except SchemeError:
         return None
     length = np.array(model.analysis.scales.length)
@@ -52,8 +54,8 @@ def _effect(model: Model, scheme: Scheme, seed: int) -> float | None:
     if np.abs((first - np.array(again)) / length).max() > _RANDOMISED * move:
         return None
     # The model itself may see the repeats, as a quantile or an unbiased variance of the law does.
-    own = _euler_move(model, *many) - _euler_move(model, x, dt, dw).repeat(_COPIES, axis=1)
-    return float(np.abs((first - few.repeat(_COPIES, axis=1) - own) / length).max() / move)
+    own = _euler_move(model, *many) - _euler_move(model, x, dt, dw).repeat(copies, axis=1)
+    return float(np.abs((first - few.repeat(copies, axis=1) - own) / length).max() / move)
 
 
 def _euler_move(model: Model, x: Array, dt: float, dw: Array) -> Array:

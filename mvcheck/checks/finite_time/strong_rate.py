@@ -6,6 +6,7 @@ from mvcheck.checks.finite_time.ladder import (
     RECORDS,
     Ladder,
     as_good_as_reference,
+    fit_tables,
     order_claim,
     reference_order,
 )
@@ -64,18 +65,21 @@ def measure(setup: Setup) -> Evidence:
         diagnosis=found.diagnosis,
         errors=ladder.for_baseline(finest, setup.model),
         unconfirmed=unconfirmed,
+        tables=fit_tables(setup, by_power[0]),
     )
 
 
 def _ladder(setup: Setup, powers: tuple[float, ...]) -> tuple[Ladder, int]:
-    times = tuple(setup.horizon * k / RECORDS for k in range(1, RECORDS + 1))
+    records = setup.records(RECORDS)
+    times = tuple(setup.horizon * k / records for k in range(1, records + 1))
     if setup.profile.published:
         steps = tuple(setup.step(k) for k in range(8, 13))
         particles, systems, finest = 5000, 10 * 2**setup.doublings, steps[-1] / 4
     else:
         # A reference 8 times finer than the last level biases a slope of 1/2 by +0.04.
         steps = tuple(setup.step(k) for k in range(7, 12))
-        particles, systems, finest = 128 >> setup.refinements, setup.systems(32), steps[-1] / 8
+        particles, systems = setup.size(128 >> setup.refinements, 32)
+        finest = steps[-1] / 8
     start = INITIAL if setup.profile.published else BULK
     ladder = Ladder("strong", particles, steps, setup.reference, finest, times, powers, start)
     return ladder, systems

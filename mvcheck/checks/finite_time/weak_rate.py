@@ -13,7 +13,7 @@ from mvcheck.checks.local_error.claims import local_error, speed_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.notation import show_step, show_steps
-from mvcheck.stats.distances import with_diagonals
+from mvcheck.stats.distances import covering_directions
 from mvcheck.stats.estimate import Estimate, largest, quotient
 from mvcheck.stats.intervals import jackknife, norm_of_mean
 from mvcheck.stats.slopes import fitted_slope
@@ -35,7 +35,8 @@ class _Expectations:
     def __call__(self, frames: Frames) -> Array:
         means = []
         for frame in frames:
-            u = _CAP * np.tanh(with_diagonals(np.stack(frame, axis=1) / self.length) / _CAP)
+            u = np.stack(frame, axis=1) / self.length @ covering_directions(len(self.length), 64).T
+            u = _CAP * np.tanh(u / _CAP)
             means += [values.mean(axis=2) for values in (u, u * u, np.cos(2 * u))]
         return np.concatenate(means, axis=-1)
 
@@ -47,9 +48,10 @@ def measure(setup: Setup) -> Evidence:
     runs.append(Run(steps[-1] / 2, "tem"))
     times = (setup.horizon / 4, setup.horizon)
     # The levels share their noise. That cuts the variance less if paths do not converge.
-    systems = setup.systems(32 if setup.strong_order else 128)
-    particles = _PARTICLES >> setup.refinements
-    summary = _Expectations(setup.model.analysis.horizon.length)
+    particles, systems = setup.size(
+        _PARTICLES >> setup.refinements, 32 if setup.strong_order else 128
+    )
+    summary = _Expectations(setup.scales.of_coordinates(setup.model.analysis.horizon.length))
     (means,) = setup.run((Experiment("weak", particles, tuple(runs), times, summary), systems))
     truth = 2 * means[:, -1] - means[:, -2]  # Richardson: the reference's first-order bias cancels
     gaps = (means - truth[:, None]) / math.sqrt(truth.shape[1])
@@ -88,7 +90,8 @@ def _claim(
     coarse, fine = (largest([own[k], theirs[k]]) if order <= 1 else own[k] for k in (0, -1))
     fall = quotient(coarse, fine).map(lambda ratio: np.log(ratio) / math.log(steps[0] / steps[-1]))
     least = round(order * (1 - setup.tolerance(_ORDER_TOLERANCE)), 6)
-    resolved = own[-1].bounds(STRICT)[0] > _ROUNDING
+    rounding = _ROUNDING + setup.step_error * setup.time / (steps[-1] * setup.length)
+    resolved = own[-1].bounds(STRICT)[0] > rounding
     if resolved:  # then the slope is smooth in the means, and what the levels share cancels
 
         def slope(mean: Array) -> float:
@@ -96,7 +99,7 @@ def _claim(
             return fitted_slope([steps[0], steps[-1]], sizes[[0, -1]])
 
         fall = jackknife(gaps, slope)
-    if resolved or (fine.value > _ROUNDING and fall.bounds(STRICT)[0] >= least):
+    if resolved or (fine.value > rounding and fall.bounds(STRICT)[0] >= least):
         return Measurement(
             "weak order",
             fall,

@@ -12,7 +12,7 @@ from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
 from mvcheck.results import Table
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
@@ -20,6 +20,8 @@ _DRAWN = 24
 
 
 def measure(setup: Setup) -> Evidence:
+    if not setup.scheme.reads_model:
+        raise NotApplicable("The solver has its equation written in: it does not take `model`.")
     parts = [setup.simulator.call(cover, 0)]
     if parts[0].failure is None:
         parts.append(setup.simulator.call(cover, _DRAWN * setup.profile.samples))
@@ -57,8 +59,8 @@ def measure(setup: Setup) -> Evidence:
 
 
 def _diagnose(_: Model, scheme: Scheme, seed: int, equation: Generated) -> list[str]:
-    model = equation.model()
-    scheme, intro = held_to(scheme, model), "On the generated equation shown with this result:"
+    model, scheme = held_to(scheme, equation.model())
+    intro = "On the generated equation shown with this result:"
     try:
         found = measure_local_error(model, scheme, seed)
         with np.errstate(all="ignore"):
@@ -83,4 +85,5 @@ CHECK = Check(
     statement=r"One step tends to $f\,\Delta + g\,\Delta B$ at the claimed speed for $d$ from 1 to "
     r"5, for every shape of the matrix $g$, and however the law enters $f$ and $g$.",
     measure=measure,
+    simulates=False,
 )

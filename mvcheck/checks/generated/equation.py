@@ -12,6 +12,7 @@ from mvcheck.analysis.scales import Scales
 from mvcheck.equations.definition import Constants
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.reading.model_file import ModelFile
+from mvcheck.equations.walls import Walls
 from mvcheck.models.model import Model, model_of
 
 GENERATED = "generated"  # stands where a result names its model
@@ -25,6 +26,7 @@ class Generated:
     diffusion: tuple[str, ...] | tuple[tuple[str, ...], ...]
     centre: int = 0
     kinds: frozenset[str] = frozenset()
+    is_common: bool = False  # the first Brownian motion
 
     @property
     def source(self) -> str:
@@ -34,6 +36,7 @@ class Generated:
             f"drift = {_toml(self.drift)}",
             f"diffusion = {_toml(self.diffusion)}",
             f"initial = {_toml((f'normal({self.centre}, 1)',) * d)}",
+            *["common_noise = [1]"] * self.is_common,
             "",
             "[truncation]",
             'radius = "10*dt^(-1/6)"',
@@ -71,7 +74,7 @@ class Generated:
         definition, d = replace(definition, coefficients=coefficients), len(self.drift)
         # The coefficients are of order 1 about the centre, so no pilot run is needed.
         analysis = Analysis(definition).given(
-            scales=Scales(1.0, (float(self.centre),) * d, (1.0,) * d, (False,) * d),
+            scales=Scales(1.0, (float(self.centre),) * d, (1.0,) * d, Walls.nowhere(d)),
             horizon=Horizon(1.0, 1.0, (1.0,) * d),
             hypotheses=Hypotheses(Constants(), frozenset(), frozenset(), frozenset()),
             walls=None,

@@ -41,6 +41,8 @@ class Shape:
     noise_law: str = "zero"
     has_drift: bool = True
     centre: int = 0
+    in_time: bool = False
+    is_common: bool = False
 
     @property
     def kinds(self) -> frozenset[str]:
@@ -56,6 +58,8 @@ class Shape:
             "pair kernels that are not symmetric": "pair kernel" in {*laws, self.noise_law},
             "zero drift": not self.has_drift,
             "a centre off 0": bool(self.centre),
+            "time in the coefficients": self.in_time,
+            "common noise": self.is_common,
         }
         return frozenset(kind for kind, holds in kinds.items() if holds)
 
@@ -67,13 +71,15 @@ CORE = (
     Shape(2, 2, "zero", "cross moment"),
     Shape(2, 2, "additive", "pair kernel", centre=3),
     Shape(2, 2, "commuting", has_drift=False),
-    Shape(2, 2, "diagonal", "mean", "mean"),
+    Shape(2, 2, "diagonal", "mean", "mean", centre=3),
+    Shape(1, 1, "diagonal", in_time=True),
+    Shape(2, 2, "additive", "mean", in_time=True, is_common=True),
     Shape(2, 2, "triangular", "cross moment"),
     Shape(2, 3, "additive", has_drift=False),
     Shape(2, 3, "general", "mean", "pair kernel"),
     Shape(3, 3, "diagonal", "cross moment", centre=3),
     Shape(3, 3, "commuting", "pair kernel"),
-    Shape(3, 3, "general", "mean", "cross moment"),
+    Shape(3, 3, "general", "mean", "cross moment", centre=3),
     Shape(3, 2, "commuting", "mean"),
     Shape(4, 1, "additive", "cross moment"),
     Shape(4, 4, "diagonal", "pair kernel", "cross moment"),
@@ -104,6 +110,7 @@ def any_equation(choose: Choose) -> Generated:
         in_noise,
         pick((False, *[True] * 7)),
         pick((0, 0, 0, 3)),
+        pick((False, False, False, True)),
     )
     return _Writer(shape, choose).equation()
 
@@ -117,7 +124,7 @@ class _Writer:
     def equation(self) -> Generated:
         shape, rows = self.shape, range(self.shape.dimension)
         drift = tuple(self._drift(i) if shape.has_drift else "0" for i in rows)
-        return Generated(drift, self._diffusion(), shape.centre, shape.kinds)
+        return Generated(drift, self._diffusion(), shape.centre, shape.kinds, shape.is_common)
 
     def _pick(self, options: Sequence[Option]) -> Option:
         return options[self.choose(len(options))]
@@ -130,7 +137,10 @@ class _Writer:
         if kind == "zero":
             return "0"
         text = _TERMS[kind].format(a=self._state(a), b=self._state(b), other_b=self._state(b, "'"))
-        return (self._pick(("", "-")) + self._pick(_COEFFICIENTS) + text).removesuffix("*1")
+        text = (self._pick(("", "-")) + self._pick(_COEFFICIENTS) + text).removesuffix("*1")
+        return (
+            f"{text}*cos(3*t + 1)" if self.shape.in_time and (self.full or self.choose(2)) else text
+        )
 
     def _some(self, kinds: Sequence[str], own: int) -> str:
         """One of these terms, in components that are counted on from `own`."""

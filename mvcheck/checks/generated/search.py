@@ -15,10 +15,11 @@ from mvcheck.checks.generated.kinds import any_equation, core_equations
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.local_error.screening import is_suspect, is_wrong
 from mvcheck.checks.one_step.far_states import MOST_FACTOR
-from mvcheck.errors import InputError, SchemeError
-from mvcheck.models.model import Model
+from mvcheck.errors import InputError, SchemeError, UnsupportedModel
+from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.schemes.calling import Caller, Overflow
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.preparation import prepare
+from mvcheck.schemes.scheme import Scheme
 
 _PARTICLES = (5, 8)  # the second for a scheme that refuses the first
 _cubic = cache(Generated(("-x1^3",), ("1",)).model)
@@ -35,12 +36,14 @@ class Coverage:
     failure: Generated | None = None
 
 
-def held_to(scheme: Scheme, model: Model) -> Scheme:
-    """The scheme, with no claim to an order that this noise allows to none."""
+def held_to(scheme: Scheme, model: Model) -> tuple[Model, Scheme]:
+    """The equation that the scheme says it solves, and no order that this noise allows to none."""
+    model = leaving_self_out(model) if scheme.claims.law == "others" else model
+    scheme = prepare(model, scheme).applied_to(scheme) if scheme.runs_own_loop else scheme
     order = scheme.claims.strong_order
     if not order or order <= 0.5 or model.noise_kind in ("additive", "commutative"):
-        return scheme
-    return replace(scheme, claims=replace(scheme.claims, strong_order=0.5))
+        return model, scheme
+    return model, replace(scheme, claims=replace(scheme.claims, strong_order=0.5))
 
 
 def escaping_component(model: Model, scheme: Scheme, seed: int) -> int | None:
@@ -69,7 +72,9 @@ def _escapes(model: Model, scheme: Scheme, seed: int) -> Array:
 def _fails(equation: Generated, scheme: Scheme, seed: int, test: Callable[..., bool]) -> bool:
     """Raises what the scheme raises, if it will not take the equation."""
     model = equation.model()
-    scheme = held_to(scheme, model)
+    if equation.is_common and not scheme.claims.strong_order:
+        raise UnsupportedModel("A scheme that draws its own noise cannot know which is common.")
+    model, scheme = held_to(scheme, model)
     order = min(scheme.claims.strong_order or scheme.claims.weak_order, 1.0)
     for particles in _PARTICLES:
         try:

@@ -1,14 +1,11 @@
 """The one-step test's curves as claims."""
 
-from mvcheck.checks.local_error.curves import EXACT, Curve, Part
+from mvcheck.checks.local_error.curves import EXACT, ORDER_TOLERANCE, Curve, Part
 from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, measure_local_error
 from mvcheck.checks.local_error.sampling import MOST_BIAS, MOST_MEAN
 from mvcheck.checks.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
-
-# The slope is read at steps below 2^-20, so only logarithmic factors need be allowed for.
-ORDER_TOLERANCE = 0.05
 
 
 def local_error(setup: Setup) -> LocalError:
@@ -29,7 +26,7 @@ def speed_claim(found: LocalError, part: Part, order: float) -> Measurement:
     return Measurement(
         f"order of one step's {part}",
         Estimate.exact(slowest),
-        least=needed - ORDER_TOLERANCE,
+        least=needed - found.order_tolerance,
         detail=f"how fast the relative error of the {part} falls with dt, at the worst probe",
         meaning=""
         if wrong

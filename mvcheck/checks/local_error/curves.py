@@ -12,11 +12,13 @@ from mvcheck.checks.local_error.probe import Probe, Reading
 Part = Literal["drift", "noise"]
 
 HALVINGS = range(8, 37, 2)
-_TRUSTED = HALVINGS.index(24)  # finer steps count only while the error does not grow
+_INEXACT_HALVINGS = range(6, 22)  # where rounding leaves few steps to read, they lie closer
+_TRUSTED = 24  # halvings. Finer steps count only while the error does not grow
+_EXACT_IN_FLOAT32 = 1e-5
 EXACT = 1e-7  # a relative error below this is none: constants typed to eight digits do as much
-_ROUNDING = 16 * np.finfo(float).eps
-# An iterative solver may leave this much in a step, relative to the state or in absolute terms.
-_SOLVER_SLACK = 3e-8
+# The slope is read at steps below 2^-20, so only logarithmic factors need be allowed for. Where
+# rounding stops it at far longer steps, a tamed scheme has not yet reached its order.
+ORDER_TOLERANCE, _INEXACT_ORDER_TOLERANCE = 0.05, 0.25
 _STALLED = 0.1  # an order below this
 _SETTLED = 0.02  # a change, over two readings, below this share of the error
 DEVIATIONS = 6  # standard errors allowed to a sampled drift
@@ -42,35 +44,31 @@ class Curve:
         return self.order is not None and self.order < _STALLED
 
 
-def rounding(probe: Probe) -> float:
-    """What rounding alone may add to a move, in the model's lengths."""
-    return float(_ROUNDING * probe.rms(probe.x))
-
-
-def solver_slack(probe: Probe) -> float:
-    """The same, with what an iterative solver may leave."""
-    size = max(probe.rms(probe.x), 1.0, min(1 / min(probe.model.analysis.scales.length), 100.0))
-    return rounding(probe) + _SOLVER_SLACK * size
+def order_tolerance(probe: Probe) -> float:
+    return ORDER_TOLERANCE if probe.scheme.claims.is_exact else _INEXACT_ORDER_TOLERANCE
 
 
 def read_curves(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]]:
-    time = probe.model.analysis.scales.time
-    steps = time * 2.0 ** -np.array(HALVINGS)
+    time = probe.scales.time
+    claims = probe.scheme.claims
+    halvings = np.array(HALVINGS if claims.is_exact else _INEXACT_HALVINGS)
+    steps, trusted = time * 2.0**-halvings, int((halvings <= _TRUSTED).sum()) - 1
+    exact = EXACT if claims.precision == "float64" else _EXACT_IN_FLOAT32
     readings = [probe.read(float(dt)) for dt in steps]
 
     def curve(
         part: Part, values: list[Array], errors: Array, unit: float, per_step: Array, spread: Array
     ) -> Curve:
         errors, per_step = errors / unit, per_step * unit
-        floors = EXACT + rounding(probe) / per_step + DEVIATIONS * spread / unit
-        slack = floors + solver_slack(probe) / per_step
-        last = _last_readable(errors, floors, slack)
+        floors = exact + probe.rounding / per_step + DEVIATIONS * spread / unit
+        slack = floors + (probe.slack - probe.rounding) / per_step
+        last = _last_readable(errors, floors, slack, trusted)
         change = probe.rms(values[last] - values[max(last - 2, 0)]) / unit
         limit = min(errors[last], probe.rms(values[last]) / unit)
         order = _order(steps, errors, floors, last)
         settled = order is not None and order < _STALLED and change <= _SETTLED * limit
         if spread[last] > 0 and errors[last] < _BLURRED * floors[last]:
-            order = order if last >= _TRUSTED and order is not None and order < _STALLED else None
+            order = order if last >= trusted and order is not None and order < _STALLED else None
         return Curve(part, probe.size, steps, errors, floors, slack, last, order, bool(settled))
 
     drifts, noises = [r.drift for r in readings], [r.noise for r in readings]
@@ -93,9 +91,9 @@ def noise_error(probe: Probe, reading: Reading, with_milstein: bool) -> float:
     return math.hypot(error, root * probe.levy_area)
 
 
-def _last_readable(errors: Array, floors: Array, slack: Array) -> int:
+def _last_readable(errors: Array, floors: Array, slack: Array, trusted: int) -> int:
     """From the finest step with an error too large for a solver's, on until rounding takes over."""
-    real = np.flatnonzero(errors[: _TRUSTED + 1] > slack[: _TRUSTED + 1])
+    real = np.flatnonzero(errors[: trusted + 1] > slack[: trusted + 1])
     last = int(real[-1]) if real.size else 0
     while last + 1 < len(errors):
         following = errors[last + 1]

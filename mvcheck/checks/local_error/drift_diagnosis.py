@@ -21,7 +21,7 @@ def near(value: float, target: float) -> bool:
 def diagnose_drift(evidence: Evidence) -> list[str]:
     """`evidence` holds the probes at which the drift is wrong, the most telling first."""
     probe, reading = evidence[0]
-    gaps = np.abs((reading.drift - probe.f) / probe.model.analysis.scales.length).max(axis=-1)
+    gaps = np.abs((reading.drift - probe.f) / probe.scales.length).max(axis=-1)
     system, particle = np.unravel_index(gaps.argmax(), gaps.shape)
     example = (
         f"At x = {show_state(probe.x[system, particle])}, in a cloud with mean "
@@ -45,11 +45,12 @@ def _causes(evidence: Evidence) -> Iterator[str]:
         factor = float(shape @ error / (shape @ shape))
         fits = np.linalg.norm(error - factor * shape) <= UNEXPLAINED * np.linalg.norm(error)
         if fits and (sentence := wording(factor)):
-            yield sentence
+            others = evidence[0][0].scheme.declaration('law="others"')
+            yield sentence.replace("{others}", others)
 
 
 def _weighted(probe: Probe, values: Array) -> Array:
-    return (values / probe.model.analysis.scales.length).ravel() / (probe.rms(probe.f) or 1.0)
+    return (values / probe.scales.length).ravel() / (probe.rms(probe.f) or 1.0)
 
 
 def _whereabouts(evidence: Evidence) -> str | None:
@@ -129,9 +130,13 @@ _CAUSES: list[Cause] = [
     (
         _without_self,
         _if_whole(
-            "Each particle is left out of its own law. The mean-field limit is the same, but "
-            "the particle system is not the paper's, whose law holds all M."
+            "Each particle is left out of its own law, as in a sum over j != i divided by M - 1. "
+            "The mean-field limit is the same. If that is meant, declare it: {others}"
         ),
+    ),
+    (
+        lambda probe: probe.model.drift(probe.x, law=np.tile(probe.x, (1, 2, 1))) - probe.f,
+        _if_whole('Each particle is in its own law, but law = "others" says that it is left out.'),
     ),
     (
         _alone,

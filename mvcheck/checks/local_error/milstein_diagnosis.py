@@ -17,7 +17,7 @@ def diagnose_milstein(probe: Probe) -> str:
             "The noise of this model does not commute, so no scheme can have order 1 from dw "
             "alone. Claim order 1/2, or refuse the model with mvcheck.UnsupportedModel."
         )
-    dt = probe.model.analysis.scales.time * 2.0**-24
+    dt = probe.scales.time * 2.0**-24
     # Terms that are even in dw: taming and truncation of g dw leave them alone.
     noise = probe.respond(dt, probe.nodes)
     own = (noise + np.roll(noise, len(noise) // 2, axis=0)) / (2 * math.sqrt(dt))

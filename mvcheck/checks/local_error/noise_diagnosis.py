@@ -11,6 +11,7 @@ from mvcheck.checks.local_error.probe import Probe, Reading
 
 Test = Callable[[Array], bool]
 _WEAK_CLAIM = "If it is meant to converge in law only, declare strong_order=None."
+_OWN_GENERATOR = "To have its generator fed with dw, wrap its loop in @mvcheck.solver."
 
 
 def diagnose_noise(probe: Probe, reading: Reading, coarser: Reading) -> str:
@@ -33,7 +34,7 @@ def diagnose_noise(probe: Probe, reading: Reading, coarser: Reading) -> str:
         if abs(spread - 1) < 0.15:
             return (
                 "dw is ignored: the scheme draws noise of its own, of the right size. It may be "
-                f"right in law, but it is wrong path by path. {_WEAK_CLAIM}"
+                f"right in law, but it is wrong path by path. {_OWN_GENERATOR} {_WEAK_CLAIM}"
             )
         return f"dw is ignored, and the scheme's own noise is {spread:.2g} times the right size."
     if own > 0.5 * error / size:
@@ -80,7 +81,7 @@ def _miswired(probe: Probe, reading: Reading, is_it: Test) -> str | None:
     g, nodes = probe.g, probe.nodes
     # The nodes are orthonormal, so this is the least-squares response to each increment.
     response = np.einsum("nsai,nsbj->saibj", reading.noise, nodes) / len(nodes)
-    if _moves_others(probe, reading):
+    if not probe.model.definition.common_noise and _moves_others(probe, reading):
         drivers = np.square(response).sum(axis=(0, 1, 2, 4))
         if (drivers > 1e-4 * drivers.max()).sum() == 1:
             return "Particles share their noise: all of a system move with the dw of one."

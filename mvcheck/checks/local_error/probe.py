@@ -1,5 +1,6 @@
 """The drift and the noise that a scheme produces at one probe cloud."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -9,7 +10,8 @@ from mvcheck.analysis.noise_kind import noise_gradients
 from mvcheck.arrays import Array
 from mvcheck.models.model import Model
 from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.declaration import EPSILONS
+from mvcheck.schemes.scheme import Scheme
 
 PARTICLES = 16
 _MEANS = np.array([0.7, -0.4])[:, None, None]  # two systems, so that pooling them shows
@@ -20,6 +22,10 @@ _DRAWS = 6  # of a randomised scheme, for one point of a curve
 _MOST_INCREMENTS = 128  # in a system. The nodes are twice as many, so a wide noise gets a small M
 # A multi-step scheme is warmed up, and given time to spend an increment that it spreads out.
 _WARM_UP, _SPAN = 2, 4
+_ROUNDINGS = {"float64": 16, "float32": 2}  # of the state, in one step. Room is dear in float32
+# An undeclared iterative solver may leave this much in a step, relative to the state or absolutely.
+_SOLVER_SLACK = 3e-8
+_FINEST, _READABLE = 24, 1e-3  # halvings of the unit of time; and the most that rounding may be
 
 
 @dataclass(frozen=True)
@@ -39,86 +45,120 @@ class Probe:
     """Two clouds of about `size` lengths, with means on either side of the centre."""
 
     def __init__(
-        self, model: Model, scheme: Scheme, seed: int, size: float, particles: int | None = None
+        self,
+        model: Model,
+        scheme: Scheme,
+        seed: int,
+        size: float,
+        particles: int | None = None,
+        span: int | None = None,
     ) -> None:
+        """`span` is the number of steps that are read as one."""
+        self.scales = model.analysis.scales
+        if not model.definition.is_autonomous and scheme.starts_at_any_time:
+            model = model.at(self.scales.time * ((0.61 + 0.17 * math.log(size)) % 1))
         particles = particles or usual_particles(model)
         self.model, self.scheme, self.seed, self.size = model, scheme, seed, size
         self._rng = np.random.default_rng([seed, particles])
         draws = self._rng.uniform(-1.5, 1.5, (2, particles, model.dimension))
-        self.x = model.analysis.scales.place(
-            size * (draws - draws.mean(axis=1, keepdims=True) + _MEANS)
-        )
+        self.x = self.scales.place(size * (draws - draws.mean(axis=1, keepdims=True) + _MEANS))
         self.f, self.g = model.drift(self.x), model.diffusion(self.x)
-        self._span = _SPAN if "memory" in scheme.extras else 1
+        self.span = span or (_SPAN if "memory" in scheme.extras else 1)
+        self.warm_up = _WARM_UP * ("memory" in scheme.extras and not scheme.runs_own_loop)
         self._design = self._quadrature_nodes()
         self.nodes = self._design[0]
-        self.noise = np.einsum("...ij,...j->...i", self.g, self.nodes)
+        self.noise = (self.g @ self.nodes[..., None])[..., 0]
 
     def _quadrature_nodes(self) -> Array:
         """(steps, nodes, 2, M, m), with every odd moment 0 and the covariance exactly I.
 
         The mean of a step over these nodes is then exact up to terms of order dt^2.
         """
-        shape = (self._span, self.x.shape[1], self.model.noise_dimension)
+        shape = (self.span, self.x.shape[1], self.model.noise_dimension)
         columns = int(np.prod(shape))
         rows = max(columns, 32)
         draws = self._rng.normal(size=(rows, columns))
         draws[0, 0] = _TAIL * np.linalg.norm(draws[1:, 0]) / np.sqrt(rows - _TAIL**2)
         half = np.linalg.qr(draws)[0] * np.sqrt(rows)
         nodes = np.concatenate([half, -half]).reshape(-1, *shape).swapaxes(0, 1)
-        return np.stack([nodes, nodes], axis=2)
+        return self.model.definition.shared(np.stack([nodes, nodes], axis=2))
 
     @property
     def is_defined(self) -> bool:
         """Whether the equation itself has moderate values here."""
-        time = self.model.analysis.scales.time
+        time = self.scales.time
         return self.rms(self.f) * time + self.rms(self.noise) ** 2 * time < 1e20
 
     def rms(self, values: Array) -> float:
         """In the model's lengths."""
-        return float(np.sqrt(np.mean((values / self.model.analysis.scales.length) ** 2)))
+        return float(np.sqrt(np.mean((values / self.scales.length) ** 2)))
 
-    def move(self, dt: float, increments: Array, age: int = _WARM_UP) -> Array:
-        """How far the steps of `increments` (steps, rows, 2, M, m), in units of sqrt(dt), go."""
+    @cached_property
+    def units(self) -> tuple[float, float]:
+        """The sizes of f and of g dw. The additions give a unit to a term that is zero."""
+        time, least = self.scales.time, 1e-3 * self.size
+        return self.rms(self.f) + least / time, self.rms(self.noise) + least / np.sqrt(time)
+
+    @cached_property
+    def rounding(self) -> float:
+        """What the declared precision and tolerance may add to a move, in the model's lengths."""
+        claims, state = self.scheme.claims, self.rms(self.x)
+        rounded = _ROUNDINGS[claims.precision] * EPSILONS[claims.precision] * state
+        return rounded + claims.tolerance * max(state, self.rms(np.ones_like(self.x)))
+
+    @cached_property
+    def slack(self) -> float:
+        """The same, with what an undeclared iterative solver may leave."""
+        size = max(self.rms(self.x), 1.0, min(1 / min(self.scales.length), 100.0))
+        return self.rounding + _SOLVER_SLACK * size
+
+    def fine_step(self, part: str = "drift") -> float:
+        """The finest power of two at which the drift, or the noise, stands clear of rounding."""
+        least = self.rounding / (_READABLE * self.units[part == "noise"])
+        least = max(least ** (1 + (part == "noise")) / self.scales.time, 2.0**-_FINEST)
+        return self.scales.time * 2.0 ** min(math.ceil(math.log2(least)), -8)
+
+    def move(self, dt: float, increments: Array, copies: int = 1) -> Array:
+        """How far the steps of `increments` (steps, rows, 2, M, m), in units of sqrt(dt), go.
+
+        So many rows as `copies` form one system, which has the same law and costs fewer calls.
+        """
         call = Caller(self.scheme, self.model, self._rng)
-        rows = increments.shape[1]
-        x = np.tile(self.x, (rows, 1, 1))
-        dw = np.sqrt(dt) * increments.reshape(len(increments), *x.shape[:2], -1)
+        steps, rows, _, particles, m = increments.shape
+        x = np.tile(self.x, (rows // copies, copies, 1))
+        dw = increments.reshape(steps, -1, copies, 2, particles, m).transpose(1, 3, 0, 2, 4, 5)
+        dw = np.sqrt(dt) * dw.reshape(len(x), steps, -1, m)
+        if self.warm_up:
+            x = call.finite(x, dt, np.zeros((len(x), self.warm_up, *dw.shape[2:])))
+        moves = (call.finite(x, dt, dw) - x).reshape(-1, 2, copies, *self.x.shape[1:])
+        return moves.swapaxes(1, 2).reshape(rows, *self.x.shape)
 
-        for _ in range(age if self._span > 1 else 0):
-            x = call.finite(x, dt, np.zeros_like(dw[0]))
-        start = x
-        for increment in dw:
-            x = call.finite(x, dt, increment)
-        return (x - start).reshape(rows, *self.x.shape)
-
-    def respond(self, dt: float, nodes: Array, age: int = _WARM_UP) -> Array:
-        """The move, less its mean, that one increment brings about, over sqrt(dt)."""
-        impulse = np.zeros((self._span, *nodes.shape))
-        impulse[0] = nodes
-        moves = self.move(dt, impulse, age)
+    def respond(self, dt: float, nodes: Array, age: int = 0) -> Array:
+        """The centred move that one increment brings after `age` calm steps, over sqrt(dt)."""
+        impulse = np.zeros((age + self.span, *nodes.shape))
+        impulse[age] = nodes
+        moves = self.move(dt, impulse)
         return (moves - moves.mean(axis=0)) / np.sqrt(dt)
 
     @cached_property
     def is_randomised(self) -> bool:
-        dt = self.model.analysis.scales.time * 2.0**-8
-        first, *again = (self.move(dt, self._design) for _ in range(8))
+        few = self._design[:, :2]
+        first, *again = (self.move(self.scales.time * 2.0**-8, few) for _ in range(8))
         return bool((first != np.array(again)).any())
 
     @property
     def is_sampled(self) -> bool:
         return not self.scheme.claims.strong_order or self.is_randomised
 
-    def random_nodes(self, pairs: int) -> Array:
-        half = self._rng.normal(size=(pairs, *self.nodes.shape[1:]))
-        return np.concatenate([half, -half])
+    def random_nodes(self, pairs: int, steps: int) -> Array:
+        half = self.model.definition.normals(self._rng, (steps, pairs, *self.x.shape[:2]))
+        return np.concatenate([half, -half], axis=1)
 
     def _drift_move(self, dt: float) -> Array:
         if self.scheme.claims.strong_order:
             return self.move(dt, self._design)
         # A weak scheme may use any function of dw, for which no fixed nodes are exact.
-        half = self._rng.normal(size=self._design[:, :32].shape)
-        nodes = np.concatenate([half, -half], axis=1)
+        nodes = self.random_nodes(2 if self.scheme.runs_own_loop else 32, self.span)
         if "rng" not in self.scheme.extras:
             return self.move(dt, nodes)
         # Or it may draw its own noise. On the same draws, that doubles from dt to 4 dt.
@@ -131,17 +171,15 @@ class Probe:
         moves = self._drift_move(dt)
         means = [moves.mean(axis=0)]
         means += [self._drift_move(dt).mean(axis=0) for _ in range((draws - 1) * self.is_sampled)]
-        drifts = np.array(means) / (self._span * dt)
+        drifts = np.array(means) / (self.span * dt)
         spread = self.rms(drifts - drifts.mean(axis=0)) / np.sqrt(max(len(drifts) - 1, 1))
-        is_response = bool(self.scheme.claims.strong_order) and self._span == 1
-        noise = (moves - means[0]) / np.sqrt(dt) if is_response else self.respond(dt, self.nodes)
+        if not self.scheme.claims.strong_order:
+            noise = self.noise  # it is judged by its moments, and not node by node
+        else:
+            noise = (
+                (moves - means[0]) / np.sqrt(dt) if self.span == 1 else self.respond(dt, self.nodes)
+            )
         return Reading(dt, drifts.mean(axis=0), drifts, spread, noise)
-
-    @cached_property
-    def units(self) -> tuple[float, float]:
-        """The sizes of f and of g dw. The additions give a unit to a term that is zero."""
-        time, least = self.model.analysis.scales.time, 1e-3 * self.size
-        return self.rms(self.f) + least / time, self.rms(self.noise) + least / np.sqrt(time)
 
     @cached_property
     def gradients(self) -> Array:

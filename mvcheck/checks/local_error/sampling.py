@@ -7,15 +7,19 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import DEVIATIONS
 from mvcheck.checks.local_error.drift_diagnosis import interaction
-from mvcheck.checks.local_error.probe import Probe, Reading
+from mvcheck.checks.local_error.probe import Probe
 from mvcheck.schemes.calling import Overflow
-from mvcheck.stats.distances import with_diagonals
+from mvcheck.stats.distances import covering_directions
 
 MOST_BIAS = 0.005  # half of the slip of 1 % that must be found
 MOST_MEAN = 1e-3  # of the noise's size: above what the drift's own error adds at the step used
 _DRAWS = (32, 256, 2048, 8192, 32768)
 _USUAL_DRAWS = 2048  # more are taken only if a bias is suspected
-_FINE, _COARSE = 2.0**-24, 2.0**-18
+_UNCANCELLED = 30.0  # a draw that spreads this many times the drift still holds the noise
+_THROUGH_NOISE = (2.0**-9, 2.0**-11)  # steps, short enough for the drift and long enough to see it
+_MILD = 22.0  # the most that f may be, in the model's units, for taming to fade at those steps
+_FEW, _MANY = 2, 7  # steps
+_MOST_DIRECTIONS = 64
 _ROWS, _CALLS = 2048, 16
 
 
@@ -28,25 +32,31 @@ class Bias:
 
 def lasting_bias(probe: Probe) -> Bias:
     """Draws until the drift and the interaction are each known to be right, or a bias shows."""
-    time, terms = probe.model.analysis.scales.time, {"drift": probe.f}
+    dt, terms = probe.fine_step(), {"drift": probe.f}
     if probe.rms(pull := interaction(probe)) > 1e-3 * probe.units[0]:
         terms["interaction"] = pull
     unit = min(probe.units[0], probe.rms(terms.get("interaction", np.inf * probe.x)))
     try:
         for draws in _DRAWS:
-            fine = probe.read(time * _FINE, draws)
+            fine = probe.read(dt, draws)
+            if fine.drift_spread * np.sqrt(draws) > _UNCANCELLED * probe.units[0]:
+                return _through_the_noise(probe)
             error = probe.rms(fine.drift - probe.f)
-            factors = {name: _factor(probe, fine, term) for name, term in terms.items()}
+            factors = {name: _factor(probe, fine.drifts, term) for name, term in terms.items()}
             resolution = DEVIATIONS * factors["drift"][1]
-            biases = [Bias(max(error - DEVIATIONS * fine.drift_spread, 0) / unit, _BIASED)]
+            chance = DEVIATIONS * fine.drift_spread + probe.rounding / dt
+            biases = [Bias(max(error - chance, 0) / unit, _BIASED)]
             biases += [
-                Bias(abs(slip) - DEVIATIONS * spread, _SCALED.format(name, 1 + slip))
+                Bias(
+                    abs(slip) - DEVIATIONS * spread - probe.rounding / dt / probe.rms(terms[name]),
+                    _SCALED.format(name, 1 + slip),
+                )
                 for name, (slip, spread) in factors.items()
             ]
             found = next((bias for bias in [*biases[1:], biases[0]] if bias.size > MOST_BIAS), None)
             if found:
                 # What taming or truncation leaves is another at another step.
-                coarse = probe.read(time * _COARSE, draws)
+                coarse = probe.read(min(64 * dt, probe.scales.time / 64), draws)
                 change = probe.rms(fine.drift - coarse.drift) - 2 * fine.drift_spread
                 return found if change <= error / 2 else Bias(resolution=resolution)
             is_suspect = error > max(2 * fine.drift_spread, MOST_BIAS * unit) or any(
@@ -67,42 +77,71 @@ _BIASED = (
 _SCALED = "On average, the {} is {:.3g} times what it should be."
 
 
-def _factor(probe: Probe, reading: Reading, term: Array) -> tuple[float, float]:
+def _through_the_noise(unit: Probe) -> Bias:
+    """For noise that cannot be cancelled: the drift's size from millions of moves, at two steps."""
+    wider = (Probe(unit.model, unit.scheme, unit.seed, size, span=1) for size in (10.0, 3.0))
+    mild = (p for p in wider if p.is_defined and p.units[0] * p.scales.time <= _MILD)
+    probe, slips = next(mild, unit), []
+    for step in _THROUGH_NOISE:
+        dt, copies = probe.scales.time * step, _copies(probe, 16)
+        moves = [probe.move(dt, probe.random_nodes(_ROWS // 2, 1), copies) for _ in range(32)]
+        slips.append(_factor(probe, np.mean(moves, axis=1) / dt, probe.f))
+    (coarse, _), (fine, spread) = slips
+    # What a sound scheme leaves falls by half or more from one step to the other.
+    size = abs(fine) - 3 * abs(coarse - fine) - DEVIATIONS * spread
+    size *= probe.units[0] * probe.scales.time <= _MILD
+    return Bias(max(size, 0.0), _SCALED.format("drift", 1 + fine), 2 * DEVIATIONS * spread)
+
+
+def _copies(probe: Probe, wanted: int) -> int:
+    """Of the cloud in one system: it pays for a loop, and a common noise forbids it."""
+    return wanted if probe.scheme.runs_own_loop and not probe.model.definition.common_noise else 1
+
+
+def _factor(probe: Probe, drifts: Array, term: Array) -> tuple[float, float]:
     """The multiple of `term` that the drift's error holds, and its standard error."""
-    weights = term / np.square(probe.model.analysis.scales.length)
-    slips = ((reading.drifts - probe.f) * weights).sum(axis=(1, 2, 3))
+    weights = term / np.square(probe.scales.length)
+    slips = ((drifts - probe.f) * weights).sum(axis=(1, 2, 3))
     slips /= (term * weights).sum() or np.inf
     return float(slips.mean()), float(slips.std(ddof=1) / np.sqrt(len(slips)))
 
 
 def noise_mean(probe: Probe, rows: int = _ROWS) -> tuple[float, float]:
     """The largest mean of the increments that it uses, over sqrt(dt), and its standard error."""
-    dt, length = probe.model.analysis.scales.time * _FINE, probe.model.analysis.scales.length
+    dt, length = probe.fine_step("noise"), probe.scales.length
     g, means = probe.g / np.array(length)[:, None], []
     for _ in range(_CALLS):
-        move = probe.move(dt, probe.random_nodes(rows // _CALLS)[None]).mean(axis=0)
+        move = probe.move(dt, probe.random_nodes(rows // _CALLS, 1), _copies(probe, 8)).mean(axis=0)
         excess = (move - probe.f * dt) / (np.sqrt(dt) * np.array(length))
         means.append(np.einsum("saij,sai->j", g, excess) / (np.square(g).sum((0, 1, 2)) + 1e-300))
     worst = np.array(means)[:, np.abs(np.mean(means, axis=0)).argmax()]
     return float(worst.mean()), float(worst.std(ddof=1) / np.sqrt(_CALLS))
 
 
-def variance_ratios(probe: Probe, groups: int, rows: int = _ROWS) -> Array:
+def variance_ratios(probe: Probe, groups: int, rows: int, copies: int) -> Array:
     """The variance of one step over the equation's: (groups, directions).
 
-    The last direction is the sum over the particles, whose noises must be independent.
+    The last direction is the sum over the particles. For a multi-step scheme it is what further
+    steps add, which is also too large if they use the same draws again.
     """
-    scales, rng = probe.model.analysis.scales, np.random.default_rng([probe.seed, groups])
-    length = np.array(scales.length)
-    variance = (with_diagonals(probe.g.swapaxes(-1, -2) / length) ** 2).sum(axis=-2)
+    length, dt = np.array(probe.scales.length), probe.fine_step("noise")
+    axes = covering_directions(probe.model.dimension, _MOST_DIRECTIONS).T / length[:, None]
+    columns = probe.g.swapaxes(-1, -2) @ axes  # (2, M, m, directions)
+    variance = (columns**2).sum(axis=-2)
     noisy = variance > 1e-3 * variance.max()
-    weight = np.where(noisy, 1 / np.where(noisy, variance, 1), 0)
-    ratios = []
-    for _ in range(groups):
-        nodes = rng.normal(size=(rows, *probe.nodes.shape[1:]))
-        whitened = with_diagonals(probe.respond(scales.time * _FINE, nodes) / length) * weight**0.5
-        each = whitened.var(axis=0, ddof=1).sum(axis=(0, 1))
-        together = whitened.sum(axis=2).var(axis=0, ddof=1).sum()
-        counts = noisy.sum(axis=(0, 1))
-        ratios.append([*(each[counts > 0] / counts[counts > 0]), together / max(noisy.sum(), 1)])
-    return np.array(ratios) if noisy.any() else np.ones((groups, 2))
+    if not noisy.any():
+        return np.ones((groups, 2))
+    weight = np.where(noisy, 1 / np.sqrt(np.where(noisy, variance, 1)), 0)
+    common = (columns * weight[:, :, None])[:, :, list(probe.model.definition.common_noise)]
+    of_sum = noisy.sum() + (common.sum(axis=1) ** 2).sum() - (common**2).sum()
+    counts = noisy.sum(axis=(0, 1))
+
+    def variances(steps: int) -> Array:
+        moves = probe.move(dt, probe.random_nodes(rows, steps)[:, :rows], _copies(probe, copies))
+        whitened = moves @ axes * (weight / np.sqrt(dt))
+        each = whitened.var(axis=0, ddof=1).sum(axis=(0, 1))[counts > 0] / counts[counts > 0]
+        return np.append(each, whitened.sum(axis=2).var(axis=0, ddof=1).sum() / of_sum)
+
+    if probe.span == 1:
+        return np.array([variances(1) for _ in range(groups)])
+    return np.array([(variances(_MANY) - variances(_FEW)) / (_MANY - _FEW) for _ in range(groups)])

@@ -6,7 +6,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 
 STILL = 5e-9  # of the state. Single precision moves it 5 times as much
 _SIZES = (1.0, 10.0, 100.0, 1000.0)
@@ -24,7 +24,7 @@ def vanishing_step(model: Model, scheme: Scheme, seed: int) -> tuple[float, str]
             moves = [probe.move(model.analysis.scales.time * 2.0**-k, still)[0] for k in (50, 80)]
         except SchemeError:  # no scheme is bound to work at such steps
             continue
-        small, tiny = (probe.rms(move) / probe.rms(probe.x) for move in moves)
+        small, tiny = (max(probe.rms(m) - probe.rounding, 0) / probe.rms(probe.x) for m in moves)
         if tiny <= STILL:
             worst = max(worst, tiny)
         elif tiny > (1 - 1e-7) * small:
@@ -40,12 +40,17 @@ def _cause(probe: Probe, move: Array, relative: float) -> str:
         return "The step returns only the increment. It must return the new state."
     if is_it(probe.f):
         return "The drift is not multiplied by dt."
+    if wrapping := _wrapping(probe, move):
+        return wrapping
     if relative < 1e-3:
+        single = probe.scheme.declaration('precision="float32"')
         return (
             f"Precision is lost: however small the step, it moves the state by {relative:.1g} of "
             "its size, as rounding to a shorter float does. Small steps drown in this."
+            + f" If it is meant to compute in float32, declare that: {single}"
+            * (relative < 1e-6)
         )
-    distance = probe.size * float(np.linalg.norm(probe.model.analysis.scales.length))
+    distance = probe.size * float(np.linalg.norm(probe.scales.length))
     inwards = probe.rms(probe.x + move - probe.model.centre) < probe.rms(
         probe.x - probe.model.centre
     )
@@ -55,3 +60,34 @@ def _cause(probe: Probe, move: Array, relative: float) -> str:
         + ", as a truncation does whose radius does not grow" * (inwards and probe.size > 1)
         + "."
     )
+
+
+def _wrapping(probe: Probe, move: Array) -> str | None:
+    """Whether some component moves by whole multiples of one number, into an interval that long."""
+    for k, name in enumerate(probe.model.definition.state):
+        jumps = move[..., k][np.abs(move[..., k]) > 1e-3 * probe.scales.length[k]]
+        if len(jumps) < 2:
+            continue
+        wide = Probe(probe.model, probe.scheme, probe.seed, 100 * probe.size)
+        far = wide.move(probe.scales.time * 2.0**-80, np.zeros((1, 1, *wide.nodes.shape[1:])))[0]
+        ends, turns = (wide.x + far)[..., k], np.unique(np.abs(np.append(far[..., k], jumps)))
+        gaps = np.diff(turns, prepend=0)
+        period = gaps[gaps > 1e-3 * turns[-1] / 100].min()
+        if (
+            np.abs(turns / period - (turns / period).round()).max() < 1e-3
+            and np.ptp(ends) <= period
+        ):
+            low = period / 2 * round(2 * (ends.min() + ends.max() - period) / 2 / period)
+            return (
+                f"The step wraps {name} round a circle, and the model has it on the line. If it is "
+                f'an angle, add to the model file: [domain] {name} = "periodic({_angle(low)}, '
+                f'{_angle(low + period)})"'
+            )
+    return None
+
+
+def _angle(value: float) -> str:
+    turns = round(value / np.pi)
+    if turns and abs(value / np.pi - turns) < 1e-4:
+        return {1: "pi", -1: "-pi"}.get(turns, f"{turns}*pi")
+    return f"{value + 0.0:.6g}"

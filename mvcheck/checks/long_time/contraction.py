@@ -3,7 +3,7 @@
 from functools import partial
 
 from mvcheck.checks.check import Check
-from mvcheck.checks.hypotheses import contractive
+from mvcheck.checks.hypotheses import autonomous, contractive, contracts
 from mvcheck.checks.long_time.decay import measure_decay
 
 CHECK = Check(
@@ -14,6 +14,9 @@ CHECK = Check(
     r"\mathbb{E}|Y_0 - Z_0|^q\,e^{-(q(\bar\lambda_1 - \bar\lambda_2)/2 - \varepsilon)t}$ "
     r"for small steps.",
     measure=partial(measure_decay, quantity="E|Y - Z|^2", between_runs=True),
-    needs=(contractive,),
+    needs=(
+        autonomous,
+        contracts,
+    ),
     hypotheses=(contractive,),
 )

@@ -5,9 +5,25 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import banded, guide, over_time
-from mvcheck.checks.hypotheses import contractive, long_time_notes, settles_in_time
-from mvcheck.checks.long_time import invariant_law as long_run
-from mvcheck.checks.long_time.decay import RATE_TOLERANCE
+from mvcheck.checks.hypotheses import (
+    contractive,
+    long_time_notes,
+)
+from mvcheck.checks.long_time.decay import RATE_TOLERANCE, required_gap
+from mvcheck.checks.long_time.invariant_law import (
+    EARLY,
+    Approach,
+    from_both_sides,
+    late_times,
+    refine_towards_truth,
+)
+from mvcheck.checks.long_time.mixing import (
+    long_step,
+    mixing,
+    mixing_notes,
+    reaches_a_law,
+    relaxation,
+)
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.results import Series
@@ -15,54 +31,75 @@ from mvcheck.stats.distances import quantile_curves, wasserstein
 from mvcheck.stats.estimate import Estimate, smallest
 from mvcheck.stats.verdict import Measurement
 
-_FITTED = 4  # the first recorded times, at which the theorem's bound is well above the floor
 _FLOOR = 0.05  # of the first distance: what the step and the sampling may leave
 
 
 def measure(setup: Setup) -> Evidence:
-    runs = long_run.from_both_sides(setup)
-    invariant = long_run.refine_towards_truth(setup)
-    times = setup.relaxation * np.array([0, *long_run.EARLY, *long_run.LATE])
+    runs = from_both_sides(setup)
+    is_one = mixing(setup).laws != "several" and not setup.model.definition.common_noise
+    truth = refine_towards_truth(setup)[2] if is_one else None
+    times = relaxation(setup) * np.array([0, *EARLY])
     claims, series = [], []
     for run in runs:
-        found, curve = _approach(setup, run, invariant.truth, times)
+        limit = truth.curves if truth else quantile_curves((run.reference or run).late)
+        found, curve = _approach(setup, run, limit, times)
         claims += found
         series.append(curve)
-    rate = setup.required_gap / 2
-    start = max(curve.y[0] or 0 for curve in series)
-    floor = max(curve.y[-1] or 0 for curve in series)
-    series.append(
-        guide(f"rate {rate:.3g}, plus the floor", times, start * np.exp(-rate * times) + floor)
-    )
+    rates = [claim.least for claim in claims if claim.least]
+    if rates:
+        start = max(curve.y[0] or 0 for curve in series)
+        series.append(guide(f"rate {min(rates):.3g}", times, start * np.exp(-min(rates) * times)))
+    source = truth.source if truth else "The limit is the reference's, from the same start."
     return Evidence(
         claims,
         [over_time("Distance from the invariant law", "W2", series)],
         {
-            "dt": show_step(setup.step(6)),
-            "M": long_run.PARTICLES,
-            "systems": len(invariant.truth),
-            "T": times[-1],
+            "dt": show_step(long_step(setup, 6)),
+            "systems": len(runs[0].late),
+            "T": late_times(setup)[-1],
         },
-        [invariant.source, *long_time_notes(setup)],
+        [source, *long_time_notes(setup), *mixing_notes(setup)],
     )
 
 
+def _distances(run: Approach, limit: Array) -> tuple[list[Estimate], Estimate]:
+    """At the start and the early times; and in the end. The limit is the mean of its curves."""
+    curve = limit.mean(axis=0)
+    # From a point every coupling is the same, so this is the W2 distance itself.
+    first = Estimate.exact(float(np.sqrt(((run.point - curve) ** 2).mean(axis=0).sum())))
+    paired = limit if len(limit) == len(run.late) else _resized(limit, len(run.late))
+    later = [wasserstein(curves, paired) for curves in run.early.swapaxes(0, 1)]
+    return [first, *later], wasserstein(quantile_curves(run.late), paired)
+
+
+def _resized(curves: Array, systems: int) -> Array:
+    """Repeated, with their deviations enlarged so that their mean keeps its sampling error."""
+    mean, repeats = curves.mean(axis=0), max(systems / len(curves), 1)
+    return mean + np.resize(curves - mean, (systems, *mean.shape)) * np.sqrt(repeats)
+
+
+def _rate(distances: list[Estimate], floor: float, scale: float, times: Array) -> Estimate:
+    """The slowest mean rate, over the times at which the distance is well above its floor."""
+
+    def until(distance: Estimate, time: float) -> Estimate:
+        excess = distance.map(lambda value: max(value - floor, 1e-3 * scale))
+        return excess.map(lambda value: -np.log(value / distances[0].value) / time)
+
+    return smallest([until(d, t) for d, t in zip(distances[1:-1], times[1:-1], strict=True)])
+
+
 def _approach(
-    setup: Setup, run: long_run.Approach, truth: Array, times: Array
+    setup: Setup, run: Approach, limit: Array, times: Array
 ) -> tuple[list[Measurement], Series]:
     origin = run.start.describe(setup.scales)
-    # From a point every coupling is the same, so this is the W2 distance itself.
-    first = Estimate.exact(wasserstein(run.point, truth).value)
-    later = [wasserstein(curves, truth) for curves in quantile_curves(run.clouds).swapaxes(0, 1)]
-    floor = wasserstein(quantile_curves(run.late), truth)
-    scale = max(first.value, 4 * setup.length)
-
-    def rate_until(distance: Estimate, time: float) -> Estimate:
-        excess = distance.map(lambda value: max(value - floor.value, 1e-3 * scale))
-        return excess.map(lambda value: -np.log(value / first.value) / time)
-
-    rate = smallest([rate_until(d, t) for d, t in zip(later[:_FITTED], times[1:], strict=False)])
-    needed = (1 - setup.tolerance(RATE_TOLERANCE)) * setup.required_gap / 2
+    distances, floor = _distances(run, limit)
+    scale = max(distances[0].value, 4 * setup.length)
+    rate = _rate(distances, floor.value, scale, times)
+    needed = required_gap(setup) / 2
+    if run.reference is not None:
+        theirs, their_floor = _distances(run.reference, limit)
+        needed = _rate(theirs, their_floor.value, scale, times).value * (1 - RATE_TOLERANCE)
+    needed *= 1 - setup.tolerance(RATE_TOLERANCE)
     claims = [
         Measurement(
             f"floor from {origin}",
@@ -83,8 +120,8 @@ def _approach(
         ),
     ]
     # A start within the law itself leaves no room above the floor in which to read a rate.
-    readable = first.value > 2 * setup.length
-    return claims[: 1 + readable], banded(f"from {origin}", times, [first, *later])
+    readable = distances[0].value > 2 * setup.length and needed > 0
+    return claims[: 1 + readable], banded(f"from {origin}", times, distances)
 
 
 CHECK = Check(
@@ -94,6 +131,6 @@ CHECK = Check(
     statement=r"$\mathbb{W}_q(\mathcal{L}(\bar{Y}_t), \mu^*) \leq C e^{-\lambda t} + "
     r"C\Delta^{1/2}$, with $\lambda$ near $(\bar\lambda_1 - \bar\lambda_2)/2$.",
     measure=measure,
-    needs=(contractive, settles_in_time),
+    needs=(reaches_a_law,),
     hypotheses=(contractive,),
 )

@@ -1,46 +1,91 @@
 """The numerical invariant law tends to the exact one as dt shrinks and M grows."""
 
+import numpy as np
+
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import banded, guide, log_log
-from mvcheck.checks.hypotheses import contractive, settles_in_time, uniform_rate_notes
-from mvcheck.checks.long_time import invariant_law as long_run
+from mvcheck.checks.hypotheses import (
+    contractive,
+    uniform_rate_notes,
+)
+from mvcheck.checks.long_time.bias import bias_claims, bias_orders
+from mvcheck.checks.long_time.invariant_law import (
+    effective_size,
+    from_both_sides,
+    late_times,
+    refine_towards_truth,
+    refinement_order,
+)
+from mvcheck.checks.long_time.mixing import (
+    long_step,
+    mixing,
+    mixing_notes,
+    reaches_a_law,
+)
+from mvcheck.checks.long_time.sameness import TwoLaws
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_step, show_steps
-from mvcheck.stats.distances import wasserstein
-from mvcheck.stats.verdict import Measurement
 
 # From the first level to the last, the theorem's bound falls to 0.5 in dt and to 0.59 in M.
 _FALL = 0.7
+_MOST = 3.0  # times the tolerance: no fall excuses a larger error
 
 
 def measure(setup: Setup) -> Evidence:
-    found = long_run.refine_towards_truth(setup)
-    distances = [wasserstein(curves, found.truth) for curves in found.curves]
-    steps, last = [run.dt for run in found.runs], found.runs[-1]
-    # Near the sampling floor no slope can be read, and none is needed.
-    close = long_run.closeness(setup, found.truth)
-    claim = Measurement(
-        "W2 distance from the invariant law",
-        distances[-1],
-        most=max(close, _FALL * distances[0].value),
-        detail=f"at the finest level: under {close:.2g}, or under {_FALL} of the coarsest level's",
-        meaning=f"The numerical invariant law stays {distances[-1].value:.2g} from the true one in "
-        f"W2, with dt = {show_step(last.dt)} and M = {last.particles}.",
-        asymptotic=True,
+    if mixing(setup).laws == "several":
+        return _from_each_start(setup)
+    setup.run(refinement_order(setup), *bias_orders(setup))  # side by side
+    runs, clouds, truth = refine_towards_truth(setup)
+    labels = "the scheme", "the equation"
+    levels = [TwoLaws.of(setup, labels, own, truth.clouds, truth.exact_axes) for own in clouds]
+    distances, laws = [level.sliced.distance for level in levels], levels[-1]
+    steps, counts = [run.dt for run in runs], ", ".join(str(run.particles) for run in runs)
+    meaning = (
+        f"With dt = {show_step(steps[-1])} and M = {runs[-1].particles}, the scheme's invariant "
+        "law is not the equation's."
     )
-    counts = ", ".join(str(run.particles) for run in found.runs)
-    series = [banded(f"M = {counts}", steps, distances), guide("counts as equal", steps, close)]
+    # Near the sampling floor no slope can be read, and none is needed.
+    most = float(np.clip(_FALL * distances[0].value, laws.closeness, _MOST * laws.closeness))
+    series = [
+        banded(f"M = {counts}", steps, distances),
+        guide("counts as equal", steps, laws.closeness),
+    ]
+    title = "Error of the invariant law, as dt shrinks and M grows"
+    bias, bias_figures = bias_claims(setup)
     return Evidence(
-        [claim],
-        [log_log("Error of the invariant law, as dt shrinks and M grows", "dt", "W2", series)],
+        [
+            laws.claim("W2 distance from the invariant law", meaning, most),
+            *laws.transport_claims(),
+            *bias,
+        ],
+        [
+            *laws.figures(in_full=distances[-1].value > most),
+            log_log(title, "dt", "max-sliced W2", series),
+            *bias_figures,
+        ],
         {
             "dt": show_steps(steps),
             "M": counts,
-            "particles": len(found.truth) * (last.particles or 0),
-            "T": setup.relaxation * long_run.LATE[-1],
+            "effective sample size": effective_size(setup, clouds[-1]),
+            "T": late_times(setup)[-1],
         },
-        [found.source, *uniform_rate_notes(setup)],
+        [truth.source, *uniform_rate_notes(setup), *mixing_notes(setup)],
     )
+
+
+def _from_each_start(setup: Setup) -> Evidence:
+    claims, figures = [], []
+    for run in from_both_sides(setup):
+        assert run.reference is not None  # a contractive model has one law
+        origin = run.start.describe(setup.scales)
+        laws = TwoLaws.of(setup, ("the scheme", "the reference"), run.late, run.reference.late)
+        meaning = f"From {origin}, the scheme ends in another law than the reference does."
+        claims.append(laws.claim(f"W2 distance from the reference's law, from {origin}", meaning))
+        drawn = laws.figures(in_full=laws.sliced.distance.value > laws.closeness)
+        figures += [figure.updated(title=f"From {origin}. {figure.title}") for figure in drawn]
+    note = "The model has several invariant laws. Each start must lead to the reference's."
+    sizes = {"dt": show_step(long_step(setup, 6)), "T": f"{late_times(setup)[-1]:g}"}
+    return Evidence(claims, figures, {**sizes}, [note, *mixing_notes(setup)])
 
 
 CHECK = Check(
@@ -50,6 +95,6 @@ CHECK = Check(
     statement=r"$\mathbb{W}_q^q(\mu^{\Delta,M,*}, \mu^*) \leq C\,\Upsilon_M + C\Delta^{q/2}$ for "
     r"the law of one particle, where $\Upsilon_M$ is the rate of empirical measures.",
     measure=measure,
-    needs=(contractive, settles_in_time),
+    needs=(reaches_a_law,),
     hypotheses=(contractive,),
 )

@@ -5,113 +5,139 @@ from functools import lru_cache
 
 import numpy as np
 
+from mvcheck.analysis.exact.invariant import invariant_marginals
+from mvcheck.analysis.exact.joint import joint_law
 from mvcheck.arrays import Array
-from mvcheck.checks.hypotheses import rests_at_centre
+from mvcheck.checks.hypotheses import contraction_gap, contractive, rests_at_centre
+from mvcheck.checks.long_time.mixing import long_step, mixing, relaxation, starts
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
+from mvcheck.engine.simulator import Order
 from mvcheck.engine.starts import Start
-from mvcheck.engine.summaries import states
 from mvcheck.models.model import Model
-from mvcheck.notation import show_step
+from mvcheck.notation import listed, show_step
 from mvcheck.stats.distances import LEVELS, quantile_curves
 
-# In relaxation times. W2 shrinks by the root of e in each, so by e^8 before the late ones.
-EARLY, LATE = (1, 2, 3, 4, 6, 8, 12), (16, 18, 20, 22, 24)
-_LEFT_OF_START = 10 * np.exp(-LATE[0] / 2)
-PARTICLES = 256
-SYSTEMS = 64
-_SAME_LAW = 0.1  # of the law's spread: about the least that shows in a histogram
+EARLY = (1, 2, 3, 4, 6)  # in relaxation times
+LATE_RECORDS = 5
+_PARTICLES, _SYSTEMS = 128, 64
+
+
+def late_times(setup: Setup) -> tuple[float, ...]:
+    """A refinement lengthens the burn-in too, for a scheme that relaxes more slowly."""
+    found = mixing(setup)
+    first = max(found.burn_in * (1 + setup.refinements), (EARLY[-1] + 2) * relaxation(setup))
+    return tuple(first + found.spacing * k for k in range(LATE_RECORDS))
+
+
+def effective_size(setup: Setup, clouds: Array) -> int:
+    """Of the pooled late records, as if each particle's were a first-order autoregression."""
+    lags = np.arange(1, LATE_RECORDS)
+    inflation = 1 + 2 * ((1 - lags / LATE_RECORDS) * mixing(setup).correlation ** lags).sum()
+    return int(clouds.shape[0] * clouds.shape[1] / inflation)
 
 
 @dataclass(frozen=True)
 class Approach:
-    """A run from a point: `clouds` is (systems, times, M, d), less the centre."""
+    """A run from a point, in `Scales.coordinates`."""
 
     start: Start
     point: Array
-    clouds: Array
-
-    @property
-    def late(self) -> Array:
-        return pooled_over_time(self.clouds[:, len(EARLY) :])
+    early: Array  # quantile curves (systems, times, levels, d)
+    late: Array  # the late records together, (systems, particles, d)
+    reference: "Approach | None" = None  # on the same noise, where no theorem says what to expect
 
 
-def pooled_over_time(clouds: Array) -> Array:
-    return clouds.reshape(len(clouds), -1, clouds.shape[-1])
+def _curves_then_clouds(frames: Frames) -> Array:
+    clouds = (np.stack(frame, axis=1) for frame in frames)
+    parts = [quantile_curves(x) if k < len(EARLY) else x for k, x in enumerate(clouds)]
+    return np.concatenate(parts, axis=2)
 
 
 def from_both_sides(setup: Setup) -> list[Approach]:
-    """Two runs with independent noise, from points on either side of the law."""
-    only_above = any(np.array(setup.scales.positive) & (np.array(setup.scales.centre) == 0))
-    starts = [Start(4, 0), Start(0.25 if only_above else -4, 0)]
-    times = tuple(setup.relaxation * k for k in (*EARLY, *LATE))
-    experiments = [
-        Experiment(f"approach {k}", PARTICLES, (Run(setup.step(6), start=start),), times, states)
-        for k, start in enumerate(starts)
-    ]
-    runs = setup.run(*((experiment, setup.systems(SYSTEMS)) for experiment in experiments))
-    ones = np.ones(setup.model.dimension)
-    return [
-        Approach(start, setup.scales.place(start.offset * ones) - setup.scales.centre, run[:, :, 0])
-        for start, run in zip(starts, runs, strict=True)
-    ]
-
-
-def closeness(setup: Setup, curves: Array) -> float:
-    """The W2 distance under which two laws count as the same.
-
-    It is a tenth of the law's spread, and what the theorem lets remain of the start.
-    """
-    spread = float(np.sqrt(curves.reshape(-1, *curves.shape[-2:]).mean(0).var(axis=0).sum()))
-    return setup.tolerance(_SAME_LAW) * spread + float(_LEFT_OF_START) * 4 * setup.length
+    """The two runs have independent noise, unless there is a common one, on which laws depend."""
+    times = (*(relaxation(setup) * k for k in EARLY), *late_times(setup))
+    is_plain = contractive(setup) is None and setup.model.analysis.norm is None
+    dt, (particles, systems) = long_step(setup, 6), setup.size(_PARTICLES, _SYSTEMS)
+    orders = []
+    for k, start in enumerate(starts(setup)):
+        runs = (Run(dt, start=start), Run(dt, "tem", start))[: 2 - is_plain]
+        label = f"approach {k * (not setup.model.definition.common_noise)}"
+        orders.append((Experiment(label, particles, runs, times, _curves_then_clouds), systems))
+    approaches = []
+    for start, values in zip(starts(setup), setup.run(*orders), strict=True):
+        point = setup.scales.coordinates(
+            setup.scales.place(np.full(setup.model.dimension, start.offset))
+        )
+        early, late = np.split(values, [len(EARLY) * len(LEVELS)], axis=2)
+        early = early.reshape(*early.shape[:2], len(EARLY), len(LEVELS), -1)
+        theirs = None if is_plain else Approach(start, point, early[:, 1], late[:, 1])
+        approaches.append(Approach(start, point, early[:, 0], late[:, 0], theirs))
+    return approaches
 
 
 @dataclass(frozen=True)
-class Refinement:
-    """Quantile curves (systems, levels, d) of invariant laws, as dt shrinks and M grows."""
+class Truth:
+    """The invariant law: clouds (systems, particles, d) of the reference, or a single exact one."""
 
-    runs: tuple[Run, ...]
-    curves: list[Array]
-    truth: Array
-    source: str  # where the truth comes from
+    clouds: Array
+    exact_axes: dict[int, Array]  # the quantile curves of components whose own laws are exact
+    source: str
 
-
-def refine_towards_truth(setup: Setup) -> Refinement:
-    runs = tuple(Run(setup.step(k), particles=m) for k, m in ((5, 16), (6, 32), (7, 128)))
-    exact = _exact_curves(setup.model)
-    if rests_at_centre(setup) is None and setup.gap:
-        exact = [np.zeros(len(LEVELS))] * len(exact)
-    missing = [k for k, curve in enumerate(exact) if curve is None]
-    reference = Run(setup.step(9), "tem")
-    times = tuple(setup.relaxation * k for k in LATE)
-    experiment = Experiment(
-        "invariant", 128, runs + (reference,) * bool(missing), times, _late_curves
-    )
-    (curves,) = setup.run((experiment, setup.systems(SYSTEMS)))
-    truth = curves[:, -1].copy()
-    for k, curve in enumerate(exact):
-        if curve is not None:
-            truth[..., k] = curve
-    source = "The invariant law is exact: no simulation went into it."
-    if missing:
-        names = ", ".join(setup.model.definition.state[k] for k in missing)
-        source = (
-            f"No exact invariant law is known for {names}: TEM with dt = "
-            f"{show_step(reference.dt)} and M = 128 stands in for it."
-        ) + " The other components' laws are exact." * (len(missing) < len(exact))
-    return Refinement(runs, [curves[:, k] for k in range(len(runs))], truth, source)
+    @property
+    def curves(self) -> Array:
+        curves = quantile_curves(self.clouds)
+        for k, curve in self.exact_axes.items():
+            curves[..., k] = curve
+        return curves
 
 
-def _late_curves(frames: Frames) -> Array:
-    return quantile_curves(np.concatenate([np.stack(frame, axis=1) for frame in frames], axis=2))
+def _late_clouds(frames: Frames) -> Array:
+    """Each run's late records, one run after another: (systems, particles, d)."""
+    return np.concatenate([x for run in zip(*frames, strict=True) for x in run], axis=1)
+
+
+def refinement_order(setup: Setup) -> Order:
+    """The scheme as dt shrinks and M grows; and the reference, unless the law is exact."""
+    (particles, systems), kept = setup.size(_PARTICLES, _SYSTEMS // 2), setup.sizes.kept(1)
+    levels = ((5, particles // 8), (6, particles // 4), (7, particles))
+    runs = [Run(long_step(setup, k), particles=m, kept=kept) for k, m in levels]
+    runs += [Run(long_step(setup, 8), "tem")] * (_exact(setup) is None)
+    return Experiment("invariant", particles, tuple(runs), late_times(setup), _late_clouds), systems
+
+
+def refine_towards_truth(setup: Setup) -> tuple[tuple[Run, ...], list[Array], Truth]:
+    experiment, _ = order = refinement_order(setup)
+    (values,) = setup.run(order)
+    counts = [(run.kept and run.particles) or experiment.particles for run in experiment.runs]
+    clouds = np.split(values, LATE_RECORDS * np.cumsum(counts)[:-1], axis=1)
+    if exact := _exact(setup):
+        return experiment.runs, clouds, exact
+    axes, names = _exact_axes(setup.model), setup.model.definition.state
+    source = (
+        f"No exact invariant law is known: TEM with dt = {show_step(experiment.runs[-1].dt)} and "
+        f"M = {experiment.particles} stands in for it."
+    ) + f" The law of {listed(names[k] for k in axes)} alone is exact." * bool(axes)
+    return experiment.runs[:-1], clouds[:-1], Truth(clouds[-1], axes, source)
+
+
+def _exact(setup: Setup) -> Truth | None:
+    if contraction_gap(setup) and rests_at_centre(setup) is None:
+        point = np.zeros((1, 256, len(setup.scales.of_coordinates(setup.scales.length))))
+        return Truth(point, {}, "The invariant law is a point.")
+    return _exact_joint(setup.model) if mixing(setup).laws != "several" else None
 
 
 @lru_cache(maxsize=32)
-def _exact_curves(model: Model) -> list[Array | None]:
-    from mvcheck.analysis.exact.invariant import invariant_marginals
+def _exact_joint(model: Model) -> Truth | None:
+    if (found := joint_law(model.definition, model.analysis.scales)) is None:
+        return None
+    source = f"The invariant law is exact ({found[1]}): no simulation went into it."
+    return Truth(model.analysis.scales.coordinates(found[0])[None], {}, source)
 
-    laws = invariant_marginals(model.definition, model.analysis.scales)
-    return [
-        None if law is None else law.quantiles(LEVELS) - centre
-        for law, centre in zip(laws, model.analysis.scales.centre, strict=True)
-    ]
+
+@lru_cache(maxsize=32)
+def _exact_axes(model: Model) -> dict[int, Array]:
+    scales = model.analysis.scales
+    laws = invariant_marginals(model.definition, scales)
+    return {k: law.quantiles(LEVELS) - scales.centre[k] for k, law in enumerate(laws) if law}

@@ -1,69 +1,58 @@
 """Runs from different starts end in the same law."""
 
-import numpy as np
-
-from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import line
-from mvcheck.checks.hypotheses import contractive, long_time_notes, settles_in_time
-from mvcheck.checks.long_time import invariant_law as long_run
+from mvcheck.checks.hypotheses import (
+    contractive,
+    long_time_notes,
+)
+from mvcheck.checks.long_time.invariant_law import (
+    effective_size,
+    from_both_sides,
+    late_times,
+)
+from mvcheck.checks.long_time.mixing import (
+    forgets_its_start,
+    long_step,
+    mixing_notes,
+)
+from mvcheck.checks.long_time.sameness import TwoLaws
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_step
-from mvcheck.results import Figure
-from mvcheck.stats.distances import LEVELS, kolmogorov, quantile_curves, wasserstein, with_diagonals
+from mvcheck.stats.distances import kolmogorov
 from mvcheck.stats.verdict import Measurement
 
 _KS_TOLERANCE = 0.05  # about the KS distance of normal laws a tenth of their spread apart
-_POINT_LIKE = 0.05  # lengths: a law narrower than this counts as a point
 
 
 def measure(setup: Setup) -> Evidence:
-    runs = long_run.from_both_sides(setup)
-    curves = [quantile_curves(run.late) for run in runs]
-    origins = [run.start.describe(setup.scales) for run in runs]
-    distance = wasserstein(*curves)
-    meaning = (
-        f"The runs from {origins[0]} and from {origins[1]} end in different laws, "
-        f"{distance.value:.2g} apart in W2."
-    )
-    most = long_run.closeness(setup, curves[0])
-    claims = [Measurement("W2 distance", distance, most=most, meaning=meaning, asymptotic=True)]
-    notes = long_time_notes(setup)
-
+    first, second = from_both_sides(setup)
+    origins = [f"the run from {run.start.describe(setup.scales)}" for run in (first, second)]
+    laws = TwoLaws.of(setup, (origins[0], origins[1]), first.late, second.late)
+    meaning = f"T{origins[0][1:]} and {origins[1]} end in different laws."
+    claims = [laws.claim("W2 distance", meaning)]
+    notes = [*long_time_notes(setup), *mixing_notes(setup)]
     # KS is blind to scale: on a law narrower than what is left of the start, it sees only that.
-    wide = (
-        with_diagonals(runs[0].clouds[:, -1]).std(axis=1).mean(axis=0) > _POINT_LIKE * setup.length
-    )
-    if wide.any():
-        ks, p_value = kolmogorov(*(with_diagonals(run.late)[..., wide] for run in runs))
-        detail = f"the largest over the components; p = {p_value:.2g} by permuting whole systems"
-        claims.append(
-            Measurement(
-                "KS distance", ks, None, setup.tolerance(_KS_TOLERANCE), detail, meaning, True
-            )
+    projected = [clouds @ laws.sliced.directions.T for clouds in laws.clouds]
+    if (wide := projected[1].std(axis=1).mean(axis=0) > 0.5).any():
+        ks, p_value = kolmogorov(*(clouds[..., wide] for clouds in projected))
+        detail = (
+            f"the largest along the same directions; p = {p_value:.2g} by permuting whole systems"
         )
+        most = setup.tolerance(_KS_TOLERANCE)
+        claims.append(Measurement("KS distance", ks, None, most, detail, meaning, True))
     else:
         notes.append("The invariant law is a point, or nearly so, on which KS says nothing.")
     return Evidence(
         claims,
-        [_figure(setup, origins, curves, k) for k in range(min(setup.model.dimension, 2))],
+        laws.figures(in_full=laws.sliced.distance.value > laws.closeness),
         {
-            "dt": show_step(setup.step(6)),
-            "M": long_run.PARTICLES,
-            "systems from each start": len(curves[0]),
-            "T": setup.relaxation * long_run.LATE[-1],
+            "dt": show_step(long_step(setup, 6)),
+            "systems from each start": len(first.late),
+            "effective sample size": effective_size(setup, first.late),
+            "T": late_times(setup)[-1],
         },
         notes,
     )
-
-
-def _figure(setup: Setup, origins: list[str], curves: list[Array], k: int) -> Figure:
-    name = setup.model.definition.state[k]
-    series = [
-        line(f"from {origin}", np.mean(curve[..., k], axis=0) + setup.scales.centre[k], LEVELS)
-        for origin, curve in zip(origins, curves, strict=True)
-    ]
-    return Figure(title=f"Long-run law of {name}", xlabel=name, ylabel="ECDF", series=series)
 
 
 CHECK = Check(
@@ -73,6 +62,6 @@ CHECK = Check(
     statement=r"For small steps the scheme has one invariant law $\mu^{\Delta,M,*}$, which it "
     "approaches from every start.",
     measure=measure,
-    needs=(contractive, settles_in_time),
+    needs=(forgets_its_start,),
     hypotheses=(contractive,),
 )

@@ -3,7 +3,7 @@
 from functools import partial
 
 from mvcheck.checks.check import Check
-from mvcheck.checks.hypotheses import contractive, rests_at_centre
+from mvcheck.checks.hypotheses import autonomous, contractive, contracts, rests_at_centre
 from mvcheck.checks.long_time.decay import measure_decay
 
 CHECK = Check(
@@ -13,6 +13,10 @@ CHECK = Check(
     statement=r"If $f$ and $g$ vanish at 0, then $\mathbb{E}|\bar{Y}_t|^q \leq \mathbb{E}|X_0|^q\,"
     r"e^{-(q(\bar\lambda_1 - \bar\lambda_2)/2 - \varepsilon)t}$ for small steps.",
     measure=partial(measure_decay, quantity="E|Y|^2", between_runs=False),
-    needs=(contractive, rests_at_centre),
+    needs=(
+        autonomous,
+        contracts,
+        rests_at_centre,
+    ),
     hypotheses=(contractive,),
 )

@@ -2,28 +2,30 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import mean_series, over_time
-from mvcheck.checks.hypotheses import contractive, long_time_notes, settles_in_time
+from mvcheck.checks.finite_time.ladder import paths_converge
+from mvcheck.checks.hypotheses import contractive, long_time_notes
 from mvcheck.checks.long_time.growth import LEVEL_TOLERANCE, growth_claim, long_times
+from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import Gaps
 from mvcheck.notation import show_step
 
-_SMALL, _LARGE = 32, 256
+_SMALL, _LARGE = 16, 128
 
 
 def measure(setup: Setup) -> Evidence:
     # A refinement lengthens the run: a finer step would not help here.
-    dt = setup.unrefined.step(6)
-    times, systems = long_times(setup, setup.relaxation), setup.systems(32)
-    runs = (Run(dt, particles=_SMALL), Run(dt, "tem"))
+    dt = long_step(setup.unrefined, 6)
+    times, systems = long_times(setup, relaxation(setup)), setup.systems(32)
+    runs = (Run(dt, particles=_SMALL, kept=setup.sizes.kept(1)), Run(dt, "tem"))
     (values,) = setup.run((Experiment("chaos", _LARGE, runs, times, Gaps(((0, 1),))), systems))
     errors, floor = values[:, :, 0, 0], setup.negligible**2
     series = [mean_series(f"M = {_SMALL}", times, errors.clip(1e-2 * floor))]
     return Evidence(
         [growth_claim("E|X - Y|^2", errors, floor, 1 + setup.tolerance(LEVEL_TOLERANCE))],
         [over_time("Distance from the mean-field limit", "E|X - Y|^2", series)],
-        {"dt": show_step(dt), "M": _SMALL, "systems": systems * _LARGE // _SMALL, "T": times[-1]},
+        {"dt": show_step(dt), "M": _SMALL, "systems": systems, "T": times[-1]},
         [
             f"TEM with {_LARGE} particles, on the same noise, stands in for the mean-field limit.",
             *long_time_notes(setup),
@@ -38,7 +40,10 @@ CHECK = Check(
     statement=r"$\mathbb{E}|X^i_t - X^{i,M}_t|^q \leq C\,\Upsilon_M$ for all $t \geq 0$, with "
     r"one $C$.",
     measure=measure,
-    needs=(contractive, settles_in_time),
+    needs=(
+        forgets_its_start,
+        paths_converge,
+    ),
     hypotheses=(contractive,),
     pathwise=True,
 )

@@ -2,8 +2,9 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import mean_series, over_time
-from mvcheck.checks.hypotheses import dissipative, long_time_notes
+from mvcheck.checks.hypotheses import autonomous, dissipative, long_time_notes
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, growth_claim, long_times
+from mvcheck.checks.long_time.mixing import long_step, reaches_a_law, relaxation
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import Start
@@ -16,13 +17,18 @@ _PARTICLES = 16
 _GROWTH_TOLERANCE = 0.5  # a moment is steadier than an error, and gets half of the room
 
 
+def stays_bounded(setup: Setup) -> str | None:
+    return dissipative(setup) and reaches_a_law(setup)
+
+
 def measure(setup: Setup) -> Evidence:
-    dt, times, systems = setup.step(6), long_times(setup, setup.relaxation), setup.systems(64)
+    dt, times = long_step(setup, 6), long_times(setup, relaxation(setup))
+    particles, systems = setup.size(_PARTICLES, 64)
     far = Start(setup.farthest(), all_sides=True)
     runs = (Run(dt), Run(dt, start=far), Run(dt, "tem"))
     # The moment of order p / 2 is the highest whose estimate is known to have a variance.
     powers = tuple(sorted({2.0, max(2.0, min((setup.constants.p or 2.0) / 2, 4.0))}))
-    experiment = Experiment("long moments", _PARTICLES, runs, times, Moments(powers))
+    experiment = Experiment("long moments", particles, runs, times, Moments(powers))
     (values,) = setup.run((experiment, systems))
 
     claims = []
@@ -50,7 +56,7 @@ def measure(setup: Setup) -> Evidence:
     return Evidence(
         claims,
         [over_time("Second moment over a long time", "E|Y|^2", series)],
-        {"dt": show_step(dt), "M": _PARTICLES, "systems": systems, "T": times[-1]},
+        {"dt": show_step(dt), "M": particles, "systems": systems, "T": times[-1]},
         long_time_notes(setup),
     )
 
@@ -61,6 +67,9 @@ CHECK = Check(
     theorem="Lemma 5.1, Theorem 5.2",
     statement=r"$\mathbb{E}|\bar{Y}_t|^p \leq C$ for all $t \geq 0$, every $M$ and small steps.",
     measure=measure,
-    needs=(dissipative,),
+    needs=(
+        autonomous,
+        stays_bounded,
+    ),
     hypotheses=(dissipative,),
 )

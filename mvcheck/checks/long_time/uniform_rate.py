@@ -2,9 +2,10 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import mean_series, over_time
-from mvcheck.checks.finite_time.ladder import Ladder, order_claim
-from mvcheck.checks.hypotheses import contractive, settles_in_time, uniform_rate_notes
+from mvcheck.checks.finite_time.ladder import Ladder, order_claim, paths_converge
+from mvcheck.checks.hypotheses import contractive, uniform_rate_notes
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
+from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_step, show_steps
 
@@ -13,10 +14,10 @@ _DIED_AWAY = 0.1  # a late error under this share of the overall one has decayed
 
 
 def measure(setup: Setup) -> Evidence:
-    steps = (setup.step(6), setup.step(8))
-    times = tuple(setup.relaxation * k for k in range(1, RECORDS + 1))
-    ladder = Ladder("uniform", 32, steps, "tem", steps[-1] / 4, times)
-    systems = setup.systems(32)
+    steps = (long_step(setup, 6), long_step(setup, 8))
+    times = tuple(relaxation(setup) * k for k in range(1, RECORDS + 1))
+    particles, systems = setup.size(32, 32)
+    ladder = Ladder("uniform", particles, steps, "tem", steps[-1] / 4, times)
     (values,) = setup.run((ladder.experiment, systems))
 
     least = round(min(setup.strong_order or 0.5, 0.5) - setup.tolerance(_SLOPE_TOLERANCE), 6)
@@ -53,7 +54,10 @@ CHECK = Check(
     statement=r"$\mathbb{E}|X_t - \bar{Y}_t|^q \leq C\Delta^{q/2}$ for all $t \geq 0$, with "
     "one $C$.",
     measure=measure,
-    needs=(contractive, settles_in_time),
+    needs=(
+        forgets_its_start,
+        paths_converge,
+    ),
     hypotheses=(contractive,),
     pathwise=True,
 )

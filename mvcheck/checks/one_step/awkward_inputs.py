@@ -11,14 +11,14 @@ from functools import partial
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import DEVIATIONS, solver_slack
+from mvcheck.checks.local_error.curves import DEVIATIONS
 from mvcheck.checks.local_error.probe import Probe, Reading
 from mvcheck.checks.local_error.screening import is_wrong
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step
 from mvcheck.schemes.calling import Caller, Overflow
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
@@ -69,14 +69,15 @@ def try_awkward_inputs(model: Model, scheme: Scheme, seed: int) -> AwkwardInputs
 
 
 def _inputs(probe: Probe) -> Iterator[tuple[str, Callable[[], str | None]]]:
-    model, scales = probe.model, probe.model.analysis.scales
+    model, scales = probe.model, probe.scales
     for step in _STEPS:
         dt = float(f"{step * 10.0 ** math.floor(math.log10(2 * scales.time)):.6g}")
         yield f"dt = {show_step(dt)}", partial(_at_odd_step, probe, dt)
     for count in sorted({*_COUNTS, min(model.dimension, _COUNTS[-1])}):
-        yield f"M = {count}", partial(_with_count, probe, count)
+        if count > 1 or not model.definition.leaves_self_out:
+            yield f"M = {count}", partial(_with_count, probe, count)
     x, dt = probe.x, scales.time / 256
-    origin = np.where(scales.positive, x[0, 0], 0.0)
+    origin = np.where(scales.bounds.contain(0 * x[0, 0]), 0.0, x[0, 0])
     special = {
         "a particle at 0": _with_particles(x, 1, origin),
         "a particle at the centre of the ball": _with_particles(x, 1, model.centre),
@@ -86,11 +87,16 @@ def _inputs(probe: Probe) -> Iterator[tuple[str, Callable[[], str | None]]]:
     }
     if math.isfinite(radius := model.radius(dt)):
         edge = np.where(np.arange(model.dimension), model.centre, model.centre + radius)
-        edge = np.where(np.array(scales.positive) & (edge <= 0), _NUDGE * x[0, 0], edge)
+        edge = scales.bounds.reflected(edge, _NUDGE * np.array(scales.length) * 10)
         special["a particle on the edge of the ball"] = _with_particles(x, 1, edge)
     for name, cloud in special.items():
         if _is_usable(model, cloud):
             yield name, partial(_at_special_cloud, probe, cloud, dt)
+    if probe.scheme.runs_own_loop:
+        yield from (
+            (f"{n} steps of {h:g}", partial(_in_many_steps, probe, h, n)) for h, n in _runs(probe)
+        )
+        return
     for name, leading in (("no leading axis", ()), ("two leading axes", (2, 1))):
         yield f"an array with {name}", partial(_with_leading_axes, probe, leading, dt)
 
@@ -105,9 +111,7 @@ def _at_odd_step(probe: Probe, dt: float) -> str | None:
     reading = probe.read(dt)
     usual = np.max([_errors(probe, neighbour) for neighbour in neighbours], axis=0)
     spread = max(r.drift_spread for r in (reading, *neighbours))
-    noise = np.array(
-        [solver_slack(probe) / dt + DEVIATIONS * spread, solver_slack(probe) / dt**0.5]
-    )
+    noise = np.array([probe.slack / dt + DEVIATIONS * spread, probe.slack / dt**0.5])
     allowed = _NEIGHBOURS * usual + _SLIP + noise / probe.units
     for part, error, most, near in zip(
         ("drift", "noise"), _errors(probe, reading), allowed, usual, strict=True
@@ -119,6 +123,32 @@ def _at_odd_step(probe: Probe, dt: float) -> str | None:
                 "seems to take dt for a power of two, or to round it."
             )
     return None
+
+
+def _runs(probe: Probe) -> list[tuple[float, int]]:
+    """Steps and their numbers for which (n dt) / dt rounds below n, and above it."""
+    scale = 10.0 ** math.floor(math.log10(4 * probe.fine_step()) + 1)
+    pairs = [(float(f"{k * scale / 10:.2g}"), n) for n in range(2, 16) for k in range(10, 100)]
+    below, above = (
+        [p for p in pairs if side * (p[0] * p[1] / p[0] - p[1]) > 0] for side in (-1, 1)
+    )
+    return below[:1] + above[:1]
+
+
+def _in_many_steps(probe: Probe, dt: float, steps: int) -> str | None:
+    many = Probe(probe.model, probe.scheme, probe.seed, probe.size, 2, steps)
+    size = float(np.vdot(many.f, many.f))
+    if not size:
+        return None
+    nearest = 2.0 ** round(math.log2(dt))
+    odd, usual = (np.tensordot(many.read(h, 32).drifts, many.f, 3) / size for h in (dt, nearest))
+    surplus, spread = steps * (odd.mean() - usual.mean()), steps * odd.std() / len(odd) ** 0.5
+    if abs(surplus) < 0.5 + DEVIATIONS * spread:
+        return None
+    return (
+        f"the loop takes {steps + round(surplus)} steps. T/dt is not a whole number in floating "
+        "point: round it, or count the steps."
+    )
 
 
 def _errors(probe: Probe, reading: Reading) -> Array:
@@ -148,8 +178,8 @@ def _with_particles(x: Array, count: int, state: Array) -> Array:
 def _is_usable(model: Model, x: Array) -> bool:
     """Inside the domain, with the coefficients and their slopes defined."""
     parts = (model.drift, model.diffusion, model.drift_jacobian, model.diffusion_jacobian)
-    is_inside = not (x[..., np.array(model.analysis.scales.positive)] <= 0).any()
-    return is_inside and all(np.isfinite(part(x)).all() for part in parts)
+    is_inside = model.analysis.scales.bounds.contain(x).all()
+    return bool(is_inside) and all(np.isfinite(part(x)).all() for part in parts)
 
 
 def _step(probe: Probe, x: Array, dt: float, dw: Array) -> Array:
@@ -170,7 +200,7 @@ def _at_special_cloud(probe: Probe, x: Array, dt: float) -> str | None:
     euler = [model.drift(y) * dt + model.noise(y, dw) for y in (x, x + nudge, x - nudge)]
     allowed = _ROUGH * max(probe.rms(move - euler[0]) for move in euler) + probe.rms(above - below)
     allowed += probe.rms(_step(probe, x, dt, dw) - exact) * _ROUGH  # a generator of its own
-    allowed += _SLIP * max(probe.units[0] * dt, probe.rms(exact - x)) + solver_slack(probe)
+    allowed += _SLIP * max(probe.units[0] * dt, probe.rms(exact - x)) + probe.slack
     gap = min(probe.rms(exact - above), probe.rms(exact - below))
     if gap > allowed:
         return (
@@ -188,9 +218,7 @@ def _with_leading_axes(probe: Probe, leading: tuple[int, ...], dt: float) -> str
     other = _step(probe, x.reshape(shape), dt, dw.reshape(shape)).reshape(x.shape)
     # A randomised scheme may draw otherwise for another shape.
     redrawn = Caller(probe.scheme, probe.model, np.random.default_rng(probe.seed + 1))(x, dt, dw)
-    allowed = (
-        _ROUGH * probe.rms(redrawn - usual) + _SLIP * probe.units[0] * dt + solver_slack(probe)
-    )
+    allowed = _ROUGH * probe.rms(redrawn - usual) + _SLIP * probe.units[0] * dt + probe.slack
     if probe.rms(other - usual) > allowed:
         return (
             f"as for x of shape {x.reshape(shape).shape}, the result is not the one for the shape "

@@ -4,23 +4,31 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
 from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.local_error.claims import far_claim, local_error, sampled_claims, speed_claim
-from mvcheck.checks.local_error.curves import HALVINGS, Curve, Part
-from mvcheck.checks.local_error.measurement import FAR, NEAR, aged_noise_error
-from mvcheck.checks.local_error.probe import Probe, usual_particles
+from mvcheck.checks.local_error.curves import Curve, Part
+from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, aged_noise_error
+from mvcheck.checks.local_error.probe import PARTICLES, Probe, usual_particles
 from mvcheck.checks.local_error.sampling import variance_ratios
+from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
+from mvcheck.checks.one_step.many_steps import stale_quantity
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
-from mvcheck.notation import show_steps
+from mvcheck.notation import listed, show_steps
 from mvcheck.results import Figure
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.intervals import largest_mean, positive_mean
+from mvcheck.stats.intervals import jackknife, largest_mean
 from mvcheck.stats.verdict import Measurement
 
 _AGE = 10_001
 _COARSEST_RESOLUTION = 0.25  # of a randomised scheme's drift
+_ROWS, _COPIES = 2048, 16
+_REUSED = (
+    " Its steps share their noise, as when a seed is reset in the loop or a draw is used twice."
+)
+_STAGE_TOLERANCE = 0.1  # the usual slips give 0 or 1
+_READ_FROM = 6  # the point of a curve from which the step's own error is out of the way
 _SAMPLED = 1e-4  # a resolution coarser than this is worth telling the user
 _AGED_NOISE = 0.1  # a noise that has run out or wrapped round is off by 1 or more
 _VARIANCE_TOLERANCE = 0.01  # a slip of 1 % in the noise is one of 2 % in its variance
@@ -41,7 +49,17 @@ def measure(setup: Setup) -> Evidence:
             detail="how far a step of dt = 2^-80 moves the state, as a share of its size",
         )
     )
-    if order and "memory" in setup.scheme.extras and not found.wrong_equation:
+    if setup.scheme.is_seeded:
+        claims.append(Measurement("leaks between calls", Estimate.exact(found.leaks), most=0))
+    remembers = "memory" in setup.scheme.extras or setup.scheme.runs_own_loop
+    if remembers and not found.wrong_equation:
+        stale = setup.simulator.call(stale_quantity)
+        detail = "the law or the time, over a call of many steps"
+        claims.append(
+            Measurement("stale quantities", Estimate.exact(bool(stale)), None, 0, detail, stale)
+        )
+    claims += _stage_time_claim(setup) if not found.wrong_equation else []
+    if order and remembers and not found.wrong_equation:
         claims.append(
             Measurement(
                 f"error of the noise after {_AGE} steps",
@@ -64,8 +82,7 @@ def measure(setup: Setup) -> Evidence:
             f"{resolution:.1%} of the drift would be lost in the sampling noise."
         )
         others_hold = all(claim.accepts(claim.estimate.value) for claim in claims)
-        draws_unseen = not order and found.is_randomised and "rng" not in setup.scheme.extras
-        if (resolution > _COARSEST_RESOLUTION or draws_unseen) and others_hold:
+        if resolution > _COARSEST_RESOLUTION and others_hold and not setup.scheme.runs_own_loop:
             raise Undecidable(
                 f"{sentence} Draw its noise from `dw` or `rng`, so that it can be cancelled."
             )
@@ -76,6 +93,7 @@ def measure(setup: Setup) -> Evidence:
         notes.append(
             "Far from the law, truncation or taming leaves a large error that shrinks with dt."
         )
+    remarks = _precision_remarks(setup, found) + [note for note in notes if "random" in note]
     parts: list[Part] = ["drift", "noise"] if order else ["drift"]
     return Evidence(
         claims,
@@ -83,37 +101,75 @@ def measure(setup: Setup) -> Evidence:
         {
             "probe clouds": f"of size {NEAR[0] * setup.length:.2g} to {FAR[-1] * setup.length:.2g}",
             "M": usual_particles(setup.model),
-            "dt": show_steps([setup.time * 2.0**-k for k in HALVINGS]),
+            "dt": show_steps(found.curves[0].steps.tolist()) if found.curves else "",
         },
         notes,
         diagnosis=found.diagnosis,
+        remarks=remarks,
     )
 
 
+def _stage_time_claim(setup: Setup) -> list[Measurement]:
+    order = max(setup.strong_order or 0, setup.claims.weak_order)
+    if order <= 1 or setup.model.definition.is_autonomous or not setup.scheme.reads_model:
+        return []
+    if (stage := setup.simulator.call(stage_time)) is None:
+        return []
+    meaning = (
+        f"The stage time is wrong: on average the drift is taken at "
+        f"t + {round(stage, 2) + 0.0:g} dt, and order {order:g} needs t + dt/2."
+    )
+    region = 0.5 - _STAGE_TOLERANCE, 0.5 + _STAGE_TOLERANCE
+    return [
+        Measurement("mean stage time", Estimate.exact(stage), *region, "as a share of dt", meaning)
+    ]
+
+
+def _precision_remarks(setup: Setup, found: LocalError) -> list[str]:
+    if setup.claims.is_exact:
+        return []
+    # A slip must stand clear of rounding at three successive steps to have a slope.
+    floors = [
+        float(c.floors[_READ_FROM]) for c in found.curves if c.part == "drift" and c.size in NEAR
+    ]
+    limits = [setup.claims.precision] * (setup.claims.precision != "float64")
+    limits += [f"a tolerance of {setup.claims.tolerance:g}"] * bool(setup.claims.tolerance)
+    return [
+        f"Judged as far as {listed(limits)} allows: an error under about "
+        f"{100 * max(min(floors, default=1.0), 1e-3):.1g} % of the drift would go unseen in one "
+        "step."
+    ]
+
+
 def _variance_claims(setup: Setup) -> list[Measurement]:
-    ratios = setup.simulator.call(_variance_ratios, 32 * 2**setup.doublings)
+    copies = setup.sizes.particles(_COPIES * PARTICLES) // PARTICLES
+    ratios = setup.simulator.call(_variance_ratios, 32 * 2**setup.doublings, copies)
+    is_multistep = "memory" in setup.scheme.extras
     each, together = ratios[:, :-1], ratios[:, -1]
     worst = each.mean(axis=0)[abs(each.mean(axis=0) - 1).argmax()]
     return [
         Measurement(
             "variance of one step: relative error",
             largest_mean(each - 1),
-            most=_VARIANCE_TOLERANCE,
-            meaning=f"The variance of one step is {worst:.3g} times what it should be.",
+            most=_VARIANCE_TOLERANCE * (1 + is_multistep),
+            meaning=f"The variance of one step is {worst:.3g} times what it should be."
+            + _REUSED * bool(is_multistep and worst > 1.5),
         ),
         Measurement(
             "variance of the particles' sum",
-            positive_mean(together),
+            jackknife(together, float),
             least=1 - _SUM_TOLERANCE,
             most=1 + _SUM_TOLERANCE,
-            detail="divided by that of independent particles",
-            meaning="The particles' noises are not independent, or not of the right size.",
+            detail="divided by the equation's",
+            meaning="The common noise is not one motion for all the particles of a system."
+            if setup.model.definition.common_noise
+            else "The particles' noises are not independent, or not of the right size.",
         ),
     ]
 
 
-def _variance_ratios(model: Model, scheme: Scheme, seed: int, groups: int) -> Array:
-    return variance_ratios(Probe(model, scheme, seed, 1.0), groups)
+def _variance_ratios(model: Model, scheme: Scheme, seed: int, groups: int, copies: int) -> Array:
+    return variance_ratios(Probe(model, scheme, seed + groups, 1.0), groups, _ROWS, copies)
 
 
 def _figure(part: Part, curves: list[Curve]) -> Figure:
@@ -135,4 +191,5 @@ CHECK = Check(
     statement=r"As $\Delta \to 0$, the mean of one step over $\Delta$ tends to $f(x, \mu)$, and "
     r"the rest of it to $g(x, \mu)\,\Delta B$, at the speed that the claimed order needs.",
     measure=measure,
+    simulates=False,
 )

@@ -9,7 +9,7 @@ from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import norm_of_mean, pooled
 from mvcheck.stats.verdict import Measurement
@@ -38,6 +38,7 @@ def measure(setup: Setup) -> Evidence:
             cases, counts = cases[-1:], counts[-1:]
             break
     most = setup.tolerance(_RANDOM_TOLERANCE) if is_randomised else _ROUNDING
+    most += 0 if is_randomised else setup.step_error / (setup.length * dt / setup.time)
     claims, series = [], []
     for k, (change, meaning) in enumerate(_CHANGES.items()):
         effects = [
@@ -76,7 +77,7 @@ def _differences(
         model.analysis.scales.place(size * (rng.uniform(-1, 1, (*shape, model.dimension)) + mean))
         for mean in (0.5, -0.5)
     )
-    dw, other_dw = np.sqrt(dt) * rng.normal(size=(2, 2, *shape, model.noise_dimension))
+    dw, other_dw = np.sqrt(dt) * model.definition.normals(rng, (2, 2, *shape))
     other_x[1], other_dw[:, 1] = x[1], dw[:, 1]
     order = rng.permutation(particles)
 
@@ -104,4 +105,5 @@ CHECK = Check(
     statement="Permuting the particles and their noise permutes the result, and the result of one "
     "system does not depend on any other.",
     measure=measure,
+    simulates=False,
 )

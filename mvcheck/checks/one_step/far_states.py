@@ -11,7 +11,7 @@ from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.results import Figure
 from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 

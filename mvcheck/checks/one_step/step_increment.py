@@ -5,14 +5,14 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import log_log, mean_series, slope_guide
-from mvcheck.checks.hypotheses import dissipative, well_posed
+from mvcheck.checks.hypotheses import autonomous, dissipative, well_posed
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import squares, states
 from mvcheck.models.model import Model
 from mvcheck.notation import show_steps
 from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import Scheme
+from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.slopes import slope
 from mvcheck.stats.verdict import Measurement
@@ -25,24 +25,29 @@ _SLOPE_TOLERANCE = 0.1  # room for sampling
 
 def measure(setup: Setup) -> Evidence:
     steps = tuple(setup.step(k) for k in (12, 15, 18))
-    times = (0.0, setup.time, 16 * setup.time)[: 2 if dissipative(setup) else 3]
+    times = (0.0, setup.time, 16 * setup.time)[
+        : 2 if dissipative(setup) or autonomous(setup) else 3
+    ]
     p, alpha = setup.constants.p or 2.0, setup.constants.alpha or 0.0
     powers = tuple(sorted({2.0, max(2.0, min(round(2 * p / (alpha + 2), 1), 4.0))}))
-    systems = setup.systems(32)
-    approach = Experiment("increments", _PARTICLES, (Run(setup.unrefined.step(7)),), times, states)
-    clouds = setup.run((approach, systems))[0][:, :, 0] + setup.scales.centre
+    particles, systems = setup.size(_PARTICLES, 32)
+    approach = Experiment(
+        "increments", particles, (Run(setup.unrefined.step(7)),), times, states, raw=True
+    )
+    clouds = setup.run((approach, systems))[0][:, :, 0]
 
     if walls := setup.model.analysis.walls:  # a scheme may step a little beyond them
         margin = setup.negligible
         clouds = clouds.clip(np.add(walls.low, margin), np.subtract(walls.high, margin))
     claims, series = [], []
     for time, x in zip(times, clouds.swapaxes(0, 1), strict=True):
-        f, g = setup.model.drift(x), setup.model.diffusion(x)
+        model = setup.model.at(time * setup.scheme.starts_at_any_time)
+        f, g = model.drift(x), model.diffusion(x)
         expected = (squares(g).sum(axis=-1) * steps[-1] + squares(f) * steps[-1] ** 2).mean(axis=1)
         floor = (0.01 * setup.negligible) ** 2
         if time > 0 and expected.mean() < floor:  # the solution has come to rest
             continue
-        moves = setup.simulator.call(_moves, x.tobytes(), x.shape, steps)
+        moves = setup.simulator.call(_moves, model.time, x.tobytes(), x.shape, steps)
         size = ratio_of_means(moves[:, -1].mean(axis=1) + floor, expected + floor).map(np.sqrt)
         claims.append(
             Measurement(
@@ -71,7 +76,7 @@ def measure(setup: Setup) -> Evidence:
     return Evidence(
         claims,
         [log_log("Move of one step", "dt", "root mean square", series)],
-        {"dt": show_steps(steps), "M": _PARTICLES, "systems": systems},
+        {"dt": show_steps(steps), "M": particles, "systems": systems},
         [f"q = {', '.join(f'{q:g}' for q in powers)}, and Lemma 4.3 allows up to 2p/(alpha + 2)."],
     )
 
@@ -80,17 +85,18 @@ def _moves(
     model: Model,
     scheme: Scheme,
     seed: int,
+    time: float,
     clouds: bytes,
     shape: tuple[int, ...],
     steps: tuple[float, ...],
 ) -> Array:
     """The squares of the moves from these clouds, on the same normals: (systems, steps, moves)."""
     rng = np.random.default_rng([seed, *shape])
-    normals = rng.normal(size=(_SETTLING + _MEASURED, *shape[:2], model.noise_dimension))
+    normals = model.definition.normals(rng, (_SETTLING + _MEASURED, *shape[:2]))
     moves = []
     with np.errstate(all="ignore"):
         for dt in steps:
-            call, path = Caller(scheme, model, rng), [np.frombuffer(clouds).reshape(shape)]
+            call, path = Caller(scheme, model.at(time), rng), [np.frombuffer(clouds).reshape(shape)]
             for normal in normals:
                 path.append(call.finite(path[-1], dt, np.sqrt(dt) * normal))
             moves.append(np.concatenate(squares(np.diff(path[_SETTLING:], axis=0)), axis=1))

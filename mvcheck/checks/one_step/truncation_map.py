@@ -23,6 +23,10 @@ _LEAST_GROWTH = 1.05  # of the radius over 15 halvings of the step: any real gro
 
 
 def has_something_to_truncate(setup: Setup) -> str | None:
+    bounds, circles = setup.scales.bounds, setup.scales.circles
+    bounded = np.isfinite(np.subtract(bounds.high, bounds.low)).sum()
+    if bounded + len(circles.components if circles else ()) == setup.model.dimension:
+        return "The state is bounded, so there is nothing to truncate."
     if setup.constants.alpha == 0 and math.isinf(setup.model.radius(setup.time / 512)):
         return "The coefficients are globally Lipschitz, and nothing is truncated."
     return None
@@ -127,6 +131,7 @@ CHECK = Check(
     statement=r"On the ball, $\varphi$ bounds the Lipschitz constants of $f$ and $g$. The map "
     r"$\pi_\Delta$ does not expand distances, and its error vanishes as $\Delta \to 0$.",
     measure=measure,
+    simulates=False,
     needs=(has_something_to_truncate,),
     hypotheses=(well_posed,),
 )

@@ -30,11 +30,11 @@ class CompiledCoefficients(InterpretedCoefficients):
         # Compiled code does not travel: a worker builds it once, and uses it for every task.
         return _shared, (self.equation,)
 
-    def noise(self, x: Array, dw: Array, law: Array) -> Array:
+    def noise(self, x: Array, dw: Array, law: Array, t: float = 0.0) -> Array:
         wanted = (x.shape[-2], self.noise_dimension)
         if dw.shape[-2:] != wanted:  # the kernel reads its arrays unchecked
             dw = np.broadcast_to(dw, dw.shape[:-2] + wanted)
-        return self._noise(x, law, dw)
+        return self._noise(x, law, t, dw)
 
     def project(self, x: Array, centre: Array, radius: float) -> Array:
         return project(x, centre, radius)
@@ -47,9 +47,7 @@ class CompiledCoefficients(InterpretedCoefficients):
 
     @cached_property
     def _separated(self) -> Equation:
-        drift = tuple(map(separate, self.equation.drift))
-        diffusion = tuple(tuple(map(separate, row)) for row in self.equation.diffusion)
-        return Equation(drift, diffusion, self.diagonal)
+        return self.equation.mapped(separate)
 
     @cached_property
     def _noise(self) -> Program:

@@ -5,17 +5,29 @@ from collections.abc import Iterable
 
 from mvcheck.equations.evaluation import evaluate_at
 from mvcheck.equations.expression import (
+    COMPARISONS,
     OPERATIONS,
     Average,
     Expression,
     Number,
     State,
+    Variable,
     free_states,
-    uses_law,
+    is_constant,
     walk,
 )
 
 _INFIX = {"add": "+", "subtract": "-", "multiply": "*", "divide": "/"}
+_SPELLED = {
+    "exp": "exp({})",
+    "erf": "math.erf({})",
+    "heaviside": "0.5 + 0.5 * np.sign({})",
+    "where": "{1} if {0} != 0 else {2}",
+    **{
+        name: f"1.0 if {{}} {sign} {{}} else 0.0"
+        for name, sign in zip(COMPARISONS, ("<", "<=", ">", ">=", "==", "!="), strict=True)
+    },
+}
 
 
 class Slots:
@@ -57,19 +69,21 @@ class Block:
 
     def _compute(self, node: Expression) -> str:
         if isinstance(node, State):
-            array, particle = ("y", "j") if node.primed else ("x", "i")
+            array, particle = ("y", "j") if node.primed else ("y" if node.in_law else "x", "i")
             return self._assign(f"{array}[{self.dimension:d} * {particle} + {node.index:d}]")
+        if isinstance(node, Variable):
+            return "t" if node.name == "t" else "count"
         if isinstance(node, Average):
             return self.slots.reference(node)
-        if isinstance(node, Number) or _is_constant(node):
+        if isinstance(node, Number) or is_constant(node):
             return literal(evaluate_at(node))
-        if node.operation == "power" and _is_constant(node.arguments[1]):
+        if node.operation == "power" and is_constant(node.arguments[1]):
             return self._power(self.value(node.arguments[0]), evaluate_at(node.arguments[1]))
         arguments = [self.value(argument) for argument in node.arguments]
         if node.operation in _INFIX:
             return self._assign(f" {_INFIX[node.operation]} ".join(arguments))
-        if node.operation == "exp":
-            return self._assign(f"exp({arguments[0]})")
+        if node.operation in _SPELLED:
+            return self._assign(_SPELLED[node.operation].format(*arguments))
         assert node.operation in OPERATIONS
         return self._assign(f"np.{node.operation}({', '.join(arguments)})")
 
@@ -84,10 +98,6 @@ class Block:
             factors += [root] * (quarters // 2) + [f"np.sqrt({root})"] * (quarters % 2)
         product = " * ".join(factors) or "1.0"
         return self._assign(product if exponent >= 0 else f"1.0 / ({product})")
-
-
-def _is_constant(node: Expression) -> bool:
-    return not free_states(node) and not uses_law(node)
 
 
 def literal(value: float) -> str:
@@ -115,8 +125,9 @@ def moments_source(dimension: int, slots: Slots) -> tuple[str, list[str]]:
         lines += ["for j in range(n):", *("    " + line for line in [*block.lines, *sums])]
         lines += [f"{name} /= n" for name in stage]
     names = "".join(f"m{k}, " for k in range(len(slots.moments)))
-    source = f"\n@kernel(sums=True)\ndef moments(y):\n{indented(lines, 1)}\n    return {names}\n"
-    return source, [f"{names} = moments(y)"]
+    body = indented([*lines, f"return {names}"], 1)
+    source = f"\n@kernel(sums=True)\ndef moments(y, t, count):\n{body}\n"
+    return source, [f"{names} = moments(y, t, count)"]
 
 
 def _depth(moment: Average) -> int:

@@ -4,12 +4,14 @@ import hashlib
 import sys
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from types import ModuleType
 
 import numpy as np
 
 from mvcheck import __version__
 from mvcheck.arrays import Array
+from mvcheck.errors import InputError
 from mvcheck.files import write_text
 from mvcheck.jit import cache_folder
 
@@ -30,8 +32,9 @@ def load_kernel(source: str, function: str) -> Callable[..., None]:
     with _LOADING:
         if name not in sys.modules:
             path = cache_folder() / f"{name}.py"
-            if not path.exists():
-                write_text(path, source)
+            with suppress(InputError, OSError):  # without it the code is only not kept
+                if not path.exists():
+                    write_text(path, source)
             module = ModuleType(name)
             # The file only anchors numba's cache: what runs is the text generated just now.
             exec(compile(source, str(path), "exec"), module.__dict__)

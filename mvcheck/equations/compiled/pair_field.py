@@ -10,6 +10,7 @@ from mvcheck.equations.compiled import chebyshev
 from mvcheck.equations.compiled.loader import load_kernel, rows
 from mvcheck.equations.compiled.separation import is_bivariate
 from mvcheck.equations.compiled.sources import pair_sum_source
+from mvcheck.equations.compiled.step_kernel import step_kernel
 from mvcheck.equations.evaluation import evaluate
 from mvcheck.equations.expression import Apply, Expression, State, free_states, with_states
 
@@ -22,18 +23,20 @@ class PairField:
 
     def __init__(self, pair: Expression, dimension: int) -> None:
         self._pair, self._dimension = pair, dimension
-        self._has_series = is_bivariate(pair)
+        self._has_series, self._step = is_bivariate(pair), step_kernel(pair)
         components = {state.primed: state.index for state in free_states(pair)}
         self._own, self._other = components[False], components[True]
         # The series of a function of x - x' serves wherever the cloud is.
         self._is_convolution = _shifts_cancel(pair)
         self._series = lru_cache(maxsize=1024)(self._fit)
 
-    def sums(self, x: Array, law: Array, weights: Array, split: bool = True) -> Array:
+    def sums(self, x: Array, law: Array, weights: Array, t: float, split: bool = True) -> Array:
         """The sum over j of weights[j] * pair(x[i], law[j]), (S, M)."""
         pairs = x.shape[1] * law.shape[1]
+        if self._step is not None and pairs > _FEW_PAIRS:
+            return self._step.sums(x, law, weights, t)
         if not self._has_series or pairs <= _FEW_PAIRS:
-            return self._direct(x, law, weights)
+            return self._direct(x, law, weights, t)
         own = other = both = x[..., self._own].copy()
         if law is not x or self._own != self._other:
             other = law[..., self._other].copy()
@@ -64,16 +67,16 @@ class PairField:
             return self._direct(x[None], law[None], weights[None])[0]
         sums = np.empty(len(x))
         inner = x[near][None]
-        sums[near] = self.sums(inner, law[bulk][None], weights[bulk][None], split=False)[0]
+        sums[near] = self.sums(inner, law[bulk][None], weights[bulk][None], 0.0, split=False)[0]
         if not bulk.all():
             sums[near] += self._direct(inner, law[~bulk][None], weights[~bulk][None])[0]
         if not near.all():
             sums[~near] = self._direct(x[~near][None], law[None], weights[None])[0]
         return sums
 
-    def _direct(self, x: Array, law: Array, weights: Array) -> Array:
-        sums = np.empty(x.shape[:2])
-        self._pair_sum(rows(x), rows(law), weights, sums)
+    def _direct(self, x: Array, law: Array, weights: Array, t: float = 0.0) -> Array:
+        sums, count = np.empty(x.shape[:2]), float(max(x.shape[1], law.shape[1]))
+        self._pair_sum(rows(x), rows(law), weights, sums, float(t), count)
         return sums
 
     @cached_property

@@ -30,7 +30,7 @@ class Program:
         block = Block(dimension, Slots())
         return cls(block, values(block, [separate(expression) for expression in expressions]))
 
-    def __call__(self, x: Array, law: Array, dw: Array | None = None) -> Array:
+    def __call__(self, x: Array, law: Array, t: float, dw: Array | None = None) -> Array:
         """(..., M, outputs). The leading axes of the arguments are broadcast."""
         dw = x if dw is None else dw
         if not x.shape[:-2] == law.shape[:-2] == dw.shape[:-2]:
@@ -42,17 +42,20 @@ class Program:
         states = rows(x)
         laws = states if law is x else rows(law)
         increments = states if dw is x else rows(dw)
-        fields = self._pair_averages(x, law) if self._fields else _NO_FIELDS
-        self._kernel(states, laws, increments, fields, out.reshape(len(states), -1))
+        count = float(max(x.shape[-2], law.shape[-2]))
+        fields = self._pair_averages(x, law, t) if self._fields else _NO_FIELDS
+        self._kernel(
+            states, laws, increments, fields, out.reshape(len(states), -1), float(t), count
+        )
         return out
 
-    def _pair_averages(self, x: Array, law: Array) -> Array:
+    def _pair_averages(self, x: Array, law: Array, t: float) -> Array:
         if x.ndim != 3:
             x, law = x.reshape(-1, *x.shape[-2:]), law.reshape(-1, *law.shape[-2:])
         averages = np.empty((len(self._fields), *x.shape[:2]))
         for k, (weight, field) in enumerate(self._fields):
-            weights = np.ones(law.shape[:2]) if weight is None else weight(law, law)[..., 0]
-            np.divide(field.sums(x, law, weights), law.shape[1], out=averages[k])
+            weights = np.ones(law.shape[:2]) if weight is None else weight(law, law, t)[..., 0]
+            np.divide(field.sums(x, law, weights, t), law.shape[1], out=averages[k])
         return averages
 
 

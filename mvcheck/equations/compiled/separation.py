@@ -6,8 +6,11 @@ from itertools import product
 from math import comb
 from operator import mul
 
+import numpy as np
+
 from mvcheck.equations.calculus import ONE, ZERO, negated, plus, times
 from mvcheck.equations.expression import (
+    COMPARISONS,
     Apply,
     Average,
     Expression,
@@ -15,7 +18,9 @@ from mvcheck.equations.expression import (
     apply,
     free_states,
     uses_law,
+    uses_variable,
 )
+from mvcheck.equations.operations import NUMPY
 
 _MOST_TERMS = 64
 _HIGHEST_POWER = 9
@@ -42,7 +47,7 @@ def separate(expression: Expression) -> Expression:
     if not isinstance(expression, Average) or not free_states(expression):
         return expression
     terms = _terms(expression.body)
-    if not all(term.pair == ONE or is_bivariate(term.pair) for term in terms):
+    if not all(term.pair == ONE or _is_quick(term.pair) for term in terms):
         terms = [_Term(pair=expression.body)]  # one direct sum is cheaper than several
     total: Expression = ZERO
     for term in terms:
@@ -56,7 +61,25 @@ def separate(expression: Expression) -> Expression:
 
 def is_bivariate(pair: Expression) -> bool:
     """Whether a kernel is a fixed function of one own and one averaged component."""
-    return len(free_states(pair)) == 2 and not uses_law(pair)
+    return len(free_states(pair)) == 2 and not uses_law(pair) and not uses_variable(pair, "t", "M")
+
+
+def _is_quick(pair: Expression) -> bool:
+    return is_bivariate(pair) or step_sides(pair) is not None
+
+
+def step_sides(pair: Expression) -> tuple[Expression, Expression, tuple[float, ...]] | None:
+    """For a step in a(x) - b(x'): a, b, and its values where b is below, at and above a."""
+    if not isinstance(pair, Apply) or pair.operation not in (*COMPARISONS, "sign", "heaviside"):
+        return None
+    is_comparison = len(pair.arguments) == 2
+    parts = _own_plus_other(
+        apply("subtract", *pair.arguments) if is_comparison else pair.arguments[0]
+    )
+    if parts is None or any(state.in_law for state in free_states(pair)):
+        return None
+    values = NUMPY[pair.operation](np.array([1.0, 0.0, -1.0]), *[0.0] * is_comparison)
+    return parts[0], negated(parts[1]), tuple(values)
 
 
 def _terms(body: Expression) -> list[_Term]:
@@ -75,13 +98,17 @@ def _expanded(body: Apply) -> list[_Term] | None:
         return _terms(first) + _terms(last)
     if operation == "subtract":
         return _terms(first) + [minus * term for term in _terms(last)]
+    if operation == "where" and step_sides(first) and not any(map(free_states, body.arguments[1:])):
+        gain = _Term(own=apply("subtract", *body.arguments[1:]))
+        is_indicator = isinstance(first, Apply) and first.operation in COMPARISONS
+        return [_Term(own=last), gain * _Term(pair=first)] if is_indicator else None
     if operation == "negative":
         return [minus * term for term in _terms(first)]
     if operation in ("multiply", "divide"):
         right = _terms(last if operation == "multiply" else apply("power", last, Number(-1.0)))
         products = [a * b for a in _terms(first) for b in right]
         # A polynomial times a kernel, once expanded, cancels badly at a far outlier.
-        if is_bivariate(body) and any(term.pair != ONE for term in products):
+        if is_bivariate(body) and any(t.pair != ONE and not step_sides(t.pair) for t in products):
             return None
         # x/x' or (x - x')/|x - x'| may be finite where its expanded parts are not.
         return products if operation == "multiply" or _is_safe_divisor(last) else None

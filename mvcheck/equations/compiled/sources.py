@@ -28,7 +28,7 @@ def pointwise_source(block: Block, outputs: Sequence[str | None]) -> str:
     moments, call = moments_source(block.dimension, block.slots)
     return f"""{moments}
 @kernel()
-def pointwise(states, laws, increments, fields, results):
+def pointwise(states, laws, increments, fields, results, t, count):
     for s in range(states.shape[0]):
         x, y, w, out = states[s], laws[s], increments[s], results[s]
 {indented(call, 2)}
@@ -48,7 +48,7 @@ def pair_sum_source(dimension: int, pair: Expression) -> str:
     moments, call = moments_source(dimension, block.slots)
     return f"""{moments}
 @kernel(sums=True)
-def pair_sum(states, laws, weights, sums):
+def pair_sum(states, laws, weights, sums, t, count):
     for s in range(states.shape[0]):
         x, y, weight = states[s], laws[s], weights[s]
 {indented(call, 2)}
@@ -112,11 +112,12 @@ def stepping_source(equation: Equation, milstein: bool, walls: Walls | None) -> 
     moments, call = moments_source(d, block.slots)
     return f"""{moments}{projection_source(d)}
 @kernel()
-def advance(states, increments, dt, centre, radius):
+def advance(states, increments, dt, centre, radius, start):
+    count = float(states.shape[1] // {d})
     for s in range(states.shape[0]):
         x = y = states[s]
         for step in range(increments.shape[1]):
-            w = increments[s, step]
+            w, t = increments[s, step], start + step * dt
             if radius < math.inf:
                 project(x, centre, radius)
 {indented([*call, *body], 3)}

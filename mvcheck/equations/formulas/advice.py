@@ -7,7 +7,27 @@ from mvcheck.equations.formulas.scope import CONSTANTS, FUNCTIONS, Scope
 from mvcheck.equations.formulas.tokens import FormulaError, Token
 
 _LISTED = 12
+_OUT_OF_REACH = {
+    "jumps": ("jump", "poisson", "levy", "lévy"),
+    "delay": ("delay", "lag"),
+    "dependence on the path": ("path", "history", "memory", "integral", "volterra", "running"),
+    "fractional noise": ("fractional", "hurst", "fbm", "rough"),
+    "states on a manifold": ("manifold", "sphere", "simplex"),
+}
 _AVERAGES = ("E", "mean", "avg", "average", "Mean")
+
+
+def feature_named(word: str) -> str | None:
+    """What a key or a function of this name asks for, if it is out of mvcheck's reach."""
+    stems = ((stem, feature) for feature, stems in _OUT_OF_REACH.items() for stem in stems)
+    return next((feature for stem, feature in stems if stem in word.lower()), None)
+
+
+def out_of_reach(feature: str) -> str:
+    return (
+        f"mvcheck cannot judge equations with {feature}. It takes Brownian noise, and coefficients "
+        "that depend on time, the present state and the present law."
+    )
 
 
 def unexpected(tokens: Sequence[Token], index: int, wanted: str) -> FormulaError:
@@ -43,7 +63,7 @@ def has_decimal_comma(tokens: Sequence[Token]) -> bool:
 
 def unknown_value(token: Token, scope: Scope) -> FormulaError:
     name = token.text
-    known = [*scope.vectors, *scope.states, *scope.parameters]
+    known = [*scope.vectors, *scope.states, *scope.parameters, *scope.definitions]
     factors = [(name[:k], name[k:]) for k in range(1, min(len(name), 20))]
     products = [f"{a}*{b}" for a, b in factors if a in known and b in known]
     if name in FUNCTIONS:
@@ -52,8 +72,8 @@ def unknown_value(token: Token, scope: Scope) -> FormulaError:
         advice = f"For a product, write {products[0]}."
     elif name.startswith("E") and name[1:] in scope.states:
         advice = f"For the mean, write E[{name[1:]}]."
-    elif name == "t" and scope.averages:
-        advice = "Coefficients cannot depend on time: add a state t, with drift 1 and diffusion 0."
+    elif name in ("dN", "dJ", "dL"):
+        advice = out_of_reach("jumps")
     elif name in ("dt", "dW", "dB") and scope.averages:
         advice = f"Give only the coefficient, without {name}."
     elif len(scope.states) == 1 and not scope.averages:  # phi(r), or radius(dt)
@@ -66,7 +86,18 @@ def unknown_value(token: Token, scope: Scope) -> FormulaError:
 
 def unknown_function(token: Token, scope: Scope) -> FormulaError:
     name = token.text
-    if scope.has_value(name) or name in CONSTANTS:
+    if name in scope.states and scope.averages:
+        message = (
+            f"{name} is not a function. For a product, write {name}*(...). {out_of_reach('delay')}"
+        )
+    elif scope.averages and (feature := feature_named(name)):
+        message = out_of_reach(feature)
+    elif name == "N" and scope.draws is not None:
+        message = (
+            "N(a, b) may give a variance or a standard deviation. "
+            "Write normal(mean, standard deviation)."
+        )
+    elif scope.has_value(name) or name in CONSTANTS:
         message = f"{name} is not a function. For a product, write {name}*(...)."
     elif name in _AVERAGES:
         message = "An average over the law is written E[...], with square brackets."

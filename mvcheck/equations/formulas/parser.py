@@ -1,35 +1,43 @@
 """A recursive-descent parser. Only what this grammar lists can be said, and none of it is run.
 
+formula = sum {("<" | "<=" | ">" | ">=" | "==" | "!=") sum}
 sum     = product {("+" | "-") product}
 product = factor {("*" | "/") factor}
 factor  = {"+" | "-"} operand ["^" factor | superscript]
-operand = number | name ["[" index "]"] ["'"] | "(" sum ")" | "E[" sum "]" | call
-call    = name "(" sum {"," sum} ")"
+operand = number | name ["[" index "]"] ["'"] | "(" formula ")" | "E[" formula "]" | call
+call    = name "(" formula {"," formula} ")"
 """
 
+import math
 from collections.abc import Callable, Mapping
+from typing import Literal
 
 from mvcheck.equations import limits
-from mvcheck.equations.expression import OPERATIONS, State
+from mvcheck.equations.definition import Marginal
+from mvcheck.equations.expression import COMPARISONS, OPERATIONS, State, Variable, with_states
 from mvcheck.equations.formulas import advice
 from mvcheck.equations.formulas.scope import CONSTANTS, FUNCTIONS, Scope
 from mvcheck.equations.formulas.terms import Link, Term, average, chain, combine, number
 from mvcheck.equations.formulas.tokens import FormulaError, Token, tokenize
 
+_COMPARISONS = dict(zip(("<", "<=", ">", ">=", "==", "!="), COMPARISONS, strict=True))
+_DRAWS: dict[str, Literal["normal", "uniform"]] = {"normal": "normal", "uniform": "uniform"}
 
-def parse(formula: str, scope: Scope) -> Term:
+
+def parse(formula: str, scope: Scope, inside_average: bool = False) -> Term:
     parser = _Parser(formula, scope)
-    term = parser.sum()
+    parser.open_averages += inside_average
+    term = parser.formula()
     parser.finish()
     return term
 
 
-def parse_call(formula: str, scope: Scope, count: int) -> list[Term]:
-    """The `count` arguments of a formula that is one call, such as normal(0, 1)."""
+def parse_arguments(formula: str, scope: Scope, count: int) -> list[float]:
+    """The values in a formula that is one call, such as periodic(-pi, pi)."""
     parser = _Parser(formula, scope)
     arguments = parser.arguments(parser.take(), count)
     parser.finish("the end")
-    return arguments
+    return [argument.value or 0.0 for argument in arguments]
 
 
 class _Parser:
@@ -65,6 +73,16 @@ class _Parser:
             message = f"The model's formulas hold more than {limits.OPERANDS:,} numbers and names."
             raise FormulaError(message, self.next.position)
 
+    def formula(self) -> Term:
+        """As in mathematics, 0 < x < 1 means both."""
+        left, links = self.sum(), []
+        while self.next.text in _COMPARISONS:
+            sign, right = self.take(), self.sum()
+            test = combine(_COMPARISONS[sign.text], (left, right), sign.position)
+            links.append(Link("multiply", test, sign.position))
+            left = right
+        return chain(links) if links else left
+
     def sum(self) -> Term:
         return self.series(self.product, {"+": "add", "-": "subtract"})
 
@@ -99,7 +117,7 @@ class _Parser:
         token = self.next
         self.spend()
         if self.accept("("):
-            term = self.sum()
+            term = self.formula()
             self.expect(")")
             return term
         if token.kind not in ("number", "name"):
@@ -130,12 +148,52 @@ class _Parser:
             return Term(State(index, primed))
         if name in scope.parameters:
             return number(scope.parameters[name], token.position, name)
+        if name in scope.definitions:
+            return self.definition(token)
         if name in scope.later:
-            message = f"{name} has no value yet. A parameter may use only those above it."
+            kind = "definition" if scope.averages else "parameter"
+            message = f"{name} has no value yet. A {kind} may use only those above it."
             raise FormulaError(message, token.position)
         if name in CONSTANTS:
             return number(CONSTANTS[name], token.position, name)
+        if scope.averages and name in ("t", "M"):
+            return Term(Variable("t" if name == "t" else "M"))
         raise advice.unknown_value(token, scope)
+
+    def definition(self, token: Token) -> Term:
+        """It is read again at each use, so that the limits count all that it stands for."""
+        inner = _Parser(self.scope.definitions[token.text], self.scope)
+        inner.nesting, inner.open_averages = self.nesting, self.open_averages
+        inner.indices = self.indices
+        try:
+            term = inner.formula()
+        except FormulaError as fault:
+            prefix = "" if str(fault).startswith("In the") else f"In the definition {token.text}: "
+            raise FormulaError(f"{prefix}{fault}", token.position) from None
+        if not self.accept("'"):
+            return term
+        if not self.open_averages or term.has_pair_kernel:
+            message = f"{token.text}' may stand only inside E[...], and may hold no pair kernel."
+            raise FormulaError(message, token.position)
+        return term._replace(tree=with_states(term.tree, lambda s: State(s.index, primed=True)))
+
+    def draw(self, token: Token, draws: list[Marginal]) -> Term:
+        kind = _DRAWS[token.text.lower()]
+        first, second = (term.value for term in self.arguments(token, 2))
+        if first is None or second is None:
+            message = (
+                f"The arguments of {kind} are numbers. Write a + b*normal(0, 1) for a random mean."
+            )
+            raise FormulaError(message, token.position)
+        width = second if kind == "normal" else second - first
+        if not 0 <= width < math.inf:
+            rule = {"normal": "a standard deviation of 0 or more", "uniform": "its low end first"}
+            message = f"{kind}({first:g}, {second:g}) needs {rule[kind]}, and a finite width."
+            raise FormulaError(message, token.position)
+        if not width:
+            return number(first, token.position)
+        draws.append(Marginal(kind, first, second))
+        return Term(State(len(draws) - 1))
 
     def component(self, vector: Token) -> int:
         if not self.accept("["):
@@ -155,7 +213,7 @@ class _Parser:
             raise FormulaError("E[...] may stand only in drift and diffusion.", token.position)
         self.expect("[")
         self.open_averages += 1
-        body = self.sum()
+        body = self.formula()
         self.open_averages -= 1
         self.expect("]")
         return average(body, token.position)
@@ -163,6 +221,8 @@ class _Parser:
     def call(self, token: Token) -> Term:
         if token.text == "sum" and self.scope.vectors:
             return self.sum_over_components(token)
+        if token.text.lower() in _DRAWS and self.scope.draws is not None:
+            return self.draw(token, self.scope.draws)
         if token.text not in FUNCTIONS:
             raise advice.unknown_function(token, self.scope)
         operation = FUNCTIONS[token.text]
@@ -171,9 +231,9 @@ class _Parser:
     def arguments(self, function: Token, count: int) -> list[Term]:
         start = self.index
         self.expect("(")
-        terms = [self.sum()]
+        terms = [self.formula()]
         while self.accept(","):
-            terms.append(self.sum())
+            terms.append(self.formula())
         self.expect(")")
         if len(terms) != count:
             message = (

@@ -5,6 +5,7 @@ from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
 
 from mvcheck.equations import limits
+from mvcheck.equations.definition import Marginal
 from mvcheck.equations.expression import OPERATIONS
 
 # A model's own names come before these, so `e` or `pi` may be a state or a parameter.
@@ -13,7 +14,7 @@ CONSTANTS = {"pi": math.pi, "π": math.pi, "e": math.e}
 FUNCTIONS = {
     **{name: name for name, count in OPERATIONS.items() if count == 1 and name != "negative"},
     **{"asin": "arcsin", "acos": "arccos", "atan": "arctan", "ln": "log", "sgn": "sign"},
-    **{"√": "sqrt", "pow": "power", "power": "power"},
+    **{"where": "where", "√": "sqrt", "pow": "power", "power": "power"},
     **{"min": "minimum", "max": "maximum", "minimum": "minimum", "maximum": "maximum"},
 }
 
@@ -34,11 +35,16 @@ class Scope:
     vectors: Mapping[str, int] = field(default_factory=dict)
     components: int = 0
     component: int = 0  # the value of the index i, counted from 1
-    later: Container[str] = ()  # parameters that may not have their value yet
+    later: Container[str] = ()  # parameters or definitions that may not have their value yet
+    definitions: Mapping[str, str] = field(default_factory=dict)
+    draws: list[Marginal] | None = None  # gathers those of an initial law, where they may be used
     allowance: Allowance = field(default_factory=Allowance)
 
     def has_value(self, name: str) -> bool:
-        return name in self.states or name in self.parameters or name in self.vectors
+        return any(
+            name in names
+            for names in (self.states, self.parameters, self.vectors, self.definitions)
+        )
 
     def without_states(self) -> "Scope":
         return Scope(self.parameters, later=self.later, allowance=self.allowance)

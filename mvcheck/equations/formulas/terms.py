@@ -9,6 +9,7 @@ import numpy as np
 from mvcheck.equations import limits
 from mvcheck.equations.expression import Apply, Average, Expression, Number, State, with_states
 from mvcheck.equations.formulas.tokens import FormulaError
+from mvcheck.equations.operations import NUMPY
 
 _OPPOSITE = {"add": "subtract", "subtract": "add"}
 _LONGEST_RUN = 8  # operands joined from left to right; longer chains are halved
@@ -110,7 +111,7 @@ def _deeper(depth: int, position: int) -> int:
 
 def _constant(operation: str, values: list[float], position: int) -> float:
     with np.errstate(all="ignore"):
-        value = float(getattr(np, operation)(*values))
+        value = float(NUMPY[operation](*values))
     if not math.isfinite(value):
         call = f"{operation}({', '.join(f'{argument:g}' for argument in values)})"
         raise FormulaError(f"This is {call}, which is not a finite real number.", position)

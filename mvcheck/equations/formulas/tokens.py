@@ -15,7 +15,8 @@ _SPELLINGS = {
     **dict.fromkeys((".*", *"×·⋅∙∗"), "*"),
     **dict.fromkeys(("./", *"÷∕⁄"), "/"),
     **dict.fromkeys(("**", ".^", *"ˆ∧"), "^"),
-    **{sign: sign for sign in "+-*/^()[],'"},
+    **{sign: sign for sign in (*"+-*/^()[],'<>", "<=", ">=", "==", "!=")},
+    **{"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!=", "~=": "!="},
 }
 _NOT_LETTERS = _RAISED + "ʹʼˆ¼½¾"  # which `\w` would take
 _NAME = rf"[^\W\d{_NOT_LETTERS}](?:[^\W{_NOT_LETTERS}]|[\u0300-\u036f])*"
@@ -29,10 +30,11 @@ _TOKEN = re.compile(
 _ADVICE = {
     **dict.fromkeys("|‖", "Write abs(x) for |x|."),
     **dict.fromkeys("{}", "Group with round brackets, as in x^(3/2)."),
-    **dict.fromkeys("<>≤≥?", "There are no conditions: use min, max, abs or sign."),
+    "?": "Write where(condition, a, b).",
+    "&": "A comparison is 1 or 0, so multiply two to have both, as in (x > 0)*(x < 1).",
     **dict.fromkeys("\\$", "Write plain text, not TeX: sigma*sqrt(x)."),
     **dict.fromkeys("¼½¾", "Write a fraction with a slash, as in 1/2."),
-    "=": "Give only the right-hand side.",
+    "=": "Give only the right-hand side. A test for equality is ==.",
     "√": "Write sqrt(x).",
     ".": "Write a function without a prefix, as in exp(x), and a product with *.",
     ";": "Give each component a string of its own, in a list.",

@@ -1,20 +1,18 @@
-"""The keys that give the equation: state, components, drift, diffusion, initial and positive."""
+"""The keys that give the equation: state, components, drift, diffusion, initial and definitions."""
 
-import math
 from dataclasses import dataclass, replace
-from typing import Literal
+
+import numpy as np
 
 from mvcheck.equations import limits
-from mvcheck.equations.definition import IndependentLaw, Marginal
-from mvcheck.equations.expression import Equation
-from mvcheck.equations.formulas.parser import parse_call
+from mvcheck.equations.definition import IndependentLaw, Marginal, Transformed
+from mvcheck.equations.expression import Equation, State
 from mvcheck.equations.formulas.scope import Scope
-from mvcheck.equations.formulas.tokens import canonical, is_name, tokenize
+from mvcheck.equations.formulas.tokens import canonical, is_name
 from mvcheck.equations.reading.entry import Entry
-from mvcheck.errors import unknown_name
 
+DRAWS = 20_000  # on which a formula for an initial law is tried
 NAME_RULE = "A name starts with a letter, and goes on with letters, digits or _."
-_LAWS: dict[str, Literal["normal", "uniform"]] = {"normal": "normal", "uniform": "uniform"}
 
 
 @dataclass(frozen=True)
@@ -106,50 +104,32 @@ def read_initial(initial: Entry, layout: Layout) -> IndependentLaw:
     return IndependentLaw(tuple(_marginal(item, scope) for item, scope in layout.lines(initial)))
 
 
-def _marginal(entry: Entry, scope: Scope) -> Marginal:
-    if not isinstance(entry.value, str):
-        return Marginal("point", entry.number(scope))
-    with entry.pointing():
-        head = [token.text.lower() for token in tokenize(entry.value)[:2]]
-        if head == ["n", "("]:
-            raise entry.error(
-                "N(a, b) may give a variance or a standard deviation. "
-                "Write normal(mean, standard deviation)."
-            )
-        if head[1:] != ["("] or head[0] not in _LAWS:
-            return Marginal("point", _point(entry, scope))
-        constants = scope.without_states()
-        first, second = (term.value or 0.0 for term in parse_call(entry.value, constants, 2))
-    kind = _LAWS[head[0]]
-    width = second if kind == "normal" else second - first
-    if not 0 <= width < math.inf:
-        rule = {"normal": "a standard deviation of 0 or more", "uniform": "its low end first"}
-        raise entry.error(f"{kind}({first:g}, {second:g}) needs {rule[kind]}, and a finite width.")
-    return Marginal(kind, first, second) if width else Marginal("point", first)
+def _marginal(entry: Entry, scope: Scope) -> Marginal | Transformed:
+    draws: list[Marginal] = []
+    forms = "a number, or a formula in normal(mean, standard deviation) and uniform(low, high)"
+    term = replace(entry, key=f"{entry.key} ({forms})").term(
+        replace(scope.without_states(), draws=draws)
+    )
+    if term.value is not None:
+        return Marginal("point", term.value)
+    if isinstance(term.tree, State):
+        return draws[0]
+    law = Transformed(term.tree, tuple(draws))
+    if not np.isfinite(law.draw(np.random.default_rng(0), DRAWS)).all():
+        raise entry.error(
+            "For some draws this is not a finite number. Try abs(...) or uniform(a, b)."
+        )
+    return law
 
 
-def _point(entry: Entry, scope: Scope) -> float:
-    forms = "as a number, normal(mean, standard deviation) or uniform(low, high)"
-    return replace(entry, key=f"{entry.key} ({forms})").number(scope)
-
-
-def read_positive(positive: Entry, layout: Layout, initial: IndependentLaw) -> tuple[int, ...]:
-    scope, indices = layout.scope, set[int]()
-    for item in positive.items():
-        name = canonical(item.text())
-        if name in scope.vectors:
-            indices.update(range(scope.vectors[name], scope.vectors[name] + scope.components))
-        elif name in scope.states:
-            indices.add(scope.states[name])
-        else:
-            raise item.error(unknown_name("state", name[:80], layout.declared))
-    for name, index in scope.states.items():
-        law = initial.marginals[index]
-        # Six deviations leave one particle in a billion below zero.
-        lowest = law.first - 6 * law.second * (law.kind == "normal")
-        if index in indices and lowest < 0:
-            raise positive.error(
-                f"{name} is to stay positive, but its initial law reaches below zero. "
-                "Start it from a positive number, or from uniform(low, high) with low above 0."
-            )
-    return tuple(sorted(indices))
+def read_definitions(table: Entry, layout: Layout) -> Layout:
+    entries, texts = table.table(), dict[str, str]()
+    for name, entry in entries.items():
+        if not is_name(name):
+            raise entry.error(f"This is not a name. {NAME_RULE}")
+        if layout.scope.has_value(name):
+            raise entry.error(f"{name!r} is also the name of a state or a parameter. Rename one.")
+        scope = replace(layout.scope, definitions=texts, later=entries.keys(), component=1)
+        entry.term(scope, inside_average=True)
+        texts[name] = str(entry.value)
+    return replace(layout, scope=replace(layout.scope, definitions=texts))

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+from mvcheck.equations.formulas.advice import feature_named, out_of_reach
 from mvcheck.equations.formulas.parser import parse
 from mvcheck.equations.formulas.scope import Scope
 from mvcheck.equations.formulas.terms import Term, number
@@ -50,6 +51,8 @@ class Entry:
             key = canonical(written)
             if keys is not None and key not in keys:
                 same = [known for known in keys if known.lower() == key.lower()]
+                if feature := feature_named(key) if not self.key else None:
+                    raise self.error(f"Unknown key {key[:80]!r}. {out_of_reach(feature)}")
                 if same:
                     raise self.error(f"Unknown key {key!r}. Did you mean {same[0]!r}?")
                 raise self.error(unknown_name("key", key[:80], keys))
@@ -58,10 +61,10 @@ class Entry:
             entries[key] = Entry(value, self.file, f"[{self.key}] {key}" if self.key else key)
         return entries
 
-    def term(self, scope: Scope) -> Term:
+    def term(self, scope: Scope, inside_average: bool = False) -> Term:
         if isinstance(self.value, str):
             with self.pointing():
-                return parse(self.value, scope)
+                return parse(self.value, scope, inside_average)
         if isinstance(self.value, bool) or not isinstance(self.value, int | float):
             raise self.error(f"Expected a number or a formula in quotes, not {self._kind()}.")
         if not abs(self.value) <= sys.float_info.max:

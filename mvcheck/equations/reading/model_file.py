@@ -8,14 +8,17 @@ from mvcheck.equations.compiled.coefficients import CompiledCoefficients
 from mvcheck.equations.definition import Definition
 from mvcheck.equations.formulas.tokens import canonical
 from mvcheck.equations.reading.document import read_document
+from mvcheck.equations.reading.domain import read_domain, read_positive
 from mvcheck.equations.reading.dynamics import (
+    read_definitions,
     read_equation,
     read_initial,
     read_layout,
-    read_positive,
 )
 from mvcheck.equations.reading.entry import Entry, printable
+from mvcheck.equations.reading.noise import from_stratonovich, read_choice, read_common_noise
 from mvcheck.equations.reading.tables import read_constants, read_parameters, read_truncation
+from mvcheck.equations.rewriting import off_the_diagonal
 from mvcheck.errors import unknown_name
 
 Overrides = Mapping[str, float | str]
@@ -26,8 +29,9 @@ _EXAMPLES = {
     "diffusion": '["1"]',
     "initial": '["normal(0, 1)"]',
 }
-_TABLES = ("parameters", "truncation", "constants")
-_KEYS = ("name", "description", "citation", *_EXAMPLES, "components", "positive", *_TABLES)
+_TABLES = ("parameters", "definitions", "domain", "truncation", "constants")
+_OPTIONAL = ("components", "positive", "interpretation", "common_noise", "law")
+_KEYS = ("name", "description", "citation", *_EXAMPLES, *_OPTIONAL, *_TABLES)
 
 
 class ModelFile:
@@ -43,6 +47,9 @@ class ModelFile:
                 raise document.error(
                     self._misplaced(key) or f"Add the key {key}, as in {key} = {example}."
                 )
+        for table in ("definitions", "domain"):
+            for key in {"interpretation", "common_noise"} & self._entries[table].table().keys():
+                raise document.error(self._misplaced(key))
         self.parameters = self._entries["parameters"].table()
 
     def _misplaced(self, key: str) -> str | None:
@@ -63,8 +70,15 @@ class ModelFile:
             parameters[name] = Entry(plain, self._spec, f"the value set for {name}")
         scope = read_parameters(parameters)
         layout = read_layout(entries["state"], entries.get("components"), scope)
-        equation = read_equation(entries["drift"], entries["diffusion"], layout)
+        layout = read_definitions(entries["definitions"], layout)
+        stated = equation = read_equation(entries["drift"], entries["diffusion"], layout)
+        common = read_common_noise(entries.get("common_noise", Entry([], self._spec)), stated)
+        if others := read_choice(entries.get("law"), "all", "others") == "others":
+            equation = stated.mapped(lambda formula: off_the_diagonal(formula, stated.dimension))
+        if converted := read_choice(entries.get("interpretation"), "ito", "stratonovich") != "ito":
+            equation = from_stratonovich(entries["interpretation"], equation, common)
         initial = read_initial(entries["initial"], layout)
+        intervals, circles = read_domain(entries["domain"], layout, initial)
         positive = entries.get("positive", Entry([], self._spec))
         self._line("description")  # only `mvcheck list` shows it, but it must be text
         if "\ufffd" in self._line("name"):
@@ -82,6 +96,11 @@ class ModelFile:
             spec=self._spec,
             source=self._source,
             citation=self._line("citation"),
+            intervals=intervals,
+            circles=circles,
+            common_noise=common,
+            leaves_self_out=others,
+            stratonovich=stated if converted else None,
         )
 
     def _line(self, key: str) -> str:

@@ -17,7 +17,7 @@ from mvcheck.errors import InputError
 
 _USUAL_STEPS = 2.0 ** -np.arange(6, 25)
 _RADII = np.concatenate([[0.0], 2.0 ** np.arange(-10, 30, 0.25)])
-_INFINITE = ("inf", "+inf", "infinity", "∞")
+INFINITE = ("inf", "+inf", "infinity", "∞")
 _LEAST = {"alpha": 0, "p": 2, "p0": 2, "lambda2": 0, "lambda2_bar": 0}
 
 
@@ -78,7 +78,7 @@ def _function_of(variable: str, entry: Entry, scope: Scope) -> Formula:
 
 def _read_radius(entry: Entry, scope: Scope) -> Formula | None:
     if entry.value == math.inf or (
-        isinstance(entry.value, str) and entry.value.strip().lower() in _INFINITE
+        isinstance(entry.value, str) and entry.value.strip().lower() in INFINITE
     ):
         return None
     radius = _function_of("dt", entry, scope)

@@ -12,8 +12,8 @@ jobs:
       # A repository variable: where pip finds mvcheck, as a path or a git+https:// URL.
       MVCHECK_SOURCE: ${{ vars.MVCHECK_SOURCE }}
     steps:
-      - uses: actions/checkout@v4
-      - uses: actions/setup-python@v5
+      - uses: actions/checkout@v6
+      - uses: actions/setup-python@v6
         with:
           python-version: "3.12"
       - name: Install
@@ -23,7 +23,7 @@ jobs:
       - name: Show the summary
         if: ${{ !cancelled() && hashFiles('reports/gate/summary.md') != '' }}
         run: cat reports/gate/summary.md >> "$GITHUB_STEP_SUMMARY"
-      - uses: actions/upload-artifact@v4
+      - uses: actions/upload-artifact@v6
         if: ${{ !cancelled() }}
         with:
           name: mvcheck-report

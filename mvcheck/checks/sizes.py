@@ -1,0 +1,48 @@
+"""The shape of the experiments, as suits the cost of a scheme's calls."""
+
+from dataclasses import dataclass, fields
+
+from mvcheck.errors import InputError
+
+FEWEST_SYSTEMS = 16  # with fewer, Student's t at the level in use is too wide
+_SMALLEST_CAP = 32
+
+
+@dataclass(frozen=True)
+class Sizes:
+    merge: int = 1  # so many systems become one, for code that pays for each system
+    largest: int = 0  # the most particles in a system, for code that pays for each pair; 0 is any
+
+    def __str__(self) -> str:
+        chosen = [
+            f"{f.name}={value}"
+            for f in fields(self)
+            if (value := getattr(self, f.name)) != f.default
+        ]
+        return ",".join(chosen) or "usual"
+
+    @classmethod
+    def parse(cls, text: str) -> "Sizes":
+        pairs = [part.strip().partition("=") for part in str(text).split(",") if part != "usual"]
+        least = {"merge": 1, "largest": _SMALLEST_CAP}
+        for name, _, value in pairs:
+            number = int(value) if value.isascii() and value.isdecimal() and len(value) < 5 else 0
+            if name not in least or number < least[name] or number & (number - 1):
+                raise InputError(
+                    f'sizes must be "usual", or as in "merge=8,largest=64": powers of two, with '
+                    f"largest {_SMALLEST_CAP} or more. It is {text!r}."
+                )
+        return cls(**{name: int(value) for name, _, value in pairs})
+
+    def particles(self, wanted: int) -> int:
+        return min(wanted, self.largest or wanted)
+
+    def shaped(self, particles: int, systems: int) -> tuple[int, int]:
+        """About as many particles in all."""
+        fewest = min(systems, FEWEST_SYSTEMS)
+        shaped = self.particles(particles * min(self.merge, 2 * systems // fewest))
+        return shaped, max(fewest, min(systems * particles // shaped, 2 * systems))
+
+    def kept(self, parts: int = 2) -> int | None:
+        """How many of the small systems that a large one is cut into are run."""
+        return parts if self.merge > 1 else None

@@ -1,0 +1,128 @@
+"""Loading a user's Python code in a worker, where nothing it does on import can end the run."""
+
+import ast
+import os
+import signal
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from types import FrameType
+from uuid import uuid4
+
+from mvcheck.engine.processes import Processes
+from mvcheck.engine.workers import TimedOut, WorkerLost
+from mvcheck.errors import InputError, SchemeError
+from mvcheck.schemes import watch
+from mvcheck.schemes.imported import Imported, import_afresh, resolved
+from mvcheck.schemes.loading import is_python, python_place, scheme_from
+from mvcheck.schemes.scheme import Scheme
+from mvcheck.schemes.solvers.function import Function
+from mvcheck.schemes.solvers.solver import Solver
+from mvcheck.schemes.sources import is_users
+
+_SCRIPT_SECONDS = 3.0  # of a file's own work on import, libraries and compiling aside
+_TICK = 0.1
+_MEND = 'Put its experiments and plots under `if __name__ == "__main__":`, and try again.'
+
+
+class _IsScript(BaseException):
+    """Not an Exception, lest the script's own handlers swallow it."""
+
+
+def load_apart(spec: str, timeout: float) -> Scheme:
+    assert is_python(spec)
+    imported = Imported(*python_place(spec), os.getcwd(), tuple(sys.path), uuid4().hex)
+    try:
+        with Processes(1, timeout) as workers:
+            return workers.bind()(_inspected, imported, spec)()
+    except (SchemeError, WorkerLost):
+        raise InputError(
+            f"{imported.place} ends its process when it is imported. {_MEND}"
+        ) from None
+    except TimedOut:
+        raise InputError(
+            f"{imported.place} does not import within {timeout:g} s. {_MEND}"
+        ) from None
+
+
+def _inspected(imported: Imported, spec: str) -> Scheme:
+    watch.call_begins()
+    try:
+        with _refusing_scripts(not _defines_a_step(imported)):
+            function = import_afresh(imported)
+    except _IsScript as what:
+        raise InputError(f"{what} when it is imported. {_MEND}") from None
+    finally:
+        watch.call_ends()
+    return _with_code(scheme_from(function, spec), imported)
+
+
+def _with_code(scheme: Scheme, code: Imported | None) -> Scheme:
+    """Its function replaced by `code`, or, with none, by the function that it stands for."""
+    if not isinstance(solver := scheme.step, Solver):
+        return replace(scheme, step=code or resolved(solver))
+    if not isinstance(program := solver.program, Function):
+        return scheme
+    program = replace(program, solve=code or resolved(program.solve))
+    return replace(scheme, step=replace(solver, program=program))
+
+
+def imported_here(scheme: Scheme) -> Scheme:
+    """For a cluster, whose workers do not have the file."""
+    return _with_code(scheme, None)
+
+
+def _defines_a_step(imported: Imported) -> bool:
+    """Such a file was written for mvcheck, and may take its time to set itself up."""
+    with suppress(OSError, SyntaxError, ValueError):
+        text = Path(imported.place).read_bytes()
+        names = {
+            getattr(node, "attr", getattr(node, "id", "")) for node in ast.walk(ast.parse(text))
+        }
+        return "solver" not in names and imported.name.partition(".")[0].encode() in text
+    return True
+
+
+@contextmanager
+def _refusing_scripts(is_strict: bool) -> Iterator[None]:
+    """Watches the import from a timer, for long work of the user's own, and for figures."""
+    if not is_strict or not hasattr(signal, "setitimer"):
+        yield
+        return
+    worked, last, figures = 0.0, time.monotonic(), _count_figures()
+
+    def look(_: int, frame: FrameType | None) -> None:
+        nonlocal worked, last
+        place, now = _users_line(frame), time.monotonic()
+        worked, last = worked + (now - last) * bool(place), now
+        if place and (worked > _SCRIPT_SECONDS or _count_figures() > figures):
+            raise _IsScript(f"{place} {'runs for long' if worked > _SCRIPT_SECONDS else 'plots'}")
+
+    before = signal.signal(signal.SIGALRM, look)
+    signal.setitimer(signal.ITIMER_REAL, _TICK, _TICK)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
+        signal.signal(signal.SIGALRM, before)
+    if _count_figures() > figures:
+        raise _IsScript("The solver's code plots")
+
+
+def _count_figures() -> int:
+    return len(getattr(sys.modules.get("matplotlib.pyplot"), "get_fignums", list)())
+
+
+def _users_line(frame: FrameType | None) -> str:
+    """The statement at the top of a user's file that is running, unless it imports or compiles."""
+    while frame is not None:
+        file, package = frame.f_code.co_filename, str(frame.f_globals.get("__name__")).split(".")[0]
+        if package in ("numba", "importlib", "_frozen_importlib", "_frozen_importlib_external"):
+            return ""
+        if frame.f_code.co_name == "<module>":
+            return f"{Path(file).name}, at line {frame.f_lineno}," if is_users(file) else ""
+        frame = frame.f_back
+    return ""

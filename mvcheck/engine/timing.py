@@ -1,0 +1,97 @@
+"""What a scheme's steps cost, from a pilot of a few calls."""
+
+import time
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcheck.engine.coupling import batches
+from mvcheck.engine.experiment import Experiment
+from mvcheck.engine.noise import Streams
+from mvcheck.engine.stepping import stepper_for
+from mvcheck.errors import InputError, SchemeError
+from mvcheck.models.model import Model
+from mvcheck.schemes.loading import builtin
+from mvcheck.schemes.scheme import Scheme
+
+# Systems, M and steps, in rising order of cost.
+_PILOTS = (
+    (1, 16, 1),
+    (8, 16, 1),
+    (1, 16, 8),
+    (8, 16, 8),
+    (1, 64, 8),
+    (1, 256, 4),
+    (16, 256, 4),
+    (1, 1024, 2),
+)
+_LONGEST = 0.25  # seconds, after which no larger pilot is tried
+_REPEATS = 3
+
+
+@dataclass(frozen=True)
+class Pace:
+    """Seconds for a step of a batch, a call on a system, a step of one, a particle and a pair."""
+
+    costs: tuple[float, ...] = (0.0,) * 5
+
+    def seconds(self, systems: int, particles: int, steps: float, calls: float = 1) -> float:
+        return float(np.dot(self.costs, _counts(systems, particles, steps, calls)))
+
+
+def _counts(systems: int, particles: int, steps: float, calls: float = 1) -> list[float]:
+    each = [steps * systems * particles**power for power in range(3)]
+    return [steps * len(batches(systems, particles)), calls * systems, *each]
+
+
+@dataclass(frozen=True)
+class Timing:
+    scheme: Pace
+    reference: Pace
+    from_zero: bool  # each recorded time needs a run from the start
+
+    def seconds(self, experiment: Experiment, systems: int) -> float:
+        total, times = 0.0, experiment.times
+        for run in set(experiment.runs):
+            is_own, particles = run.method == "scheme", run.particles or experiment.particles
+            parts = min(experiment.particles // particles, run.kept or experiment.particles)
+            steps = (sum(times) if is_own and self.from_zero else times[-1]) / run.dt
+            pace = self.scheme if is_own else self.reference
+            total += pace.seconds(systems * parts, particles, steps, len(times))
+        return total
+
+
+def measure_timing(model: Model, scheme: Scheme, _: int) -> Timing:
+    from_zero = not (scheme.starts_at_any_time or model.definition.is_autonomous)
+    return Timing(_pace(model, scheme), _pace(model, builtin("tem")), from_zero)
+
+
+def _pace(model: Model, scheme: Scheme) -> Pace:
+    from scipy.optimize import nnls
+
+    counts, seconds = [], []
+    try:
+        for sizes in _PILOTS:
+            seconds.append(min(time_steps(model, scheme, *sizes) for _ in range(_REPEATS)))
+            counts.append(_counts(*sizes))
+            if seconds[-1] > _LONGEST and sizes[1] > _PILOTS[0][1]:
+                break
+    except (SchemeError, InputError):
+        return Pace()
+    relative = np.array(counts) / np.array(seconds)[:, None]
+    norms = np.linalg.norm(relative, axis=0)
+    return Pace(tuple(nnls(relative / norms, np.ones(len(seconds)))[0] / norms))
+
+
+def time_steps(model: Model, scheme: Scheme, systems: int, particles: int, steps: int) -> float:
+    streams, dt = Streams(0, "timing", range(systems)), model.analysis.horizon.unit / 256
+    x, increments = (
+        streams.initial(model, particles),
+        streams.brownian(model, particles, dt).take(steps),
+    )
+    stepper = stepper_for(scheme)(scheme, model, x, dt, streams.for_scheme(), watch=True)
+    began = time.perf_counter()
+    with np.errstate(all="ignore"):
+        stepper.advance(increments)
+        stepper.catch_up()
+    return max(time.perf_counter() - began, 1e-7)

@@ -1,0 +1,102 @@
+"""Where the state lives: the key `positive`, and the table [domain]."""
+
+import math
+import re
+
+import numpy as np
+
+from mvcheck.equations.circles import Circles
+from mvcheck.equations.definition import IndependentLaw, Marginal, Transformed
+from mvcheck.equations.formulas.advice import feature_named, out_of_reach
+from mvcheck.equations.formulas.parser import parse_arguments
+from mvcheck.equations.formulas.tokens import MINUS_SIGNS, canonical
+from mvcheck.equations.reading.dynamics import DRAWS, Layout
+from mvcheck.equations.reading.entry import Entry
+from mvcheck.equations.reading.tables import INFINITE
+from mvcheck.equations.walls import Walls
+from mvcheck.errors import unknown_name
+
+_FORMS = 'Give an interval, as [0, 1] or [0, "inf"], or a circle, as "periodic(-pi, pi)".'
+_PERIODIC = re.compile(r"\s*periodic\s*\(", re.IGNORECASE)
+
+
+def _components(name: str, entry: Entry, layout: Layout) -> range:
+    scope = layout.scope
+    if name in scope.vectors:
+        return range(scope.vectors[name], scope.vectors[name] + scope.components)
+    if name in scope.states:
+        return range(scope.states[name], scope.states[name] + 1)
+    raise entry.error(unknown_name("state", name[:80], layout.declared))
+
+
+def _reach(law: Marginal | Transformed) -> tuple[float, float]:
+    if isinstance(law, Transformed):
+        values = law.draw(np.random.default_rng(0), DRAWS)
+        return float(values.min()), float(values.max())
+    if law.kind == "normal":  # six deviations leave out one particle in a billion
+        return law.first - 6 * law.second, law.first + 6 * law.second
+    return law.first, law.second if law.kind == "uniform" else law.first
+
+
+def read_positive(positive: Entry, layout: Layout, initial: IndependentLaw) -> tuple[int, ...]:
+    indices = {
+        k for item in positive.items() for k in _components(canonical(item.text()), item, layout)
+    }
+    for name, index in layout.scope.states.items():
+        if index in indices and _reach(initial.marginals[index])[0] < 0:
+            raise positive.error(
+                f"{name} is to stay positive, but its initial law reaches below zero. "
+                "Start it from a positive number, or from uniform(low, high) with low above 0."
+            )
+    return tuple(sorted(indices))
+
+
+def read_domain(
+    table: Entry, layout: Layout, initial: IndependentLaw
+) -> tuple[Walls | None, Circles | None]:
+    intervals: dict[int, tuple[float, float]] = {}
+    circles: dict[int, tuple[float, float]] = {}
+    for name, entry in table.table().items():
+        is_circle = isinstance(entry.value, str)
+        low, high = _circle(entry, layout) if is_circle else _interval(entry, layout)
+        if not low < high or (is_circle and math.isinf(high - low)):
+            raise entry.error(f"Give the low end first, not {low:g} and then {high:g}.")
+        for k in _components(name, entry, layout):
+            if k in intervals or k in circles:
+                raise entry.error("This state has a domain already. Remove one.")
+            (circles if is_circle else intervals)[k] = low, high
+            least, most = _reach(initial.marginals[k])
+            if not is_circle and not low <= least <= most <= high:
+                raise entry.error(
+                    f"The initial law of {name} reaches from {least:g} to {most:g}, and so leaves "
+                    "this interval. Start it inside, as uniform(low, high) or min and max can."
+                )
+    ends = [intervals.get(k, (-math.inf, math.inf)) for k in range(len(initial.marginals))]
+    walls = Walls(tuple(low for low, _ in ends), tuple(high for _, high in ends))
+    turns = [(k, low, high - low) for k, (low, high) in sorted(circles.items())]
+    return walls if walls.bounded.any() else None, Circles(
+        *zip(*turns, strict=True)
+    ) if turns else None
+
+
+def _interval(entry: Entry, layout: Layout) -> tuple[float, float]:
+    if not isinstance(entry.value, list) or len(entry.value) != 2:
+        raise entry.error(_FORMS)
+
+    def end(item: Entry) -> float:
+        text = re.sub(f"[{MINUS_SIGNS}]", "-", str(item.value)).strip().lower()
+        if text.removeprefix("-") in INFINITE:
+            return -math.inf if text.startswith("-") else math.inf
+        return item.number(layout.scope)
+
+    low, high = map(end, entry.items())
+    return low, high
+
+
+def _circle(entry: Entry, layout: Layout) -> tuple[float, float]:
+    if not _PERIODIC.match(entry.text()):
+        feature = feature_named(entry.text())
+        raise entry.error(out_of_reach(feature) if feature else _FORMS)
+    with entry.pointing():
+        low, high = parse_arguments(entry.text(), layout.scope.without_states(), 2)
+    return low, high

@@ -1,0 +1,75 @@
+"""Importing a user's file or module, and saying where in it something went wrong."""
+
+import functools
+import importlib
+import sys
+import sysconfig
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from mvcheck.errors import InputError, unknown_name
+from mvcheck.provenance import fingerprint
+
+
+def import_object(place: str, name: str, kind: str) -> Any:
+    """`name` from the file or the module `place`. `kind` is "scheme" or "model"."""
+    module = (
+        _import_file(Path(place), kind) if place.endswith(".py") else _import_module(place, kind)
+    )
+    try:
+        return functools.reduce(getattr, name.split("."), module)
+    except AttributeError:
+        names = [key for key in vars(module) if not key.startswith("_")]
+        raise unknown_name(f"name in {place}:", name, names or ["(none)"]) from None
+
+
+def _import_module(name: str, kind: str) -> ModuleType:
+    with _importing(name, kind, Path.cwd()):
+        return importlib.import_module(name)
+
+
+def _import_file(path: Path, kind: str) -> ModuleType:
+    if not path.is_file():
+        raise InputError(f"There is no {kind} file {path}. Give its path from {Path.cwd()}.")
+    path = path.resolve()
+    module = ModuleType(f"mvcheck_scheme_{fingerprint(str(path))}")
+    module.__file__ = str(path)
+    package = path.parent
+    while (package / "__init__.py").is_file():
+        package = package.parent
+    module.__package__ = ".".join(path.parent.relative_to(package).parts)
+    sys.modules[module.__name__] = module
+    with _importing(path.name, kind, path.parent, package):
+        # From the source, as cached bytecode can outlive an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
+    return module
+
+
+@contextmanager
+def _importing(name: str, kind: str, *folders: Path) -> Iterator[None]:
+    # The folders stay on the path, since a step may import its neighbours when it runs.
+    sys.path.extend(dict.fromkeys(str(f) for f in folders if str(f) not in sys.path))
+    try:
+        yield
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"The {kind}'s code {name} does not import: {describe_exception(error)}. "
+            "Mend that, and try again."
+        ) from None
+
+
+def describe_exception(error: BaseException) -> str:
+    """The exception, with the last line of the user's code that it passed through."""
+    ours = str(Path(__file__).parent)
+    frames = [
+        frame
+        for frame in traceback.extract_tb(error.__traceback__)
+        if not frame.filename.startswith((ours, "<", sysconfig.get_path("stdlib")))
+        and "-packages" not in frame.filename
+    ]
+    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
+    return f"{type(error).__name__}: {str(error)[:500]}{place}"

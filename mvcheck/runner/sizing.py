@@ -1,0 +1,112 @@
+"""Choosing sizes that suit a scheme's cost, and leaving out what does not fit a budget."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mvcheck.checks.check import NotApplicable, Undecidable
+from mvcheck.checks.registry import load_check, urgency
+from mvcheck.checks.setup import Setup
+from mvcheck.checks.sizes import Sizes
+from mvcheck.engine.experiment import Experiment, Sample
+from mvcheck.engine.simulator import Order
+from mvcheck.engine.timing import Timing, measure_timing
+from mvcheck.engine.workers import TimedOut, WorkerLost
+from mvcheck.errors import InputError, SchemeError
+from mvcheck.runner.plan import Plan
+
+OMITTED = "none"
+# Seconds of one core for a model, beyond which cheaper sizes are sought. A step keeps the usual
+# ones for longer, as its digits should not depend on the machine if they need not.
+_TARGET_FOR_LOOP, _TARGET_FOR_STEP = 20.0, 240.0
+_WORTH_IT = 0.7  # cheaper sizes see less, and must cut the cost to this share
+_LARGEST = (0, 256, 64)
+_MERGE = 8
+_ROUNDS = 1.5  # a run takes about this many times its first rounds
+_ONE_STEP_CALLS = 20_000
+
+
+@dataclass(frozen=True)
+class Choice:
+    sizes: Sizes
+    timing: Timing | None = None
+    orders: dict[Experiment, int] = field(default_factory=dict)  # of the first rounds
+    omitted: dict[str, float] = field(default_factory=dict)  # checks, and the seconds they need
+
+    def seconds(self, orders: dict[Experiment, int]) -> float:
+        return sum(self.timing.seconds(*order) for order in orders.items()) if self.timing else 0.0
+
+
+class _Reached(Exception):
+    def __init__(self, orders: tuple[Order, ...]) -> None:
+        self.orders = orders
+
+
+class _DrySetup(Setup):
+    """It stops a check at the first experiments in which the scheme would run."""
+
+    def observe(self, *orders: Order) -> list[Sample]:
+        if any(experiment.uses_scheme for experiment, _ in orders):
+            raise _Reached(orders)
+        return super().observe(*orders)
+
+
+def choose(setup: Setup, plan: Plan, given: Sizes | None, budget: float | None) -> Choice:
+    """`budget` is in seconds of one core."""
+    try:
+        timing = setup.simulator.call(measure_timing)
+    except (SchemeError, TimedOut, WorkerLost, MemoryError):
+        return Choice(given or Sizes())
+    is_loop = setup.scheme.runs_own_loop
+    target = (_TARGET_FOR_LOOP if is_loop else _TARGET_FOR_STEP) * plan.profile.samples**2
+    target = min(target, (budget or target) / _ROUNDS)
+    options = [
+        Sizes(merge, largest) for largest in _LARGEST for merge in (_MERGE, 1)[:: 2 * is_loop - 1]
+    ]
+    best, cost = None, np.inf
+    for sizes in [given] if given else options:
+        by_check = {name: _first_orders(setup, plan, name, sizes) for name in _simulating(plan)}
+        choice = Choice(sizes, timing, _merged(by_check))
+        if (seconds := choice.seconds(choice.orders)) < _WORTH_IT * cost or best is None:
+            best, cost = (choice, by_check), seconds
+        if cost <= target:
+            break
+    assert best is not None
+    return best[0] if budget is None else _within(budget, *best)
+
+
+def _simulating(plan: Plan) -> list[str]:
+    return [name for name in plan.sized_for or plan.checks if load_check(name).simulates]
+
+
+def _first_orders(setup: Setup, plan: Plan, name: str, sizes: Sizes) -> tuple[Order, ...]:
+    check = load_check(name)
+    horizon = plan.horizon if check.over_horizon else None
+    dry = _DrySetup(setup.simulator, setup.profile, horizon, lambda: sizes)
+    with suppress(NotApplicable, Undecidable, InputError, WorkerLost), np.errstate(all="ignore"):
+        try:
+            is_refused = check.pathwise and dry.strong_order is None
+            if not is_refused and (plan.named or not any(need(dry) for need in check.needs)):
+                check.measure(dry)
+        except _Reached as reached:
+            return reached.orders
+    return ()
+
+
+def _merged(by_check: dict[str, tuple[Order, ...]]) -> dict[Experiment, int]:
+    return dict(order for orders in by_check.values() for order in orders)
+
+
+def _within(budget: float, choice: Choice, by_check: dict[str, tuple[Order, ...]]) -> Choice:
+    """Checks are taken in the usual order, and each is kept if it still fits."""
+    assert choice.timing is not None
+    left = budget - choice.timing.scheme.seconds(_ONE_STEP_CALLS, 16, 1)
+    kept: dict[str, tuple[Order, ...]] = {}
+    omitted = {}
+    for name in sorted(by_check, key=urgency):
+        if _ROUNDS * choice.seconds(_merged({**kept, name: by_check[name]})) <= max(left, 0):
+            kept[name] = by_check[name]
+        elif by_check[name]:
+            omitted[name] = _ROUNDS * choice.seconds(dict(by_check[name]))
+    return Choice(choice.sizes, choice.timing, _merged(kept), omitted)

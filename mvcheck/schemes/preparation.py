@@ -1,0 +1,145 @@
+"""Trying a scheme once on a model, to learn what it has not declared."""
+
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError, SchemeError
+from mvcheck.models.model import Model
+from mvcheck.schemes.calling import Caller
+from mvcheck.schemes.scheme import Scheme
+from mvcheck.schemes.solvers.solver import Solver
+from mvcheck.schemes.solvers.wiring import Unwired, Wiring, find_wiring
+
+_SMALL_STEP = 2.0**-16  # the noise of such a step is 256 times its drift, and far above rounding
+_TRIED = ((16, 8), (2100, 8), (2, 300))  # steps and M: a usual run, a long one and a wide one
+_AGREES = 0.9  # the cosine between a move and the noise that was fed
+_SAME_NOISE = (
+    "Every call of the solver has the same noise, from a generator that mvcheck cannot reach, so "
+    "there is no law to judge. Have it name the argument `rng`, and take its seed from "
+    "`rng.integers(2**31)`."
+)
+_SAME = 1e-5  # of the move: two runs that differ by less did the same arithmetic
+
+
+@dataclass(frozen=True)
+class Preparation:
+    precision: str = ""
+    wiring: Wiring | None = None
+    unfed: str = ""  # why, for a solver whose noise cannot be fed
+    is_one_step: bool = False
+    obstacle: str = ""
+
+    def applied_to(self, scheme: Scheme) -> Scheme:
+        claims = replace(scheme.claims, precision=self.precision or scheme.claims.precision)
+        notes = [f"It is judged as {claims.precision}."] * (claims.precision != "float64")
+        if not isinstance(scheme.step, Solver):
+            return replace(scheme, claims=claims, notes=tuple(notes))
+        if self.unfed:
+            claims = replace(claims, strong_order=None)
+            notes.append(
+                f"It is judged in law and not path by path. Its noise cannot be fed, since "
+                f"{self.unfed}. A solver that takes `dw` gets every check."
+            )
+        elif self.wiring:
+            notes.append("Its own generator was fed the Brownian path of the checks.")
+        extras = scheme.extras - {"memory"} if self.is_one_step else scheme.extras
+        step = replace(scheme.step, wiring=self.wiring)
+        return replace(
+            scheme,
+            step=step,
+            claims=claims,
+            extras=extras,
+            notes=tuple(notes),
+            obstacle=self.obstacle,
+        )
+
+
+def prepare(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
+    """What the scheme raises is left for the checks to report. No seed has a part in this."""
+    found, scales = Preparation(), model.analysis.scales
+    dt = scales.time * _SMALL_STEP
+    with suppress(SchemeError, InputError), np.errstate(all="ignore"):
+        call, (x, dw) = _caller(model, scheme), _cloud(model, 16, 4)
+        call.advance(x, dt, np.sqrt(dt) * dw)
+        found = Preparation("float32" if call.dtype == np.float32 else "")
+        if isinstance(scheme.step, Solver):
+            found = _with_wiring(found, model, scheme, dt)
+            adapted = found.applied_to(scheme)
+            found = replace(found, is_one_step=_is_one_step(model, adapted))
+            if not adapted.is_seeded and _repeats_its_noise(model, adapted, dt):
+                found = replace(found, obstacle=_SAME_NOISE)
+    return found
+
+
+def _caller(model: Model, scheme: Scheme) -> Caller:
+    return Caller(scheme, model, np.random.default_rng(0))
+
+
+def _cloud(model: Model, particles: int, steps: int) -> tuple[Array, Array]:
+    rng = np.random.default_rng(particles)
+    x = model.analysis.scales.place(rng.uniform(0.3, 1.3, (1, particles, model.dimension)))
+    return x, model.definition.normals(rng, (1, steps, particles))
+
+
+def _with_wiring(found: Preparation, model: Model, scheme: Scheme, dt: float) -> Preparation:
+    assert isinstance(scheme.step, Solver)
+    is_noisy = model.diffusion(_cloud(model, 16, 1)[0]).any()
+    if "dw" in scheme.step.program.takes or not scheme.claims.strong_order or not is_noisy:
+        return found
+
+    def trial(steps: int, particles: int, draws: Array) -> tuple[Array, Array, int]:
+        x, dw = _cloud(model, particles, steps)
+        state, drawn = _caller(model, scheme).on_draws(x, dt, dw, draws)
+        return (state - x)[0] / np.sqrt(dt), model.diffusion(x[0]), drawn
+
+    try:
+        wired = replace(found, wiring=find_wiring(trial, model.definition.common_noise))
+        _require_same_order(model, wired.applied_to(scheme), dt)
+        return wired
+    except Unwired as why:
+        return replace(found, unfed=str(why))
+    except SchemeError as error:
+        return replace(
+            found, unfed=f"it cannot take the small runs that would show how. {error}"[:-1]
+        )
+
+
+def _require_same_order(model: Model, scheme: Scheme, dt: float) -> None:
+    """Code that draws in blocks shows that only in a large run. Too few draws are a fault."""
+    assert isinstance(scheme.step, Solver) and scheme.step.wiring
+    wiring, agreements = scheme.step.wiring, []
+    for steps, particles in _TRIED:
+        x, normals = _cloud(model, particles, steps)
+        dw, call = np.sqrt(dt / steps) * normals, _caller(model, scheme)
+        draws = wiring.draws(dw, dt / steps, np.random.default_rng(0))[0]
+        state, drawn = call.on_draws(x, dt / steps, dw, draws)
+        move, noise = (state - x).ravel(), model.noise(x, dw.sum(axis=1)).ravel()
+        cosine = move @ noise / (np.linalg.norm(move) * np.linalg.norm(noise))
+        agreements.append(drawn < len(draws) or (drawn == len(draws) and not cosine < _AGREES))
+    if agreements[0] and not all(agreements):
+        raise Unwired("it draws in another order in a large run than in a small one")
+
+
+def _repeats_its_noise(model: Model, scheme: Scheme, dt: float) -> bool:
+    x, normals = _cloud(model, 16, 1)
+    first, second = (
+        Caller(scheme, model, np.random.default_rng(seed)).advance(x, dt, np.sqrt(dt) * dw) - x
+        for seed, dw in enumerate((normals, -normals))
+    )
+    noise = np.abs(model.noise(x, np.sqrt(dt) * normals[:, 0])).max()
+    return bool(noise > 0 and (first == second).all() and np.abs(first).max() > noise / 8)
+
+
+def _is_one_step(model: Model, scheme: Scheme) -> bool:
+    """Whether four steps in one call are four calls of one step."""
+    if not scheme.is_seeded or not (scheme.starts_at_any_time or model.definition.is_autonomous):
+        return False
+    (x, normals), dt = _cloud(model, 16, 4), model.analysis.scales.time / 64
+    dw, call, state = np.sqrt(dt) * normals, _caller(model, scheme), x
+    for k in range(dw.shape[1]):
+        state = call(state, dt, dw[:, k])
+    whole = _caller(model, scheme).advance(x, dt, dw)
+    return bool(np.abs(whole - state).max() <= _SAME * np.abs(state - x).max())

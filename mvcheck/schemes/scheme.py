@@ -1,0 +1,44 @@
+"""A user's code as the rest of mvcheck knows it, whatever it is written in."""
+
+from dataclasses import dataclass
+
+from mvcheck.schemes.declaration import Claims, Step
+from mvcheck.schemes.solvers.solver import Solver
+
+
+@dataclass(frozen=True, eq=False)
+class Scheme:
+    step: Step | Solver
+    name: str
+    spec: str  # what to give on the command line; empty if it cannot be named there
+    claims: Claims
+    extras: frozenset[str]  # `rng` if it may be random; `memory` if it is a multi-step method
+    fingerprint: str
+    notes: tuple[str, ...] = ()  # on how it is judged
+    obstacle: str = ""  # why it cannot be judged at all
+
+    @property
+    def runs_own_loop(self) -> bool:
+        return isinstance(self.step, Solver)
+
+    @property
+    def reads_model(self) -> bool:
+        return not isinstance(self.step, Solver) or "model" in self.step.program.takes
+
+    def declaration(self, setting: str) -> str:
+        """The line with which its author would declare, say, `tolerance=1e-6`."""
+        form = (
+            self.step.program.DECLARATION
+            if isinstance(self.step, Solver)
+            else "@mvcheck.scheme({})"
+        )
+        return form.format(setting)
+
+    @property
+    def is_seeded(self) -> bool:
+        """Whether all its random numbers are known to come from us."""
+        return isinstance(self.step, Solver) and self.step.is_fed
+
+    @property
+    def starts_at_any_time(self) -> bool:
+        return not isinstance(self.step, Solver) or "t0" in self.step.program.takes

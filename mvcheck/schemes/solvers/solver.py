@@ -1,0 +1,54 @@
+"""A solver: a program that steps one system, and the way in which our Brownian path reaches it."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, NamedTuple
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.models.model import Model
+from mvcheck.schemes.solvers.wiring import Wiring
+
+
+class Request(NamedTuple):
+    model: Model  # at the time of the start
+    x: Array  # (systems, M, d)
+    dt: float
+    dw: Array  # (systems, steps, M, m), for a program that takes it
+    draws: Array  # (systems, n): the first standard normal numbers that its generator is to give
+    rng: np.random.Generator  # for all its other random numbers
+
+
+class Answer(NamedTuple):
+    x: Array  # in the precision that it came in
+    drawn: int  # how many normal numbers the last system took from a generator that can be fed
+
+
+class WrongAnswer(Exception):
+    """A program failed, or gave no state. The message goes on from "The solver ..."."""
+
+
+class Program(ABC):
+    DECLARATION: ClassVar[str]
+    takes: frozenset[str]  # of dw, rng, model and t0
+
+    @abstractmethod
+    def run(self, request: Request) -> Answer:
+        """One call for each system."""
+
+
+@dataclass(frozen=True)
+class Solver:
+    program: Program
+    wiring: Wiring | None = None
+
+    @property
+    def is_fed(self) -> bool:
+        return "dw" in self.program.takes or self.wiring is not None
+
+    def advance(
+        self, model: Model, x: Array, dt: float, dw: Array, rng: np.random.Generator
+    ) -> Array:
+        draws = np.empty((len(x), 0)) if self.wiring is None else self.wiring.draws(dw, dt, rng)
+        return self.program.run(Request(model, x, dt, dw, draws, rng)).x

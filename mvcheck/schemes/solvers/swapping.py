@@ -1,0 +1,181 @@
+"""Putting the stand-ins wherever a function can find a generator, and taking them out again."""
+
+import functools
+import operator
+import random
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from types import CellType, FunctionType, ModuleType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mvcheck.jit import kernel, while_compiling
+from mvcheck.schemes.solvers.generators import GENERATORS, LEGACY, fed_twin, stand_ins
+from mvcheck.schemes.sources import is_users
+
+_DEPTH = 6  # of attributes and items followed from the function
+_MOST_ITEMS = 256  # in a container that is looked into
+# Libraries that define generators, or compile calls of them, must go on seeing the real ones.
+_UNTOUCHED = ("mvcheck.", "numba", "numpy.random.", "torch.", "jax._", "hypothesis", "_")
+_SWAPPING = threading.RLock()
+_present = threading.local()
+
+
+class Place(NamedTuple):
+    put: Callable[[Any], object]
+    real: Any
+
+
+@kernel()
+def _seed_compiled_code(seed: int) -> None:
+    np.random.seed(seed)
+    random.seed(seed)
+
+
+@contextmanager
+def _real_for_numba() -> Iterator[None]:
+    """It knows NumPy's functions by their identity."""
+    swapped = vars(_present).pop("swapped", [])
+    for put, real, _ in swapped:
+        put(real)
+    yield
+    for put, _, fed in swapped:
+        put(fed)
+    vars(_present)["swapped"] = swapped
+
+
+while_compiling(_real_for_numba)
+
+
+class Swap:
+    """The places are looked for once, and again whenever more has been imported."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function, self._modules = function, 0
+        self._places: list[Place] = []
+        self._stand_ins: dict[int, Any] = {}
+
+    @contextmanager
+    def __call__(self, rng: np.random.Generator) -> Iterator[None]:
+        with _SWAPPING, ExitStack() as restore:
+            if self._modules != len(sys.modules):
+                self._search()
+            _seed_globals(int(rng.integers(2**31)), restore)
+            twins: dict[int, Any] = {}
+            swapped = []
+            for put, real in self._places:
+                if (fed := self._stand_ins.get(id(real))) is None:
+                    owner = real if isinstance(real, GENERATORS) else _owner(real)
+                    if id(owner) not in twins:
+                        twins[id(owner)] = fed_twin(owner, rng)
+                    fed = twins[id(owner)]
+                    fed = fed if owner is real else getattr(fed, real.__name__)
+                with suppress(AttributeError, TypeError):  # it is read-only
+                    put(fed)
+                    restore.callback(put, real)
+                    swapped.append((put, real, fed))
+            vars(_present)["swapped"] = swapped
+            restore.callback(swapped.clear)
+            yield
+
+    def _search(self) -> None:
+        self._modules, self._stand_ins = len(sys.modules), stand_ins()
+        self._places = [
+            Place(functools.partial(operator.setitem, vars(module), key), value)
+            for name, module in list(sys.modules.items())
+            if isinstance(module, ModuleType) and not name.startswith(_UNTOUCHED)
+            for key, value in list(vars(module).items())
+            if id(value) in self._stand_ins
+        ]
+        legacy = vars(np.random.mtrand)  # where SciPy finds it, for a distribution made in the call
+        self._places.append(Place(functools.partial(operator.setitem, legacy, "_rand"), LEGACY))
+        stats = sys.modules.get("scipy.stats")
+        roots = [self._function, *([stats.norm, stats.multivariate_normal] if stats else [])]
+        seen = {id(root) for root in roots}
+        for _ in range(_DEPTH):
+            found = [p for root in roots for p in _contents(root) if id(p.real) not in seen]
+            self._places += [place for place in found if self._is_random(place.real)]
+            roots = [*{id(p.real): p.real for p in found if not self._is_random(p.real)}.values()]
+            seen.update(map(id, roots))
+
+    def _is_random(self, value: object) -> bool:
+        owner = _owner(value)
+        is_method = isinstance(owner, GENERATORS) and owner is not LEGACY
+        is_method &= not isinstance(owner, GENERATORS[-1]) or owner is not _owner(random.random)
+        return id(value) in self._stand_ins or isinstance(value, GENERATORS) or is_method
+
+
+def _owner(value: object) -> object:
+    is_method = type(value).__name__ in ("method", "builtin_function_or_method")
+    return getattr(value, "__self__", None) if is_method else None
+
+
+def _contents(holder: Any) -> list[Place]:
+    """What `holder` refers to, each with the way to put something else in its place."""
+
+    def items(mapping: Any, keys: Any) -> list[Place]:
+        return [Place(functools.partial(operator.setitem, mapping, k), mapping[k]) for k in keys]
+
+    def fixed(*values: object) -> list[Place]:
+        return [Place(lambda _: None, value) for value in values]
+
+    if isinstance(holder, FunctionType):
+        return _in_function(holder, items)
+    if isinstance(holder, functools.partial):
+        return [*fixed(holder.func, *holder.args), *items(holder.keywords, holder.keywords)]
+    if isinstance(holder, dict | list):
+        keys = list(holder) if isinstance(holder, dict) else range(len(holder))
+        return items(holder, keys[:_MOST_ITEMS])
+    if (owner := _owner(holder)) is not None:
+        return fixed(owner, getattr(holder, "__func__", None))
+    if isinstance(holder, ModuleType | type):
+        module = holder if isinstance(holder, ModuleType) else sys.modules.get(holder.__module__)
+        if module is not None and not _is_users_module(vars(module)):
+            return []
+        return [Place(functools.partial(setattr, holder, k), v) for k, v in vars(holder).items()]
+    try:
+        attributes = object.__getattribute__(holder, "__dict__")
+    except AttributeError:
+        return fixed(*holder[:_MOST_ITEMS]) if isinstance(holder, tuple) else []
+    return [*items(attributes, list(attributes)), *fixed(type(holder))]
+
+
+def _is_users_module(names: dict[str, Any]) -> bool:
+    """A notebook's has no file."""
+    file = names.get("__file__")
+    return is_users(file) if file else names.get("__name__") == "__main__"
+
+
+def _in_function(function: FunctionType, items: Callable[..., list[Place]]) -> list[Place]:
+    def put_default(k: int, value: object) -> None:
+        defaults = function.__defaults__ or ()
+        function.__defaults__ = (*defaults[:k], value, *defaults[k + 1 :])
+
+    def filled(cell: CellType) -> list[Place]:
+        with suppress(ValueError):
+            return [Place(functools.partial(setattr, cell, "cell_contents"), cell.cell_contents)]
+        return []
+
+    names, keywords = function.__globals__, function.__kwdefaults__ or {}
+    defaults = enumerate(function.__defaults__ or ())
+    return [
+        *items(names, [k for k in names if k[:2] != "__"] if _is_users_module(names) else []),
+        *items(keywords, keywords),
+        *(Place(functools.partial(put_default, k), value) for k, value in defaults),
+        *(place for cell in function.__closure__ or () for place in filled(cell)),
+    ]
+
+
+def _seed_globals(seed: int, restore: ExitStack) -> None:
+    """Whatever else the code draws is then the same for the same seed of the run."""
+    restore.callback(np.random.set_state, np.random.get_state(legacy=False))
+    restore.callback(random.setstate, random.getstate())
+    np.random.seed(seed)
+    random.seed(seed)
+    _seed_compiled_code(seed)
+    if torch := sys.modules.get("torch"):
+        restore.callback(torch.set_rng_state, torch.get_rng_state())
+        torch.default_generator.manual_seed(seed)

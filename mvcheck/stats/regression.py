@@ -1,0 +1,66 @@
+"""A log-log ladder fitted by generalised least squares, with the covariance between its levels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from mvcheck.arrays import Array
+from mvcheck.stats.estimate import Estimate
+
+_RIDGE = 1e-9  # keeps the covariance of levels that move as one invertible
+
+
+@dataclass(frozen=True)
+class Fit:
+    order: Estimate
+    constant: float
+    residuals: Array  # of the logarithms
+    p_value: float  # of the test for lack of fit
+
+
+def fit_ladder(x: Sequence[float], sample: Array, power: float = 1.0) -> Fit:
+    """(mean of `sample`)^(1/power) = constant x^order, for `sample` (units, levels).
+
+    The covariance is itself estimated, so the test is Hotelling's, and the interval is Rao's for a
+    growth curve (Biometrika 46, 1959), which widens with the lack of fit.
+    """
+    from statsmodels.regression.linear_model import GLS
+
+    (units, levels), means = sample.shape, sample.mean(axis=0)
+    covariance = np.cov(sample / means, rowvar=False) / (units * power**2)
+    covariance += (_RIDGE * covariance.trace() + 1e-30) * np.eye(levels)
+    design = np.column_stack([np.ones(levels), np.log(x)])
+    fit = GLS(np.log(means) / power, design, sigma=covariance).fit()
+    spare, misfit = levels - 2, float(fit.ssr)
+    freedom = units - 1 - spare
+    error = np.sqrt(fit.normalized_cov_params[1, 1] * (units - 1 + misfit) / freedom)
+    statistic = misfit * (units - spare) / (max(spare, 1) * (units - 1))
+
+    def bounds(alpha: float) -> tuple[float, float]:
+        reach = -special.stdtrit(freedom, alpha / 2) * error
+        return float(fit.params[1] - reach), float(fit.params[1] + reach)
+
+    p_value = float(special.fdtrc(spare, units - spare, statistic)) if spare else 1.0
+    return Fit(
+        Estimate(float(fit.params[1]), bounds), float(np.exp(fit.params[0])), fit.resid, p_value
+    )
+
+
+def autocorrelation(series: Array) -> Array:
+    """Pooled over the rows of `series` (rows, times), at lags up to half their length."""
+    from statsmodels.tsa.stattools import acovf
+
+    times = series.shape[1]
+    # Laid end to end with gaps between them, the rows add nothing to each other's sums.
+    apart = np.pad(series - series.mean(), ((0, 0), (0, times))).ravel()
+    sums = acovf(apart, demean=False, fft=True, nlag=times // 2)
+    covariances = sums / (times - np.arange(len(sums)))
+    return covariances / covariances[0] if covariances[0] > 0 else np.eye(1, len(sums))[0]
+
+
+def integrated_time(correlations: Array) -> float:
+    """Lags for one independent value: 1 + 2 times their sum, while they stay positive."""
+    later = correlations[1:]
+    return 1 + 2 * float(later[np.cumprod(later > 0).astype(bool)].sum())
