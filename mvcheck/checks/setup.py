@@ -81,6 +81,12 @@ class Setup(Effort):
         particles, systems = self.sizes.shaped(particles, systems)
         return particles, self.systems(systems)
 
+    def first_look(self, particles: int, systems: int) -> tuple[int, int]:
+        """As `size`; but additive noise gives steady errors, which a quarter of it first shows."""
+        if self.model.noise_kind != "additive" or self.doublings or self.refinements:
+            return self.size(particles, systems)
+        return self.size(particles // 2, systems // 2)
+
     def records(self, usual: int) -> int:
         """Few, if each needs a run from the start."""
         is_cheap = self.scheme.starts_at_any_time or self.model.definition.is_autonomous

@@ -32,7 +32,8 @@ class Simulator:
         """`reference`, on the same model, takes the experiments in which the scheme has no part."""
         self.model, self.scheme, self.seed, self.workers = model, scheme, seed, workers
         self.reference = reference or self
-        self.finished: dict[Experiment, int] = {}  # how many systems of each
+        self.ordered: dict[Experiment, int] = {}  # how many systems of each
+        self.finished: dict[Experiment, int] = {}
         self.derived: dict[Hashable, Any] = {}  # what checks have worked out from its runs
         # Derive these now, so that they travel with the model and no worker derives them again.
         _ = model.analysis.horizon, model.analysis.hypotheses
@@ -59,6 +60,7 @@ class Simulator:
         return [_joined([self._wait(e, *part) for part in parts]) for e, parts in started]
 
     def _start_batches(self, experiment: Experiment, count: int) -> list[tuple[range, Pending]]:
+        self.ordered[experiment] = max(self.ordered.get(experiment, 0), count)
         home = self if experiment.uses_scheme else self.reference
         return [(b, home.start(_run, experiment, b)) for b in batches(count, experiment.particles)]
 

@@ -37,7 +37,8 @@ class Circles:
     def _less_turns(self, x: Array, low: Array) -> Array:
         x = np.array(x, order="C")
         with np.errstate(invalid="ignore"):
-            x[..., self.index] -= np.floor((x[..., self.index] - low) / self.period) * self.period
+            for k, start, period in zip(self.components, low, self.period, strict=True):
+                x[..., k] -= np.floor((x[..., k] - start) / period) * period
         return x
 
     def embedded(self, offsets: Array) -> Array:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.equations.circles import Circles
 from mvcheck.equations.expression import Equation
 from mvcheck.equations.truncation import project
 from mvcheck.equations.walls import Walls
@@ -59,7 +60,9 @@ class Coefficients(ABC):
     def project(self, x: Array, centre: Array, radius: float) -> Array:
         return project(x, centre, radius)
 
-    def fused_steps(self, milstein: bool, walls: Walls | None) -> Callable[..., None] | None:
+    def fused_steps(
+        self, milstein: bool, walls: Walls | None, circles: Circles | None
+    ) -> Callable[..., None] | None:
         """A compiled loop of truncated Euler or Milstein steps, if there is one."""
         return None
 

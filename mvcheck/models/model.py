@@ -121,7 +121,7 @@ class Model:
         project, circles = self.definition.coefficients.project, self.definition.circles
         if circles is None:
             return project(x, self.centre, self.radius(dt))
-        is_angle = np.isin(np.arange(self.dimension), circles.index)
+        is_angle = np.array([k in circles.components for k in range(self.dimension)])
         rest = project(np.where(is_angle, self.centre, x), self.centre, self.radius(dt))
         return np.where(is_angle, x, rest)
 

@@ -85,8 +85,8 @@ def _reference_lacks(outside: str, seen: Result) -> str | None:
         return None
     if seen.verdict == "skipped":
         return seen.reason
-    finding = (seen.diagnosis or [seen.reason])[-1]
-    return f"{outside} Nor is the reference seen to have the property. {finding}"
+    finding = (seen.diagnosis or [seen.reason * (seen.verdict == "fail" or not seen.claims)])[-1]
+    return f"{outside} Nor is the reference seen to have the property. {finding}".rstrip()
 
 
 def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:

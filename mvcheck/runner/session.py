@@ -113,7 +113,9 @@ class Session:
     def result(self, case: Case) -> Result:
         with self._workers.turn():
             if (key := key_of_case(case)) not in self._results:
-                self._results[key] = with_commands(self._judge(*case), self.plan, case)
+                began, result = time.perf_counter(), self._judge(*case)
+                result = result.updated(seconds=round(time.perf_counter() - began, 2))
+                self._results[key] = with_commands(result, self.plan, case)
         return self._results[key]
 
     def _judge(self, scheme: Scheme, model: Model | None, name: str) -> Result:
@@ -167,9 +169,8 @@ class Session:
         for simulator, choice in list(self._choices.items()):
             done = {e: n for e, n in dict(simulator.finished).items() if e.uses_scheme}
             finished += choice.seconds(done)
-            planned += choice.seconds(
-                {e: max(n, done.get(e, 0)) for e, n in (done | choice.orders).items()}
-            )
+            ordered = {e: n for e, n in dict(simulator.ordered).items() if e.uses_scheme}
+            planned += choice.seconds(choice.orders | ordered)
         if not planned:
             return None
         planned *= len(self.plan.schemes) * len(self.plan.models) / len(self._choices)

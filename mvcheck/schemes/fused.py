@@ -19,10 +19,11 @@ def fused_steps(
     milstein = scheme.step is builtin("milstein").step and model.noise_kind == "commutative"
     if truncates and not milstein and scheme.step is not builtin("tem").step:
         return None
-    if model.definition.circles:
-        return None
+    circles, ball = model.definition.circles, model.analysis.truncation
+    if circles and truncates and (ball.phi or ball.explicit):
+        return None  # the compiled ball would take in the angles
     walls = model.analysis.walls if truncates else None
-    compiled = model.definition.own_coefficients.fused_steps(milstein, walls)
+    compiled = model.definition.own_coefficients.fused_steps(milstein, walls, circles)
     if compiled is None:
         return None
     centre = model.centre if truncates else np.zeros(model.dimension)

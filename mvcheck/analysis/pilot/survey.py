@@ -22,6 +22,7 @@ STABLE = 1.25  # the most that the step times the Lipschitz constant may then be
 
 _PARTICLES, _STEPS = 96, 100
 RELAXATIONS = 5.0  # in one unit of time
+_JUMP = 1e6  # relaxations in the time that the noise needs to overtake the drift
 _TIMES, _MOST_HALVINGS = 32, 12
 _GENTLE = 0.25  # of a coefficient's range: its change in 1/32 of the unit, as for sin(8 t)
 _FAR = 4.0  # standard deviations from zero, beyond which a law gets a centre of its own
@@ -139,6 +140,7 @@ def _require_defined(definition: Definition, field: Field, start: Array) -> None
 
 def _evolve(field: Field, start: Array, bounds: Walls) -> tuple[float, Array]:
     """The unit of time, and the clouds that the law passes through, its last place last."""
+    start = _off_a_jump(field, start, bounds)
     few = _representative(start)
     pull = interaction(field, few, bounds)
     bulk = start[: max(_PARTICLES, DRAWS // field.dimension)]
@@ -160,6 +162,20 @@ def _evolve(field: Field, start: Array, bounds: Walls) -> tuple[float, Array]:
     allowed = RELAXATIONS / np.maximum.accumulate(rates)
     time = float(np.minimum(allowed, np.append(history.times[1:], np.inf)).max())
     return time, history.until(time).clouds
+
+
+def _off_a_jump(field: Field, start: Array, bounds: Walls) -> Array:
+    """A point on a jump of the drift has no finite rate. The noise carries it off at once."""
+    few = start[:_PARTICLES]
+    idle, (_, g) = _crossing_time(field, few), field(few, few)
+    is_point = (np.ptp(start, axis=0) == 0) & g.any(axis=(0, 2))
+    if not is_point.any():
+        return start
+    rates = measure_rates(field, few, few, bounds, interaction(field, few, bounds))
+    if rates.typical * idle < _JUMP:
+        return start
+    spread = np.sqrt((g**2).sum(axis=-1).mean(axis=0) * idle) * is_point
+    return bounds.reflected(start + spread * np.random.default_rng(0).normal(size=start.shape))
 
 
 def _representative(start: Array) -> Array:

@@ -78,7 +78,7 @@ def _ladder(setup: Setup, powers: tuple[float, ...]) -> tuple[Ladder, int]:
     else:
         # A reference 8 times finer than the last level biases a slope of 1/2 by +0.04.
         steps = tuple(setup.step(k) for k in range(7, 12))
-        particles, systems = setup.size(128 >> setup.refinements, 32)
+        particles, systems = setup.first_look(128 >> setup.refinements, 32)
         finest = steps[-1] / 8
     start = INITIAL if setup.profile.published else BULK
     ladder = Ladder("strong", particles, steps, setup.reference, finest, times, powers, start)

@@ -36,9 +36,12 @@ class Mixing:
 
 
 def starts(setup: Setup) -> tuple[Start, Start]:
-    """Points on either side of the law."""
+    """Points on either side of the law; or clouds, if equal particles would have no noise."""
+    point = setup.scales.place(np.full((2, setup.model.dimension), 4.0))
+    cloud = setup.scales.place(np.outer([3.5, 4.5], np.ones(setup.model.dimension)))
+    spread = 0.5 * (setup.model.diffusion(cloud).any() and not setup.model.diffusion(point).any())
     only_above = (np.array(setup.scales.bounds.low) == setup.scales.centre).any()
-    return Start(4, 0), Start(0.25 if only_above else -4, 0)
+    return Start(4, spread), Start(0.25 if only_above else -4, spread)
 
 
 def mixing(setup: Setup) -> Mixing:
@@ -125,6 +128,7 @@ def _measure(setup: Setup) -> Mixing:
         return unseen(reason)
     length = np.array(setup.scales.of_coordinates(setup.scales.length))
     runs = tuple(Run(setup.time / 64, "tem", start) for start in starts(setup))
+    several = None
     for end in (12 * setup.time, 96 * setup.time, longest):
         times = tuple(end * k / _RECORDS for k in range(1, _RECORDS + 1))
         experiment = Experiment("mixing", _PARTICLES, runs, times, _curves_and_tracks)
@@ -138,13 +142,16 @@ def _measure(setup: Setup) -> Mixing:
         earlier = curves[:, _RECORDS // 4 : _RECORDS // 2].mean(axis=1)
         is_at_rest = _distances((earlier - final) / unit).max() < _STILL
         is_one = _distances((final[:, 0] - final[:, 1]) / unit) < _NEAR
-        if is_at_rest and (is_one or end == longest):
+        if is_at_rest and (is_one or several is None or end == longest):
             way = _distances((curves - final[:, None]) / unit).max(axis=1)
             wide = tracks[:, _RECORDS // 2 :, 0][..., spread > _POINT * length]
-            return _timed(setup, "one" if is_one else "several", times, way, wide)
+            if is_one:
+                return _timed(setup, "one", times, way, wide)
+            # A finite system may wander from law to law later on, as the phase of a circle does.
+            several = _timed(setup, "several", times, way, wide)
         if not is_at_rest and (np.abs(final).max(axis=(0, 1, 2)) > _LOST * length).any():
             break
-    return unseen(
+    return several or unseen(
         f"The law of the reference is still moving at t = {end:g}. Either it has no invariant "
         f"law, or reaching that would cost over {end / 12 / setup.time:.0f} times a usual check."
         + " The standard profile follows it four times as far."

@@ -1,8 +1,8 @@
 """The strong error keeps its order, with a constant that does not grow with time."""
 
-from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.figures import mean_series, over_time
-from mvcheck.checks.finite_time.ladder import Ladder, order_claim, paths_converge
+from mvcheck.checks.finite_time.ladder import UNCONVERGED, Ladder, order_claim, paths_converge
 from mvcheck.checks.hypotheses import contractive, uniform_rate_notes
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
 from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
@@ -23,6 +23,8 @@ def measure(setup: Setup) -> Evidence:
     least = round(min(setup.strong_order or 0.5, 0.5) - setup.tolerance(_SLOPE_TOLERANCE), 6)
     overall, late = ladder.errors(values), ladder.errors(values, window=LATE)
     claims = [order_claim(setup, "order over all times", overall, least)]
+    if contractive(setup) and claims[0].doubt.startswith(UNCONVERGED):
+        raise NotApplicable(f"{contractive(setup)} Over long times, paths drift apart in it.")
     if late.scheme[:, -1].mean() > _DIED_AWAY * overall.scheme[:, -1].mean():
         claims.append(order_claim(setup, "order at late times", late, least))
     squares, floor = values[:, :, : len(steps), 0], setup.negligible**2

@@ -43,6 +43,7 @@ def choose_squares(lows: Array, highs: Array, keys: Array) -> None:
             level += 1
 
 
+@kernel()
 def centred(key: int) -> int:
     """The key of the square of the same size about the origin."""
     return key - key % _KEYS_A_LEVEL + _KEYS_A_LEVEL // 2

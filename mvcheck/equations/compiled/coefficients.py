@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.equations.circles import Circles
 from mvcheck.equations.compiled.emitter import Block, Slots
-from mvcheck.equations.compiled.loader import load_kernel
+from mvcheck.equations.compiled.fused_steps import FusedSteps
 from mvcheck.equations.compiled.program import Program
 from mvcheck.equations.compiled.projection import project
 from mvcheck.equations.compiled.separation import separate
-from mvcheck.equations.compiled.sources import noise_terms, stepping_source
+from mvcheck.equations.compiled.sources import noise_terms
+from mvcheck.equations.compiled.stepping_source import stepping_source
 from mvcheck.equations.expression import Equation, Expression
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.walls import Walls
@@ -21,7 +23,7 @@ from mvcheck.equations.walls import Walls
 class CompiledCoefficients(InterpretedCoefficients):
     def __init__(self, equation: Equation) -> None:
         super().__init__(equation)
-        self._fused: dict[tuple[bool, Walls | None], Callable[..., None] | None] = {}
+        self._fused: dict[tuple[object, ...], Callable[..., None] | None] = {}
 
     def _runnable(self, formulas: Iterable[Expression]) -> Program:
         return Program.of(list(formulas), self.dimension)
@@ -39,11 +41,13 @@ class CompiledCoefficients(InterpretedCoefficients):
     def project(self, x: Array, centre: Array, radius: float) -> Array:
         return project(x, centre, radius)
 
-    def fused_steps(self, milstein: bool, walls: Walls | None) -> Callable[..., None] | None:
-        if (milstein, walls) not in self._fused:
-            source = stepping_source(self._separated, milstein, walls)
-            self._fused[milstein, walls] = load_kernel(source, "advance") if source else None
-        return self._fused[milstein, walls]
+    def fused_steps(
+        self, milstein: bool, walls: Walls | None, circles: Circles | None
+    ) -> Callable[..., None] | None:
+        if (key := (milstein, walls, circles)) not in self._fused:
+            found = stepping_source(self._separated, milstein, walls, circles)
+            self._fused[key] = FusedSteps(*found, self.dimension, circles) if found else None
+        return self._fused[key]
 
     @cached_property
     def _separated(self) -> Equation:

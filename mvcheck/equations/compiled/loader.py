@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable
 from contextlib import suppress
 from types import ModuleType
+from typing import Any
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from mvcheck.equations.walls import is_near, kept_inside
 _LOADING = threading.Lock()
 
 
-def load_kernel(source: str, function: str) -> Callable[..., None]:
+def load_kernel(source: str, function: str) -> Callable[..., Any]:
     source = _HEADER + source
     name = "mvcheck_kernel_" + hashlib.sha256(source.encode()).hexdigest()[:24]
     with _LOADING:

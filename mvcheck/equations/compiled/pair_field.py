@@ -1,7 +1,7 @@
 """The average of a pair kernel that does not separate: by series where one fits, else directly."""
 
 from collections.abc import Callable
-from functools import cached_property, lru_cache
+from functools import cache, cached_property, lru_cache
 
 import numpy as np
 
@@ -12,43 +12,44 @@ from mvcheck.equations.compiled.separation import is_bivariate
 from mvcheck.equations.compiled.sources import pair_sum_source
 from mvcheck.equations.compiled.step_kernel import step_kernel
 from mvcheck.equations.evaluation import evaluate
-from mvcheck.equations.expression import Apply, Expression, State, free_states, with_states
+from mvcheck.equations.expression import Apply, Average, Expression, State, free_states, with_states
 
-_FEW_PAIRS = 8 * 8  # up to here the direct sum is the quicker
-_MANY_PAIRS = 200 * 200  # from here a long series, or setting outliers apart, pays
+FEW_PAIRS = 8 * 8  # up to here the direct sum is the quicker
+MANY_PAIRS = 200 * 200  # from here a long series, or setting outliers apart, pays
 
 
 class PairField:
     """Arrays are x (S, M, d), law (S, N, d) and weights (S, N)."""
 
     def __init__(self, pair: Expression, dimension: int) -> None:
-        self._pair, self._dimension = pair, dimension
-        self._has_series, self._step = is_bivariate(pair), step_kernel(pair)
+        self.pair, self._dimension = pair, dimension
+        self._step = step_kernel(pair)
+        self.has_series = is_bivariate(pair) and self._step is None
         components = {state.primed: state.index for state in free_states(pair)}
-        self._own, self._other = components[False], components[True]
+        self.own, self.other = components[False], components[True]
         # The series of a function of x - x' serves wherever the cloud is.
-        self._is_convolution = _shifts_cancel(pair)
+        self.is_convolution = _shifts_cancel(pair)
         self._series = lru_cache(maxsize=1024)(self._fit)
 
     def sums(self, x: Array, law: Array, weights: Array, t: float, split: bool = True) -> Array:
         """The sum over j of weights[j] * pair(x[i], law[j]), (S, M)."""
         pairs = x.shape[1] * law.shape[1]
-        if self._step is not None and pairs > _FEW_PAIRS:
+        if self._step is not None and pairs > FEW_PAIRS:
             return self._step.sums(x, law, weights, t)
-        if not self._has_series or pairs <= _FEW_PAIRS:
+        if not self.has_series or pairs <= FEW_PAIRS:
             return self._direct(x, law, weights, t)
-        own = other = both = x[..., self._own].copy()
-        if law is not x or self._own != self._other:
-            other = law[..., self._other].copy()
+        own = other = both = x[..., self.own].copy()
+        if law is not x or self.own != self.other:
+            other = law[..., self.other].copy()
             both = np.concatenate([own, other], axis=1)
         keys, sums = np.empty(len(x), dtype=np.int64), np.empty(own.shape)
         chebyshev.choose_squares(both.min(axis=1), both.max(axis=1), keys)
         for key in set(keys.tolist()):
             systems = (keys == key).nonzero()[0]
-            series = self._series_for(key, 512 if pairs >= _MANY_PAIRS else 256)
+            series = self.series_for(key, pairs >= MANY_PAIRS)
             if series is not None:
                 chebyshev.series_sums(own, other, weights, key, series, systems, sums)
-            elif split and pairs >= _MANY_PAIRS:
+            elif split and pairs >= MANY_PAIRS:
                 for s in systems:
                     sums[s] = self._bulk_and_outliers(x[s], law[s], weights[s])
             else:
@@ -57,11 +58,11 @@ class PairField:
 
     def _bulk_and_outliers(self, x: Array, law: Array, weights: Array) -> Array:
         """One system: the series within the bulk, and direct sums for the particles far from it."""
-        other = law[:, self._other]
+        other = law[:, self.other]
         with np.errstate(invalid="ignore"):
             middle = np.sort(other)[len(other) // 2]
             reach = 8 * np.sort(np.abs(other - middle))[len(other) // 2]
-            near = np.abs(x[:, self._own] - middle) <= reach
+            near = np.abs(x[:, self.own] - middle) <= reach
             bulk = np.abs(other - middle) <= reach
         if not (near.any() and bulk.any()):
             return self._direct(x[None], law[None], weights[None])[0]
@@ -81,19 +82,30 @@ class PairField:
 
     @cached_property
     def _pair_sum(self) -> Callable[..., None]:
-        return load_kernel(pair_sum_source(self._dimension, self._pair), "pair_sum")
+        return load_kernel(pair_sum_source(self._dimension, self.pair), "pair_sum")
 
-    def _series_for(self, key: int, most: int) -> Array | None:
+    def series_for(self, key: int, is_large: bool) -> Array | None:
+        most = 512 if is_large else 256
         if key == chebyshev.NO_SQUARE:
             return None
-        return self._series(chebyshev.centred(key) if self._is_convolution else key, most)
+        return self._series(chebyshev.centred(key) if self.is_convolution else key, most)
 
     def _fit(self, key: int, most: int) -> Array | None:
         return chebyshev.fit_series(self._on_grid, key, most)
 
     def _on_grid(self, points: Array) -> Array:
-        flat = with_states(self._pair, lambda state: State(int(state.primed)))
+        flat = with_states(self.pair, lambda state: State(int(state.primed)))
         return evaluate(flat, np.stack(np.meshgrid(points, points, indexing="ij"), axis=-1))
+
+
+_pair_field = cache(PairField)  # programs with a kernel in common share its series
+
+
+def split_field(average: Average, dimension: int) -> tuple[Expression, PairField]:
+    """The weight of x', and the kernel."""
+    assert isinstance(average.body, Apply)
+    weight, pair = average.body.arguments
+    return weight, _pair_field(pair, dimension)
 
 
 def _shifts_cancel(expression: Expression) -> bool:

@@ -1,0 +1,42 @@
+"""Many steps of the reference in one compiled call."""
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.equations.circles import Circles
+from mvcheck.equations.compiled.loader import load_kernel
+from mvcheck.equations.compiled.pair_field import MANY_PAIRS
+from mvcheck.equations.compiled.program import PairAverages
+from mvcheck.equations.compiled.series_table import SeriesTable
+from mvcheck.equations.expression import Average
+
+
+class FusedSteps:
+    """The kernel pauses where it lacks a pair kernel's series, which is then fitted here."""
+
+    def __init__(
+        self, source: str, averages: list[Average], dimension: int, circles: Circles | None
+    ) -> None:
+        self._kernel = load_kernel(source, "advance")
+        self._averages = PairAverages(averages, dimension)
+        self._dimension, self._circles, self._table = dimension, circles, SeriesTable()
+
+    def __call__(
+        self, x: Array, increments: Array, dt: float, centre: Array, radius: float, start: float
+    ) -> None:
+        kernels, n, steps = (
+            self._averages.fields,
+            x.shape[1] // self._dimension,
+            increments.shape[1],
+        )
+        fields, keys = np.empty((len(kernels), len(x), n)), np.full(len(kernels), -1)
+        given, paused, table = (x, increments, dt, centre, radius, start, fields), -1, self._table
+        while (paused := self._kernel(*given, table.index, table.series, keys, paused)) >= 0:
+            is_large, (system, step) = n * n >= MANY_PAIRS, divmod(paused, steps)
+            for k, key in enumerate(keys.tolist()):
+                table = self._table = table.plus(
+                    k, is_large, key, kernels[k].series_for(key, is_large)
+                )
+            cloud = x[system].reshape(1, n, -1)
+            cloud = self._circles.wrapped(cloud) if self._circles else cloud
+            fields[:, system] = self._averages(cloud, cloud, start + step * dt)[:, 0]
