@@ -14,9 +14,13 @@ _BLOCK_VALUES = 3 * 2**15  # increments drawn at a time: they stay in the second
 _BATCH_VALUES = 2**13  # particles stepped at a time: enough to hide the cost of a Python call
 
 
+def batch_size(particles: int) -> int:
+    return max(1, _BATCH_VALUES // particles)
+
+
 def batches(systems: int, particles: int) -> list[range]:
     """The systems that are stepped together. The split never depends on who does the work."""
-    size = max(1, _BATCH_VALUES // particles)
+    size = batch_size(particles)
     return [range(first, min(first + size, systems)) for first in range(0, systems, size)]
 
 

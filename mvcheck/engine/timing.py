@@ -1,11 +1,12 @@
 """What a scheme's steps cost, from a pilot of a few calls."""
 
+import math
 import time
 from dataclasses import dataclass
 
 import numpy as np
 
-from mvcheck.engine.coupling import batches
+from mvcheck.engine.coupling import batch_size
 from mvcheck.engine.experiment import Experiment
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import stepper_for
@@ -41,7 +42,7 @@ class Pace:
 
 def _counts(systems: int, particles: int, steps: float, calls: float = 1) -> list[float]:
     each = [steps * systems * particles**power for power in range(3)]
-    return [steps * len(batches(systems, particles)), calls * systems, *each]
+    return [steps * math.ceil(systems / batch_size(particles)), calls * systems, *each]
 
 
 @dataclass(frozen=True)

@@ -23,7 +23,7 @@ from mvcheck.stats.verdict import FALSE_ALARM
 from mvcheck.storage import load_report, save_report
 from mvcheck.verification.resuming import finished_results, with_sizes_of
 
-_SAVE_SECONDS = 1.0
+_SAVE_SECONDS = 2.0
 Finish = Callable[[Report, Session], Report]
 
 

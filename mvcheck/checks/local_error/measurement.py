@@ -60,7 +60,9 @@ def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
     with np.errstate(all="ignore"):
         curves: list[Curve] = []
         faults: list[tuple[Probe, Curve, list[Reading]]] = []
-        for size in (*NEAR, *FAR):
+        unit = Probe(model, scheme, seed, NEAR[-1])
+        leak = leaked_state(unit) if unit.is_defined else None
+        for size in NEAR[-1:] if leak else (*NEAR, *FAR):
             probe = Probe(model, scheme, seed, size)
             if probe.is_defined and (read := _read(probe, (order or 0) > 0.5)):
                 drift, noise, readings = read
@@ -68,15 +70,12 @@ def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
                 curves += judged
                 faults += [(probe, curve, readings) for curve in judged if is_faulty(curve)]
         leftover, story = vanishing_step(model, scheme, seed)
-        unit = Probe(model, scheme, seed, NEAR[-1])
+        story = leak or story
         diagnosis = [story] if story else _diagnose(faults, seed) if faults else []
-        leak = leaked_state(unit) if unit.is_defined else None
         feeds = (order or 0) > 1 and bool((unit.model.drift_jacobian(unit.x) @ unit.g).any())
         is_randomised = unit.is_defined and unit.is_randomised
         bias, excess, second_order = None, None, ""
-        if leak:
-            diagnosis = [leak]
-        elif unit.is_defined and unit.is_sampled and not story:
+        if unit.is_defined and unit.is_sampled and not story:
             mean, spread = noise_mean(unit)
             if (excess := max(abs(mean) - DEVIATIONS * spread, 0.0)) > MOST_MEAN:
                 diagnosis = [_UNCENTRED.format(mean)]

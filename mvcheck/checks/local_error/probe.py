@@ -20,6 +20,8 @@ _MEANS = np.array([0.7, -0.4])[:, None, None]  # two systems, so that pooling th
 _TAIL = 3.7
 _DRAWS = 6  # of a randomised scheme, for one point of a curve
 _MOST_INCREMENTS = 128  # in a system. The nodes are twice as many, so a wide noise gets a small M
+_FEWEST_ROWS = 32
+_LOOP_PAIRS, _LOOP_DRAWS = 4, 256  # of nodes in a draw of a loop; and draws in one request
 # A multi-step scheme is warmed up, and given time to spend an increment that it spreads out.
 _WARM_UP, _SPAN = 2, 4
 _ROUNDINGS = {"float64": 16, "float32": 2}  # of the state, in one step. Room is dear in float32
@@ -37,8 +39,14 @@ class Reading:
     noise: Array  # the move less its mean, over sqrt(dt), (nodes, 2, M, d)
 
 
-def usual_particles(model: Model) -> int:
-    return max(min(PARTICLES, _MOST_INCREMENTS // model.noise_dimension), 3)
+def usual_particles(model: Model, scheme: Scheme) -> int:
+    """A loop pays for each node, and so gets the fewest nodes that there can be."""
+    most = _FEWEST_ROWS // _usual_span(scheme) if scheme.runs_own_loop else _MOST_INCREMENTS
+    return max(min(PARTICLES, most // model.noise_dimension), 4 if scheme.runs_own_loop else 3)
+
+
+def _usual_span(scheme: Scheme) -> int:
+    return _SPAN if "memory" in scheme.extras else 1
 
 
 class Probe:
@@ -57,13 +65,13 @@ class Probe:
         self.scales = model.analysis.scales
         if not model.definition.is_autonomous and scheme.starts_at_any_time:
             model = model.at(self.scales.time * ((0.61 + 0.17 * math.log(size)) % 1))
-        particles = particles or usual_particles(model)
+        particles = particles or usual_particles(model, scheme)
         self.model, self.scheme, self.seed, self.size = model, scheme, seed, size
         self._rng = np.random.default_rng([seed, particles])
         draws = self._rng.uniform(-1.5, 1.5, (2, particles, model.dimension))
         self.x = self.scales.place(size * (draws - draws.mean(axis=1, keepdims=True) + _MEANS))
         self.f, self.g = model.drift(self.x), model.diffusion(self.x)
-        self.span = span or (_SPAN if "memory" in scheme.extras else 1)
+        self.span = span or _usual_span(scheme)
         self.warm_up = _WARM_UP * ("memory" in scheme.extras and not scheme.runs_own_loop)
         self._design = self._quadrature_nodes()
         self.nodes = self._design[0]
@@ -76,7 +84,7 @@ class Probe:
         """
         shape = (self.span, self.x.shape[1], self.model.noise_dimension)
         columns = int(np.prod(shape))
-        rows = max(columns, 32)
+        rows = max(columns, _FEWEST_ROWS)
         draws = self._rng.normal(size=(rows, columns))
         draws[0, 0] = _TAIL * np.linalg.norm(draws[1:, 0]) / np.sqrt(rows - _TAIL**2)
         half = np.linalg.qr(draws)[0] * np.sqrt(rows)
@@ -154,23 +162,38 @@ class Probe:
         half = self.model.definition.normals(self._rng, (steps, pairs, *self.x.shape[:2]))
         return np.concatenate([half, -half], axis=1)
 
-    def _drift_move(self, dt: float) -> Array:
+    def copies(self, wanted: int) -> int:
+        """Of the cloud in one system. They pay for a loop, if the equation cannot tell."""
+        if not self.scheme.runs_own_loop or self.model.definition.common_noise:
+            return 1
+        repeated = np.tile(self.x, (1, 2, 1))
+        pairs = (self.model.drift(repeated), self.f), (self.model.diffusion(repeated), self.g)
+        is_same = all(np.allclose(a[:, : b.shape[1]], b, rtol=1e-9, atol=0) for a, b in pairs)
+        return wanted if is_same else 1
+
+    def _drift_moves(self, dt: float, draws: int = 1) -> Array:
+        """(draws, nodes, 2, M, d)."""
         if self.scheme.claims.strong_order:
-            return self.move(dt, self._design)
+            moves = self.move(dt, np.tile(self._design, (1, draws, 1, 1, 1)))
+            return moves.reshape(draws, -1, *self.x.shape)
         # A weak scheme may use any function of dw, for which no fixed nodes are exact.
-        nodes = self.random_nodes(2 if self.scheme.runs_own_loop else 32, self.span)
-        if "rng" not in self.scheme.extras:
-            return self.move(dt, nodes)
-        # Or it may draw its own noise. On the same draws, that doubles from dt to 4 dt.
-        state = self._rng.bit_generator.state
-        short = self.move(dt, nodes)
-        self._rng.bit_generator.state = state
-        return self.move(4 * dt, nodes) / 2 - short
+        pairs = _LOOP_PAIRS if self.scheme.runs_own_loop else 32
+        nodes = np.concatenate([self.random_nodes(pairs, self.span) for _ in range(draws)], axis=1)
+        copies, state = self.copies(2 * pairs), self._rng.bit_generator.state
+        moves = self.move(dt, nodes, copies)
+        if "rng" in self.scheme.extras:
+            # Or it may draw its own noise. On the same draws, that doubles from dt to 4 dt.
+            self._rng.bit_generator.state = state
+            moves = self.move(4 * dt, nodes, copies) / 2 - moves
+        return moves.reshape(draws, -1, *self.x.shape)
 
     def read(self, dt: float, draws: int = _DRAWS) -> Reading:
-        moves = self._drift_move(dt)
+        moves = self._drift_moves(dt)[0]
         means = [moves.mean(axis=0)]
-        means += [self._drift_move(dt).mean(axis=0) for _ in range((draws - 1) * self.is_sampled)]
+        # A step may use one random number for all the systems of a call, and a loop cannot.
+        together = _LOOP_DRAWS if self.scheme.runs_own_loop else 1
+        while self.is_sampled and len(means) < draws:
+            means += list(self._drift_moves(dt, min(together, draws - len(means))).mean(axis=1))
         drifts = np.array(means) / (self.span * dt)
         spread = self.rms(drifts - drifts.mean(axis=0)) / np.sqrt(max(len(drifts) - 1, 1))
         if not self.scheme.claims.strong_order:

@@ -83,7 +83,7 @@ def _through_the_noise(unit: Probe) -> Bias:
     mild = (p for p in wider if p.is_defined and p.units[0] * p.scales.time <= _MILD)
     probe, slips = next(mild, unit), []
     for step in _THROUGH_NOISE:
-        dt, copies = probe.scales.time * step, _copies(probe, 16)
+        dt, copies = probe.scales.time * step, probe.copies(16)
         moves = [probe.move(dt, probe.random_nodes(_ROWS // 2, 1), copies) for _ in range(32)]
         slips.append(_factor(probe, np.mean(moves, axis=1) / dt, probe.f))
     (coarse, _), (fine, spread) = slips
@@ -91,11 +91,6 @@ def _through_the_noise(unit: Probe) -> Bias:
     size = abs(fine) - 3 * abs(coarse - fine) - DEVIATIONS * spread
     size *= probe.units[0] * probe.scales.time <= _MILD
     return Bias(max(size, 0.0), _SCALED.format("drift", 1 + fine), 2 * DEVIATIONS * spread)
-
-
-def _copies(probe: Probe, wanted: int) -> int:
-    """Of the cloud in one system: it pays for a loop, and a common noise forbids it."""
-    return wanted if probe.scheme.runs_own_loop and not probe.model.definition.common_noise else 1
 
 
 def _factor(probe: Probe, drifts: Array, term: Array) -> tuple[float, float]:
@@ -111,7 +106,7 @@ def noise_mean(probe: Probe, rows: int = _ROWS) -> tuple[float, float]:
     dt, length = probe.fine_step("noise"), probe.scales.length
     g, means = probe.g / np.array(length)[:, None], []
     for _ in range(_CALLS):
-        move = probe.move(dt, probe.random_nodes(rows // _CALLS, 1), _copies(probe, 8)).mean(axis=0)
+        move = probe.move(dt, probe.random_nodes(rows // _CALLS, 1), probe.copies(8)).mean(axis=0)
         excess = (move - probe.f * dt) / (np.sqrt(dt) * np.array(length))
         means.append(np.einsum("saij,sai->j", g, excess) / (np.square(g).sum((0, 1, 2)) + 1e-300))
     worst = np.array(means)[:, np.abs(np.mean(means, axis=0)).argmax()]
@@ -137,7 +132,7 @@ def variance_ratios(probe: Probe, groups: int, rows: int, copies: int) -> Array:
     counts = noisy.sum(axis=(0, 1))
 
     def variances(steps: int) -> Array:
-        moves = probe.move(dt, probe.random_nodes(rows, steps)[:, :rows], _copies(probe, copies))
+        moves = probe.move(dt, probe.random_nodes(rows, steps)[:, :rows], probe.copies(copies))
         whitened = moves @ axes * (weight / np.sqrt(dt))
         each = whitened.var(axis=0, ddof=1).sum(axis=(0, 1))[counts > 0] / counts[counts > 0]
         return np.append(each, whitened.sum(axis=2).var(axis=0, ddof=1).sum() / of_sum)

@@ -100,7 +100,7 @@ def measure(setup: Setup) -> Evidence:
         [_figure(part, [c for c in found.curves if c.part == part]) for part in parts],
         {
             "probe clouds": f"of size {NEAR[0] * setup.length:.2g} to {FAR[-1] * setup.length:.2g}",
-            "M": usual_particles(setup.model),
+            "M": usual_particles(setup.model, setup.scheme),
             "dt": show_steps(found.curves[0].steps.tolist()) if found.curves else "",
         },
         notes,

@@ -65,7 +65,8 @@ class Swap:
                 self._search()
             _seed_globals(int(rng.integers(2**31)), restore)
             twins: dict[int, Any] = {}
-            swapped = []
+            swapped: list[tuple[Callable[[Any], object], Any, Any]] = []
+            restore.callback(_put_back, swapped)
             for put, real in self._places:
                 if (fed := self._stand_ins.get(id(real))) is None:
                     owner = real if isinstance(real, GENERATORS) else _owner(real)
@@ -75,10 +76,8 @@ class Swap:
                     fed = fed if owner is real else getattr(fed, real.__name__)
                 with suppress(AttributeError, TypeError):  # it is read-only
                     put(fed)
-                    restore.callback(put, real)
                     swapped.append((put, real, fed))
             vars(_present)["swapped"] = swapped
-            restore.callback(swapped.clear)
             yield
 
     def _search(self) -> None:
@@ -100,12 +99,25 @@ class Swap:
             self._places += [place for place in found if self._is_random(place.real)]
             roots = [*{id(p.real): p.real for p in found if not self._is_random(p.real)}.values()]
             seen.update(map(id, roots))
+        # Every function of a module leads to the same globals.
+        self._places = list({_address(place): place for place in self._places}.values())
 
     def _is_random(self, value: object) -> bool:
         owner = _owner(value)
         is_method = isinstance(owner, GENERATORS) and owner is not LEGACY
         is_method &= not isinstance(owner, GENERATORS[-1]) or owner is not _owner(random.random)
         return id(value) in self._stand_ins or isinstance(value, GENERATORS) or is_method
+
+
+def _address(place: Place) -> tuple[object, ...]:
+    holder, *key = getattr(place.put, "args", ()) or (place.put,)
+    return (id(holder), *key) if key else (id(place.put),)
+
+
+def _put_back(swapped: list[tuple[Callable[[Any], object], Any, Any]]) -> None:
+    while swapped:
+        put, real, _ = swapped.pop()
+        put(real)
 
 
 def _owner(value: object) -> object:
