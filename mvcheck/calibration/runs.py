@@ -1,17 +1,15 @@
 """Single runs of the checks on schemes whose truth is known."""
 
 from dataclasses import dataclass, replace
-from functools import cache
 from importlib import import_module
 
 from mvcheck.calibration.mutants.labels import Label, label
 from mvcheck.calibration.mutants.mutation import Mutant
 from mvcheck.calibration.specimen import Specimen
-from mvcheck.calibration.specimens import SOUND
+from mvcheck.calibration.specimens import SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.engine.workers import Workers
-from mvcheck.models.loading import load_model
 from mvcheck.results import Decision, Verdict, overall_verdict
 from mvcheck.runner.plan import make_plan
 from mvcheck.runner.session import Session
@@ -29,7 +27,6 @@ _SOUND_BUILTINS = {
     "leimkuhler-matthews": ("arctan",),
     "random-batch": _ALL,
 }
-_model = cache(load_model)
 SLIPS = tuple(10.0**-k for k in range(1, 10))
 
 
@@ -58,7 +55,7 @@ class Judged:
 
 def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: bool) -> Judged:
     """Unless `whole`, stop at the first failure. With no `model`, it is the default run."""
-    models = [_model(name) for name in ([model] if model else DEFAULT_MODELS)]
+    models = [specimen_model(name) for name in ([model] if model else DEFAULT_MODELS)]
     plan = make_plan([specimen.step], models, profile=profile, seed=seed)
     plan = plan if model else replace(plan, checks=list(CHECK_IDS))
     session, results = Session(plan, Workers()), []

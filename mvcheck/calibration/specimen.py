@@ -12,7 +12,7 @@ class Specimen:
     step: Step
     models: tuple[str, ...]  # those on which the label holds, the most telling first
     about: str
-    kind: str  # drift, noise, law, truncation, order, long-time, precision or sound
+    kind: str  # "sound", or the kind of fault
     source: str = ""  # where the fault was seen
 
 

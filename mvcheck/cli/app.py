@@ -19,6 +19,7 @@ from mvcheck.cli.report import report
 from mvcheck.cli.reproduce import reproduce
 from mvcheck.cli.simulate import simulate
 from mvcheck.cli.verify import verify
+from mvcheck.engine.workers import WorkerLost
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files import forgive_closed_pipes
 
@@ -89,4 +90,5 @@ def main() -> None:
         app(prog_name="mvcheck")
     except (InputError, SchemeError) as error:
         print(f"Error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 1)
+        is_judged = not isinstance(error.__cause__, WorkerLost)
+        sys.exit(2 if isinstance(error, InputError) else 1 if is_judged else _INTERNAL_ERROR)

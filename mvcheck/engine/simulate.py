@@ -134,8 +134,8 @@ def _in_order(
                 yield waiting.popleft()()
         while waiting:
             yield waiting.popleft()()
-    except WorkerLost:
-        raise SchemeError("The workers keep dying, perhaps because memory ran out.") from None
+    except WorkerLost as loss:
+        raise SchemeError("The workers keep dying, perhaps because memory ran out.") from loss
 
 
 def _share(request: Request, systems: range) -> Request:

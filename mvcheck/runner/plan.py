@@ -68,6 +68,12 @@ class Plan:
         """The cases, with the cheap and decisive ones of every model first."""
         return sorted(self.cases, key=lambda case: urgency(case[2]))
 
+    @property
+    def stages(self) -> list[list[Case]]:
+        """To fail fast, nothing may compete with the check that most faults fail."""
+        first = [case for case in self.schedule if self.fail_fast and not urgency(case[2])]
+        return [first, self.schedule[len(first) :]]
+
     def only(self, case: Case) -> "Plan":
         scheme, model, check = case
         return replace(self, schemes=[scheme], models=[model] if model else [], checks=[check])

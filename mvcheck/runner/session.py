@@ -149,11 +149,12 @@ class Session:
         # Several checks are under way at once, so that the workers never wait for the next task.
         drivers = ThreadPoolExecutor(2 * self._workers.capacity + 2)
         try:
-            waiting = {drivers.submit(self.result, case) for case in self.plan.schedule}
-            while waiting:
-                done, waiting = wait(waiting, 1.0, FIRST_COMPLETED)
-                if self._stops_at([future.result() for future in done], progress):
-                    break
+            for cases in self.plan.stages:
+                waiting = {drivers.submit(self.result, case) for case in cases}
+                while waiting:
+                    done, waiting = wait(waiting, 1.0, FIRST_COMPLETED)
+                    if self._stops_at([future.result() for future in done], progress):
+                        return
         finally:
             drivers.shutdown(wait=False, cancel_futures=True)
             if len(self._results) < len(self.plan.cases):

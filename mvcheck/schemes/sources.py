@@ -1,11 +1,13 @@
 """Which files are a user's own, and a digest of those that a scheme is made of."""
 
 import ast
+import os
 import site
 import sys
 import sysconfig
 from collections.abc import Iterator
 from functools import cache
+from itertools import accumulate
 from pathlib import Path
 from types import ModuleType
 
@@ -44,27 +46,36 @@ def users_modules() -> list[ModuleType]:
 
 def digest_with_imports(path: Path) -> str:
     """Of the file, and of the user's files that it imports, at its top or inside a function."""
-    texts, waiting = {}, [path.resolve()]
+    texts, waiting, files = {}, [path.resolve()], cache(_files_of)
+    search_path = [entry or "." for entry in sys.path if is_users(os.path.join(entry, "any.py"))]
     while waiting:
         if (file := waiting.pop()) not in texts:
             texts[file] = file.read_text("utf-8", "replace")
-            waiting += [found for found in _imported(file, texts[file]) if is_users(found)]
+            for level, name in _imports(texts[file]):
+                if name.partition(".")[0] == "mvcheck":
+                    continue
+                roots = file.parents[level - 1 : level] if level else [file.parent, *search_path]
+                waiting += [f for root in roots for f in files(str(root), name) if is_users(f)]
     return fingerprint("".join(texts.values()))
 
 
-def _imported(file: Path, text: str) -> Iterator[Path]:
+def _imports(text: str) -> Iterator[tuple[int, str]]:
+    """The number of leading dots, and the name, of whatever may be an imported module."""
     try:
         nodes = list(ast.walk(ast.parse(text.lstrip("\ufeff"))))
     except (SyntaxError, ValueError):
         return
     for node in nodes:
-        roots, names = [file.parent, *map(Path, sys.path)], []
         if isinstance(node, ast.Import):
-            names = [alias.name for alias in node.names]
+            yield from ((0, alias.name) for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            names = [f"{node.module or ''}.{alias.name}".lstrip(".") for alias in node.names]
-            roots = list(file.parents)[node.level - 1 : node.level] if node.level else roots
-        for parts in (name.split(".") for name in names):
-            stems = [root.joinpath(*parts[: k + 1]) for k in range(len(parts)) for root in roots]
-            options = (f for s in stems for f in (s.parent / f"{s.name}.py", s / "__init__.py"))
-            yield from (option.resolve() for option in options if option.is_file())
+            yield from (
+                (node.level, f"{node.module or ''}.{a.name}".lstrip(".")) for a in node.names
+            )
+
+
+def _files_of(root: str, name: str) -> list[Path]:
+    """Of the module, and of the packages that hold it."""
+    stems = accumulate(name.split("."), os.path.join, initial=root)
+    options = (stem + end for stem in list(stems)[1:] for end in (".py", f"{os.sep}__init__.py"))
+    return [Path(option).resolve() for option in options if os.path.isfile(option)]

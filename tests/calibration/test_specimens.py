@@ -7,13 +7,11 @@ import re
 import numpy as np
 import pytest
 
-import mvcheck
-from mvcheck.calibration.specimens import FAULTY, SOUND
+from mvcheck.calibration.specimens import FAULTY, SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.schemes import tem
 from mvcheck.schemes.loading import load_scheme
 
-load_model = functools.cache(mvcheck.load_model)
 # Particles, spread of the start, step and number of steps: usual, crowded, far, fine, long.
 TRIALS = [
     (16, 1, 2**-8, 32),
@@ -30,7 +28,7 @@ def each_case(specimens):
 
 
 def run(step, name, particles, spread, dt, steps):
-    model, scheme, rng = load_model(name), load_scheme(step), np.random.default_rng(0)
+    model, scheme, rng = specimen_model(name), load_scheme(step), np.random.default_rng(0)
     extras = {"rng": np.random.default_rng(1), "memory": {}}
     extras = {key: extras[key] for key in scheme.extras}
     x = spread * rng.normal(0.5, 1, (2, particles, model.dimension))

@@ -11,7 +11,7 @@ def judge():
 
     def run(scheme, model, check, **options):
         step = faults.get(scheme, scheme) if isinstance(scheme, str) else scheme
-        (result,) = mvcheck.verify(step, [model], [check], jobs=1, **options).results
+        (result,) = mvcheck.verify(step, [model], [check], jobs=0, **options).results
         return result
 
     return run

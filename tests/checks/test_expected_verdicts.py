@@ -88,7 +88,7 @@ def test_a_weak_scheme_is_judged_in_law_alone():
     def judged(step):
         weak = mvcheck.scheme(strong_order=None, weak_order=1)(step)
         report = mvcheck.verify(
-            weak, ["linear"], ["consistency", "strong-rate", "weak-rate"], jobs=1
+            weak, ["linear"], ["consistency", "strong-rate", "weak-rate"], jobs=0
         )
         return [result.verdict for result in report.results]
 

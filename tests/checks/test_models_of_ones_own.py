@@ -23,7 +23,7 @@ def test_tem_passes_and_a_slip_fails(model_file, name):
     assert sum(result.verdict == "pass" for result in report.results) >= 10
     for slip in ("drift", "noise"):
         assert (
-            mvcheck.verify(GRADED[slip](0.01).step, [model], "consistency", jobs=1).verdict
+            mvcheck.verify(GRADED[slip](0.01).step, [model], "consistency", jobs=0).verdict
             == "fail"
         )
 
@@ -34,7 +34,7 @@ def test_a_positive_state_is_probed_only_there(model_file):
         return x + model.drift(x) * dt + model.noise(x, dw)
 
     model = model_file("-x*log(x)", "0.2*x", "uniform(1, 2)")
-    assert mvcheck.verify(guarded, [model], ["consistency"], jobs=1).verdict == "pass"
+    assert mvcheck.verify(guarded, [model], ["consistency"], jobs=0).verdict == "pass"
 
 
 def test_a_model_from_callables():

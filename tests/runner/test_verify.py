@@ -18,7 +18,7 @@ from mvcheck.stats.verdict import Measurement, combine
 
 
 def verdicts(step, checks, model="quadratic"):
-    return [result.verdict for result in mvcheck.verify(step, [model], checks, jobs=1).results]
+    return [result.verdict for result in mvcheck.verify(step, [model], checks, jobs=0).results]
 
 
 def test_expected_failures():
@@ -58,7 +58,7 @@ def test_a_run_that_checks_nothing_is_no_pass():
     ],
 )
 def test_a_broken_scheme_fails_every_check_and_the_report_is_written(step, words, tmp_path):
-    report = mvcheck.verify(step, ["quadratic"], jobs=1, out=tmp_path)
+    report = mvcheck.verify(step, ["quadratic"], jobs=0, out=tmp_path)
     assert {result.verdict for result in report.results} == {"fail"}
     assert words in report.results[0].diagnosis[0]
     stored = json.loads((tmp_path / "report.json").read_text(), parse_constant=pytest.fail)
@@ -76,7 +76,7 @@ def test_a_scheme_that_kills_its_worker_does_not_end_the_run():
 def test_jobs_and_company_change_no_digit():
     checks = ["moment-bounds", "chaos", "contraction"]
     together = mvcheck.verify("random-batch", ["quadratic", "linear"], checks, seed=4, jobs=2)
-    alone = mvcheck.verify("random-batch", ["linear"], ["chaos"], seed=4, jobs=1)
+    alone = mvcheck.verify("random-batch", ["linear"], ["chaos"], seed=4, jobs=0)
     assert together.results[4].claims == alone.results[0].claims
     assert together.results[4].repeat == alone.command
 
@@ -87,7 +87,7 @@ def test_constants_that_promise_too_much_are_pointed_at(tmp_path):
         'state = "x"\ndrift = "-x"\ndiffusion = "1"\ninitial = 1\n[truncation]\nradius = "inf"\n'
         "[constants]\nlambda1_bar = 6\nlambda2_bar = 0\n"
     )
-    (result,) = mvcheck.verify("tem", [path], ["contraction"], jobs=1).results
+    (result,) = mvcheck.verify("tem", [path], ["contraction"], jobs=0).results
     assert result.verdict == "fail"
     assert "The reference fails this check too" in result.diagnosis[-1]
 

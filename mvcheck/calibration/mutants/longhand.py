@@ -1,4 +1,4 @@
-"""The sound built-in schemes, written out with no shortcut, so that there is much to get wrong."""
+"""Sound schemes, written out with no shortcut, so that there is much to get wrong."""
 
 import math
 from typing import Any
@@ -74,3 +74,12 @@ def random_batch(model: Model, x: Array, dt: float, dw: Array, rng: np.random.Ge
     batches = np.take(y, order, axis=-2).reshape(*y.shape[:-2], -1, size, y.shape[-1])
     f = np.take(model.drift(batches).reshape(y.shape), np.argsort(order), axis=-2)
     return y + f * dt + np.einsum("...ij,...j->...i", model.diffusion(y), dw)
+
+
+def heun(model: Model, x: Array, dt: float, dw: Array) -> Array:
+    y = model.truncate(x, dt)
+    kick = np.sum(model.diffusion(y, law=y) * dw[..., None, :], axis=-1)
+    first = model.drift(y, law=y)
+    z = model.truncate(y + first * dt + kick, dt)
+    second = model.drift(z, law=z)
+    return y + 0.5 * (first + second) * dt + kick

@@ -90,6 +90,12 @@ def _without_self(probe: Probe) -> Array:
     return probe.model.drift(probe.x[..., None, :], law=others)[..., 0, :] - probe.f
 
 
+def _twice_as_many(probe: Probe) -> Array:
+    """The same law, but for a particle's own share in it and for M. Zero if neither matters."""
+    change = probe.model.drift(probe.x, law=np.tile(probe.x, (1, 2, 1))) - probe.f
+    return change * (probe.rms(change) > 1e-9 * probe.units[0])
+
+
 def _stratonovich(factor: float) -> str:
     if near(factor, 1):
         return (
@@ -135,8 +141,12 @@ _CAUSES: list[Cause] = [
         ),
     ),
     (
-        lambda probe: probe.model.drift(probe.x, law=np.tile(probe.x, (1, 2, 1))) - probe.f,
+        lambda probe: _twice_as_many(probe) * probe.model.definition.leaves_self_out,
         _if_whole('Each particle is in its own law, but law = "others" says that it is left out.'),
+    ),
+    (
+        _twice_as_many,
+        lambda factor: f"The term in 1/M is {1 - factor / 2:.3g} times what it should be.",
     ),
     (
         _alone,
