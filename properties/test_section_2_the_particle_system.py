@@ -8,6 +8,11 @@ def test_the_scheme_solves_the_stated_equation(check):
     check()
 
 
+@parametrize_with_checks("tem", checks="any-equation")
+def test_it_does_so_for_generated_equations(check):
+    check()
+
+
 @parametrize_with_checks("tem", checks="exchangeability")
 def test_particles_are_exchangeable(check):
     check()

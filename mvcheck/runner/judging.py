@@ -8,6 +8,7 @@ import numpy as np
 from mvcheck.checks.check import Check
 from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.local_error.claims import local_error
+from mvcheck.checks.one_step.many_steps import stale_quantity
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.workers import TimedOut, WorkerLost
 from mvcheck.errors import SchemeError, UnsupportedModel
@@ -23,7 +24,9 @@ _THEOREM_STANDS = "The theorem stands behind this result: the model meets its as
 _REFERENCE_STANDS = "The reference stands behind this result: it was run on the same experiment."
 _NOT_PURSUED = "The first sizes left it open, and more are no use until `consistency` passes."
 _REFERENCE_WEAK_ORDER = 1.0
-_PATIENCE = 2  # further rounds, in which the reference must show a property that no theorem gives
+_PATIENCE = (
+    2  # doublings of work, in which the reference must show a property that no theorem gives
+)
 
 
 def judge(
@@ -105,7 +108,7 @@ def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
 def _solves_another_equation(setup: Setup) -> bool:
     """Then no finer step can save the scheme, and no fault of the model's can excuse it."""
     try:
-        return local_error(setup).wrong_equation
+        return local_error(setup).wrong_equation or bool(stale_quantity(setup))
     except SchemeError:
         return True
     except (TimedOut, WorkerLost, MemoryError, UnsupportedModel):

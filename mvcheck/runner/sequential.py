@@ -35,7 +35,8 @@ def measure_until_decided(
         following = _next_round(setup, outcome, may_refine)
         if following is None or setup.patience == 0:
             return outcome
-        setup = replace(following, patience=setup.patience and setup.patience - 1)
+        cost = 1 + (following.refinements > setup.refinements)  # as its steps are 4 times as many
+        setup = replace(following, patience=setup.patience and max(setup.patience - cost, 0))
 
 
 def _next_round(setup: SetupT, outcome: Outcome, may_refine: Callable[[], bool]) -> SetupT | None:

@@ -77,7 +77,7 @@ def test_it_fails_and_says_why(judge, check, scheme, model, claim):
 
 
 def test_every_check_has_a_case():
-    assert {case[0] for case in CASES} == set(CHECK_IDS)
+    assert {case[0] for case in CASES} | {"any-equation"} == set(CHECK_IDS)  # which is in cases/
 
 
 @pytest.mark.parametrize(

@@ -172,7 +172,7 @@ STALLING = f"""{TEM}
 import pathlib, time
 quick = step
 def step(model, x, dt, dw):
-    if x.shape[-2] == 4096 and pathlib.Path("stall").exists():
+    if x.shape[-2] == 2048 and pathlib.Path("stall").exists():
         pathlib.Path("stalled").touch()
         time.sleep(600)
     return quick(model, x, dt, dw)

@@ -1,11 +1,17 @@
 """A real dask cluster on loopback, whose workers are processes that lack the user's files."""
 
+import importlib
+import pickle
 import shutil
+import time
+from pathlib import Path
 
 import pytest
 
 import mvcheck
 from mvcheck.engine import cluster as engine
+from mvcheck.engine.pickling import pack
+from mvcheck.engine.workers import WorkerLost
 from mvcheck.schemes.loading import load_scheme
 
 distributed = pytest.importorskip("distributed")
@@ -70,3 +76,46 @@ def test_a_scheduler_that_has_gone_is_bad_input(monkeypatch):
             mvcheck.simulate("linear", dt=0.5, scheduler=address)
     with pytest.raises(mvcheck.InputError, match="Cannot reach a dask scheduler"):
         mvcheck.simulate("linear", dt=0.5, scheduler=address)
+
+
+def test_a_solver_runs_on_a_cluster(address):
+    solvers = Path(__file__).parents[2] / "examples/solvers"
+    arguments = f"{solvers}/my_script.py:solve", solvers / "well.toml", "exchangeability"
+    there, here = mvcheck.verify(*arguments, scheduler=address), mvcheck.verify(*arguments, jobs=0)
+    assert there.verdict == "pass"
+    assert there.results[0].claims == here.results[0].claims
+
+
+def test_a_library_on_pythonpath_is_left_to_the_workers(tmp_path, monkeypatch):
+    text = "import threading\nLOCK = threading.Lock()\ndef locked():\n    return LOCK.locked()\n"
+    (tmp_path / "hpc_library.py").write_text(text)
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    library = importlib.import_module("hpc_library")
+    assert pickle.loads(pack(library.locked)) == (library.locked,)
+
+
+@pytest.fixture
+def small_cluster(monkeypatch):
+    monkeypatch.setattr(engine, "_PATIENCE", 3)
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 50}
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, **options) as cluster:
+        yield cluster
+
+
+def test_a_worker_without_this_release_is_refused(small_cluster):
+    for sabotage, words in (
+        ("import mvcheck; mvcheck.__version__ = '0.0.1'", "has mvcheck 0.0.1"),
+        ("import sys; sys.modules['mvcheck'] = None", "has no mvcheck"),
+    ):
+        with distributed.Client(small_cluster) as client:
+            client.run(exec, sabotage, {})
+        with pytest.raises(mvcheck.InputError, match=words):
+            mvcheck.verify("tem", "linear", "chaos", scheduler=small_cluster.scheduler_address)
+
+
+def test_the_loss_of_the_last_worker_ends_the_wait(small_cluster):
+    with engine.Cluster(small_cluster.scheduler_address) as workers:
+        small_cluster.scale(0)
+        with pytest.raises(WorkerLost):
+            workers.bind()(time.sleep, 60)()

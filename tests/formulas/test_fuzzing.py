@@ -15,13 +15,16 @@ from mvcheck.equations.formulas.tokens import FormulaError
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.equations.typesetting import equation_lines
 from mvcheck.errors import InputError
+from mvcheck.models.loading import builtin_models
 
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=300)
 CLOUD = np.random.default_rng(0).uniform(0.5, 1.5, (5, 2))
 PIECES = [*"xyk+-*/^()[],'.0192e²⁻ ", "E[", "sin(", "max(", "**", "1e308", "sum(", "[j]", "x[i]"]
+PIECES += ["<", ">=", "==", "!=", "where(", "heaviside(", "erf(", "t", "M", "normal(0,"]
 soup = st.lists(st.sampled_from(PIECES), max_size=12).map("".join)
-SUM, PRODUCT, SIGNED, POWER, ATOM = range(5)
+COMPARISON, SUM, PRODUCT, SIGNED, POWER, ATOM = range(6)
 BINARY = {  # the operation, its rank, and the ranks that its operands need
+    "<": (lambda a, b: 1.0 * (a < b), COMPARISON, SUM, SUM),
     "+": (np.add, SUM, SUM, PRODUCT),
     "-": (np.subtract, SUM, SUM, PRODUCT),
     "*": (np.multiply, PRODUCT, PRODUCT, SIGNED),
@@ -57,6 +60,8 @@ def formulas(draw, depth=4):
     operation, rank, left, right = BINARY[kind]
     with np.errstate(all="ignore"):
         value = operation(a[2], b[2])
+    if kind == "<" and (np.abs(a[2] - b[2]) < 1e-6).any():  # rounding would decide
+        return a
     # Only tame values go on, so that every formula has one.
     if not (np.abs(value) < 50).all() or (kind == "^" and (np.abs(b[2]) > 3).any()):
         return a
@@ -87,7 +92,7 @@ VALUES = ["[]", "[[]]", "{}", "true", "nan", "-inf", "0", "-1", '""', "[1, [2]]"
 
 
 @seeded
-@given(st.sampled_from(["cubic-2d", "quadratic-nd", "three-halves", "linear"]), st.data())
+@given(st.sampled_from(list(builtin_models())), st.data())
 def test_a_damaged_file_loads_or_is_refused_by_name(name, data):
     lines = (files("mvcheck.equations") / "builtin" / f"{name}.toml").read_text("utf-8").split("\n")
     k = data.draw(st.integers(0, len(lines) - 1))

@@ -1,5 +1,4 @@
 import json
-import os
 import sys
 
 import pytest
@@ -63,14 +62,6 @@ def test_a_broken_scheme_fails_every_check_and_the_report_is_written(step, words
     assert words in report.results[0].diagnosis[0]
     stored = json.loads((tmp_path / "report.json").read_text(), parse_constant=pytest.fail)
     assert (stored["schema"], stored["verdict"]) == (1, "fail")
-
-
-def test_a_scheme_that_kills_its_worker_does_not_end_the_run():
-    report = mvcheck.verify(
-        lambda model, x, dt, dw: os._exit(1), ["linear"], ["consistency"], jobs=2
-    )
-    assert report.verdict == "inconclusive"
-    assert "worker processes died" in report.results[0].reason
 
 
 def test_jobs_and_company_change_no_digit():

@@ -14,6 +14,7 @@ from mvcheck.stats.intervals import (
     proportion,
     ratio_of_means,
 )
+from mvcheck.stats.regression import fit_ladder
 from mvcheck.stats.slopes import slope
 
 TRIALS, SYSTEMS = 2000, 32
@@ -64,6 +65,20 @@ def test_bounds_on_a_vector_cover_at_zero_too(shift):
 
     assert_covers("norm", lambda rng: norm_of_mean(rows(rng)), 3 * shift)
     assert_covers("largest", lambda rng: largest_mean(rows(rng)), shift)
+
+
+def test_the_jackknife_decides_since_least_squares_covers_no_better():
+    """At the level that matters, summed over the heavy-tailed laws, on the same samples."""
+    rng, misses = np.random.default_rng(0), {"jackknife": 0, "least squares": 0}
+    for law in ("chi-square", "lognormal", "pareto"):
+        samples = [ladder(rng, LAWS[law]) for _ in range(TRIALS)]
+        for name, fit in zip(misses, (slope, lambda *a: fit_ladder(*a).order), strict=True):
+            estimates = [fit(STEPS, sample, 2) for sample in samples]
+            bounds = np.array([[e.bounds(alpha) for e in estimates] for alpha in (0.05, 0.001)])
+            usual, rare = ((bounds[..., 0] > 0.5) | (bounds[..., 1] < 0.5)).mean(axis=1)
+            print(f"{name}, {law}: {usual:.2%} and {rare:.2%} missed")
+            misses[name] += rare
+    assert misses["jackknife"] <= misses["least squares"]
 
 
 def test_a_maximum_and_a_rare_event_are_covered():

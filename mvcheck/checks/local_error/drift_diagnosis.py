@@ -145,7 +145,7 @@ _CAUSES: list[Cause] = [
         _if_whole('Each particle is in its own law, but law = "others" says that it is left out.'),
     ),
     (
-        _twice_as_many,
+        lambda probe: _twice_as_many(probe) * (not probe.model.definition.leaves_self_out),
         lambda factor: f"The term in 1/M is {1 - factor / 2:.3g} times what it should be.",
     ),
     (

@@ -12,7 +12,14 @@ from mvcheck.checks.local_error.loop_diagnosis import leaked_state, miscounted_s
 from mvcheck.checks.local_error.milstein_diagnosis import diagnose_milstein
 from mvcheck.checks.local_error.noise_diagnosis import diagnose_noise
 from mvcheck.checks.local_error.probe import Probe, Reading
-from mvcheck.checks.local_error.sampling import MOST_BIAS, MOST_MEAN, Bias, lasting_bias, noise_mean
+from mvcheck.checks.local_error.sampling import (
+    MOST_BIAS,
+    MOST_MEAN,
+    Bias,
+    has_grossly_wrong_variance,
+    lasting_bias,
+    noise_mean,
+)
 from mvcheck.checks.local_error.stage_time import wrong_time
 from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
 from mvcheck.errors import SchemeError
@@ -38,6 +45,7 @@ class LocalError:
     diagnosis: list[str]
     noise_feeds_drift: bool  # f changes along g, as it does for all but contrived models
     is_randomised: bool
+    wrong_variance: bool  # grossly, in a scheme that is judged in law
     leaks: bool  # state goes from one call to the next
     bias: Bias | None  # these two only if the drift had to be sampled
     noise_mean: float | None  # in units of sqrt(dt), less its sampling error
@@ -48,6 +56,7 @@ class LocalError:
     def wrong_equation(self) -> bool:
         """If so, no finer step will mend anything."""
         is_biased = (self.bias or Bias()).size > MOST_BIAS or (self.noise_mean or 0) > MOST_MEAN
+        is_biased |= self.wrong_variance
         return is_biased or self.leaks or self.leftover > STILL or any(map(is_faulty, self.curves))
 
 
@@ -75,11 +84,12 @@ def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
         feeds = (order or 0) > 1 and bool((unit.model.drift_jacobian(unit.x) @ unit.g).any())
         is_randomised = unit.is_defined and unit.is_randomised
         bias, excess, second_order = None, None, ""
+        wrong_variance = not order and unit.is_defined and has_grossly_wrong_variance(unit)
         if unit.is_defined and unit.is_sampled and not story:
             mean, spread = noise_mean(unit)
             if (excess := max(abs(mean) - DEVIATIONS * spread, 0.0)) > MOST_MEAN:
                 diagnosis = [_UNCENTRED.format(mean)]
-            elif not faults:
+            elif not faults and not wrong_variance:
                 bias = _largest_bias(unit)
                 if bias.size > MOST_BIAS and (miscount := miscounted_steps(unit)):
                     diagnosis = [miscount]
@@ -91,6 +101,7 @@ def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
             diagnosis,
             feeds,
             is_randomised,
+            wrong_variance,
             bool(leak),
             bias,
             excess,

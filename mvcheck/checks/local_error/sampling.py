@@ -21,6 +21,7 @@ _MILD = 22.0  # the most that f may be, in the model's units, for taming to fade
 _FEW, _MANY = 2, 7  # steps
 _MOST_DIRECTIONS = 64
 _ROWS, _CALLS = 2048, 16
+_GROUPS, _FEW_ROWS, _GROSS = 16, 64, 0.2
 
 
 @dataclass(frozen=True)
@@ -140,3 +141,10 @@ def variance_ratios(probe: Probe, groups: int, rows: int, copies: int) -> Array:
     if probe.span == 1:
         return np.array([variances(1) for _ in range(groups)])
     return np.array([(variances(_MANY) - variances(_FEW)) / (_MANY - _FEW) for _ in range(groups)])
+
+
+def has_grossly_wrong_variance(probe: Probe) -> bool:
+    """From few draws, to spare the many that a finer reading of a wrong scheme would waste."""
+    ratios = variance_ratios(probe, _GROUPS, _FEW_ROWS, 4)
+    error = ratios.std(axis=0, ddof=1) / np.sqrt(_GROUPS)
+    return bool((np.abs(ratios.mean(axis=0) - 1) > _GROSS + DEVIATIONS * error).any())

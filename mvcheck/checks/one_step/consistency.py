@@ -11,7 +11,7 @@ from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
-from mvcheck.checks.one_step.many_steps import stale_quantity
+from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_steps
@@ -51,15 +51,14 @@ def measure(setup: Setup) -> Evidence:
     )
     if setup.scheme.is_seeded:
         claims.append(Measurement("leaks between calls", Estimate.exact(found.leaks), most=0))
-    remembers = "memory" in setup.scheme.extras or setup.scheme.runs_own_loop
-    if remembers and not found.wrong_equation:
-        stale = setup.simulator.call(stale_quantity)
+    if remembers(setup.scheme) and not found.wrong_equation:
+        stale = stale_quantity(setup)
         detail = "the law or the time, over a call of many steps"
         claims.append(
             Measurement("stale quantities", Estimate.exact(bool(stale)), None, 0, detail, stale)
         )
     claims += _stage_time_claim(setup) if not found.wrong_equation else []
-    if order and remembers and not found.wrong_equation:
+    if order and remembers(setup.scheme) and not found.wrong_equation:
         claims.append(
             Measurement(
                 f"error of the noise after {_AGE} steps",
@@ -143,7 +142,8 @@ def _precision_remarks(setup: Setup, found: LocalError) -> list[str]:
 
 def _variance_claims(setup: Setup) -> list[Measurement]:
     copies = setup.sizes.particles(_COPIES * PARTICLES) // PARTICLES
-    ratios = setup.simulator.call(_variance_ratios, 32 * 2**setup.doublings, copies)
+    rows = _ROWS // 8 if local_error(setup).wrong_equation and not setup.doublings else _ROWS
+    ratios = setup.simulator.call(_variance_ratios, 32 * 2**setup.doublings, rows, copies)
     is_multistep = "memory" in setup.scheme.extras
     each, together = ratios[:, :-1], ratios[:, -1]
     worst = each.mean(axis=0)[abs(each.mean(axis=0) - 1).argmax()]
@@ -168,8 +168,10 @@ def _variance_claims(setup: Setup) -> list[Measurement]:
     ]
 
 
-def _variance_ratios(model: Model, scheme: Scheme, seed: int, groups: int, copies: int) -> Array:
-    return variance_ratios(Probe(model, scheme, seed + groups, 1.0), groups, _ROWS, copies)
+def _variance_ratios(
+    model: Model, scheme: Scheme, seed: int, groups: int, rows: int, copies: int
+) -> Array:
+    return variance_ratios(Probe(model, scheme, seed + groups, 1.0), groups, rows, copies)
 
 
 def _figure(part: Part, curves: list[Curve]) -> Figure:
