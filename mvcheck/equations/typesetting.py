@@ -19,6 +19,7 @@ from mvcheck.equations.expression import (
 
 _LINES = 6  # a longer system shows its first two components and its last
 _TERMS = 8  # a longer sum or product shows its first three operands and its last
+_PARAMETERS = 16  # of more, the first eight and the last are shown
 _CHARACTERS = 600  # of TeX in one coefficient
 _NESTING = 12  # mathtext runs out of stack some way past 20 levels of brackets
 
@@ -59,7 +60,7 @@ def equation_lines(definition: Definition) -> list[str]:
     lines = [r"\vdots" if k is None else line(k) for k in shown]
     values = [
         f"{_name(pair[0])} = {_number(pair[1])}" if pair else r"\ldots"
-        for pair in _ends(list(definition.parameters.items()), 10, 8)
+        for pair in _ends(list(definition.parameters.items()), _PARAMETERS, 8)
     ]
     return [*lines, *(r",\quad ".join(line) for line in (_remarks(definition), values) if line)]
 

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mvcheck.checks.check import Check
-from mvcheck.checks.hypotheses import well_posed
+from mvcheck.checks.hypotheses import contractive, dissipative, well_posed
 from mvcheck.checks.local_error.claims import local_error
 from mvcheck.checks.one_step.many_steps import stale_quantity
 from mvcheck.checks.setup import Setup
@@ -94,7 +94,8 @@ def _reference_lacks(outside: str, seen: Result) -> str | None:
 
 def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
     """The fault may then lie in the model's truncation or constants."""
-    uses_gap = check.needs and setup.model.definition.constants.lambda1_bar is None
+    is_long = contractive in check.hypotheses or dissipative in check.hypotheses
+    uses_gap = is_long and setup.model.definition.constants.lambda1_bar is None
     if setup.model.definition.truncation is None or uses_gap or well_posed(setup):
         # The author of the model promised nothing that has been disproved.
         return result.updated(verdict="inconclusive", reason=REFERENCE_FAILS)

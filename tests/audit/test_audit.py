@@ -35,7 +35,8 @@ def run(*arguments):
 def test_no_built_in_constant_is_refuted(name):
     model = load_model(name)
     if model.definition.constants == Constants():
-        assert 3 not in model.analysis.hypotheses.refuted
+        # Its cubic interaction needs a fourth moment, where Assumption 3 allows a second.
+        assert (3 in model.analysis.hypotheses.refuted) == (name == "granular")
         return
     searcher = AssumptionSearch(model.definition, model.analysis.scales)
     results = [declared_result(searcher, number) for number in DECLARABLE]

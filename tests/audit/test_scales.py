@@ -8,7 +8,7 @@ from mvcheck import InputError, Model, load_model
 def test_the_papers_examples_are_in_unit_scales(name):
     scales = load_model(name).analysis.scales
     assert scales.time == 1
-    assert not any(scales.centre) and not any(scales.positive)
+    assert not any(scales.centre) and not scales.bounds.bounded.any()
     assert scales.length == pytest.approx([1] * len(scales.length), abs=0.15)
 
 
@@ -66,7 +66,8 @@ def test_an_explosion_leaves_the_scales_finite(build):
     ],
 )
 def test_positivity_is_detected(build, drift, diffusion, initial, positive):
-    assert build(drift, diffusion, initial).analysis.scales.positive == positive
+    bounds = build(drift, diffusion, initial).analysis.scales.bounds
+    assert tuple(low == 0 for low in bounds.low) == positive
 
 
 def test_a_start_outside_the_domain_is_refused():

@@ -12,6 +12,15 @@ RATIOS = [
     ("10 times M", "scale[particles]", "scale[usual]", "about 10"),
     ("10 times the steps", "scale[steps]", "scale[usual]", "about 10"),
     ("10 times the systems", "scale[systems]", "scale[usual]", "about 10"),
+    ("a NumPy loop against a step", "well[loop]", "well[step]", "3 at most"),
+    ("a double sum against a step", "well[double sum]", "well[step]", "10 at most"),
+    ("Octave against a step", "well[octave]", "well[step]", "10 at most"),
+    ("the default run against the first release's", "release[first]", "release[this]", "2"),
+    ("the default run against any-equation, on one core", "release[this]", "any_equation", "10"),
+    ("a pass against --fail-fast", "ending[pass]", "ending[fail fast]", "5"),
+    ("a pass against a failure", "ending[pass]", "ending[failure]", "1"),
+    ("randomised consistency", "consistency[randomised]", "consistency[plain]", "2 at most"),
+    ("40 components against 4", "components[40]", "components[4]", "15 at most"),
 ]
 
 

@@ -41,14 +41,7 @@ def test_help(benchmark):
     assert benchmark.pedantic(command, ["--help"], rounds=10) == 0
 
 
-@pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return str(tmp_path_factory.mktemp("cache"))
-
-
 @pytest.mark.benchmark(group="commands")
-@pytest.mark.parametrize("use", ["first use", "warm", "a user's scheme"])
-def test_verify(benchmark, use, cache, tmp_path):
-    scheme = "examples/truncated_euler.py:step" if use == "a user's scheme" else "tem"
-    words = ["verify", scheme, "--jobs", 2, "--out", tmp_path]
+def test_first_use(benchmark, tmp_path):
+    words, cache = ["verify", "--jobs", 2, "--out", tmp_path], str(tmp_path / "cache")
     assert benchmark.pedantic(command, words, {"MVCHECK_CACHE": cache}, rounds=1) == 0

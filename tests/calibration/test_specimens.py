@@ -12,13 +12,14 @@ from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.schemes import tem
 from mvcheck.schemes.loading import load_scheme
 
-# Particles, spread of the start, step and number of steps: usual, crowded, far, fine, long.
+# Particles, spread of the start, step and number of steps: usual, crowded, far, fine, long, lone.
 TRIALS = [
     (16, 1, 2**-8, 32),
     (1100, 1, 2**-8, 2),
     (16, 1000, 2**-8, 2),
     (16, 1, 2**-22, 8),
     (4, 1, 2**-8, 2100),
+    (1, 3, 2**-6, 600),
 ]
 
 
@@ -35,7 +36,8 @@ def run(step, name, particles, spread, dt, steps):
     shape = x.shape
     with np.errstate(all="ignore"):
         for _ in range(steps):
-            x = scheme.step(model, x, dt, rng.normal(0, dt**0.5, shape), **extras)
+            dw = rng.normal(0, dt**0.5, (2, particles, model.noise_dimension))
+            x = scheme.step(model, x, dt, dw, **extras)
     assert x.shape == shape
     return x.copy()
 

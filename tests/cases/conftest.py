@@ -6,6 +6,7 @@ from mvcheck.calibration.specimens import specimen_model
 # drift, diffusion, initial, and further lines
 EQUATIONS = {
     "granular-media": ('"-x^3/4 - E[(x - x\')^3]"', '"x"', '"normal(3, 3)"', ""),
+    "quartic": ('"-1.3*x^3 + 0.1*(E[x] - x)"', "2.3", '"normal(0, 0.5)"', ""),
     "cir-low": ('"0.1*(0.1 - x)"', '"0.5*sqrt(max(x, 0))"', "0.01", ""),
     "cir-feller": ('"2*(0.1 - x)"', '"0.5*sqrt(x)"', "0.1", 'positive = ["x"]'),
     "growth": ('"3*x"', '"x"', "1", ""),

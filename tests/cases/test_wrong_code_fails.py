@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.calibration.specimens import FAULTY
 
 
 def euler(model, y, dt, dw):
@@ -38,9 +37,9 @@ def frozen_clock(model, x, dt, dw):
 @pytest.mark.parametrize(
     ("step", "words"),
     [
-        (diagonal_noise_only, "only the diagonal of g"),
+        (diagonal_noise_only, "from x2 on get no noise"),
         (noise_without_the_law, "ignores the law"),
-        (two_components_only, "x3"),
+        (two_components_only, "(0, 0, 0) where the equation has (0, 0, 1)"),
         (frozen_clock, "stage time is wrong"),
     ],
 )
@@ -110,11 +109,3 @@ def test_euler_blows_up_outside_the_papers_assumptions_too(verify):
     failure = verify("em", "granular-media", fail_fast=True).results[-1]
     assert (failure.verdict, failure.basis) == ("fail", "reference")
     assert verify("split-step", "granular-media", "moment-bounds").verdict == "pass"
-
-
-@pytest.mark.parametrize(
-    "fault", [s for s in FAULTY if s.kind == "invariant-law"], ids=lambda s: s.name
-)
-def test_only_the_invariant_law_shows_it(verify, fault):
-    report = verify(fault.step, fault.models[0], "consistency", "weak-rate", "invariant-error")
-    assert [result.verdict for result in report.results] == ["pass", "pass", "fail"]

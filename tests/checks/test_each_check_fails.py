@@ -51,7 +51,7 @@ CASES = [
     ("m-independence", error_grows_with_m, "linear", "growth of the error with M"),
     ("weak-rate", tem_with(drift=1.1), "linear", "weak order"),
     ("chaos", "shared-noise", "cubic-2d", "order in M"),
-    ("uniform-moments", "tem", "conserved-mean", "growth of E|Y|^2"),
+    ("uniform-moments", "tem", "conserved-mean", "growth of E|Y|"),
     ("stability", never_quite_rests, "quadratic", "decay rate"),
     ("contraction", tem_with(drift=0.3), "quadratic", "decay rate"),
     ("contraction", "tem", "conserved-mean", "decay rate"),
@@ -60,7 +60,8 @@ CASES = [
     ("ergodic-rate", tem_with(drift=0.2), "linear", "rate from"),
     ("uniform-chaos", "tem", "conserved-mean", "growth of"),
     ("uniform-rate", ages, "quadratic", "growth of"),
-    ("invariant-error", tem_with(noise=1.3), "arctan", "W2 distance"),
+    ("invariant-error", tem_with(noise=1.5), "cubic-2d", "W2 distance"),
+    ("invariant-error", tem_with(noise=1.3), "arctan", "order of the invariant law's bias"),
     ("em-blowup", keeps_growing, "quadratic", "the scheme's growth"),
 ]
 

@@ -69,9 +69,10 @@ def test_a_scheme_may_refuse_a_model(judge, scheme, model, why):
 
 
 def test_quadratic_nd_as_printed_does_not_pass():
-    report = mvcheck.verify("tem", [mvcheck.load_model("quadratic-nd", {"d": 6, "printed": 1})])
-    assert report.verdict == "inconclusive"
-    (rate,) = [result for result in report.results if result.check == "strong-rate"]
+    model = mvcheck.load_model("quadratic-nd", {"d": 6, "printed": 1})
+    (rate,) = mvcheck.verify("tem", model, "strong-rate").results
+    assert rate.verdict == "inconclusive"
+    assert "--horizon" in rate.settle
     assert "reference has not itself converged" in rate.reason
 
 

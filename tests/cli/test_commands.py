@@ -69,7 +69,7 @@ def test_a_scheme_in_a_package(run, tmp_path):
     [
         ("verify temm", "Did you mean 'tem'? Choose from: tem, em, tamed"),
         ("verify --model cubic", "Choose from: arctan"),
-        ("verify --check rate", "Choose from: consistency"),
+        ("verify --check rate", "Choose from: any-equation"),
         ("verify --profile fast", "Choose from: quick, standard, paper"),
         ("verify absent.py:step", "There is no scheme file"),
         ("verify broken.py:step", "does not import: ModuleNotFoundError"),
@@ -155,11 +155,11 @@ def test_compare(run, tmp_path):
 
 
 def test_a_slice_of_the_calibration(run, tmp_path):
-    names = "milstein shared-noise systems-pooled graded-noise"
+    names = "em shared-noise systems-pooled graded-noise"
     assert run(f"calibrate {names} --runs 1 --seeds 1")[0] == 0
     rates, matrix, *_, slips = stored(tmp_path / "reports/latest")["tables"]
     assert [row[1:3] for row in rates["rows"]] == [[0, 1], [0, 2], [0, 1]]
-    assert [row[2] for row in matrix["rows"]] == ["F", "F"]
+    assert [row[matrix["columns"].index("consistency")] for row in matrix["rows"]] == ["F", "F"]
     assert slips["rows"][0][2] <= 0.01
 
 
@@ -184,7 +184,8 @@ def step(model, x, dt, dw):
 def test_ctrl_c_keeps_what_is_done_and_resume_goes_on(run, tmp_path, jobs):
     (tmp_path / "slow.py").write_text(STALLING)
     (tmp_path / "stall").touch()
-    line = "verify slow.py:step --model linear --check m-independence --check exchangeability"
+    line = "verify slow.py:step --model linear --check m-independence --check consistency"
+    line += " --fail-fast"  # so that consistency is done before anything stalls
     process = subprocess.Popen([sys.executable, "-m", "mvcheck", *line.split(), f"--jobs={jobs}"])
     while process.poll() is None and not (tmp_path / "stalled").exists():
         time.sleep(0.1)
@@ -192,7 +193,7 @@ def test_ctrl_c_keeps_what_is_done_and_resume_goes_on(run, tmp_path, jobs):
     assert process.wait(timeout=120) == 130
     partial = stored(tmp_path / "reports/latest")
     assert (partial["complete"], partial["verdict"]) == (False, "inconclusive")
-    assert len(partial["results"]) in ((1,) if jobs == 1 else (0, 1))
+    assert len(partial["results"]) == 1
 
     (tmp_path / "stall").unlink()
     status, output = run(f"{line} --resume --seed 1")

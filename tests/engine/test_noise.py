@@ -2,12 +2,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from mvcheck import load_model
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.normals import box_muller
 from mvcheck.engine.sfc64 import LANES, draw_words, seeded_state
 
 # Each statistic below is held to 5.5 standard errors: a chance of 4e-8 of a false failure.
 Z = 5.5
+
+SCALAR = load_model("linear")
 
 
 def test_every_lane_gives_the_bits_of_numpys_sfc64():
@@ -34,7 +37,7 @@ def test_the_transform_is_box_and_mullers_to_rounding():
 
 
 def test_tails_moments_and_independence_on_1e8_draws():
-    path = Streams(0, "test", range(4)).brownian(1024, 1.0)
+    path = Streams(0, "test", range(4)).brownian(SCALAR, 1024, 1.0)
     edges = np.array([1, 2, 3, 4, 4.5, 5])
     beyond, powers, products, count = np.zeros((2, len(edges))), np.zeros(4), {}, 0
     neighbours = {
@@ -67,15 +70,15 @@ def test_tails_moments_and_independence_on_1e8_draws():
 
 @pytest.mark.parametrize("width", [1, 31, 32, 1000, 1025])
 def test_a_systems_stream_does_not_depend_on_its_company_or_the_blocks(width):
-    whole = Streams(3, "test", range(4)).brownian(width, 0.25).take(6)
-    alone = Streams(3, "test", range(2, 3)).brownian(width, 0.25)
+    whole = Streams(3, "test", range(4)).brownian(SCALAR, width, 0.25).take(6)
+    alone = Streams(3, "test", range(2, 3)).brownian(SCALAR, width, 0.25)
     assert (np.concatenate([alone.take(1), alone.take(5)], axis=1) == whole[2:3]).all()
     assert len(np.unique(whole)) == whole.size
 
 
 def test_seeds_and_labels_give_different_streams():
     draws = [
-        Streams(seed, label, range(1)).brownian(8, 1.0).take(1)
+        Streams(seed, label, range(1)).brownian(SCALAR, 8, 1.0).take(1)
         for seed, label in [(0, "a"), (1, "a"), (0, "b")]
     ]
     assert len(np.unique(draws)) == 24

@@ -130,7 +130,7 @@ def test_a_scheme_that_cannot_be_pickled_still_runs(monkeypatch):
         ({"dt": 1e-300}, "too small"),
         ({"particles": 0}, "particles must be a whole number"),
         ({"seed": -1}, "seed must be a whole number"),
-        ({"jobs": 0}, "jobs must be a whole number"),
+        ({"jobs": -1}, "jobs must be a whole number"),
         ({"record": [2.0]}, "from 0 to the horizon"),
         ({"record": "some"}, "record must be"),
         ({"initial": np.zeros((2, 5, 3))}, "initial has the shape"),

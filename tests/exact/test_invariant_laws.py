@@ -8,13 +8,14 @@ from mvcheck import Model, load_model
 from mvcheck.analysis.exact.invariant import invariant_marginals
 from mvcheck.analysis.scales import Scales
 from mvcheck.equations.reading.model_file import ModelFile
+from mvcheck.equations.walls import Walls
 
-UNIT = Scales(1.0, (0.0,), (1.0,), (False,))
+UNIT = Scales(1.0, (0.0,), (1.0,), Walls.nowhere(1))
 
 
 def scalar_law(drift, diffusion, centre=0.0, length=1.0, positive=False):
     text = f'state = "x"\ndrift = "{drift}"\ndiffusion = {diffusion!r}\ninitial = 1'
-    scales = Scales(1.0, (centre,), (length,), (positive,))
+    scales = Scales(1.0, (centre,), (length,), Walls((0.0 if positive else -np.inf,), (np.inf,)))
     return invariant_marginals(ModelFile(text, "m").define({}), scales)[0]
 
 

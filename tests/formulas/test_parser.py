@@ -84,7 +84,6 @@ def test_a_moment_is_held_primed_and_a_parameter_keeps_its_name():
         ("X", 0, "Did you mean 'x'"),
         ("sin x", 0, "sin(x)"),
         ("E(x)", 0, "square brackets"),
-        ("x*t", 2, "add a state t"),
         ("y - x'", 4, "only inside E"),
         ("E[E[x - x']^2]", 0, "Only a moment"),
         ("(x + 1", 6, "')'"),

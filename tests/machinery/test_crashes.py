@@ -44,7 +44,7 @@ def test_a_killed_run_resumes_unless_an_imported_module_has_changed(folder):
     (stall := folder.path / "stall").touch()
     line = "while x.shape[-2] == 2048 and os.path.exists('stall'): time.sleep(0.1)"
     words = f"verify {folder.scheme(line, imports='helper, os, time')} --model linear --jobs 2"
-    words += " --check exchangeability --check m-independence --sizes usual"
+    words += " --check consistency --check m-independence --sizes usual --fail-fast"
     process = subprocess.Popen(folder.line(words), cwd=folder.path)
     while not ((folder.path / "out/report.json").exists() and folder.report["results"]):
         assert process.poll() is None

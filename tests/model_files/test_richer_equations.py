@@ -95,7 +95,7 @@ def test_the_fused_loop_takes_the_steps_of_the_function(load, drift, more, parti
 def test_a_scheme_that_leaves_an_interval_is_told_where():
     (result,) = mvcheck.verify(
         lambda model, x, dt, dw: x + model.drift(x) * dt + model.noise(x, dw),
-        "wright-fisher",
+        mvcheck.load_model("wright-fisher", {"a": 0.1, "b": 0.1, "k": 0}),
         "exit-probability",
         jobs=0,
     ).results
@@ -123,7 +123,7 @@ def test_a_model_of_callables_can_be_named_by_its_file(tmp_path):
         ({"more": "jumps = 1"}, "(?i)jumps"),
         ({"more": "hurst = 0.3"}, "(?i)fractional"),
         ({"drift": "x(t - 1)"}, "(?i)delay"),
-        ({"drift": "0 < x < 1"}, r"\^"),
+        ({"drift": "0 < x <"}, r"\^"),
         ({"more": "domain.x = [1, 2]"}, "leaves this interval"),
         ({"more": "domain.x = [2, 0]"}, "low end first"),
         ({"more": "domain.y = [0, 1]"}, "Unknown state"),

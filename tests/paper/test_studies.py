@@ -46,7 +46,7 @@ def test_a_step_that_is_too_coarse_misses_the_invariant_law(make_setup):
     size = Size(500, 64, (2**-1,), horizon=10, reference=2**-6)
     setup = make_setup({"fine-step": size, "long-run": replace(size, reference=None)})
     claims = judge(STUDIES["fine-step"], setup, ALPHA).claims
-    assert [claim.verdict for claim in claims] == ["fail", "fail"]
+    assert [claim.verdict for claim in claims] == ["fail"] * 3
 
 
 @pytest.mark.parametrize(("power", "verdict"), [(-0.5, "fail"), (0, "pass"), (0.5, "fail")])

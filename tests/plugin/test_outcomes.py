@@ -18,7 +18,8 @@ def test_scheme(check):
 def test_there_is_a_test_for_each_check_and_model(project):
     project.decorate("step")
     models = ("quadratic", "cubic-2d", "arctan")
-    assert project.ids() == [f"{check}-{model}" for model in models for check in CHECK_IDS]
+    on_models = [f"{check}-{model}" for model in models for check in CHECK_IDS[1:]]
+    assert project.ids() == ["any-equation-generated", *on_models]
     assert project.ids("-k", "strong and cubic") == ["strong-rate-cubic-2d"]
     assert project.ids("-k", "em-blowup-arctan") == ["em-blowup-arctan"]
     assert project.ids("-m", "not mvcheck") == []

@@ -93,7 +93,7 @@ def test_a_bad_table_is_refused(project, table, message):
     [
         ("--mvcheck-profile=quik", "Did you mean 'quick'"),
         ("--mvcheck-seed=-1", "0 or more"),
-        ("--mvcheck-jobs=0", "1 or more"),
+        ("--mvcheck-jobs=-1", "0 or more"),
         ("--mvcheck-report=", "needs a folder"),
         ("--mvcheck-report=pyproject.toml/out", "Cannot create the folder"),
     ],

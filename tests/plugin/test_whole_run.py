@@ -23,7 +23,7 @@ def test_the_budget_covers_all_tests_and_the_repeat_line_repeats_exactly(project
     [result] = project.report()["results"]
     assert any(claim["interval"][0] < claim["interval"][1] for claim in result["claims"])
     words = shlex.split(result["repeat"])
-    assert float(words[words.index("--false-alarm") + 1]) / 64 == pytest.approx(0.001 / (2 * 57))
+    assert float(words[words.index("--false-alarm") + 1]) / 64 == pytest.approx(0.001 / (2 * 58))
     assert CliRunner().invoke(app, [*words[1:], "--jobs=1", "--out=again"]).exit_code == 0
     assert project.report("again")["results"][0]["claims"] == result["claims"]
 
@@ -79,7 +79,7 @@ def test_stacked_decorators_seeds_and_variants_of_a_model_stay_apart(project):
     report = project.report()
     assert len(set(outcomes(report))) == len(set(project.ids())) == 5
     assert {m["name"] for m in report["models"]} == {"quadratic-nd (d=1)", "quadratic-nd (d=2)"}
-    assert "differ in profile or seed" in report["notes"][0]
+    assert "differ in profile, seed or horizon" in report["notes"][0]
 
 
 @pytest.mark.parametrize(

@@ -93,7 +93,8 @@ def test_another_release_on_another_machine_saved_by_another_editor(baseline, tm
 def test_a_report_of_schema_1_opens_whole_and_still_gates():
     """The stored file is never to be regenerated: it stands for what users have kept."""
     path = Path(__file__).with_name("schema-1.json")
-    assert load_report(path).model_dump(mode="json", by_alias=True) == json.loads(path.read_text())
+    read = load_report(path).model_dump(mode="json", by_alias=True, exclude_unset=True)
+    assert read == json.loads(path.read_text())
     report = mvcheck.verify("tem", baseline=path)
     assert report.verdict == "pass"
     assert report.baseline.changes[0].ratio.estimate == pytest.approx(1, abs=1e-6)

@@ -34,7 +34,7 @@ def test_expected_failures():
 def test_a_check_outside_its_hypotheses_is_skipped_unless_named():
     results = {r.check: r for r in mvcheck.verify("tem", ["conserved-mean"]).results}
     assert results["contraction"].verdict == "skipped"
-    assert "needs Assumption 7" in results["contraction"].reason
+    assert "outside the paper's Assumption 7" in results["contraction"].reason
     (named,) = mvcheck.verify("tem", ["cubic-2d"], ["stability"]).results
     assert named.verdict == "fail"
     assert "Run because it was named" in named.notes[-1]

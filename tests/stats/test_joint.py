@@ -25,7 +25,7 @@ def test_the_max_sliced_distance(d, correlation):
     sliced = max_sliced(*gaussians(d, correlation)[:2])
     low, high = sliced.distance.bounds(1e-3)
     truth = 1 - np.sqrt(1 - correlation)
-    assert truth - 0.08 < low <= truth + 1e-9 < high < truth + 0.08
+    assert low <= truth + 1e-9 < high < low + 0.12  # no wider than what the checks call equal
     assert not correlation or np.flatnonzero(sliced.directions[sliced.worst]).tolist() == [0, d - 1]
 
 

@@ -26,9 +26,8 @@ _HALVINGS, _REFERENCE = (3, 4, 5), (5, 6, 7)
 _EXTRAPOLATION = np.array([1, -6, 8]) / 3  # Richardson's, which removes the terms in dt and dt^2
 _RECORDS = 96
 _RESOLVED = 5.0  # standard errors
-_SHARE = (
-    0.5  # of the order that is claimed: these steps are long, and a tamed scheme is short of it
-)
+_CLOSER_LOOK = 16  # times the systems: a bias that falls fourfold is then resolved as well again
+_SHARE = 0.5  # of the claimed order: these steps are long, and a tamed scheme falls short of it
 _SLOWEST = 2.0  # units of time: a slower model would take too long
 
 
@@ -46,7 +45,8 @@ class _TimeAverages:
 
 
 def bias_orders(setup: Setup) -> list[Order]:
-    found, steps = mixing(setup), [setup.unrefined.step(k) for k in _HALVINGS]
+    # A larger profile adds systems, but keeps these steps: at finer ones no bias would show.
+    found, steps = mixing(setup), [setup.time / 2**k for k in _HALVINGS]
     is_suited = setup.model.noise_kind == "additive" and setup.strong_order and found.laws == "one"
     if not is_suited or found.relaxation > _SLOWEST * setup.time or setup.sizes.merge > 1:
         return []
@@ -56,7 +56,7 @@ def bias_orders(setup: Setup) -> list[Order]:
         return []
     finer = 4**setup.refinements
     runs = [Run(dt / finer) for dt in steps]
-    runs += [Run(setup.step(k), "tem") for k in _REFERENCE]
+    runs += [Run(setup.time / 2**k / finer, "tem") for k in _REFERENCE]
     first = math.ceil(found.burn_in / 2 / steps[0])
     times = tuple(steps[0] * (first + k) for k in range(_RECORDS))
     summary = _TimeAverages(setup.scales.of_coordinates(setup.scales.length))
@@ -64,16 +64,24 @@ def bias_orders(setup: Setup) -> list[Order]:
     return [(Experiment("bias", particles, tuple(runs), times, summary), systems)]
 
 
+def _biases(setup: Setup, experiment: Experiment, systems: int) -> tuple[Array, Array]:
+    """(systems, steps, moments), and for each step whether it stands clear of sampling."""
+    (sample,) = setup.observe((experiment, systems))
+    own, theirs = np.split(sample.values, [len(_HALVINGS)], axis=1)
+    gaps = own - (_EXTRAPOLATION @ theirs)[:, None]
+    errors = np.sqrt(gaps.var(axis=0, ddof=1).sum(axis=1) / len(gaps))
+    return gaps, np.linalg.norm(gaps.mean(axis=0), axis=1) > _RESOLVED * errors + setup.negligible
+
+
 def bias_claims(setup: Setup) -> tuple[list[Measurement], list[Figure]]:
     """None unless two successive steps have a bias that stands clear of sampling."""
     if not (orders := bias_orders(setup)):
         return [], []
-    (sample,) = setup.observe(*orders)
-    steps = [run.dt for run in orders[0][0].runs[: len(_HALVINGS)]]
-    own, theirs = np.split(sample.values, [len(steps)], axis=1)
-    gaps = own - (_EXTRAPOLATION @ theirs)[:, None]
-    errors = np.sqrt(gaps.var(axis=0, ddof=1).sum(axis=1) / len(gaps))
-    clear = np.linalg.norm(gaps.mean(axis=0), axis=1) > _RESOLVED * errors + setup.negligible
+    ((experiment, systems),) = orders
+    steps = [run.dt for run in experiment.runs[: len(_HALVINGS)]]
+    gaps, clear = _biases(setup, experiment, systems)
+    if clear[0] and not clear[1]:
+        gaps, clear = _biases(setup, experiment, _CLOSER_LOOK * systems)
     pairs = [k for k in range(len(steps) - 1) if clear[k] and clear[k + 1]]
     if not pairs:
         return [], []

@@ -40,10 +40,14 @@ function answer_requests(name, extras)
       printf("\nmvcheck result %d %d %s\n", numel(x), mvcheck_used, merge(isa(x, "single"), "float32", ""));
       fwrite(stdout, full(x).', "double");
     catch failure
-      printf("\nmvcheck error %s%s\n", strrep(failure.message, "\n", " "), place_of(failure));
+      printf("\nmvcheck error %s%s\n", message_of(failure), place_of(failure));
     end
     fflush(stdout);
   end
+end
+
+function message = message_of(failure)
+  message = regexprep(failure.message, {"\n", ' near line \d+, column \d+'}, {" ", ""});
 end
 
 function place = place_of(failure)

@@ -1,0 +1,126 @@
+"""The time to a verdict: for loops, other languages, failures and many components."""
+
+import io
+import subprocess
+import sys
+import tarfile
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+import mvcheck
+
+ROOT = Path(__file__).parents[2]
+SOLVERS = ROOT / "examples" / "solvers"
+WELL = SOLVERS / "well.toml"
+FIRST_RELEASE = "f6bdfd4"
+HERE = Path(__file__)
+pytestmark = pytest.mark.benchmark(group="verdicts")
+
+
+def well_step(model, x, dt, dw):
+    drift = -2 * x + np.sin(x) + 0.5 * x.mean(axis=-2, keepdims=True)
+    return x + drift * dt + 0.5 * np.sqrt(1 + x**2) * dw
+
+
+@mvcheck.solver(layout="(M,)")
+def well_double_sum(x, dt, steps):
+    for _ in range(steps):
+        pull = (x[None, :] - x[:, None]).sum(axis=1) / len(x)
+        noise = 0.5 * np.sqrt((1 + x**2) * dt) * np.random.randn(len(x))
+        x = x + (-1.5 * x + np.sin(x) + 0.5 * pull) * dt + noise
+    return x
+
+
+def tem(model, x, dt, dw):
+    y = model.truncate(x, dt)
+    return y + model.drift(y) * dt + model.noise(y, dw)
+
+
+def slip(model, x, dt, dw):
+    return tem(model, x, 1.02 * dt, dw)
+
+
+def two_bridged_halves(model, x, dt, dw, rng):
+    first = dw / 2 + np.sqrt(dt) / 2 * rng.normal(size=dw.shape)
+    return tem(model, tem(model, x, dt / 2, first), dt / 2, dw - first)
+
+
+def verify(words, folder):
+    """The exit status, and the peak memory in MB of the command and its workers together."""
+    line = [sys.executable, "-m", "mvcheck", "verify", *map(str, words), "--out", "out"]
+    process, peak = psutil.Popen(line, cwd=folder, stdout=subprocess.DEVNULL), 0
+    while process.poll() is None:
+        try:
+            family = [process, *process.children(recursive=True)]
+            peak = max(peak, sum(member.memory_info().rss for member in family))
+            process.wait(0.25)
+        except psutil.Error:
+            continue
+    return process.returncode, round(peak / 1e6)
+
+
+def timed(benchmark, words, folder, models=()):
+    """With the models' compiled code in the cache."""
+    for model in models:
+        verify(["tem", *model, "--check", "consistency", "--check", "weak-rate"], folder)
+    status, benchmark.extra_info["peak MB"] = benchmark.pedantic(verify, [words, folder], rounds=1)
+    return status
+
+
+CODES = {
+    "step": f"{HERE}:well_step",
+    "loop": SOLVERS / "my_script.py",
+    "double sum": f"{HERE}:well_double_sum",
+    "octave": SOLVERS / "solve.m",
+}
+
+
+@pytest.mark.parametrize("code", CODES)
+def test_well(benchmark, code, tmp_path):
+    model = ["--model", WELL]
+    assert timed(benchmark, [CODES[code], *model], tmp_path, [model] * (code == "step")) == 0
+
+
+ENDINGS = {"pass": ("tem", 0), "failure": ("slip", 1), "fail fast": ("slip", 1)}
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_ending(benchmark, ending, tmp_path):
+    (name, status), model = ENDINGS[ending], ["--model", "cubic-2d"]
+    words = [f"{HERE}:{name}", *model, *["--fail-fast"] * (ending == "fail fast")]
+    assert timed(benchmark, words, tmp_path, [model] * (ending == "pass")) == status
+
+
+@pytest.mark.parametrize("step", [tem, two_bridged_halves], ids=["plain", "randomised"])
+def test_consistency(benchmark, step):
+    arguments = [step, "cubic-2d", "consistency"], {"jobs": 0}
+    assert benchmark.pedantic(mvcheck.verify, *arguments, rounds=3, warmup_rounds=1)
+
+
+@pytest.mark.parametrize("d", [4, 40])
+def test_components(benchmark, d, tmp_path):
+    (tmp_path / "chain.toml").write_text(
+        f'components = {d}\nstate = "x"\ndrift = "-2*x[i] - x[i]^3 + E[x[i]]/2"\n'
+        'diffusion = "1 + x[i]/4"\ninitial = "normal(0, 1)"'
+    )
+    model = ["--model", "chain.toml"]
+    assert timed(benchmark, ["tem", *model], tmp_path, [model]) == 0
+
+
+@pytest.mark.parametrize("release", ["first", "this"])
+def test_release(benchmark, release, tmp_path):
+    """Python finds a package in the working directory before the installed one."""
+    if release == "first":
+        archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], capture_output=True)
+        if archive.returncode:
+            pytest.skip("needs the project's git history")
+        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(tmp_path, filter="data")
+    assert timed(benchmark, [], tmp_path, [[]]) == 0
+
+
+def test_any_equation(benchmark):
+    arguments = ["tem", None, "any-equation"], {"jobs": 0}
+    assert benchmark.pedantic(mvcheck.verify, *arguments, rounds=3, warmup_rounds=1)
