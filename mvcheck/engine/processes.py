@@ -12,7 +12,7 @@ import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import psutil
@@ -25,6 +25,8 @@ from mvcheck.schemes import imported, watch
 
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ENVIRONMENT["MPLBACKEND"] = "agg"  # no window may wait for someone to close it
+# loky takes growth of 300 MB for a leak, and would restart a worker that has imported torch.
+_ENVIRONMENT["LOKY_MAX_MEMORY_LEAK_SIZE"] = "4e9"
 _IDLE_SECONDS = 60  # a process outlives its run by this long, so that the next run finds it warm
 _POLL_SECONDS = 0.2
 _ATTEMPTS = 2
@@ -111,6 +113,7 @@ class Processes(Workers):
         self.capacity, self._timeout = jobs, timeout
         self._slots: list[_Process | None] = [None] * jobs
         self._waiting: queue.SimpleQueue = queue.SimpleQueue()
+        self._gates = [threading.Lock() for _ in range(jobs)]
         self._feeders: list[threading.Thread] = []
         self._stuck: set[bytes] = set()  # packages, whose other tasks would only wait as long
 
@@ -146,12 +149,19 @@ class Processes(Workers):
             return future
 
     def _feed(self, slot: int) -> None:
-        while (task := self._waiting.get()) is not None:
-            future, package, call = task
-            try:
-                future.set_result(self._carry_out(slot, package, call))
-            except BaseException as error:
-                future.set_exception(error)
+        """The slot's other feeder may take a task meanwhile only if this one is brief."""
+        while True:
+            with ExitStack() as gate:
+                gate.enter_context(self._gates[slot])
+                if (task := self._waiting.get()) is None:
+                    return
+                future, package, call = task
+                if getattr(call[0], "is_brief", False):
+                    gate.close()
+                try:
+                    future.set_result(self._carry_out(slot, package, call))
+                except BaseException as error:
+                    future.set_exception(error)
 
     def _process(self, slot: int) -> _Process:
         with _changing:

@@ -9,7 +9,7 @@ import numpy as np
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Blowup, Experiment, Run, Sample
 from mvcheck.engine.trial_step import bind_faithfully
-from mvcheck.engine.workers import Pending, TimedOut, WorkerLost, Workers
+from mvcheck.engine.workers import Pending, TimedOut, WorkerLost, Workers, brief
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.schemes.loading import is_builtin
@@ -70,6 +70,7 @@ class Simulator:
         return sample
 
 
+@brief
 def _run(model: Model, scheme: Scheme, seed: int, experiment: Experiment, systems: range) -> Sample:
     return experiment.run(model, scheme, seed, systems)
 

@@ -9,7 +9,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
-from typing import Any
+from typing import Any, TypeVar
 
 from mvcheck.errors import InputError
 
@@ -17,7 +17,14 @@ from mvcheck.errors import InputError
 Pending = Callable[[], Any]
 
 
+Task = TypeVar("Task", bound=Callable[..., Any])
 TIMEOUT = 300.0  # seconds for one call of a user's code
+
+
+def brief(task: Task) -> Task:
+    """Marks a task of bounded size, behind which another may be made to wait."""
+    vars(task)["is_brief"] = True
+    return task
 
 
 class WorkerLost(RuntimeError):

@@ -25,6 +25,7 @@ _LARGEST = (0, 256, 64)
 _MERGE = 8
 _ROUNDS = 1.5  # a run takes about this many times its first rounds
 _ONE_STEP_CALLS = 20_000
+_HEADLINES = ("strong-rate", "moment-bounds", "weak-rate", "invariant-error")  # first on a budget
 
 
 @dataclass(frozen=True)
@@ -99,12 +100,13 @@ def _merged(by_check: dict[str, tuple[Order, ...]]) -> dict[Experiment, int]:
 
 
 def _within(budget: float, choice: Choice, by_check: dict[str, tuple[Order, ...]]) -> Choice:
-    """Checks are taken in the usual order, and each is kept if it still fits."""
+    """Checks are taken by importance, and each is kept if it still fits."""
     assert choice.timing is not None
     left = budget - choice.timing.scheme.seconds(_ONE_STEP_CALLS, 16, 1)
     kept: dict[str, tuple[Order, ...]] = {}
     omitted = {}
-    for name in sorted(by_check, key=urgency):
+    first = [name for name in _HEADLINES if name in by_check]
+    for name in dict.fromkeys([*first, *sorted(by_check, key=urgency)]):
         if _ROUNDS * choice.seconds(_merged({**kept, name: by_check[name]})) <= max(left, 0):
             kept[name] = by_check[name]
         elif by_check[name]:

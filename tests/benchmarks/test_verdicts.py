@@ -117,7 +117,8 @@ def test_release(benchmark, release, tmp_path):
         archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], capture_output=True)
         if archive.returncode:
             pytest.skip("needs the project's git history")
-        tarfile.open(fileobj=io.BytesIO(archive.stdout)).extractall(tmp_path, filter="data")
+        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+            files.extractall(tmp_path, filter="data")
     assert timed(benchmark, [], tmp_path, [[]]) == 0
 
 
