@@ -1,6 +1,7 @@
 """The `mvcheck` command."""
 
 import functools
+import gc
 import os
 import signal
 import sys
@@ -19,7 +20,7 @@ from mvcheck.cli.report import report
 from mvcheck.cli.reproduce import reproduce
 from mvcheck.cli.simulate import simulate
 from mvcheck.cli.verify import verify
-from mvcheck.engine.workers import WorkerLost
+from mvcheck.engine.workers import WorkerLost, collect_seldom
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files import forgive_closed_pipes
 
@@ -86,9 +87,12 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):  # a legacy code page cannot show every name
             stream.reconfigure(errors="backslashreplace")
     forgive_closed_pipes()
+    collect_seldom()
     try:
         app(prog_name="mvcheck")
     except (InputError, SchemeError) as error:
         print(f"Error: {error}", file=sys.stderr)
         is_judged = not isinstance(error.__cause__, WorkerLost)
         sys.exit(2 if isinstance(error, InputError) else 1 if is_judged else _INTERNAL_ERROR)
+    finally:
+        gc.freeze()  # or Python sweeps every imported object several times before it exits

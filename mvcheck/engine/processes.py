@@ -18,7 +18,7 @@ from typing import Any
 import psutil
 
 from mvcheck.engine.pickling import CannotPickle, deliver, pack
-from mvcheck.engine.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers
+from mvcheck.engine.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
 from mvcheck.errors import SchemeError
 from mvcheck.files import forgive_closed_pipes
 from mvcheck.schemes import imported, watch
@@ -263,6 +263,7 @@ def _prepare(record: str) -> None:
 
     threading.Thread(target=follow_parent, daemon=True).start()
     forgive_closed_pipes()
+    collect_seldom()
     imported.serve_as_worker()
     importlib.import_module("mvcheck.engine.simulator")  # before the first task asks for it
     with open(record, "r+b") as file:

@@ -3,6 +3,7 @@
 Users' code never runs on two threads of one local process, as it may keep scratch arrays.
 """
 
+import gc
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
@@ -19,6 +20,7 @@ Pending = Callable[[], Any]
 
 Task = TypeVar("Task", bound=Callable[..., Any])
 TIMEOUT = 300.0  # seconds for one call of a user's code
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 
 
 def brief(task: Task) -> Task:
@@ -118,3 +120,8 @@ class Workers:
 
     def cancel(self) -> None:
         self.cancelled.set()
+
+
+def collect_seldom() -> None:
+    """In a process of our own. At Python's usual pace, the collector slows every import."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

@@ -19,7 +19,8 @@ RATIOS = [
     ("the default run against any-equation, on one core", "release[this]", "any_equation", "10"),
     ("a pass against --fail-fast", "ending[pass]", "ending[fail fast]", "5"),
     ("a pass against a failure", "ending[pass]", "ending[failure]", "1"),
-    ("randomised consistency", "consistency[randomised]", "consistency[plain]", "2 at most"),
+    ("consistency, random batch", "consistency[random batch]", "consistency[plain]", "2 at most"),
+    ("consistency, two halves", "consistency[bridged halves]", "consistency[plain]", "2 at most"),
     ("40 components against 4", "components[40]", "components[4]", "15 at most"),
 ]
 

@@ -94,9 +94,12 @@ def test_ending(benchmark, ending, tmp_path):
     assert timed(benchmark, words, tmp_path, [model] * (ending == "pass")) == status
 
 
-@pytest.mark.parametrize("step", [tem, two_bridged_halves], ids=["plain", "randomised"])
+STEPS = {"plain": tem, "random batch": "random-batch", "bridged halves": two_bridged_halves}
+
+
+@pytest.mark.parametrize("step", STEPS)
 def test_consistency(benchmark, step):
-    arguments = [step, "cubic-2d", "consistency"], {"jobs": 0}
+    arguments = [STEPS[step], "cubic-2d", "consistency"], {"jobs": 0}
     assert benchmark.pedantic(mvcheck.verify, *arguments, rounds=3, warmup_rounds=1)
 
 

@@ -186,7 +186,11 @@ def test_ctrl_c_keeps_what_is_done_and_resume_goes_on(run, tmp_path, jobs):
     (tmp_path / "stall").touch()
     line = "verify slow.py:step --model linear --check m-independence --check consistency"
     line += " --fail-fast"  # so that consistency is done before anything stalls
-    process = subprocess.Popen([sys.executable, "-m", "mvcheck", *line.split(), f"--jobs={jobs}"])
+    process = subprocess.Popen(
+        [sys.executable, "-m", "mvcheck", *line.split(), f"--jobs={jobs}"],
+        # A shell's background job ignores SIGINT, and so would its children.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     while process.poll() is None and not (tmp_path / "stalled").exists():
         time.sleep(0.1)
     process.send_signal(signal.SIGINT)

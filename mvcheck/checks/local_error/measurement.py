@@ -2,7 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from mvcheck.checks.local_error.sampling import (
     MOST_MEAN,
     Bias,
     has_grossly_wrong_variance,
-    lasting_bias,
+    largest_bias,
     noise_mean,
 )
 from mvcheck.checks.local_error.stage_time import wrong_time
@@ -90,7 +90,7 @@ def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
             if (excess := max(abs(mean) - DEVIATIONS * spread, 0.0)) > MOST_MEAN:
                 diagnosis = [_UNCENTRED.format(mean)]
             elif not faults and not wrong_variance:
-                bias = _largest_bias(unit)
+                bias = largest_bias(unit)
                 if bias.size > MOST_BIAS and (miscount := miscounted_steps(unit)):
                     diagnosis = [miscount]
         if unit.is_defined and (order or 0) > 0.5 and not diagnosis:
@@ -108,16 +108,6 @@ def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
             order_tolerance(unit),
             second_order,
         )
-
-
-def _largest_bias(unit: Probe) -> Bias:
-    bias = lasting_bias(unit)
-    # A coefficient's curvature in the law shows best on a wide cloud.
-    wide = Probe(unit.model, unit.scheme, unit.seed, FAR[0])
-    if bias.size <= MOST_BIAS and unit.is_randomised and wide.is_defined:
-        larger = max(bias, lasting_bias(wide), key=lambda found: found.size)
-        return replace(larger, resolution=bias.resolution)
-    return bias
 
 
 def _read(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]] | None:

@@ -1,11 +1,11 @@
 """What only many draws can show of a weak or randomised scheme: a bias, a mean, a variance."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import DEVIATIONS
+from mvcheck.checks.local_error.curves import DEVIATIONS, EXACT
 from mvcheck.checks.local_error.drift_diagnosis import interaction
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.schemes.calling import Overflow
@@ -14,7 +14,8 @@ from mvcheck.stats.distances import covering_directions
 MOST_BIAS = 0.005  # half of the slip of 1 % that must be found
 MOST_MEAN = 1e-3  # of the noise's size: above what the drift's own error adds at the step used
 _DRAWS = (32, 256, 2048, 8192, 32768)
-_USUAL_DRAWS = 2048  # more are taken only if a bias is suspected
+_USUAL_DRAWS, _FEW_DRAWS = 2048, 256  # more are taken only if a bias is suspected
+_WIDE = 3.0  # in the model's lengths
 _UNCANCELLED = 30.0  # a draw that spreads this many times the drift still holds the noise
 _THROUGH_NOISE = (2.0**-9, 2.0**-11)  # steps, short enough for the drift and long enough to see it
 _MILD = 22.0  # the most that f may be, in the model's units, for taming to fade at those steps
@@ -31,7 +32,24 @@ class Bias:
     resolution: float = 0.0  # the least error in the drift's size that would have shown
 
 
-def lasting_bias(probe: Probe) -> Bias:
+def largest_bias(unit: Probe) -> Bias:
+    bias = _lasting_bias(unit, _USUAL_DRAWS)
+    # A coefficient's curvature in the law shows best on a wide cloud.
+    wide = Probe(unit.model, unit.scheme, unit.seed, _WIDE)
+    if bias.size <= MOST_BIAS and unit.is_randomised and wide.is_defined:
+        other = _lasting_bias(wide, _FEW_DRAWS if _is_linear_in_law(wide) else _USUAL_DRAWS)
+        return replace(max(bias, other, key=lambda found: found.size), resolution=bias.resolution)
+    return bias
+
+
+def _is_linear_in_law(probe: Probe) -> bool:
+    """If so, no subsample of the law can bias the drift."""
+    halves = np.array_split(probe.x, 2, axis=1)
+    pooled = sum(half.shape[1] * probe.model.drift(probe.x, law=half) for half in halves)
+    return probe.rms(pooled / probe.x.shape[1] - probe.f) <= EXACT * probe.units[0]
+
+
+def _lasting_bias(probe: Probe, usual_draws: int) -> Bias:
     """Draws until the drift and the interaction are each known to be right, or a bias shows."""
     dt, terms = probe.fine_step(), {"drift": probe.f}
     if probe.rms(pull := interaction(probe)) > 1e-3 * probe.units[0]:
@@ -64,7 +82,7 @@ def lasting_bias(probe: Probe) -> Bias:
                 abs(slip) > max(3 * spread, MOST_BIAS) for slip, spread in factors.values()
             )
             is_resolved = DEVIATIONS * max(spread for _, spread in factors.values()) < MOST_BIAS
-            if not is_suspect and (is_resolved or draws >= _USUAL_DRAWS):
+            if not is_suspect and (is_resolved or draws >= usual_draws):
                 break
     except Overflow:
         return Bias()
