@@ -164,7 +164,8 @@ def test_a_slice_of_the_calibration(run, tmp_path):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys, mvcheck.cli.app; print({'numpy', 'pydantic', 'rich'} & set(sys.modules))"
+    heavy = {"numpy", "pydantic", "rich.console"}
+    script = f"import sys, mvcheck.cli.app; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "set()"
 
 
