@@ -24,9 +24,7 @@ _THEOREM_STANDS = "The theorem stands behind this result: the model meets its as
 _REFERENCE_STANDS = "The reference stands behind this result: it was run on the same experiment."
 _NOT_PURSUED = "The first sizes left it open, and more are no use until `consistency` passes."
 _REFERENCE_WEAK_ORDER = 1.0
-_PATIENCE = (
-    2  # doublings of work, in which the reference must show a property that no theorem gives
-)
+_PATIENCE = 2  # doublings of work in which the reference must show what no theorem gives
 
 
 def judge(

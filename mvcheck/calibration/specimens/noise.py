@@ -7,12 +7,7 @@ from numpy.random import Generator
 
 from mvcheck.arrays import Array
 from mvcheck.calibration.specimen import Shelf
-from mvcheck.calibration.specimens.parts import (
-    EVERY_MODEL,
-    MULTIPLICATIVE,
-    Memory,
-    diagonal,
-)
+from mvcheck.calibration.specimens.parts import EVERY_MODEL, MULTIPLICATIVE, Memory, diagonal
 from mvcheck.models.model import Model
 from mvcheck.schemes import tem
 

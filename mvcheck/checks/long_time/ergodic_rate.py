@@ -5,10 +5,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import banded, guide, over_time
-from mvcheck.checks.hypotheses import (
-    contractive,
-    long_time_notes,
-)
+from mvcheck.checks.hypotheses import contractive, long_time_notes
 from mvcheck.checks.long_time.decay import RATE_TOLERANCE, required_gap
 from mvcheck.checks.long_time.invariant_law import (
     EARLY,

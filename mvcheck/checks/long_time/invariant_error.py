@@ -4,10 +4,7 @@ import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import banded, guide, log_log
-from mvcheck.checks.hypotheses import (
-    contractive,
-    uniform_rate_notes,
-)
+from mvcheck.checks.hypotheses import contractive, uniform_rate_notes
 from mvcheck.checks.long_time.bias import bias_claims, bias_orders
 from mvcheck.checks.long_time.invariant_law import (
     effective_size,
@@ -16,12 +13,7 @@ from mvcheck.checks.long_time.invariant_law import (
     refine_towards_truth,
     refinement_order,
 )
-from mvcheck.checks.long_time.mixing import (
-    long_step,
-    mixing,
-    mixing_notes,
-    reaches_a_law,
-)
+from mvcheck.checks.long_time.mixing import long_step, mixing, mixing_notes, reaches_a_law
 from mvcheck.checks.long_time.sameness import TwoLaws
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_step, show_steps
