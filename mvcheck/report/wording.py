@@ -26,6 +26,7 @@ INCOMPLETE = "This run did not finish. Results are missing, so it cannot count a
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
 NOT_A_PROOF = "A pass is evidence on the models and ranges that were tried, not a proof."
 
+_CAP = re.compile(r"largest=(\d+)")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _UNPRINTABLE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
@@ -57,6 +58,8 @@ def not_checked(report: Report) -> str:
             place = f"{model} ({scheme})" if len(report.schemes) > 1 else model
             places.setdefault(listed(gaps), {})[place] = None
     parts = [f"{gaps} on {listed(where)}" for gaps, where in places.items()]
+    if caps := _CAP.findall(" ".join(result.sizing for result in report.results)):
+        parts.append(f"runs of more than {min(map(int, caps))} particles")
     if omitted := sum(result.sizing == "none" for result in report.results):
         parts.append(f"{counted(omitted, 'check')} that did not fit the budget")
     if any(r.check == "any-equation" and r.verdict == "skipped" for r in report.results):

@@ -21,7 +21,7 @@ def quieter(model, x, dt, dw):
         (GRADED["drift"](0.01).step, "arctan", "times what it should be"),
         (GRADED["interaction"](0.01).step, "arctan", "The interaction is"),
         (without_interaction, "quadratic", "The interaction is missing"),
-        ("stratonovich-heun", "cubic-2d", "solves the Stratonovich equation"),
+        ("stratonovich-heun", "cubic-2d", "a Stratonovich method"),
         ("shared-noise", "arctan", "Particles share their noise"),
         ("private-randomness", "quadratic", "dw is ignored"),
         ("systems-pooled", "cubic-2d", "pools all the independent systems"),

@@ -47,7 +47,7 @@ def test_euler_has_unbounded_moments_on_the_quadratic_model(library):
 def test_heun_is_diagnosed_as_stratonovich(library, model, jobs):
     [result] = mvcheck.verify(stepper(library, "heun"), model, "consistency", jobs=jobs).results
     assert result.verdict == "fail"
-    assert "solves the Stratonovich equation" in result.diagnosis[0]
+    assert "a Stratonovich method" in result.diagnosis[0]
 
 
 def test_heun_is_consistent_where_the_noise_is_additive(library):

@@ -5,8 +5,8 @@ import numpy as np
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import log_log, mean_series
 from mvcheck.checks.finite_time.ladder import Errors, Ladder, order_claim, paths_converge
-from mvcheck.checks.finite_time.replication import replication_claim
 from mvcheck.checks.hypotheses import rate_theorem
+from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_steps
 from mvcheck.stats.intervals import jackknife, pooled
@@ -14,7 +14,7 @@ from mvcheck.stats.verdict import Measurement
 
 # The error must go on falling at every M. That it has the full order is for strong-rate to say.
 _LEAST_ORDER = 0.25
-_MOST, _UNIT = 2048, 512  # particles
+_MOST, _UNIT, _REPEATED = 2048, 512, 5025  # particles
 _GROWTH_TOLERANCE = 0.6  # an error that grew like M^(1/4) would exceed this over 8 times M
 
 
@@ -40,7 +40,7 @@ def measure(setup: Setup) -> Evidence:
         for ladder, values in zip(ladders, setup.run(*orders), strict=True)
     ]
     claims = [_growth_claim(setup, (counts[1], counts[-1]), errors[1], errors[-1])]
-    claims += replication_claim(setup)
+    claims += replication_claim(setup, setup.sizes.particles(_REPEATED))
     claims += [
         order_claim(setup, f"order, M = {m}", error, _LEAST_ORDER)
         for m, error in zip(counts, errors, strict=True)

@@ -99,8 +99,8 @@ def _twice_as_many(probe: Probe) -> Array:
 def _stratonovich(factor: float) -> str:
     if near(factor, 1):
         return (
-            "The drift is off by half of g times its derivative, so this solves the Stratonovich "
-            "equation and not the Itô one."
+            "The drift is off by half of g times its derivative, as when a Stratonovich method, "
+            "such as Heun's, is given Itô's drift. `model.drift` is always Itô's."
         )
     return (
         f"The drift is off by {factor / 2:.3g} of g times its derivative, as when g is taken "

@@ -60,11 +60,12 @@ class Probe:
         size: float,
         particles: int | None = None,
         span: int | None = None,
+        time: float | None = None,
     ) -> None:
-        """`span` is the number of steps that are read as one."""
+        """`span` is the number of steps that are read as one, and `time` when they start."""
         self.scales = model.analysis.scales
         if not model.definition.is_autonomous and scheme.starts_at_any_time:
-            model = model.at(self.scales.time * ((0.61 + 0.17 * math.log(size)) % 1))
+            model = model.at(time or self.scales.time * ((0.61 + 0.17 * math.log(size)) % 1))
         particles = particles or usual_particles(model, scheme)
         self.model, self.scheme, self.seed, self.size = model, scheme, seed, size
         self._rng = np.random.default_rng([seed, particles])

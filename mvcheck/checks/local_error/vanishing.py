@@ -6,6 +6,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
+from mvcheck.notation import listed
 from mvcheck.schemes.scheme import Scheme
 
 STILL = 5e-9  # of the state. Single precision moves it 5 times as much
@@ -40,8 +41,8 @@ def _cause(probe: Probe, move: Array, relative: float) -> str:
         return "The step returns only the increment. It must return the new state."
     if is_it(probe.f):
         return "The drift is not multiplied by dt."
-    if wrapping := _wrapping(probe, move):
-        return wrapping
+    if placing := _wrapping(probe, move) or _clipping(probe, move):
+        return placing
     if relative < 1e-3:
         single = probe.scheme.declaration('precision="float32"')
         return (
@@ -60,6 +61,21 @@ def _cause(probe: Probe, move: Array, relative: float) -> str:
         + ", as a truncation does whose radius does not grow" * (inwards and probe.size > 1)
         + "."
     )
+
+
+def _clipping(probe: Probe, move: Array) -> str | None:
+    """Whether the states near a wall are all put on one value, or on one for each wall."""
+    bounds = probe.scales.bounds
+    for k in np.flatnonzero(np.isfinite(bounds.low) | np.isfinite(bounds.high)):
+        moved = np.abs(move[..., k]) > STILL * probe.scales.length[k]
+        ends = sorted({float(f"{end:.6g}") for end in (probe.x + move)[..., k][moved]})
+        if 0 < len(ends) <= 2:
+            return (
+                f"However small the step, it clips {probe.model.definition.state[k]} at "
+                f"{listed(f'{end:g}' for end in ends)}, inside its interval "
+                f"[{bounds.low[k]:g}, {bounds.high[k]:g}]. The margin must shrink with dt."
+            )
+    return None
 
 
 def _wrapping(probe: Probe, move: Array) -> str | None:

@@ -1,4 +1,4 @@
-"""Inputs that no other experiment has: odd steps and counts, special states, other shapes.
+"""Inputs that no other experiment has: odd steps and counts, special states, late times, shapes.
 
 A scheme may refuse one by raising. It may not answer with NaN or with wrong numbers.
 """
@@ -24,6 +24,8 @@ from mvcheck.stats.verdict import Measurement
 
 _STEPS = (0.01, 0.003, 0.0007, 1 / 30_000, 1.3e-6)  # in the power of ten nearest the model's time
 _COUNTS = (1, 2, 3, 5, 7, 13)
+_LATE = (0.11, 0.19, 0.31, 0.43, 0.59, 0.77, 0.97)  # of the last time, in no common period
+_STIFFER = 30.0  # coefficients that have grown more than this may be tamed at every step tried
 _NEIGHBOURS = 4.0  # a sound error is within this factor of those at the nearest powers of two
 _SLIP = 1e-3  # of the drift or the noise: less than this is not put down to the input
 _NUDGE = 1e-12  # of the state: far below any distance that matters, and far above rounding
@@ -53,10 +55,11 @@ class AwkwardInputs:
         return [note] * any(self.refused)
 
 
-def try_awkward_inputs(model: Model, scheme: Scheme, seed: int) -> AwkwardInputs:
+def try_awkward_inputs(model: Model, scheme: Scheme, seed: int, until: float) -> AwkwardInputs:
+    """Steps start at times up to `until`, unless that is 0."""
     probe, faults, refused = Probe(model, scheme, seed, 1.0), [], []
     with np.errstate(all="ignore"):
-        inputs = list(_inputs(probe)) if probe.is_defined else []
+        inputs = list(_inputs(probe, until)) if probe.is_defined else []
         for name, find_fault in inputs:
             try:
                 if fault := find_fault():
@@ -68,7 +71,7 @@ def try_awkward_inputs(model: Model, scheme: Scheme, seed: int) -> AwkwardInputs
     return AwkwardInputs(len(inputs), faults, refused)
 
 
-def _inputs(probe: Probe) -> Iterator[tuple[str, Callable[[], str | None]]]:
+def _inputs(probe: Probe, until: float) -> Iterator[tuple[str, Callable[[], str | None]]]:
     model, scales = probe.model, probe.scales
     for step in _STEPS:
         dt = float(f"{step * 10.0 ** math.floor(math.log10(2 * scales.time)):.6g}")
@@ -76,6 +79,9 @@ def _inputs(probe: Probe) -> Iterator[tuple[str, Callable[[], str | None]]]:
     for count in sorted({*_COUNTS, min(model.dimension, _COUNTS[-1])}):
         if count > 1 or not model.definition.leaves_self_out:
             yield f"M = {count}", partial(_with_count, probe, count)
+    for share in _LATE if until else ():
+        time = float(f"{share * until:.3g}")
+        yield f"a start at t = {time:g}", partial(_at_late_time, probe, time)
     x, dt = probe.x, scales.time / 256
     origin = np.where(scales.bounds.contain(0 * x[0, 0]), 0.0, x[0, 0])
     special = {
@@ -158,10 +164,31 @@ def _errors(probe: Probe, reading: Reading) -> Array:
     return np.array([probe.rms(reading.drift - probe.f), noise]) / probe.units
 
 
+def _misses_the_equation(probe: Probe) -> bool:
+    order = min(probe.scheme.claims.strong_order or probe.scheme.claims.weak_order, 0.25)
+    return probe.is_defined and is_wrong(probe, order)
+
+
+def _at_late_time(probe: Probe, time: float) -> str | None:
+    late = Probe(probe.model, probe.scheme, probe.seed, probe.size, time=time)
+    if not (np.divide(late.units, probe.units) < _STIFFER).all():
+        return None
+    # A frequency that is typed to eight digits has a larger error by then.
+    is_off = not probe.scheme.claims.strong_order or (
+        _errors(late, late.read(late.fine_step())).max() > _SLIP
+    )
+    if is_off and _misses_the_equation(late):
+        return (
+            f"one step does not solve the equation, though it does at t = {probe.model.time:.2g}. "
+            "Look for a wrong period, or a table that ends. If the equation holds only up to some "
+            "time, give that with --horizon."
+        )
+    return None
+
+
 def _with_count(probe: Probe, count: int) -> str | None:
     few = Probe(probe.model, probe.scheme, probe.seed, probe.size, count)
-    order = min(probe.scheme.claims.strong_order or probe.scheme.claims.weak_order, 0.25)
-    if few.is_defined and is_wrong(few, order):
+    if _misses_the_equation(few):
         return (
             f"one step does not solve the equation, though it does with M = {probe.x.shape[1]}. "
             "If the scheme cannot take this number of particles, have it raise an error."

@@ -12,6 +12,7 @@ from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
+from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_steps
@@ -22,6 +23,9 @@ from mvcheck.stats.intervals import jackknife, largest_mean
 from mvcheck.stats.verdict import Measurement
 
 _AGE = 10_001
+_CROWD = 1005  # particles: one step costs even a double sum little, whatever the run's sizes
+_UNKNOWNS = 2 * _CROWD  # at most, since an implicit solver may factorise a matrix of that size
+_LATE = 16  # horizons, which may be a small part of a period
 _COARSEST_RESOLUTION = 0.25  # of a randomised scheme's drift
 _ROWS, _COPIES = 2048, 16
 _REUSED = (
@@ -71,9 +75,10 @@ def measure(setup: Setup) -> Evidence:
     claims += sampled_claims(found)
     notes = []
     if not found.wrong_equation:
-        awkward = setup.simulator.call(try_awkward_inputs)
+        awkward = setup.simulator.call(try_awkward_inputs, _last_start(setup))
         claims.append(awkward.claim)
         notes += awkward.notes
+        claims += replication_claim(setup, min(_CROWD, _UNKNOWNS // setup.model.dimension))
     resolution = found.bias.resolution if found.bias else 0.0
     if resolution > _SAMPLED:
         sentence = (
@@ -93,6 +98,7 @@ def measure(setup: Setup) -> Evidence:
             "Far from the law, truncation or taming leaves a large error that shrinks with dt."
         )
     remarks = _precision_remarks(setup, found) + [note for note in notes if "random" in note]
+    remarks += _time_remarks(setup) * (not found.wrong_equation)
     parts: list[Part] = ["drift", "noise"] if order else ["drift"]
     return Evidence(
         claims,
@@ -106,6 +112,24 @@ def measure(setup: Setup) -> Evidence:
         diagnosis=found.diagnosis,
         remarks=remarks,
     )
+
+
+def _last_start(setup: Setup) -> float:
+    if setup.model.definition.is_autonomous or not setup.scheme.starts_at_any_time:
+        return 0.0
+    return setup.given_horizon or _LATE * setup.horizon
+
+
+def _time_remarks(setup: Setup) -> list[str]:
+    if setup.model.definition.is_autonomous or setup.given_horizon:
+        return []
+    later = "No later time was tried, since the solver takes no `t0`."
+    if until := _last_start(setup):
+        later = f"Single steps were tried up to t = {until:g}."
+    return [
+        f"The coefficients depend on time, and the runs end at t = {setup.horizon:g}. {later} "
+        "Use --horizon for longer runs."
+    ]
 
 
 def _stage_time_claim(setup: Setup) -> list[Measurement]:
@@ -193,5 +217,6 @@ CHECK = Check(
     statement=r"As $\Delta \to 0$, the mean of one step over $\Delta$ tends to $f(x, \mu)$, and "
     r"the rest of it to $g(x, \mu)\,\Delta B$, at the speed that the claimed order needs.",
     measure=measure,
+    over_horizon=True,
     simulates=False,
 )

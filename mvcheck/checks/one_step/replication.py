@@ -13,15 +13,19 @@ from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 # Odd, unlike every other M in use, so that a last partial block of particles shows.
-_FEW, _MANY = 15, 5025
+_FEW = 15
+_APART = 1e-3  # lengths between repeats, for a solver that ranks by sorting and so breaks ties
 _MOST_EFFECT = 1e-2  # far above an iterative solver's error, and far below one missed particle
 _RANDOMISED = 1e-6  # repeated calls that differ by more than this share of the move
 
 
-def replication_claim(setup: Setup) -> list[Measurement]:
-    """No claim if the scheme is randomised, or cannot take these numbers of particles."""
-    copies = (setup.sizes.particles(_MANY) // _FEW - 1) | 1
-    effect = setup.simulator.call(_effect, copies)
+def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
+    """No claim if the scheme is randomised, or cannot take about so many particles."""
+    copies = max(particles // _FEW - 1, 2) | 1
+    effect = setup.simulator.call(_effect, copies, 0.0)
+    if effect is not None and effect > _MOST_EFFECT:
+        apart = setup.simulator.call(_effect, copies, _APART)
+        effect = effect if apart is None else min(effect, apart)
     if effect is None:
         return []
     return [
@@ -37,12 +41,14 @@ def replication_claim(setup: Setup) -> list[Measurement]:
     ]
 
 
-def _effect(model: Model, scheme: Scheme, seed: int, copies: int) -> float | None:
+def _effect(model: Model, scheme: Scheme, seed: int, copies: int, apart: float) -> float | None:
     rng, time = np.random.default_rng([seed, copies]), model.analysis.scales.time
-    x = model.analysis.scales.place(np.sort(rng.uniform(-1, 2, (2, _FEW, model.dimension)), axis=1))
+    places = np.sort(rng.uniform(-1, 2, (2, _FEW, model.dimension)), axis=1)
+    shifts = np.tile(np.linspace(0, apart, copies), _FEW)[:, None]
+    x, crowd = map(model.analysis.scales.place, (places, places.repeat(copies, axis=1) + shifts))
     dt = max(time * 2.0**-18, Probe(model, scheme, seed, 1.0).fine_step())
     dw = np.sqrt(dt) * model.definition.normals(rng, (2, _FEW))
-    many = x.repeat(copies, axis=1), dt, dw.repeat(copies, axis=1)
+    many = crowd, dt, dw.repeat(copies, axis=1)
     try:
         with np.errstate(all="ignore"):
             few = Caller(scheme, model, rng).finite(x, dt, dw)
@@ -55,7 +61,8 @@ def _effect(model: Model, scheme: Scheme, seed: int, copies: int) -> float | Non
         return None
     # The model itself may see the repeats, as a quantile or an unbiased variance of the law does.
     own = _euler_move(model, *many) - _euler_move(model, x, dt, dw).repeat(copies, axis=1)
-    return float(np.abs((first - few.repeat(copies, axis=1) - own) / length).max() / move)
+    change = first - crowd - (few - x).repeat(copies, axis=1)
+    return float(np.abs((change - own) / length).max() / move)
 
 
 def _euler_move(model: Model, x: Array, dt: float, dw: Array) -> Array:
