@@ -91,22 +91,24 @@ def _claim(
     fall = quotient(coarse, fine).map(lambda ratio: np.log(ratio) / math.log(steps[0] / steps[-1]))
     least = round(order * (1 - setup.tolerance(_ORDER_TOLERANCE)), 6)
     rounding = _ROUNDING + setup.step_error * setup.time / (steps[-1] * setup.length)
-    resolved = own[-1].bounds(STRICT)[0] > rounding
-    if resolved:  # then the slope is smooth in the means, and what the levels share cancels
 
-        def slope(mean: Array) -> float:
-            sizes = np.linalg.norm(mean[:6], axis=1).reshape(2, 3)[: 1 + (order <= 1)].max(axis=0)
-            return fitted_slope([steps[0], steps[-1]], sizes[[0, -1]])
+    def slope(mean: Array, last: int) -> float:
+        sizes = np.linalg.norm(mean[:6], axis=1).reshape(2, 3)[: 1 + (order <= 1)].max(axis=0)
+        return fitted_slope([steps[0], steps[last]], sizes[[0, last]])
 
-        fall = jackknife(gaps, slope)
+    clear = [error.bounds(STRICT)[0] > rounding for error in own]
+    # A first-order error can sink into the noise at the finest step, and still show at the others.
+    last = 1 if order > 1 and not clear[2] and slope(gaps.mean(axis=0), 1) < least else 2
+    if resolved := clear[last]:  # then the slope is smooth, and what the levels share cancels
+        fall = jackknife(gaps, lambda mean: slope(mean, last))
     if resolved or (fine.value > rounding and fall.bounds(STRICT)[0] >= least):
         return Measurement(
             "weak order",
             fall,
             least=least,
             detail="of the means of u, u^2 and cos 2u, where u is x over the size of the law",
-            meaning=f"The weak error falls like dt^{fall.value:.2f}, and is {own[-1].value:.2g} "
-            f"at dt = {show_step(steps[-1])}. The claim is weak order {order:g}.",
+            meaning=f"The weak error falls like dt^{fall.value:.2f}, and is {own[last].value:.2g} "
+            f"at dt = {show_step(steps[last])}. The claim is weak order {order:g}.",
             # At finer steps a first-order error would sink into the noise, and pass for none.
             asymptotic=order <= 1,
         )

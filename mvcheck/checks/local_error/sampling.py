@@ -36,7 +36,7 @@ def largest_bias(unit: Probe) -> Bias:
     bias = _lasting_bias(unit, _USUAL_DRAWS)
     # A coefficient's curvature in the law shows best on a wide cloud.
     wide = Probe(unit.model, unit.scheme, unit.seed, _WIDE)
-    if bias.size <= MOST_BIAS and unit.is_randomised and wide.is_defined:
+    if bias.size <= MOST_BIAS and unit.is_randomised and wide.is_defined and wide.is_sampled:
         other = _lasting_bias(wide, _FEW_DRAWS if _is_linear_in_law(wide) else _USUAL_DRAWS)
         return replace(max(bias, other, key=lambda found: found.size), resolution=bias.resolution)
     return bias
