@@ -68,3 +68,7 @@ def test_a_clip_inside_the_interval_is_named(consistency, model):
     share = model("0.5 - x", "uniform(0.2, 0.8)", "[domain]\nx = [0, 1]")
     clipped = euler(lambda x, t: 0.5 - x, lambda x: x.clip(0.02, 0.98))
     assert "clips x at" in consistency(clipped, share).diagnosis[0]
+
+
+def test_taming_the_noise_by_a_drift_that_holds_m_passes(consistency):
+    assert consistency("balanced", "kalman-sampler").verdict == "pass"

@@ -1,5 +1,7 @@
 """Repeating every particle leaves the law as it was, and so must leave the step as it was."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from mvcheck.arrays import Array
@@ -16,11 +18,12 @@ from mvcheck.stats.verdict import Measurement
 _FEW = 15
 _APART = 1e-3  # lengths between repeats, for a solver that ranks by sorting and so breaks ties
 _MOST_EFFECT = 1e-2  # far above an iterative solver's error, and far below one missed particle
+_UNCHANGED = 1e-6  # of a coefficient: above rounding, and the error of a pair kernel's series
 _RANDOMISED = 1e-6  # repeated calls that differ by more than this share of the move
 
 
 def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
-    """No claim if the scheme is randomised, or cannot take about so many particles."""
+    """No claim if the scheme is randomised or cannot take so many, or if g depends on M."""
     copies = max(particles // _FEW - 1, 2) | 1
     effect = setup.simulator.call(_effect, copies, 0.0)
     if effect is not None and effect > _MOST_EFFECT:
@@ -47,7 +50,11 @@ def _effect(model: Model, scheme: Scheme, seed: int, copies: int, apart: float) 
     shifts = np.tile(np.linspace(0, apart, copies), _FEW)[:, None]
     x, crowd = map(model.analysis.scales.place, (places, places.repeat(copies, axis=1) + shifts))
     dt = max(time * 2.0**-18, Probe(model, scheme, seed, 1.0).fine_step())
+    # A sound step may hold products of the noise with f or g, which then change with them.
+    if _sees_repeats(model.diffusion, x, copies):
+        return None
     dw = np.sqrt(dt) * model.definition.normals(rng, (2, _FEW))
+    dw *= not _sees_repeats(model.drift, x, copies)
     many = crowd, dt, dw.repeat(copies, axis=1)
     try:
         with np.errstate(all="ignore"):
@@ -59,10 +66,15 @@ def _effect(model: Model, scheme: Scheme, seed: int, copies: int, apart: float) 
     move = dt * (np.abs(model.drift(x) / length).mean() + 1 / time)
     if np.abs((first - np.array(again)) / length).max() > _RANDOMISED * move:
         return None
-    # The model itself may see the repeats, as a quantile or an unbiased variance of the law does.
     own = _euler_move(model, *many) - _euler_move(model, x, dt, dw).repeat(copies, axis=1)
     change = first - crowd - (few - x).repeat(copies, axis=1)
     return float(np.abs((change - own) / length).max() / move)
+
+
+def _sees_repeats(coefficient: Callable[[Array], Array], x: Array, copies: int) -> bool:
+    """As one with M, a quantile or an unbiased variance in it does."""
+    few, many = coefficient(x), coefficient(x.repeat(copies, axis=1))[:, ::copies]
+    return bool(np.abs(many - few).max() > _UNCHANGED * np.abs(few).max())
 
 
 def _euler_move(model: Model, x: Array, dt: float, dw: Array) -> Array:
