@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from mvcheck.testing import parametrize_with_checks
     from mvcheck.verification.verify import verify
 
-__version__ = "0.2.0"
+__version__ = "0.2.1"
 __all__ = [
     "InputError",
     "Model",

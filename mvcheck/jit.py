@@ -16,6 +16,7 @@ import numba
 from numba.core import event
 from numba.core.caching import FunctionCache
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 
@@ -41,9 +42,11 @@ def cache_folder() -> Path:
 class _ForgivingCache(FunctionCache):
     """What cannot be read is compiled again, and what cannot be written is not kept."""
 
-    def load_overload(self, *arguments: Any) -> Any:
+    def load_overload(self, signature: Any, context: Any) -> Any:
         try:
-            return super().load_overload(*arguments)
+            # numba would first import all that it needs to compile. To run, its runtime is enough.
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError):
                 self.flush()

@@ -15,6 +15,7 @@ from mvcheck.results import SCHEMA, Report
 
 LIMIT_BYTES = 256 * 2**20
 REMEDY = "Give a report.json that mvcheck wrote, or the folder that holds it."
+_ENCODER = json.JSONEncoder(ensure_ascii=False)
 
 
 def save_report(report: Report, path: str | os.PathLike[str]) -> None:
@@ -99,4 +100,4 @@ def _scalar(value: Any) -> str:
     if isinstance(value, float):
         # A field that cannot be null keeps its infinity as the text "inf", which reads back.
         return repr(float(value)) if math.isfinite(value) else f'"{value}"'
-    return json.dumps(value, ensure_ascii=False)
+    return _ENCODER.encode(value)

@@ -41,6 +41,8 @@ class Scales:
         centre, length = np.array(self.centre), np.array(self.length)
         x = centre + length * offsets
         for ends, side in ((self.bounds.low, 1), (self.bounds.high, -1)):
+            if not np.isfinite(ends).any():
+                continue
             # From half-way to a wall, the rest of the way is folded into what is left before it.
             with np.errstate(all="ignore"):
                 room, gap = side * (centre - ends), side * (x - ends)
@@ -50,7 +52,7 @@ class Scales:
 
     def coordinates(self, x: Array) -> Array:
         """States less the centre, in a space where distances are Euclidean."""
-        offsets = x - np.array(self.centre)
+        offsets = x - np.array(self.centre) if any(self.centre) else x.astype(float)
         return offsets if self.circles is None else self.circles.embedded(offsets)
 
     def of_coordinates(self, values: Sequence[Value]) -> tuple[Value, ...]:

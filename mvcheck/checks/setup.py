@@ -108,7 +108,7 @@ class Setup(Effort):
 
     def observe(self, *orders: tuple[Experiment, int]) -> list[Sample]:
         """Run each experiment on so many systems. An overflow is left for the check to judge."""
-        return self.simulator.sample(orders)
+        return self.simulator.sample(orders, self.doublings)
 
     def run(self, *orders: tuple[Experiment, int]) -> list[Array]:
         """The same, where an overflow ends the check."""

@@ -18,10 +18,14 @@ def batch_size(particles: int) -> int:
     return max(1, _BATCH_VALUES // particles)
 
 
-def batches(systems: int, particles: int) -> list[range]:
-    """The systems that are stepped together. The split never depends on who does the work."""
-    size = batch_size(particles)
-    return [range(first, min(first + size, systems)) for first in range(0, systems, size)]
+def batches(systems: int, particles: int, doublings: int = 0) -> list[range]:
+    """The systems that are stepped together. The split never depends on who does the work.
+
+    If `systems` has been doubled, the batches of the rounds before come first, to be used again.
+    """
+    before = batches(systems // 2, particles, doublings - 1) if doublings else []
+    size, start = batch_size(particles), before[-1].stop if before else 0
+    return before + [range(k, min(k + size, systems)) for k in range(start, systems, size)]
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 import hashlib
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from mvcheck.engine.normals import fill_normals
 from mvcheck.engine.sfc64 import seeded_state
 from mvcheck.equations.definition import Definition
 from mvcheck.errors import InputError
+from mvcheck.jit import kernel
 from mvcheck.models.model import Model
 
 _INITIAL, _BROWNIAN, _SCHEME = range(3)
@@ -24,9 +26,12 @@ class Streams:
     label: str
     systems: range
 
+    @cached_property
+    def _label_key(self) -> int:
+        return int.from_bytes(hashlib.sha256(self.label.encode()).digest()[:4], "little")
+
     def _seed(self, system: int, purpose: int) -> np.random.SeedSequence:
-        label = int.from_bytes(hashlib.sha256(self.label.encode()).digest()[:4], "little")
-        return np.random.SeedSequence(self.seed, spawn_key=(label, system, purpose))
+        return np.random.SeedSequence(self.seed, spawn_key=(self._label_key, system, purpose))
 
     def initial(self, model: Model, particles: int) -> Array:
         draw, shape = model.definition.initial, (particles, model.dimension)
@@ -91,6 +96,17 @@ class Coarsener:
             self._waiting[level] = block[:, -1:] if odd else None
             if pairs == 0:
                 break
-            block = np.add(block[:, 0 : 2 * pairs : 2], block[:, 1::2], order="C")
-            blocks.append(block)
+            blocks.append(np.empty((len(block), pairs, block.shape[2])))
+            _sum_pairs(np.ascontiguousarray(block), blocks[-1])
+            block = blocks[-1]
         return blocks
+
+
+@kernel()
+def _sum_pairs(fine: Array, coarse: Array) -> None:
+    """NumPy would copy both strided halves into buffers first."""
+    systems, steps, width = coarse.shape
+    for s in range(systems):
+        for step in range(steps):
+            for i in range(width):
+                coarse[s, step, i] = fine[s, 2 * step, i] + fine[s, 2 * step + 1, i]

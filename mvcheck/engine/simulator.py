@@ -53,16 +53,18 @@ class Simulator:
     def call(self, task: Callable[..., Value], *arguments: Hashable) -> Value:
         return self.start(task, *arguments)()
 
-    def sample(self, orders: Iterable[Order]) -> list[Sample]:
-        started = [
-            (experiment, self._start_batches(experiment, count)) for experiment, count in orders
-        ]
+    def sample(self, orders: Iterable[Order], doublings: int = 0) -> list[Sample]:
+        """`doublings` says how often the orders' systems have been doubled."""
+        started = [(order[0], self._start_batches(*order, doublings)) for order in orders]
         return [_joined([self._wait(e, *part) for part in parts]) for e, parts in started]
 
-    def _start_batches(self, experiment: Experiment, count: int) -> list[tuple[range, Pending]]:
+    def _start_batches(
+        self, experiment: Experiment, count: int, doublings: int
+    ) -> list[tuple[range, Pending]]:
         self.ordered[experiment] = max(self.ordered.get(experiment, 0), count)
         home = self if experiment.uses_scheme else self.reference
-        return [(b, home.start(_run, experiment, b)) for b in batches(count, experiment.particles)]
+        split = batches(count, experiment.particles, doublings)
+        return [(systems, home.start(_run, experiment, systems)) for systems in split]
 
     def _wait(self, experiment: Experiment, systems: range, pending: Pending) -> Sample:
         sample = pending()

@@ -1,8 +1,10 @@
 """What a scheme's steps cost, from a pilot of a few calls."""
 
 import math
+import operator
 import time
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -32,12 +34,24 @@ _REPEATS = 3
 
 @dataclass(frozen=True)
 class Pace:
-    """Seconds for a step of a batch, a call on a system, a step of one, a particle and a pair."""
+    pilots: tuple[float, ...] = ()  # the seconds of the first few pilots
 
-    costs: tuple[float, ...] = (0.0,) * 5
+    @cached_property
+    def _costs(self) -> list[float]:
+        """Seconds for a step of a batch, a call on a system, a step of one, a particle and a pair.
+
+        They are fitted where they are needed, which spares the workers an import.
+        """
+        from scipy.optimize import nnls
+
+        relative = np.array([_counts(*sizes) for sizes in _PILOTS[: len(self.pilots)]], float)
+        relative /= np.array(self.pilots)[:, None]
+        norms = np.linalg.norm(relative, axis=0)
+        return (nnls(relative / norms, np.ones(len(relative)))[0] / norms).tolist()
 
     def seconds(self, systems: int, particles: int, steps: float, calls: float = 1) -> float:
-        return float(np.dot(self.costs, _counts(systems, particles, steps, calls)))
+        counts = _counts(systems, particles, steps, calls)
+        return sum(map(operator.mul, self._costs, counts)) if self.pilots else 0.0
 
 
 def _counts(systems: int, particles: int, steps: float, calls: float = 1) -> list[float]:
@@ -64,24 +78,21 @@ class Timing:
 
 def measure_timing(model: Model, scheme: Scheme, _: int) -> Timing:
     from_zero = not (scheme.starts_at_any_time or model.definition.is_autonomous)
-    return Timing(_pace(model, scheme), _pace(model, builtin("tem")), from_zero)
+    pace, reference = _pace(model, scheme), builtin("tem")
+    is_reference = scheme.step is reference.step
+    return Timing(pace, pace if is_reference else _pace(model, reference), from_zero)
 
 
 def _pace(model: Model, scheme: Scheme) -> Pace:
-    from scipy.optimize import nnls
-
-    counts, seconds = [], []
+    seconds = []
     try:
         for sizes in _PILOTS:
             seconds.append(min(time_steps(model, scheme, *sizes) for _ in range(_REPEATS)))
-            counts.append(_counts(*sizes))
             if seconds[-1] > _LONGEST and sizes[1] > _PILOTS[0][1]:
                 break
     except (SchemeError, InputError):
         return Pace()
-    relative = np.array(counts) / np.array(seconds)[:, None]
-    norms = np.linalg.norm(relative, axis=0)
-    return Pace(tuple(nnls(relative / norms, np.ones(len(seconds)))[0] / norms))
+    return Pace(tuple(seconds))
 
 
 def time_steps(model: Model, scheme: Scheme, systems: int, particles: int, steps: int) -> float:

@@ -27,7 +27,7 @@ def evaluate(
 
     def value(node: Expression) -> Array:
         if isinstance(node, Number):
-            return np.full((1, 1), node.value)
+            return np.array([[node.value]])
         if isinstance(node, State):
             state = others.swapaxes(-2, -3) if node.in_law else others if node.primed else own
             return state[..., node.index]

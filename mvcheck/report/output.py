@@ -29,6 +29,13 @@ def withdraw_reports(folder: Path) -> None:
             (folder / name).unlink()
 
 
+def prepare_to_draw() -> None:
+    """The slow part of the first drawing, for a caller that has to wait for its results anyway."""
+    from mvcheck.report.html.page import compile_templates
+
+    compile_templates()
+
+
 def draw_reports(report: Report, folder: Path) -> Path:
     from mvcheck.report.html.page import render_html
 

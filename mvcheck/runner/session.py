@@ -31,6 +31,7 @@ Value = TypeVar("Value")
 _START_UP = 4.0  # seconds of a budget that go to importing, analysing and reporting
 _OVERHEAD = 1.5  # what further rounds and statistics add to the pilots' estimates
 _TRUSTED_SHARE = 0.3  # of the work, from which on the run's own pace is the better guide
+_ESTIMATE_SECONDS = 0.5  # between estimates of the time left
 
 
 def key_of(result: Result) -> Key:
@@ -77,7 +78,8 @@ class Session:
         self._shared = {} if shared is None else shared
         self._choices: dict[Simulator, Choice] = {}
         self._describe = cache(describe)
-        self._began = time.perf_counter()
+        self._began = self._estimated = time.perf_counter()
+        self._left: float | None = None
 
     def _once(self, key: tuple[Hashable, ...], make: Callable[[], Value]) -> Value:
         """A check that asks while another is making it waits, and lets that one go on."""
@@ -161,7 +163,9 @@ class Session:
                 self._workers.cancel()
 
     def _stops_at(self, new: list[Result], progress: Callable[[Status], None]) -> bool:
-        progress(Status(len(self._results), len(self.plan.cases), self._seconds_left(), new))
+        if time.perf_counter() - self._estimated > _ESTIMATE_SECONDS:
+            self._left, self._estimated = self._seconds_left(), time.perf_counter()
+        progress(Status(len(self._results), len(self.plan.cases), self._left, new))
         return self.plan.fail_fast and any(result.verdict == "fail" for result in new)
 
     def _seconds_left(self) -> float | None:

@@ -8,7 +8,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
 from mvcheck.importing import describe_exception
-from mvcheck.jit import while_compiling
+from mvcheck.jit import kernel, while_compiling
 from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step
 from mvcheck.schemes import watch
@@ -27,7 +27,16 @@ class Overflow(SchemeError):
 
 
 def overflowed(x: Array) -> bool:
-    return not (x.max(initial=0.0) < OVERFLOW and x.min(initial=0.0) > -OVERFLOW)
+    is_plain = x.flags.carray and x.dtype == float
+    return _count_overflows(x.ravel() if is_plain else x.astype(float, order="C").ravel()) > 0
+
+
+@kernel()
+def _count_overflows(values: Array) -> int:
+    count = 0
+    for j in range(values.size):
+        count += not abs(values[j]) < OVERFLOW
+    return count
 
 
 class Caller:

@@ -50,12 +50,9 @@ def fit_ladder(x: Sequence[float], sample: Array, power: float = 1.0) -> Fit:
 
 def autocorrelation(series: Array) -> Array:
     """Pooled over the rows of `series` (rows, times), at lags up to half their length."""
-    from statsmodels.tsa.stattools import acovf
-
     times = series.shape[1]
-    # Laid end to end with gaps between them, the rows add nothing to each other's sums.
-    apart = np.pad(series - series.mean(), ((0, 0), (0, times))).ravel()
-    sums = acovf(apart, demean=False, fft=True, nlag=times // 2)
+    sums = sum(np.correlate(row, row, "full") for row in series - series.mean())
+    sums = np.asarray(sums)[times - 1 : times + times // 2]
     covariances = sums / (times - np.arange(len(sums)))
     return covariances / covariances[0] if covariances[0] > 0 else np.eye(1, len(sums))[0]
 

@@ -13,7 +13,7 @@ from typing import Any
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
 from mvcheck.engine.cluster import open_workers
 from mvcheck.errors import InputError
-from mvcheck.report.output import withdraw_reports, write_reports
+from mvcheck.report.output import prepare_to_draw, withdraw_reports, write_reports
 from mvcheck.results import Report, overall_verdict
 from mvcheck.runner.baseline import MARGIN, baseline_model, compare_with_baseline, refuse_if_unlike
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
@@ -127,6 +127,8 @@ def carry_out(
         def save(status: Status) -> None:
             nonlocal saved, unsaved
             progress(status)
+            if 2 * status.done >= status.total:
+                prepare_to_draw()
             unsaved |= bool(status.new)
             if unsaved and time.monotonic() - saved > _SAVE_SECONDS:
                 save_report(_unfinished(session.report()), out / "report.json")

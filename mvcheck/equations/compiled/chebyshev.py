@@ -1,52 +1,17 @@
 """A smooth kernel K(x, x') as a Chebyshev series on a square, whose sums cost M times the rank."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.equations.compiled.squares import square
 from mvcheck.jit import kernel
 
 _TOLERANCE = 2e-12
-_NARROWEST = -4  # the level of the smallest square; level l has half-width 2^(l/2)
-_KEYS_A_LEVEL = 4096
 _STRIDE = 4  # terms taken in one pass over the particles; every rank is a multiple
-NO_SQUARE = -1
-
-
-@kernel()
-def square(key: int) -> tuple[float, float]:
-    """The centre and half-width that a key stands for."""
-    half = 2.0 ** ((key // _KEYS_A_LEVEL + _NARROWEST) / 2)
-    return (key % _KEYS_A_LEVEL - _KEYS_A_LEVEL // 2) * half / 4, half
-
-
-@kernel()
-def choose_squares(lows: Array, highs: Array, keys: Array) -> None:
-    """The key of a square that holds each system. It depends on that system's range alone."""
-    for s in range(keys.size):
-        low, high = lows[s], highs[s]
-        keys[s] = NO_SQUARE
-        if not -1e100 < low <= high < 1e100:
-            continue
-        middle = (low + high) / 2
-        # A narrow cloud far out gets a wider square, or it would need a new one at every step.
-        needed = max((high - low) / 2, abs(middle) / 128, 2.0 ** (_NARROWEST / 2))
-        level = math.ceil(2 * math.log2(needed))
-        while keys[s] == NO_SQUARE:
-            place = round(4 * middle / 2.0 ** (level / 2))
-            key = (level - _NARROWEST) * _KEYS_A_LEVEL + place + _KEYS_A_LEVEL // 2
-            centre, half = square(key)
-            if centre - half <= low and high <= centre + half:
-                keys[s] = key
-            level += 1
-
-
-@kernel()
-def centred(key: int) -> int:
-    """The key of the square of the same size about the origin."""
-    return key - key % _KEYS_A_LEVEL + _KEYS_A_LEVEL // 2
+_CHUNK = 512  # particles taken at a time, so that the passes stay in the first-level cache
+_LINE = 8  # numbers in a cache line
 
 
 def fit_series(pair: Callable[[Array], Array], key: int, most: int) -> Array | None:
@@ -56,32 +21,45 @@ def fit_series(pair: Callable[[Array], Array], key: int, most: int) -> Array | N
     centre, half = square(key)
     # On a wide square, an even grid would step over what the kernel does at ordinary scales.
     near_zero = np.clip(-centre / half, -1, 1) + np.outer([-1, 1], 3.0 ** -np.arange(1, 25)).ravel()
-    probes = np.concatenate([np.linspace(-1, 1, 101), near_zero.clip(-1, 1)])
+    even = np.linspace(-1, 1, 101)
+    probes = np.concatenate([even, near_zero[np.abs(near_zero) < 1]])
     truth = pair(centre + half * probes)
+    largest = np.abs(truth).max()
     # A kernel that looks constant has been missed, or is too cheap to need a series.
-    if not np.isfinite(truth).all() or not np.ptp(truth) > 1e-9 * np.abs(truth).max():
+    if not (largest < np.inf and np.ptp(truth) > 1e-9 * largest):
         return None
     # Relative to the largest value only while that is not far above the usual ones.
-    tolerance = _TOLERANCE * min(
-        np.abs(truth).max(), max(1.0, float(np.median(np.abs(truth[:101, :101]))))
-    )
+    usual = np.median(np.abs(truth[: even.size : 4, : even.size : 4]))
+    tolerance = _TOLERANCE * min(largest, max(1.0, float(usual)))
     size = 32
     while size <= most:
         nodes = np.cos(np.pi * (np.arange(size) + 0.5) / size)
         series = dctn(pair(centre + half * nodes)) / size**2
         series[0] /= 2
         series[:, 0] /= 2
-        needed = np.argwhere(~(np.abs(series) <= tolerance / 16))
-        rank = _STRIDE * (int(needed.max(initial=0)) // _STRIDE + 1)
+        needed = ~(np.abs(series) <= tolerance / 16)
+        last = np.flatnonzero(needed.any(axis=0) | needed.any(axis=1)).max(initial=0)
+        rank = _STRIDE * (int(last) // _STRIDE + 1)
         if rank < size:
             series = np.ascontiguousarray(series[:rank, :rank])
             basis = np.polynomial.chebyshev.chebvander(probes, rank - 1)
-            # Not by BLAS, whose threads cost far more than they save on a busy machine.
-            fitted = np.einsum("ik,jk", np.einsum("ij,jk", basis, series), basis)
-            if np.abs(fitted - truth).max() <= 4 * tolerance:
+            if np.abs(_on_grid(series, np.ascontiguousarray(basis)) - truth).max() <= 4 * tolerance:
                 return series
         size *= 2
     return None
+
+
+@kernel(fused=True)
+def _on_grid(series: Array, basis: Array) -> Array:
+    """basis series basis'. Not by BLAS, whose threads cost more than they save on a busy machine."""
+    points, columns = len(basis), basis.T.copy()
+    values, terms = np.zeros((points, points)), np.empty(len(series))
+    for j in range(points):
+        _contract(series, basis[j], terms)
+        for k in range(terms.size):
+            for i in range(points):
+                values[j, i] += terms[k] * columns[k, i]
+    return values.T
 
 
 @kernel(sums=True, fused=True)
@@ -96,17 +74,22 @@ def _weighted_moments(twice: Array, previous: Array, current: Array, moments: Ar
             t3 = twice[j] * t2 - t1
             previous[j], current[j] = t3, twice[j] * t3 - t2
             s0, s1, s2, s3 = s0 + t0, s1 + t1, s2 + t2, s3 + t3
-        moments[k], moments[k + 1], moments[k + 2], moments[k + 3] = s0, s1, s2, s3
+        moments[k] += s0
+        moments[k + 1] += s1
+        moments[k + 2] += s2
+        moments[k + 3] += s3
 
 
 @kernel(sums=True, fused=True)
 def _contract(series: Array, moments: Array, terms: Array) -> None:
-    for k in range(terms.size):
-        row = series[k * terms.size : (k + 1) * terms.size]
-        total = 0.0
-        for j in range(row.size):
-            total += row[j] * moments[j]
-        terms[k] = total
+    for k in range(0, terms.size, _STRIDE):
+        s0 = s1 = s2 = s3 = 0.0
+        for j in range(moments.size):
+            s0 += series[k, j] * moments[j]
+            s1 += series[k + 1, j] * moments[j]
+            s2 += series[k + 2, j] * moments[j]
+            s3 += series[k + 3, j] * moments[j]
+        terms[k], terms[k + 1], terms[k + 2], terms[k + 3] = s0, s1, s2, s3
 
 
 @kernel(fused=True)
@@ -123,21 +106,35 @@ def _clenshaw(twice: Array, near: Array, far: Array, terms: Array, out: Array) -
 
 
 @kernel()
+def system_sums(
+    own: Array, other: Array, weights: Array, key: int, series: Array, sums: Array
+) -> None:
+    """sums[i] = the sum over j of weights[j] K(own[i], other[j])."""
+    (centre, half), rank = square(key), len(series)
+    work = np.empty(_LINE + 3 * _CHUNK + 2 * rank)
+    work = work[(-np.int64(work.ctypes.data // 8)) % _LINE :]
+    twice, a, b = work[:_CHUNK], work[_CHUNK : 2 * _CHUNK], work[2 * _CHUNK : 3 * _CHUNK]
+    moments, terms = work[3 * _CHUNK :][:rank], work[3 * _CHUNK + rank :][:rank]
+    moments[:] = 0.0
+    for first in range(0, other.size, _CHUNK):
+        points, masses = other[first : first + _CHUNK], weights[first : first + _CHUNK]
+        for j in range(points.size):
+            twice[j] = (points[j] - centre) * (2 / half)
+            a[j], b[j] = 0.5 * twice[j] * masses[j], masses[j]
+        _weighted_moments(twice[: points.size], a, b, moments)
+    _contract(series, moments, terms)
+    for first in range(0, own.size, _CHUNK):
+        points = own[first : first + _CHUNK]
+        for i in range(points.size):
+            twice[i] = (points[i] - centre) * (2 / half)
+            a[i] = b[i] = 0.0
+        _clenshaw(twice[: points.size], a, b, terms, sums[first:])
+
+
+@kernel()
 def series_sums(
     own: Array, other: Array, weights: Array, key: int, series: Array, systems: Array, sums: Array
 ) -> None:
-    """sums[s, i] = the sum over j of weights[s, j] K(own[s, i], other[s, j]), for `systems`."""
-    centre, half = square(key)
-    moments, terms = np.empty(len(series)), np.empty(len(series))
-    m, n = own.shape[1], other.shape[1]
-    twice, a, b = np.empty(max(m, n)), np.empty(max(m, n)), np.empty(max(m, n))
+    """`system_sums` for those rows that are listed in `systems`."""
     for s in systems:
-        for j in range(n):
-            twice[j] = (other[s, j] - centre) * (2 / half)
-            a[j], b[j] = 0.5 * twice[j] * weights[s, j], weights[s, j]
-        _weighted_moments(twice[:n], a, b, moments)
-        _contract(series.reshape(-1), moments, terms)
-        for i in range(m):
-            twice[i] = (own[s, i] - centre) * (2 / half)
-            a[i] = b[i] = 0.0
-        _clenshaw(twice[:m], a, b, terms, sums[s])
+        system_sums(own[s], other[s], weights[s], key, series, sums[s])

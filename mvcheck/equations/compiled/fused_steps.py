@@ -24,12 +24,9 @@ class FusedSteps:
     def __call__(
         self, x: Array, increments: Array, dt: float, centre: Array, radius: float, start: float
     ) -> None:
-        kernels, n, steps = (
-            self._averages.fields,
-            x.shape[1] // self._dimension,
-            increments.shape[1],
-        )
-        fields, keys = np.empty((len(kernels), len(x), n)), np.full(len(kernels), -1)
+        kernels, steps = self._averages.fields, increments.shape[1]
+        n = x.shape[1] // self._dimension
+        fields, keys = np.empty((len(kernels), len(x), n)), np.array([-1] * len(kernels), np.int64)
         given, paused, table = (x, increments, dt, centre, radius, start, fields), -1, self._table
         while (paused := self._kernel(*given, table.index, table.series, keys, paused)) >= 0:
             is_large, (system, step) = n * n >= MANY_PAIRS, divmod(paused, steps)

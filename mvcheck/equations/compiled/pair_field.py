@@ -6,7 +6,7 @@ from functools import cache, cached_property, lru_cache
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.equations.compiled import chebyshev
+from mvcheck.equations.compiled import chebyshev, squares
 from mvcheck.equations.compiled.loader import load_kernel, rows
 from mvcheck.equations.compiled.separation import is_bivariate
 from mvcheck.equations.compiled.sources import pair_sum_source
@@ -38,12 +38,11 @@ class PairField:
             return self._step.sums(x, law, weights, t)
         if not self.has_series or pairs <= FEW_PAIRS:
             return self._direct(x, law, weights, t)
-        own = other = both = x[..., self.own].copy()
+        own = other = x[..., self.own].copy()
         if law is not x or self.own != self.other:
             other = law[..., self.other].copy()
-            both = np.concatenate([own, other], axis=1)
         keys, sums = np.empty(len(x), dtype=np.int64), np.empty(own.shape)
-        chebyshev.choose_squares(both.min(axis=1), both.max(axis=1), keys)
+        squares.choose_squares(own, other, keys)
         for key in set(keys.tolist()):
             systems = (keys == key).nonzero()[0]
             series = self.series_for(key, pairs >= MANY_PAIRS)
@@ -86,16 +85,18 @@ class PairField:
 
     def series_for(self, key: int, is_large: bool) -> Array | None:
         most = 512 if is_large else 256
-        if key == chebyshev.NO_SQUARE:
+        if key == squares.NO_SQUARE:
             return None
-        return self._series(chebyshev.centred(key) if self.is_convolution else key, most)
+        return self._series(squares.centred(key) if self.is_convolution else key, most)
 
     def _fit(self, key: int, most: int) -> Array | None:
         return chebyshev.fit_series(self._on_grid, key, most)
 
     def _on_grid(self, points: Array) -> Array:
-        flat = with_states(self.pair, lambda state: State(int(state.primed)))
-        return evaluate(flat, np.stack(np.meshgrid(points, points, indexing="ij"), axis=-1))
+        """The kernel at every pair of points."""
+        grid = np.empty((len(points), len(points), 2))
+        grid[..., 0], grid[..., 1] = points[:, None], points
+        return evaluate(with_states(self.pair, lambda state: State(int(state.primed))), grid)
 
 
 _pair_field = cache(PairField)  # programs with a kernel in common share its series

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.equations.compiled.chebyshev import NO_SQUARE, centred, choose_squares, series_sums
+from mvcheck.equations.compiled.chebyshev import system_sums
 from mvcheck.equations.compiled.pair_field import FEW_PAIRS, MANY_PAIRS
+from mvcheck.equations.compiled.squares import NO_SQUARE, centred, square_for
 from mvcheck.jit import kernel
 
 SUMMED, DIRECT, UNKNOWN = range(3)
@@ -14,16 +15,22 @@ SUMMED, DIRECT, UNKNOWN = range(3)
 
 @dataclass(frozen=True)
 class SeriesTable:
-    # A row holds the kernel's number, whether M is large, the square's key, the start and the rank.
-    index: Array = field(default_factory=lambda: np.empty((0, 5), dtype=np.int64))
+    # Rows: the entries' codes, rising; where each one's series starts; and its rank.
+    index: Array = field(default_factory=lambda: np.empty((3, 0), dtype=np.int64))
     series: Array = field(default_factory=lambda: np.empty(0))
 
     def plus(self, number: int, is_large: bool, key: int, series: Array | None) -> "SeriesTable":
-        if (self.index[:, :3] == (number, is_large, key)).all(axis=1).any():
+        if (code := _code(number, is_large, key)) in self.index[0]:
             return self
         series = np.empty(0) if series is None else series
-        row = [number, is_large, key, len(self.series), len(series)]
-        return SeriesTable(np.vstack([self.index, row]), np.append(self.series, series))
+        entry, place = [code, len(self.series), len(series)], self.index[0].searchsorted(code)
+        return SeriesTable(np.insert(self.index, place, entry, 1), np.append(self.series, series))
+
+
+@kernel(inline=True)
+def _code(number: int, is_large: bool, key: int) -> int:
+    """One integer for a kernel's number, whether M is large, and a square's key."""
+    return ((2 * number + is_large) << 32) + key
 
 
 @kernel()
@@ -39,21 +46,17 @@ def sums(
     out: Array,
 ) -> int:
     """As `PairField.sums` for one system, if the table has its series. `keys` gets its key."""
-    n = own.shape[1]
-    if n * n <= FEW_PAIRS:
+    pairs = own.size**2
+    if pairs <= FEW_PAIRS:
         return DIRECT
-    low, high, total = own[0, 0], own[0, 0], 0.0
-    for j in range(n):
-        low, high = min(low, own[0, j], other[0, j]), max(high, own[0, j], other[0, j])
-        total += own[0, j] + other[0, j]
-    choose_squares(np.array([low + 0 * total]), np.array([high]), keys[number:][:1])
-    key, is_large = keys[number], n * n >= MANY_PAIRS
-    keys[number] = centred(key) if is_convolution and key != NO_SQUARE else key
-    for row in index:
-        if row[0] == number and row[1] == is_large and row[2] == keys[number]:
-            if row[4] == 0:
-                return UNKNOWN if is_large else DIRECT
-            square = series[row[3] : row[3] + row[4] ** 2].reshape(row[4], row[4])
-            series_sums(own, other, weights, key, square, np.zeros(1, dtype=np.int64), out)
-            return SUMMED
-    return UNKNOWN
+    key, is_large = square_for(own, other), pairs >= MANY_PAIRS
+    keys[number] = fitted = centred(key) if is_convolution and key != NO_SQUARE else key
+    code = _code(number, is_large, fitted)
+    entry = np.searchsorted(index[0], code)
+    if entry == index.shape[1] or index[0, entry] != code:
+        return UNKNOWN
+    start, rank = index[1, entry], index[2, entry]
+    if rank == 0:
+        return UNKNOWN if is_large else DIRECT
+    system_sums(own, other, weights, key, series[start : start + rank**2].reshape(rank, rank), out)
+    return SUMMED

@@ -86,7 +86,7 @@ def stepping_source(
 def advance(states, increments, dt, centre, radius, start, fields, index, series, keys, paused):
     n, steps = states.shape[1] // {d}, increments.shape[1]
     count = float(n)
-    {"own, other, weights = np.empty((1, n)), np.empty((1, n)), np.empty((1, n))" * bool(fields)}
+    {"own, other, weights = np.empty(n), np.empty(n), np.empty(n)" * bool(fields)}
     for s in range(max(paused, 0) // steps, states.shape[0]):
         z = states[s]
         x = y = {"z.copy()" if circles else "z"}
@@ -104,19 +104,20 @@ def _summing(k: int, weight: Expression, field: PairField, outer: Block) -> list
     """Lines that fill `fields[k, s]`. At a pause, the caller may have filled it already."""
     block, d = Block(outer.dimension, outer.slots), outer.dimension
     stores = [
-        f"weights[0, j] = {block.value(weight)}",
-        f"own[0, j], other[0, j] = x[{d} * j + {field.own}], x[{d} * j + {field.other}]",
+        f"weights[j] = {block.value(weight)}",
+        f"own[j], other[j] = x[{d} * j + {field.own}], x[{d} * j + {field.other}]",
     ]
-    row = f"fields[{k}, s : s + 1]"
+    direct = f"x.reshape(1, -1), x.reshape(1, -1), weights.reshape(1, -1), fields[{k}, s : s + 1]"
     return [
         "for j in range(n):",
         *_deeper([*block.lines, *stores]),
         "how = series_table.sums("
-        f"own, other, weights, {k}, {field.is_convolution}, index, series, keys, {row})",
+        f"own, other, weights, {k}, {field.is_convolution}, index, series, keys, fields[{k}, s])",
         "if how == series_table.DIRECT:",
-        f"    pair_sum{k}(x.reshape(1, -1), x.reshape(1, -1), weights, {row}, t, count)",
+        f"    pair_sum{k}({direct}, t, count)",
         "if how != series_table.UNKNOWN:",
-        f"    fields[{k}, s] /= count",
+        "    for j in range(n):",
+        f"        fields[{k}, s, j] /= count",
         "elif place != paused:",
         "    return place",
     ]

@@ -46,6 +46,12 @@ def render_html(report: Report) -> str:
 
 
 @cache
+def compile_templates() -> None:
+    for name in _environment().list_templates(["html"]):
+        _environment().get_template(name)
+
+
+@cache
 def _environment() -> Environment:
     environment = Environment(
         loader=PackageLoader("mvcheck.report.html"),
