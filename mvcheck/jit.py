@@ -58,18 +58,21 @@ class _ForgivingCache(FunctionCache):
 
 
 def kernel(
-    *, sums: bool = False, fused: bool = False, inline: bool = False
+    *, sums: bool = False, fused: bool = False, inline: bool = False, allocates: bool = True
 ) -> Callable[[Callable[..., Any]], Any]:
     """Compile a function that releases the GIL and keeps infinities and NaN intact.
 
     `sums` lets the compiler reorder additions, which it must to vectorise a sum. `fused` allows
-    fused multiply-adds. Give a kernel one signature only: numba's cache is then safe for
+    fused multiply-adds. One that `allocates` no array need not count references to its views,
+    which in a small system costs as much as the arithmetic.
+
+    Give a kernel one signature only: numba's cache is then safe for
     concurrent runs, since whoever writes an entry writes the same one.
     """
     relaxations = {name for name, on in (("reassoc", sums), ("contract", fused)) if on}
 
     def decorate(function: Callable[..., Any]) -> Any:
-        options: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
         compiled = numba.njit(fastmath=relaxations, forceinline=inline, **options)(function)
         # The setting is read as the cache is made, and is not ours to keep.
         config: Any = numba.config

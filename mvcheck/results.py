@@ -29,7 +29,7 @@ Cell = Annotated[str | int | float | None, BeforeValidator(_finite_or_none)]
 
 
 class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, populate_by_name=True)
+    model_config = ConfigDict(defer_build=True, frozen=True, populate_by_name=True)
 
     def updated(self, **fields: Any) -> Self:
         return self.model_copy(update=fields)

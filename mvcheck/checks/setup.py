@@ -81,11 +81,16 @@ class Setup(Effort):
         particles, systems = self.sizes.shaped(particles, systems)
         return particles, self.systems(systems)
 
-    def first_look(self, particles: int, systems: int) -> tuple[int, int]:
-        """As `size`; but additive noise gives steady errors, which a quarter of it first shows."""
-        if self.model.noise_kind != "additive" or self.doublings or self.refinements:
+    def first_look(self, particles: int, systems: int, has_room: bool = False) -> tuple[int, int]:
+        """As `size`, but smaller in the first round where that will mostly do.
+
+        Half the systems do for claims that have room to spare, and a quarter of the work for
+        additive noise, whose errors are steady.
+        """
+        is_steady = self.model.noise_kind == "additive"
+        if self.doublings or self.refinements or not (is_steady or has_room):
             return self.size(particles, systems)
-        return self.size(particles // 2, systems // 2)
+        return self.size(particles if has_room else particles // 2, systems // 2)
 
     def records(self, usual: int) -> int:
         """Few, if each needs a run from the start."""

@@ -1,6 +1,7 @@
 """Tasks on local processes. Each has an executor of its own, so one's death spares the others."""
 
 import atexit
+import gc
 import importlib
 import itertools
 import mmap
@@ -266,6 +267,8 @@ def _prepare(record: str) -> None:
     collect_seldom()
     imported.serve_as_worker()
     importlib.import_module("mvcheck.engine.simulator")  # before the first task asks for it
+    gc.freeze()  # Hypothesis and loky ask for full collections, which need not sweep all that
+    atexit.register(gc.freeze)  # nor need those at exit, for which the parent waits
     with open(record, "r+b") as file:
         watch.keep_record_in(memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d"))
     # glibc returns freed arrays of a batch's size to the system and faults them in again at every

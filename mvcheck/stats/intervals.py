@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import special
+import scipy
 
 from mvcheck.arrays import Array
 from mvcheck.stats.estimate import Estimate
@@ -20,7 +20,7 @@ def pooled(sample: Array, units: int) -> Array:
 
 
 def _student(alpha: float, units: int) -> float:
-    return -float(special.stdtrit(units - 1, alpha / 2))
+    return -float(scipy.special.stdtrit(units - 1, alpha / 2))
 
 
 def jackknife(sample: Array, statistic: Callable[[Array], Any]) -> Estimate:
@@ -40,7 +40,9 @@ def jackknife(sample: Array, statistic: Callable[[Array], Any]) -> Estimate:
         zero = np.zeros_like(sample[:1])
         before = np.concatenate([zero, sample[:-1].cumsum(axis=0)])
         after = np.concatenate([sample[:0:-1].cumsum(axis=0)[::-1], zero])
-        without = np.array([statistic(row) for row in (before + after) / (n - 1)], dtype=float)
+        means = (before + after) / (n - 1)
+        is_elementwise = isinstance(statistic, np.ufunc)
+        without = np.array(statistic(means) if is_elementwise else [*map(statistic, means)], float)
         deviations = without - without[0]  # so that equal values have no spread at all
         deviations -= deviations.mean()
         spread = math.sqrt(np.mean(deviations**2))
@@ -118,7 +120,9 @@ def bounded_mean(sample: Array) -> Estimate:
         near = mean
         for _ in range(50):
             middle = (near + far) / 2
-            entropy = special.rel_entr(mean, middle) + special.rel_entr(1 - mean, 1 - middle)
+            entropy = scipy.special.rel_entr(mean, middle) + scipy.special.rel_entr(
+                1 - mean, 1 - middle
+            )
             near, far = (middle, far) if n * entropy < math.log(2 / alpha) else (near, middle)
         return far
 
@@ -130,8 +134,8 @@ def proportion(events: int, trials: int) -> Estimate:
 
     def bounds(alpha: float) -> tuple[float, float]:
         misses = trials - events
-        low = special.betaincinv(events, misses + 1, alpha / 2) if events else 0.0
-        high = special.betaincinv(events + 1, misses, 1 - alpha / 2) if misses else 1.0
+        low = scipy.special.betaincinv(events, misses + 1, alpha / 2) if events else 0.0
+        high = scipy.special.betaincinv(events + 1, misses, 1 - alpha / 2) if misses else 1.0
         return float(low), float(high)
 
     return Estimate(events / trials if trials else math.nan, bounds)

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
+import scipy
 
 from mvcheck.arrays import Array
 from mvcheck.stats.estimate import Estimate
@@ -39,10 +39,10 @@ def fit_ladder(x: Sequence[float], sample: Array, power: float = 1.0) -> Fit:
     statistic = misfit * (units - spare) / (max(spare, 1) * (units - 1))
 
     def bounds(alpha: float) -> tuple[float, float]:
-        reach = -special.stdtrit(freedom, alpha / 2) * error
+        reach = -scipy.special.stdtrit(freedom, alpha / 2) * error
         return float(fit.params[1] - reach), float(fit.params[1] + reach)
 
-    p_value = float(special.fdtrc(spare, units - spare, statistic)) if spare else 1.0
+    p_value = float(scipy.special.fdtrc(spare, units - spare, statistic)) if spare else 1.0
     return Fit(
         Estimate(float(fit.params[1]), bounds), float(np.exp(fit.params[0])), fit.resid, p_value
     )

@@ -1,7 +1,7 @@
 """Exact joint invariant laws, where they are cheap. Each is given as a large, even sample."""
 
 import numpy as np
-from scipy.special import ndtri
+import scipy
 
 from mvcheck.analysis.exact.invariant import certified_law, has_fixed_law, invariant_marginals
 from mvcheck.analysis.exact.scalar import ScalarEquation, Uncertified
@@ -88,7 +88,7 @@ def _linear(definition: Definition, _: Equation, scales: Scales) -> Array:
     if max(np.linalg.eigvals(matrix).real.max() for matrix in (own, own + pull)) >= 0:
         raise Uncertified("the linear equation is not stable")
     values, vectors = np.linalg.eigh(solve_continuous_lyapunov(own, -noise))
-    normals = ndtri(_levels(d))
+    normals = scipy.special.ndtri(_levels(d))
     normals = normals @ np.linalg.inv(np.linalg.cholesky(np.atleast_2d(np.cov(normals.T)))).T
     return np.linalg.solve(own + pull, -c) + normals * np.sqrt(values.clip(0)) @ vectors.T
 
@@ -125,7 +125,7 @@ def _langevin(definition: Definition, equation: Equation, scales: Scales) -> Arr
     )
     points = _levels(2)
     points[:, q] = law.quantiles(points[:, q])
-    points[:, p] = ndtri(points[:, p]) * np.sqrt(noise[p, p] / (2 * friction))
+    points[:, p] = scipy.special.ndtri(points[:, p]) * np.sqrt(noise[p, p] / (2 * friction))
     return points
 
 

@@ -3,9 +3,8 @@
 import math
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline, PchipInterpolator
-from scipy.special import ndtr, ndtri
 
 from mvcheck.analysis.exact.chart import Chart
 from mvcheck.arrays import Array
@@ -17,7 +16,7 @@ class InvariantLaw:
     def __init__(self, chart: Chart, u: Array, log_density: Array) -> None:
         """`log_density` is that of the coordinate, up to a constant, on the even grid `u`."""
         self._chart, self._u = chart, u
-        self._log_density = CubicSpline(u, log_density - log_density.max())
+        self._log_density = scipy.interpolate.CubicSpline(u, log_density - log_density.max())
         half = (u[1] - u[0]) / 2
         self._nodes = u[:-1, None] + half * (1 + _NODES)
         masses = np.exp(self._log_density(self._nodes)) * _WEIGHTS * half
@@ -26,13 +25,13 @@ class InvariantLaw:
         # The distribution function is kept as a normal score, which is exact in both tails.
         cells = self._masses.sum(axis=1)
         below, above = np.cumsum(cells)[:-1], np.cumsum(cells[::-1])[::-1][1:]
-        scores = np.where(below < above, ndtri(below), -ndtri(above))
+        scores = np.where(below < above, scipy.special.ndtri(below), -scipy.special.ndtri(above))
         rising = np.isfinite(scores) & (np.diff(np.fmax.accumulate(scores), prepend=-np.inf) > 0)
         self._scores, self._knots = scores[rising], u[1:-1][rising]
-        self._coordinate_at = PchipInterpolator(self._scores, self._knots)
+        self._coordinate_at = scipy.interpolate.PchipInterpolator(self._scores, self._knots)
 
     def quantiles(self, levels: ArrayLike) -> Array:
-        return self.at_scores(ndtri(np.asarray(levels, dtype=float)))
+        return self.at_scores(scipy.special.ndtri(np.asarray(levels, dtype=float)))
 
     def at_scores(self, scores: Array) -> Array:
         """The quantiles at the levels that a standard normal law has at `scores`."""
@@ -41,7 +40,9 @@ class InvariantLaw:
     def cdf(self, x: ArrayLike) -> Array:
         u = self._chart.coordinate(np.asarray(x, dtype=float))
         first, last = self._knots[[0, -1]]
-        inner = ndtr(PchipInterpolator(self._knots, self._scores)(np.clip(u, first, last)))
+        inner = scipy.special.ndtr(
+            scipy.interpolate.PchipInterpolator(self._knots, self._scores)(np.clip(u, first, last))
+        )
         return np.where(u < first, 0.0, np.where(u > last, 1.0, inner))
 
     def density(self, x: ArrayLike) -> Array:

@@ -4,7 +4,6 @@ With a = |g|^2 and P' = 2 f / a, its density is proportional to exp(P) / a.
 """
 
 import numpy as np
-from scipy.integrate import cumulative_simpson
 
 from mvcheck.analysis.exact.chart import Chart
 from mvcheck.analysis.exact.law import InvariantLaw
@@ -18,6 +17,8 @@ _ZOOMS = 6
 
 
 def stationary_law(equation: ScalarEquation, gates: Array, law: Cloud, points: int) -> InvariantLaw:
+    from scipy.integrate import cumulative_simpson
+
     chart = Chart(trapping_interval(equation, gates, law), equation.centre, equation.length)
     first, last = chart.span()
     if not first < last:

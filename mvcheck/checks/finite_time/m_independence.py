@@ -27,7 +27,7 @@ def measure(setup: Setup) -> Evidence:
     )
     steps = tuple(setup.step(k) for k in (7, 8, 9))
     records = setup.records(8)
-    times = tuple(setup.horizon * k / (4 * records) for k in range(1, records + 1))
+    times = tuple(setup.horizon * k / (8 * records) for k in range(1, records + 1))
     ladders = [Ladder(f"M = {m}", m, steps, "tem", steps[-1] / 4, times) for m in counts]
     # Small systems are pooled, so that a unit has about 512 particles or more at every M.
     units = setup.systems(16)

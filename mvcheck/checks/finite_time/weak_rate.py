@@ -47,10 +47,10 @@ def measure(setup: Setup) -> Evidence:
     runs = [Run(dt, method) for method in ("scheme", "tem") for dt in steps]
     runs.append(Run(steps[-1] / 2, "tem"))
     times = (setup.horizon / 4, setup.horizon)
+    # In a smaller first look, a first-order error could hide in the noise and pass for less.
+    size = setup.first_look if setup.strong_order and order <= 1 else setup.size
     # The levels share their noise. That cuts the variance less if paths do not converge.
-    particles, systems = setup.size(
-        _PARTICLES >> setup.refinements, 32 if setup.strong_order else 128
-    )
+    particles, systems = size(_PARTICLES >> setup.refinements, 32 if setup.strong_order else 128)
     summary = _Expectations(setup.scales.of_coordinates(setup.model.analysis.horizon.length))
     (means,) = setup.run((Experiment("weak", particles, tuple(runs), times, summary), systems))
     truth = 2 * means[:, -1] - means[:, -2]  # Richardson: the reference's first-order bias cancels

@@ -16,7 +16,7 @@ _DIED_AWAY = 0.1  # a late error under this share of the overall one has decayed
 def measure(setup: Setup) -> Evidence:
     steps = (long_step(setup, 6), long_step(setup, 8))
     times = tuple(relaxation(setup) * k for k in range(1, RECORDS + 1))
-    particles, systems = setup.size(32, 32)
+    particles, systems = setup.first_look(32, 32, has_room=True)
     ladder = Ladder("uniform", particles, steps, "tem", steps[-1] / 4, times)
     (values,) = setup.run((ladder.experiment, systems))
 

@@ -23,7 +23,8 @@ _BYSTANDER, _THROUGH_LAW = 0.05, 10
 def outward_claim(setup: Setup, radius: float) -> tuple[Measurement, Figure]:
     dt, farthest = setup.time / 256, setup.farthest(1024 * max(radius / setup.length, 1))
     offsets = np.geomspace(1, farthest, 12)
-    factors = [setup.simulator.call(_outward_factor, dt, float(offset)) for offset in offsets]
+    started = [setup.simulator.start(_outward_factor, dt, float(offset)) for offset in offsets]
+    factors = [wait() for wait in started]
     claim = Measurement(
         "the scheme's factor on far states",
         Estimate.exact(factors[-1]),

@@ -8,6 +8,7 @@ from mvcheck.arrays import Array
 from mvcheck.equations.compiled.squares import square
 from mvcheck.jit import kernel
 
+MOST_TERMS = 512
 _TOLERANCE = 2e-12
 _STRIDE = 4  # terms taken in one pass over the particles; every rank is a multiple
 _CHUNK = 512  # particles taken at a time, so that the passes stay in the first-level cache
@@ -16,8 +17,6 @@ _LINE = 8  # numbers in a cache line
 
 def fit_series(pair: Callable[[Array], Array], key: int, most: int) -> Array | None:
     """The coefficients of `pair(points)[i, j]` on a square, or None if `most` terms fall short."""
-    from scipy.fft import dctn
-
     centre, half = square(key)
     # On a wide square, an even grid would step over what the kernel does at ordinary scales.
     near_zero = np.clip(-centre / half, -1, 1) + np.outer([-1, 1], 3.0 ** -np.arange(1, 25)).ravel()
@@ -34,9 +33,7 @@ def fit_series(pair: Callable[[Array], Array], key: int, most: int) -> Array | N
     size = 32
     while size <= most:
         nodes = np.cos(np.pi * (np.arange(size) + 0.5) / size)
-        series = dctn(pair(centre + half * nodes)) / size**2
-        series[0] /= 2
-        series[:, 0] /= 2
+        series = _transform(_transform(pair(centre + half * nodes)).T).T
         needed = ~(np.abs(series) <= tolerance / 16)
         last = np.flatnonzero(needed.any(axis=0) | needed.any(axis=1)).max(initial=0)
         rank = _STRIDE * (int(last) // _STRIDE + 1)
@@ -49,9 +46,18 @@ def fit_series(pair: Callable[[Array], Array], key: int, most: int) -> Array | N
     return None
 
 
+def _transform(values: Array) -> Array:
+    """Each row's coefficients, from its values at the nodes. SciPy's DCT is slow to import."""
+    size = values.shape[1]
+    spectrum = np.fft.rfft(np.concatenate([values, values[:, ::-1]], axis=1))[:, :size]
+    terms = (spectrum * np.exp(-0.5j * np.pi * np.arange(size) / size)).real / size
+    terms[:, 0] /= 2
+    return terms
+
+
 @kernel(fused=True)
 def _on_grid(series: Array, basis: Array) -> Array:
-    """basis series basis'. Not by BLAS, whose threads cost more than they save on a busy machine."""
+    """basis series basis'. Not by BLAS, whose threads cost too much on a busy machine."""
     points, columns = len(basis), basis.T.copy()
     values, terms = np.zeros((points, points)), np.empty(len(series))
     for j in range(points):
@@ -92,7 +98,7 @@ def _contract(series: Array, moments: Array, terms: Array) -> None:
         terms[k], terms[k + 1], terms[k + 2], terms[k + 3] = s0, s1, s2, s3
 
 
-@kernel(fused=True)
+@kernel(fused=True, allocates=False)
 def _clenshaw(twice: Array, near: Array, far: Array, terms: Array, out: Array) -> None:
     for k in range(terms.size - 1, 0, -_STRIDE):
         c0, c1, c2, c3 = terms[k], terms[k - 1], terms[k - 2], terms[k - 3]
@@ -106,13 +112,18 @@ def _clenshaw(twice: Array, near: Array, far: Array, terms: Array, out: Array) -
 
 
 @kernel()
+def workspace() -> Array:
+    """For `system_sums`. It starts on a cache line."""
+    work = np.empty(_LINE + 3 * _CHUNK + 2 * MOST_TERMS)
+    return work[(-np.int64(work.ctypes.data // 8)) % _LINE :]
+
+
+@kernel(allocates=False)
 def system_sums(
-    own: Array, other: Array, weights: Array, key: int, series: Array, sums: Array
+    own: Array, other: Array, weights: Array, key: int, series: Array, work: Array, sums: Array
 ) -> None:
     """sums[i] = the sum over j of weights[j] K(own[i], other[j])."""
     (centre, half), rank = square(key), len(series)
-    work = np.empty(_LINE + 3 * _CHUNK + 2 * rank)
-    work = work[(-np.int64(work.ctypes.data // 8)) % _LINE :]
     twice, a, b = work[:_CHUNK], work[_CHUNK : 2 * _CHUNK], work[2 * _CHUNK : 3 * _CHUNK]
     moments, terms = work[3 * _CHUNK :][:rank], work[3 * _CHUNK + rank :][:rank]
     moments[:] = 0.0
@@ -136,5 +147,6 @@ def series_sums(
     own: Array, other: Array, weights: Array, key: int, series: Array, systems: Array, sums: Array
 ) -> None:
     """`system_sums` for those rows that are listed in `systems`."""
+    work = workspace()
     for s in systems:
-        system_sums(own[s], other[s], weights[s], key, series, sums[s])
+        system_sums(own[s], other[s], weights[s], key, series, work, sums[s])

@@ -27,13 +27,11 @@ class FusedSteps:
         kernels, steps = self._averages.fields, increments.shape[1]
         n = x.shape[1] // self._dimension
         fields, keys = np.empty((len(kernels), len(x), n)), np.array([-1] * len(kernels), np.int64)
-        given, paused, table = (x, increments, dt, centre, radius, start, fields), -1, self._table
-        while (paused := self._kernel(*given, table.index, table.series, keys, paused)) >= 0:
+        given, paused = (x, increments, dt, centre, radius, start, fields), -1
+        while (paused := self._kernel(*given, *self._table.arrays, keys, paused)) >= 0:
             is_large, (system, step) = n * n >= MANY_PAIRS, divmod(paused, steps)
             for k, key in enumerate(keys.tolist()):
-                table = self._table = table.plus(
-                    k, is_large, key, kernels[k].series_for(key, is_large)
-                )
+                self._table.add(k, is_large, key, kernels[k].series_for(key, is_large))
             cloud = x[system].reshape(1, n, -1)
             cloud = self._circles.wrapped(cloud) if self._circles else cloud
             fields[:, system] = self._averages(cloud, cloud, start + step * dt)[:, 0]

@@ -84,7 +84,7 @@ class PairField:
         return load_kernel(pair_sum_source(self._dimension, self.pair), "pair_sum")
 
     def series_for(self, key: int, is_large: bool) -> Array | None:
-        most = 512 if is_large else 256
+        most = chebyshev.MOST_TERMS // (1 if is_large else 2)
         if key == squares.NO_SQUARE:
             return None
         return self._series(squares.centred(key) if self.is_convolution else key, most)

@@ -1,6 +1,6 @@
 """The series of an equation's pair kernels, laid out so that a compiled loop can look them up."""
 
-from dataclasses import dataclass, field
+import threading
 
 import numpy as np
 
@@ -13,18 +13,25 @@ from mvcheck.jit import kernel
 SUMMED, DIRECT, UNKNOWN = range(3)
 
 
-@dataclass(frozen=True)
 class SeriesTable:
-    # Rows: the entries' codes, rising; where each one's series starts; and its rank.
-    index: Array = field(default_factory=lambda: np.empty((3, 0), dtype=np.int64))
-    series: Array = field(default_factory=lambda: np.empty(0))
+    """It only grows, so a loop on another thread may go on with the `arrays` that it was given."""
 
-    def plus(self, number: int, is_large: bool, key: int, series: Array | None) -> "SeriesTable":
-        if (code := _code(number, is_large, key)) in self.index[0]:
-            return self
-        series = np.empty(0) if series is None else series
-        entry, place = [code, len(self.series), len(series)], self.index[0].searchsorted(code)
-        return SeriesTable(np.insert(self.index, place, entry, 1), np.append(self.series, series))
+    def __init__(self) -> None:
+        # The index has three rows: the entries' codes, rising; their starts; and their ranks.
+        self.arrays: tuple[Array, Array] = np.empty((3, 0), dtype=np.int64), np.empty(0)
+        self._used, self._adding = 0, threading.Lock()
+
+    def add(self, number: int, is_large: bool, key: int, series: Array | None) -> None:
+        series, code = np.empty(0) if series is None else series, _code(number, is_large, key)
+        with self._adding:
+            (index, store), start = self.arrays, self._used
+            if code in index[0]:
+                return
+            self._used += series.size
+            store = store if self._used <= store.size else np.resize(store, 2 * self._used)
+            store[start : self._used] = series.ravel()
+            entry = [code, start, len(series)]
+            self.arrays = np.insert(index, index[0].searchsorted(code), entry, axis=1), store
 
 
 @kernel(inline=True)
@@ -33,7 +40,17 @@ def _code(number: int, is_large: bool, key: int) -> int:
     return ((2 * number + is_large) << 32) + key
 
 
-@kernel()
+@kernel(inline=True, allocates=False)
+def _entry(codes: Array, code: int) -> int:
+    """Its place, or -1. numba's own search would have each worker import SciPy."""
+    low, high = 0, codes.size
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if codes[middle] < code else (low, middle)
+    return low if low < codes.size and codes[low] == code else -1
+
+
+@kernel(allocates=False)
 def sums(
     own: Array,
     other: Array,
@@ -43,6 +60,7 @@ def sums(
     index: Array,
     series: Array,
     keys: Array,
+    work: Array,
     out: Array,
 ) -> int:
     """As `PairField.sums` for one system, if the table has its series. `keys` gets its key."""
@@ -51,12 +69,12 @@ def sums(
         return DIRECT
     key, is_large = square_for(own, other), pairs >= MANY_PAIRS
     keys[number] = fitted = centred(key) if is_convolution and key != NO_SQUARE else key
-    code = _code(number, is_large, fitted)
-    entry = np.searchsorted(index[0], code)
-    if entry == index.shape[1] or index[0, entry] != code:
+    entry = _entry(index[0], _code(number, is_large, fitted))
+    if entry < 0:
         return UNKNOWN
     start, rank = index[1, entry], index[2, entry]
     if rank == 0:
         return UNKNOWN if is_large else DIRECT
-    system_sums(own, other, weights, key, series[start : start + rank**2].reshape(rank, rank), out)
+    square = series[start : start + rank**2].reshape(rank, rank)
+    system_sums(own, other, weights, key, square, work, out)
     return SUMMED

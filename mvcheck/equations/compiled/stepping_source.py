@@ -80,13 +80,14 @@ def stepping_source(
     summing = [line for k, parts in enumerate(fields) for line in _summing(k, *parts, block)]
     moments, call = moments_source(d, block.slots)
     sums = [pair_sum_source(d, field.pair, f"pair_sum{k}") for k, (_, field) in enumerate(fields)]
-    source = f"""{"from mvcheck.equations.compiled import series_table" * bool(fields)}
+    source = f"""{"from mvcheck.equations.compiled import chebyshev, series_table" * bool(fields)}
 {moments}{projection_source(d)}{"".join(sums)}
 @kernel()
 def advance(states, increments, dt, centre, radius, start, fields, index, series, keys, paused):
     n, steps = states.shape[1] // {d}, increments.shape[1]
     count = float(n)
     {"own, other, weights = np.empty(n), np.empty(n), np.empty(n)" * bool(fields)}
+    {"work = chebyshev.workspace()" * bool(fields)}
     for s in range(max(paused, 0) // steps, states.shape[0]):
         z = states[s]
         x = y = {"z.copy()" if circles else "z"}
@@ -111,8 +112,8 @@ def _summing(k: int, weight: Expression, field: PairField, outer: Block) -> list
     return [
         "for j in range(n):",
         *_deeper([*block.lines, *stores]),
-        "how = series_table.sums("
-        f"own, other, weights, {k}, {field.is_convolution}, index, series, keys, fields[{k}, s])",
+        f"how = series_table.sums(own, other, weights, {k}, {field.is_convolution}, "
+        f"index, series, keys, work, fields[{k}, s])",
         "if how == series_table.DIRECT:",
         f"    pair_sum{k}({direct}, t, count)",
         "if how != series_table.UNKNOWN:",
