@@ -57,8 +57,9 @@ def square_for(own: Array, other: Array) -> int:
     if not -1e100 < low <= high < 1e100:
         return NO_SQUARE
     middle = (low + high) / 2
-    # A narrow cloud far out gets a wider square, or it would need a new one at every step.
-    needed = max((high - low) / 2, abs(middle) / 128, 2.0 ** (_NARROWEST / 2))
+    # A narrow cloud on the move gets a wider square, or it would need a new one at every step.
+    roomy = max(abs(middle) / 128, min(abs(middle) / 2, 1.0), 2.0 ** (_NARROWEST / 2))
+    needed = max((high - low) / 2, roomy)
     level = math.ceil(2 * math.log2(needed))
     while True:
         half = _half_width(level)
