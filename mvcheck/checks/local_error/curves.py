@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -48,39 +48,63 @@ def order_tolerance(probe: Probe) -> float:
     return ORDER_TOLERANCE if probe.scheme.claims.is_exact else _INEXACT_ORDER_TOLERANCE
 
 
+class _Point(NamedTuple):
+    """Of a curve. The error, floor, slack and spread are relative to the equation's own term."""
+
+    dt: float
+    value: Array
+    error: float
+    floor: float
+    slack: float
+    spread: float
+
+    @property
+    def is_at_floor(self) -> bool:
+        return self.error <= self.floor
+
+
 def read_curves(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]]:
-    time = probe.scales.time
-    claims = probe.scheme.claims
-    halvings = np.array(HALVINGS if claims.is_exact else _INEXACT_HALVINGS)
-    steps, trusted = time * 2.0**-halvings, int((halvings <= _TRUSTED).sum()) - 1
-    exact = EXACT if claims.precision == "float64" else _EXACT_IN_FLOAT32
-    readings = [probe.read(float(dt)) for dt in steps]
+    """Past the trusted steps, a curve ends where it meets its floor: no more would be read."""
+    halvings = HALVINGS if probe.scheme.claims.is_exact else _INEXACT_HALVINGS
+    trusted = sum(k <= _TRUSTED for k in halvings) - 1
+    points: dict[Part, list[_Point]] = {"drift": [], "noise": []}
+    parts, readings = list(points), []
+    for k in halvings:
+        dt = probe.scales.time * 2.0**-k
+        readings.append(probe.read(dt) if "drift" in parts else probe.read(dt, draws=1))
+        for part in parts:
+            points[part].append(_point(probe, part, readings[-1], with_milstein))
+        parts = [p for p in parts if k <= _TRUSTED or not points[p][-1].is_at_floor]
+        if not parts:
+            break
+    drift, noise = (_curve(probe, part, points[part], trusted) for part in points)
+    return drift, noise, readings
 
-    def curve(
-        part: Part, values: list[Array], errors: Array, unit: float, per_step: Array, spread: Array
-    ) -> Curve:
-        errors, per_step = errors / unit, per_step * unit
-        floors = exact + probe.rounding / per_step + DEVIATIONS * spread / unit
-        slack = floors + (probe.slack - probe.rounding) / per_step
-        last = _last_readable(errors, floors, slack, trusted)
-        change = probe.rms(values[last] - values[max(last - 2, 0)]) / unit
-        limit = min(errors[last], probe.rms(values[last]) / unit)
-        order = _order(steps, errors, floors, last)
-        settled = order is not None and order < _STALLED and change <= _SETTLED * limit
-        if spread[last] > 0 and errors[last] < _BLURRED * floors[last]:
-            order = order if last >= trusted and order is not None and order < _STALLED else None
-        return Curve(part, probe.size, steps, errors, floors, slack, last, order, bool(settled))
 
-    drifts, noises = [r.drift for r in readings], [r.noise for r in readings]
-    drift_errors = np.array([probe.rms(drift - probe.f) for drift in drifts])
-    noise_errors = np.array([noise_error(probe, r, with_milstein) for r in readings])
-    spread = np.array([reading.drift_spread for reading in readings])
-    drift_unit, noise_unit = probe.units
-    return (
-        curve("drift", drifts, drift_errors, drift_unit, steps, spread),
-        curve("noise", noises, noise_errors, noise_unit, np.sqrt(steps), 0 * spread),
-        readings,
-    )
+def _point(probe: Probe, part: Part, reading: Reading, with_milstein: bool) -> _Point:
+    unit, dt = probe.units[part == "noise"], reading.dt
+    if part == "drift":
+        value, error = reading.drift, probe.rms(reading.drift - probe.f)
+        per_step, spread = dt * unit, reading.drift_spread / unit
+    else:
+        value, error = reading.noise, noise_error(probe, reading, with_milstein)
+        per_step, spread = math.sqrt(dt) * unit, 0.0
+    exact = EXACT if probe.scheme.claims.precision == "float64" else _EXACT_IN_FLOAT32
+    floor = exact + probe.rounding / per_step + DEVIATIONS * spread
+    slack = floor + (probe.slack - probe.rounding) / per_step
+    return _Point(dt, value, error / unit, floor, slack, spread)
+
+
+def _curve(probe: Probe, part: Part, points: list[_Point], trusted: int) -> Curve:
+    steps, values, errors, floors, slack, spread = map(np.array, zip(*points, strict=True))
+    last, unit = _last_readable(errors, floors, slack, trusted), probe.units[part == "noise"]
+    change = probe.rms(values[last] - values[max(last - 2, 0)]) / unit
+    limit = min(errors[last], probe.rms(values[last]) / unit)
+    order = _order(steps, errors, floors, last)
+    settled = order is not None and order < _STALLED and change <= _SETTLED * limit
+    if spread[last] > 0 and errors[last] < _BLURRED * floors[last]:
+        order = order if last >= trusted and order is not None and order < _STALLED else None
+    return Curve(part, probe.size, steps, errors, floors, slack, last, order, bool(settled))
 
 
 def noise_error(probe: Probe, reading: Reading, with_milstein: bool) -> float:

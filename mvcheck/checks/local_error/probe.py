@@ -188,9 +188,10 @@ class Probe:
             moves = self.move(4 * dt, nodes, copies) / 2 - moves
         return moves.reshape(draws, -1, *self.x.shape)
 
-    def read(self, dt: float, draws: int = _DRAWS) -> Reading:
+    def read(self, dt: float, draws: int = _DRAWS, earlier: Reading | None = None) -> Reading:
+        """The draws of an `earlier` reading at this step count towards `draws`."""
         moves = self._drift_moves(dt)[0]
-        means = [moves.mean(axis=0)]
+        means = [moves.mean(axis=0), *(earlier.drifts * (self.span * dt) if earlier else ())]
         # A step may use one random number for all the systems of a call, and a loop cannot.
         together = _LOOP_DRAWS if self.scheme.runs_own_loop else 1
         while self.is_sampled and len(means) < draws:

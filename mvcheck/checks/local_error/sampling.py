@@ -55,9 +55,10 @@ def _lasting_bias(probe: Probe, usual_draws: int) -> Bias:
     if probe.rms(pull := interaction(probe)) > 1e-3 * probe.units[0]:
         terms["interaction"] = pull
     unit = min(probe.units[0], probe.rms(terms.get("interaction", np.inf * probe.x)))
+    fine = None
     try:
         for draws in _DRAWS:
-            fine = probe.read(dt, draws)
+            fine = probe.read(dt, draws, fine)
             if fine.drift_spread * np.sqrt(draws) > _UNCANCELLED * probe.units[0]:
                 return _through_the_noise(probe)
             error = probe.rms(fine.drift - probe.f)

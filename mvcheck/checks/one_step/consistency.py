@@ -100,13 +100,14 @@ def measure(setup: Setup) -> Evidence:
     remarks = _precision_remarks(setup, found) + [note for note in notes if "random" in note]
     remarks += _time_remarks(setup) * (not found.wrong_equation)
     parts: list[Part] = ["drift", "noise"] if order else ["drift"]
+    steps = sorted({float(dt) for curve in found.curves for dt in curve.steps}, reverse=True)
     return Evidence(
         claims,
         [_figure(part, [c for c in found.curves if c.part == part]) for part in parts],
         {
             "probe clouds": f"of size {NEAR[0] * setup.length:.2g} to {FAR[-1] * setup.length:.2g}",
             "M": usual_particles(setup.model, setup.scheme),
-            "dt": show_steps(found.curves[0].steps.tolist()) if found.curves else "",
+            "dt": show_steps(steps) if steps else "",
         },
         notes,
         diagnosis=found.diagnosis,
