@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from mvcheck.engine.trial_step import bind_faithfully
 from mvcheck.engine.workers import Pending, TimedOut, WorkerLost, Workers, brief
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.loading import is_builtin
+from mvcheck.schemes.loading import builtin, is_builtin
 from mvcheck.schemes.preparation import prepare
 from mvcheck.schemes.scheme import Scheme
 
@@ -62,14 +63,21 @@ class Simulator:
         self, experiment: Experiment, count: int, doublings: int
     ) -> list[tuple[range, Pending]]:
         self.ordered[experiment] = max(self.ordered.get(experiment, 0), count)
-        home = self if experiment.uses_scheme else self.reference
+        shared = replace(experiment, runs=tuple(map(self._as_run, experiment.runs)))
+        home = self if shared.uses_scheme else self.reference
         split = batches(count, experiment.particles, doublings)
-        return [(systems, home.start(_run, experiment, systems)) for systems in split]
+        return [(systems, home.start(_run, shared, systems)) for systems in split]
+
+    def _as_run(self, run: Run) -> Run:
+        """When the reference is itself under test, it need not run twice."""
+        is_reference = run.method == "scheme" and self.scheme is builtin("tem")
+        return replace(run, method="tem") if is_reference else run
 
     def _wait(self, experiment: Experiment, systems: range, pending: Pending) -> Sample:
         sample = pending()
         self.finished[experiment] = max(self.finished.get(experiment, 0), systems.stop)
-        return sample
+        blown = {run: sample.overflows.get(self._as_run(run)) for run in experiment.runs}
+        return Sample(sample.values, {run: blowup for run, blowup in blown.items() if blowup})
 
 
 @brief

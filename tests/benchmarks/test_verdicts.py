@@ -4,6 +4,8 @@ import io
 import subprocess
 import sys
 import tarfile
+import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +18,7 @@ ROOT = Path(__file__).parents[2]
 SOLVERS = ROOT / "examples" / "solvers"
 WELL = SOLVERS / "well.toml"
 FIRST_RELEASE = "f6bdfd4"
+ROUNDS = 7
 HERE = Path(__file__)
 pytestmark = pytest.mark.benchmark(group="verdicts")
 
@@ -70,6 +73,28 @@ def timed(benchmark, words, folder, models=()):
     return status
 
 
+def against(benchmark, run, rival):
+    """They take turns, so that a slow spell of a shared machine falls on both."""
+    rival(), run()  # to compile
+    theirs = []
+
+    def rivals_turn():
+        began = time.perf_counter()
+        assert rival()[0] == 0
+        theirs.append(time.perf_counter() - began)
+
+    status, peak = benchmark.pedantic(run, setup=rivals_turn, rounds=ROUNDS)
+    ratios = np.divide(benchmark.stats["data"], theirs)
+    benchmark.extra_info.update(
+        {
+            "peak MB": peak,
+            "rival's median": round(float(np.median(theirs)), 2),
+            "least, median and most ratio": np.percentile(ratios, [0, 50, 100]).round(2).tolist(),
+        }
+    )
+    return status
+
+
 CODES = {
     "step": f"{HERE}:well_step",
     "loop": SOLVERS / "my_script.py",
@@ -84,14 +109,11 @@ def test_well(benchmark, code, tmp_path):
     assert timed(benchmark, [CODES[code], *model], tmp_path, [model] * (code == "step")) == 0
 
 
-ENDINGS = {"pass": ("tem", 0), "failure": ("slip", 1), "fail fast": ("slip", 1)}
-
-
-@pytest.mark.parametrize("ending", ENDINGS)
-def test_ending(benchmark, ending, tmp_path):
-    (name, status), model = ENDINGS[ending], ["--model", "cubic-2d"]
-    words = [f"{HERE}:{name}", *model, *["--fail-fast"] * (ending == "fail fast")]
-    assert timed(benchmark, words, tmp_path, [model] * (ending == "pass")) == status
+@pytest.mark.parametrize("flags", [[], ["--fail-fast"]], ids=["failure", "fail fast"])
+def test_failure_against_a_pass(benchmark, flags, tmp_path):
+    wrong, sound = ([f"{HERE}:{name}", "--model", "cubic-2d"] for name in ("slip", "tem"))
+    runs = (partial(verify, words, tmp_path) for words in (wrong + flags, sound))
+    assert against(benchmark, *runs) == 1
 
 
 STEPS = {"plain": tem, "random batch": "random-batch", "bridged halves": two_bridged_halves}
@@ -113,16 +135,15 @@ def test_components(benchmark, d, tmp_path):
     assert timed(benchmark, ["tem", *model], tmp_path, [model]) == 0
 
 
-@pytest.mark.parametrize("release", ["first", "this"])
-def test_release(benchmark, release, tmp_path):
+def test_default_run_against_the_first_release(benchmark, tmp_path):
     """Python finds a package in the working directory before the installed one."""
-    if release == "first":
-        archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], capture_output=True)
-        if archive.returncode:
-            pytest.skip("needs the project's git history")
-        with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-            files.extractall(tmp_path, filter="data")
-    assert timed(benchmark, [], tmp_path, [[]]) == 0
+    archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], capture_output=True)
+    if archive.returncode:
+        pytest.skip("needs the project's git history")
+    with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
+        files.extractall(tmp_path / "first", filter="data")
+    runs = (partial(verify, [], folder) for folder in (tmp_path, tmp_path / "first"))
+    assert against(benchmark, *runs) == 0
 
 
 def test_any_equation(benchmark):

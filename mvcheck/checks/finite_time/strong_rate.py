@@ -76,10 +76,12 @@ def _ladder(setup: Setup, powers: tuple[float, ...]) -> tuple[Ladder, int]:
         steps = tuple(setup.step(k) for k in range(8, 13))
         particles, systems, finest = 5000, 10 * 2**setup.doublings, steps[-1] / 4
     else:
-        # A reference 8 times finer than the last level biases a slope of 1/2 by +0.04.
         steps = tuple(setup.step(k) for k in range(7, 12))
         particles, systems = setup.first_look(128 >> setup.refinements, 32)
-        finest = steps[-1] / 8
+        # A reference 8 times finer than the last level biases a slope of 1/2 by +0.04. One of
+        # order 1 shares no error of order 1/2 with the scheme, and need not be so fine.
+        has_order_one = setup.model.noise_kind == "additive" and not rate_theorem(setup)
+        finest = steps[-1] / (4 if has_order_one and (setup.strong_order or 0) <= 0.5 else 8)
     start = INITIAL if setup.profile.published else BULK
     ladder = Ladder("strong", particles, steps, setup.reference, finest, times, powers, start)
     return ladder, systems
