@@ -81,16 +81,19 @@ class Setup(Effort):
         particles, systems = self.sizes.shaped(particles, systems)
         return particles, self.systems(systems)
 
-    def first_look(self, particles: int, systems: int, has_room: bool = False) -> tuple[int, int]:
-        """As `size`, but smaller in the first round where that will mostly do.
+    @property
+    def is_first_round(self) -> bool:
+        return not (self.doublings or self.refinements)
 
-        Half the systems do for claims that have room to spare, and a quarter of the work for
-        additive noise, whose errors are steady.
-        """
-        is_steady = self.model.noise_kind == "additive"
-        if self.doublings or self.refinements or not (is_steady or has_room):
-            return self.size(particles, systems)
-        return self.size(particles if has_room else particles // 2, systems // 2)
+    @property
+    def needs_a_quarter(self) -> bool:
+        """Additive noise gives steady errors, which a first round shows with less work."""
+        return self.is_first_round and self.model.noise_kind == "additive"
+
+    def first_look(self, particles: int, systems: int) -> tuple[int, int]:
+        """As `size`, or a quarter of it where that will do."""
+        halving = 1 + self.needs_a_quarter
+        return self.size(particles // halving, systems // halving)
 
     def records(self, usual: int) -> int:
         """Few, if each needs a run from the start."""

@@ -1,5 +1,6 @@
 """How a command that judges something runs and ends."""
 
+import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
@@ -61,6 +62,8 @@ def start_workers(jobs: int | None, scheduler: str | None) -> None:
     from mvcheck.engine.workers import count_jobs
 
     if scheduler is None and count_jobs(jobs) > 1:
+        # BLAS threads of this process would only spin on the workers' cores.
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         start_early(count_jobs(jobs))
 
 

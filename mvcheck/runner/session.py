@@ -149,7 +149,7 @@ class Session:
                     return
             return
         # Several checks are under way at once, so that the workers never wait for the next task.
-        drivers = ThreadPoolExecutor(2 * self._workers.capacity + 2)
+        drivers = ThreadPoolExecutor(2 * self._workers.capacity + 8)
         try:
             for cases in self.plan.stages:
                 waiting = {drivers.submit(self.result, case) for case in cases}

@@ -29,9 +29,9 @@ def measure(setup: Setup) -> Evidence:
     records = setup.records(8)
     times = tuple(setup.horizon * k / (8 * records) for k in range(1, records + 1))
     ladders = [Ladder(f"M = {m}", m, steps, "tem", steps[-1] / 4, times) for m in counts]
-    # Small systems are pooled, so that a unit has about 512 particles or more at every M.
-    units = setup.systems(16)
-    pools = [min(max(1, _UNIT // m), 32 // setup.sizes.merge) for m in counts]
+    # Small systems are pooled, so that a unit has enough particles at every M.
+    units, unit = setup.systems(16), _UNIT // (4 if setup.needs_a_quarter else 1)
+    pools = [min(max(1, unit // m), 32 // setup.sizes.merge) for m in counts]
     orders = [
         (ladder.experiment, units * pool) for ladder, pool in zip(ladders, pools, strict=True)
     ]

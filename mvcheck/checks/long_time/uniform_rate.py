@@ -16,7 +16,8 @@ _DIED_AWAY = 0.1  # a late error under this share of the overall one has decayed
 def measure(setup: Setup) -> Evidence:
     steps = (long_step(setup, 6), long_step(setup, 8))
     times = tuple(relaxation(setup) * k for k in range(1, RECORDS + 1))
-    particles, systems = setup.first_look(32, 32, has_room=True)
+    # These claims have room to spare, so half the systems mostly decide them.
+    particles, systems = setup.size(32, 16 if setup.is_first_round else 32)
     ladder = Ladder("uniform", particles, steps, "tem", steps[-1] / 4, times)
     (values,) = setup.run((ladder.experiment, systems))
 
