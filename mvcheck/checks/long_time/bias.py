@@ -44,7 +44,7 @@ class _TimeAverages:
         )
 
 
-def bias_orders(setup: Setup) -> list[Order]:
+def bias_orders(setup: Setup, in_full: bool = False) -> list[Order]:
     # A larger profile adds systems, but keeps these steps: at finer ones no bias would show.
     found, steps = mixing(setup), [setup.time / 2**k for k in _HALVINGS]
     is_suited = setup.model.noise_kind == "additive" and setup.strong_order and found.laws == "one"
@@ -60,7 +60,7 @@ def bias_orders(setup: Setup) -> list[Order]:
     first = math.ceil(found.burn_in / 2 / steps[0])
     times = tuple(steps[0] * (first + k) for k in range(_RECORDS))
     summary = _TimeAverages(setup.scales.of_coordinates(setup.scales.length))
-    particles, systems = setup.size(256, 16)
+    particles, systems = setup.size(64 if setup.needs_a_quarter and not in_full else 256, 16)
     return [(Experiment("bias", particles, tuple(runs), times, summary), systems)]
 
 
@@ -80,6 +80,9 @@ def bias_claims(setup: Setup) -> tuple[list[Measurement], list[Figure]]:
     ((experiment, systems),) = orders
     steps = [run.dt for run in experiment.runs[: len(_HALVINGS)]]
     gaps, clear = _biases(setup, experiment, systems)
+    if not clear.all():
+        ((experiment, systems),) = bias_orders(setup, in_full=True)
+        gaps, clear = _biases(setup, experiment, systems)
     if clear[0] and not clear[1]:
         gaps, clear = _biases(setup, experiment, _CLOSER_LOOK * systems)
     pairs = [k for k in range(len(steps) - 1) if clear[k] and clear[k + 1]]
