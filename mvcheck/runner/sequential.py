@@ -32,8 +32,7 @@ def measure_until_decided(
         level = alpha / (rounds * max(len(evidence.claims), 1))
         errors = evidence.errors if errors is None else errors
         outcome = Outcome(setup, evidence, [decide(m, level) for m in evidence.claims], errors)
-        following = _next_round(setup, outcome, may_refine)
-        if following is None or setup.patience == 0:
+        if setup.patience == 0 or not (following := _next_round(setup, outcome, may_refine)):
             return outcome
         cost = 1 + (following.refinements > setup.refinements)  # as its steps are 4 times as many
         setup = replace(following, patience=setup.patience and max(setup.patience - cost, 0))
@@ -41,8 +40,8 @@ def measure_until_decided(
 
 def _next_round(setup: SetupT, outcome: Outcome, may_refine: Callable[[], bool]) -> SetupT | None:
     unsettled = outcome.with_verdict("inconclusive", *["fail"] * (not setup.DECIDES_EVERY_CLAIM))
-    bends = any(measured.bends for measured in outcome.evidence.claims)
-    if not unsettled and bends and setup.refinements < setup.MOST_REFINEMENTS and may_refine():
+    bends = not unsettled and any(m.bends and m.bends() for m in outcome.evidence.claims)
+    if bends and setup.refinements < setup.MOST_REFINEMENTS and may_refine():
         return replace(setup, refinements=setup.refinements + 1, doubled=())
     if not unsettled or any(c.verdict == "fail" and not m.asymptotic for m, c in unsettled):
         return None

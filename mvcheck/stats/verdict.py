@@ -1,7 +1,7 @@
 """The one rule by which every claim is decided."""
 
 import math
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
 from mvcheck.results import Claim, Decision
@@ -31,7 +31,8 @@ class Measurement:
     meaning: str = ""
     asymptotic: bool = False
     doubt: str = ""
-    bends: bool = False  # it holds, but its curve is bending towards where it would not
+    # Asked only once every claim holds: whether its curve bends towards where it would not.
+    bends: Callable[[], bool] | None = None
     rests_on: Sequence[Hashable] = ()  # simulations, where a check enlarges them one by one
 
     def accepts(self, value: float) -> bool:

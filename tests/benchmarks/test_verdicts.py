@@ -73,7 +73,7 @@ def timed(benchmark, words, folder, models=()):
     return status
 
 
-def against(benchmark, run, rival):
+def against(benchmark, run, rival, target):
     """They take turns, so that a slow spell of a shared machine falls on both."""
     rival(), run()  # to compile
     theirs = []
@@ -90,6 +90,7 @@ def against(benchmark, run, rival):
             "peak MB": peak,
             "rival's median": round(float(np.median(theirs)), 2),
             "least, median and most ratio": np.percentile(ratios, [0, 50, 100]).round(2).tolist(),
+            "target": target,
         }
     )
     return status
@@ -109,11 +110,13 @@ def test_well(benchmark, code, tmp_path):
     assert timed(benchmark, [CODES[code], *model], tmp_path, [model] * (code == "step")) == 0
 
 
-@pytest.mark.parametrize("flags", [[], ["--fail-fast"]], ids=["failure", "fail fast"])
-def test_failure_against_a_pass(benchmark, flags, tmp_path):
+@pytest.mark.parametrize(
+    ("flags", "target"), [([], 1), (["--fail-fast"], 0.2)], ids=["all", "fast"]
+)
+def test_failure_against_a_pass(benchmark, flags, target, tmp_path):
     wrong, sound = ([f"{HERE}:{name}", "--model", "cubic-2d"] for name in ("slip", "tem"))
     runs = (partial(verify, words, tmp_path) for words in (wrong + flags, sound))
-    assert against(benchmark, *runs) == 1
+    assert against(benchmark, *runs, target) == 1
 
 
 STEPS = {"plain": tem, "random batch": "random-batch", "bridged halves": two_bridged_halves}
@@ -122,7 +125,7 @@ STEPS = {"plain": tem, "random batch": "random-batch", "bridged halves": two_bri
 @pytest.mark.parametrize("step", STEPS)
 def test_consistency(benchmark, step):
     arguments = [STEPS[step], "cubic-2d", "consistency"], {"jobs": 0}
-    assert benchmark.pedantic(mvcheck.verify, *arguments, rounds=3, warmup_rounds=1)
+    assert benchmark.pedantic(mvcheck.verify, *arguments, rounds=15, warmup_rounds=1)
 
 
 @pytest.mark.parametrize("d", [4, 40])
@@ -143,7 +146,7 @@ def test_default_run_against_the_first_release(benchmark, tmp_path):
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
         files.extractall(tmp_path / "first", filter="data")
     runs = (partial(verify, [], folder) for folder in (tmp_path, tmp_path / "first"))
-    assert against(benchmark, *runs) == 0
+    assert against(benchmark, *runs, 0.5) == 0
 
 
 def test_any_equation(benchmark):

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 
+import mvcheck
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.schemes import tem
 
@@ -54,3 +55,10 @@ def test_a_plateau_is_given_its_level(judge):
         "The error stops falling at about 0.0"
         in judge(quieter, "arctan", "strong-rate").diagnosis[-1]
     )
+
+
+@pytest.mark.parametrize(("scheme", "finest"), [("tem", "2^-26"), ("balanced", "2^-36")])
+def test_one_step_is_read_at_finer_steps_only_while_an_error_shows(scheme, finest):
+    (result,) = mvcheck.verify(scheme, "quadratic", "consistency", jobs=0).results
+    assert result.verdict == "pass"
+    assert result.sizes["dt"].endswith(finest)

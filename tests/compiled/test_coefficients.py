@@ -159,3 +159,12 @@ def test_concurrent_runs_fill_one_cache_and_an_unwritable_one_does_no_harm(tmp_p
     assert [process.returncode for process in racing] == [0, 0, 0]
     assert len({output.splitlines()[-1] for output in outputs}) == 1
     assert "data loaded" in outputs[-1]
+
+
+def test_cached_code_runs_without_the_compilers_imports():
+    script = (
+        "import sys, mvcheck; mvcheck.simulate('arctan', particles=99, dt=0.125, jobs=0);"
+        "print({'numba.np.arraymath', 'numba.typed.typedlist'} & set(sys.modules))"
+    )
+    outputs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
+    assert outputs[-1].strip() == "set()"

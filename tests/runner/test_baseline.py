@@ -98,3 +98,11 @@ def test_a_report_of_schema_1_opens_whole_and_still_gates():
     report = mvcheck.verify("tem", baseline=path)
     assert report.verdict == "pass"
     assert report.baseline.changes[0].ratio.estimate == pytest.approx(1, abs=1e-6)
+
+
+def test_a_baseline_of_larger_experiments_is_repeated_on_its_own_draws():
+    """Of a randomised scheme, with a finer reference and more systems than a run now takes."""
+    report = mvcheck.verify("random-batch", baseline=Path(__file__).with_name("release-0.2.0.json"))
+    assert (report.verdict, outcomes(report)) == ("pass", ["same", "same"])
+    ratios = [change.ratio.estimate for change in report.baseline.changes]
+    assert ratios == pytest.approx([1, 1], abs=1e-6)

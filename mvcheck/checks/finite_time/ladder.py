@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -174,7 +175,7 @@ def order_claim(setup: Setup, name: str, errors: Errors, least: float) -> Measur
             name.replace("order", "error"), Estimate.exact(own[-1]), None, allowed, detail
         )
     larger = errors.scheme if own[-1] >= theirs[-1] else errors.reference
-    bends = _bends(errors.steps, larger + floor, errors.power, least)
+    bends = partial(_bends, errors.steps, larger + floor, errors.power, least)
     return replace(claim, doubt=_doubt(setup, claim, errors), bends=bends)
 
 

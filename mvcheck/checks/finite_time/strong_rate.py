@@ -65,7 +65,7 @@ def measure(setup: Setup) -> Evidence:
         diagnosis=found.diagnosis,
         errors=ladder.for_baseline(finest, setup.model),
         unconfirmed=unconfirmed,
-        tables=fit_tables(setup, by_power[0]),
+        tables=[] if found.wrong_equation else fit_tables(setup, by_power[0]),  # it has no order
     )
 
 
