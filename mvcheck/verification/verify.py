@@ -127,8 +127,9 @@ def carry_out(
         def save(status: Status) -> None:
             nonlocal saved, unsaved
             progress(status)
-            if 2 * status.done >= status.total:
-                prepare_to_draw()
+            if status.done - len(status.new) < status.total // 2 <= status.done:
+                with workers.turn():  # so that no check imports at the same time
+                    prepare_to_draw()
             unsaved |= bool(status.new)
             if unsaved and time.monotonic() - saved > _SAVE_SECONDS:
                 save_report(_unfinished(session.report()), out / "report.json")

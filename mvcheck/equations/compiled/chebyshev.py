@@ -40,7 +40,7 @@ def fit_series(pair: Callable[[Array], Array], key: int, most: int) -> Array | N
         if rank < size:
             series = np.ascontiguousarray(series[:rank, :rank])
             basis = np.polynomial.chebyshev.chebvander(probes, rank - 1)
-            if np.abs(_on_grid(series, np.ascontiguousarray(basis)) - truth).max() <= 4 * tolerance:
+            if np.abs(_fitted(series, np.ascontiguousarray(basis)) - truth).max() <= 4 * tolerance:
                 return series
         size *= 2
     return None
@@ -56,8 +56,8 @@ def _transform(values: Array) -> Array:
 
 
 @kernel(fused=True)
-def _on_grid(series: Array, basis: Array) -> Array:
-    """basis series basis'. Not by BLAS, whose threads cost too much on a busy machine."""
+def _fitted(series: Array, basis: Array) -> Array:
+    """The series at every pair of points. Not by BLAS, whose threads spin on a busy machine."""
     points, columns = len(basis), basis.T.copy()
     values, terms = np.zeros((points, points)), np.empty(len(series))
     for j in range(points):
