@@ -66,8 +66,8 @@ def kernel(
     fused multiply-adds. One that `allocates` no array need not count references to its views,
     which in a small system costs as much as the arithmetic.
 
-    Give a kernel one signature only: numba's cache is then safe for
-    concurrent runs, since whoever writes an entry writes the same one.
+    Give a kernel one signature only: numba's cache is then safe for concurrent runs, since whoever
+    writes an entry writes the same one.
     """
     relaxations = {name for name, on in (("reassoc", sums), ("contract", fused)) if on}
 
