@@ -7,6 +7,7 @@ from mvcheck.checks.hypotheses import contractive, uniform_rate_notes
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
 from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
 from mvcheck.checks.setup import Setup
+from mvcheck.checks.sizes import FEWEST_SYSTEMS
 from mvcheck.notation import show_step, show_steps
 
 _SLOPE_TOLERANCE = 0.15  # wider than strong-rate's, as this ladder is coarser
@@ -16,8 +17,9 @@ _DIED_AWAY = 0.1  # a late error under this share of the overall one has decayed
 def measure(setup: Setup) -> Evidence:
     steps = (long_step(setup, 6), long_step(setup, 8))
     times = tuple(relaxation(setup) * k for k in range(1, RECORDS + 1))
-    # These claims have room to spare, so half the systems mostly decide them.
-    particles, systems = setup.size(32, 16 if setup.is_first_round else 32)
+    particles, systems = setup.size(32, 32)
+    if setup.is_first_round:  # these claims have room to spare, so half mostly decide them
+        systems = max(systems // 2, FEWEST_SYSTEMS)
     ladder = Ladder("uniform", particles, steps, "tem", steps[-1] / 4, times)
     (values,) = setup.run((ladder.experiment, systems))
 
