@@ -8,7 +8,7 @@ from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch
 from mvcheck.analysis.assumptions.inequalities import Growth, Monotonicity
 from mvcheck.checks import theorems
 from mvcheck.equations.definition import Constants
-from mvcheck.results import Cell, Table
+from mvcheck.results.records import Cell, Table
 
 
 def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float | None) -> Table:

@@ -14,7 +14,7 @@ from mvcheck.analysis.truncation import least_height
 from mvcheck.audit.verdicts import claim, no_counterexample, refutation
 from mvcheck.equations.truncation import Truncation
 from mvcheck.errors import InputError
-from mvcheck.results import Claim, Figure, Result, Series
+from mvcheck.results.records import Claim, Figure, Result, Series
 
 CHECK = "declared-truncation"
 _STATEMENT = (

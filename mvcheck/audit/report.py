@@ -5,7 +5,6 @@ from dataclasses import asdict, replace
 
 import numpy as np
 
-from mvcheck import provenance
 from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch, complete
 from mvcheck.analysis.assumptions.norm import find_norm
 from mvcheck.analysis.scales import Scales
@@ -22,7 +21,8 @@ from mvcheck.audit.verdicts import (
 from mvcheck.audit.wording import ASSUMPTIONS
 from mvcheck.equations.definition import Definition
 from mvcheck.notation import show_state
-from mvcheck.results import Cell, ModelInfo, Report, Table, overall_verdict
+from mvcheck.results import provenance
+from mvcheck.results.records import Cell, ModelInfo, Report, Table, overall_verdict
 
 _EFFORT = 2
 _NOT_WRONG = (

@@ -8,7 +8,7 @@ from mvcheck.analysis.assumptions.counterexample import Counterexample
 from mvcheck.analysis.assumptions.finite_time import LARGEST_P
 from mvcheck.analysis.assumptions.hypotheses import CONTRACTION, DISSIPATION, AssumptionSearch
 from mvcheck.audit import wording
-from mvcheck.results import Claim, Result
+from mvcheck.results.records import Claim, Result
 
 # Without these no theorem applies. A model may lack the others and still be simulated.
 ESSENTIAL = (1, 2, 3)

@@ -14,7 +14,7 @@ from mvcheck.analysis.assumptions.inequalities import (
 )
 from mvcheck.analysis.assumptions.slopes import Sample
 from mvcheck.arrays import Array
-from mvcheck.results import Cell, Table
+from mvcheck.results.records import Cell, Table
 
 
 class Assumption(NamedTuple):

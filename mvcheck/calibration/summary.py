@@ -5,16 +5,16 @@ from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
 
-from mvcheck import provenance
 from mvcheck.calibration.campaign import Campaign, Tally
 from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.engine.cluster import open_workers
-from mvcheck.files import prepare_folder
+from mvcheck.files.writing import prepare_folder
 from mvcheck.report.output import write_reports
-from mvcheck.results import Cell, Report, Result, Table, overall_verdict
+from mvcheck.results import provenance
+from mvcheck.results.records import Cell, Report, Result, Table, overall_verdict
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import proportion
 from mvcheck.stats.verdict import Measurement, decide

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
-from mvcheck.results import Cell, Figure, Table
+from mvcheck.results.records import Cell, Figure, Table
 from mvcheck.stats.verdict import Measurement
 
 

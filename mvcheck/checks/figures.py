@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvcheck.arrays import Array
-from mvcheck.results import Figure, Scale, Series, Style
+from mvcheck.results.records import Figure, Scale, Series, Style
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import positive_mean
 

@@ -16,7 +16,7 @@ from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.summaries import extremes
 from mvcheck.notation import show_step
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 from mvcheck.schemes.calling import Overflow
 from mvcheck.schemes.declaration import EPSILONS, Claims
 

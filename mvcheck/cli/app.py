@@ -22,7 +22,7 @@ from mvcheck.cli.simulate import simulate
 from mvcheck.cli.verify import verify
 from mvcheck.engine.workers import WorkerLost, collect_seldom
 from mvcheck.errors import InputError, SchemeError
-from mvcheck.files import forgive_closed_pipes
+from mvcheck.files.writing import forgive_closed_pipes
 
 app = typer.Typer(
     help="Verify numerical schemes for McKean-Vlasov SDEs.\n\n"

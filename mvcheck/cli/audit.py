@@ -21,11 +21,11 @@ def audit(
     from rich.console import Console
 
     from mvcheck.audit.report import audit as run_audit
-    from mvcheck.files import prepare_folder
+    from mvcheck.files.settings import DEFAULT_OUT
+    from mvcheck.files.writing import prepare_folder
     from mvcheck.models.loading import load_model
     from mvcheck.report.output import write_reports
     from mvcheck.runner.description import describe
-    from mvcheck.settings import DEFAULT_OUT
 
     loaded = load_model(model, parse_settings(settings))
     folder = out or DEFAULT_OUT

@@ -31,7 +31,7 @@ def calibrate(
     from mvcheck.calibration.campaign import plan_campaign
     from mvcheck.calibration.summary import carry_out
     from mvcheck.checks.profiles import load_profile
-    from mvcheck.settings import DEFAULT_OUT
+    from mvcheck.files.settings import DEFAULT_OUT
 
     campaign = plan_campaign(only or [], runs, seeds, load_profile(profile or "quick").name, seed)
     out = out or DEFAULT_OUT

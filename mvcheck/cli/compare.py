@@ -8,7 +8,7 @@ import typer
 from mvcheck.cli import options
 from mvcheck.cli.running import run_checks, start_workers
 from mvcheck.errors import InputError
-from mvcheck.settings import DEFAULT_OUT, load_settings
+from mvcheck.files.settings import DEFAULT_OUT, load_settings
 
 
 def compare(

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from mvcheck.errors import InputError
-from mvcheck.settings import Settings as ProjectSettings
+from mvcheck.files.settings import Settings as ProjectSettings
 
 Models = Annotated[
     list[str] | None,

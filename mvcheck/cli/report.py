@@ -20,13 +20,13 @@ def report(
     """Draw a stored report again, by default beside its JSON. Exits 0 whatever the verdict."""
     from rich.console import Console
 
-    from mvcheck.files import prepare_folder
+    from mvcheck.files.writing import prepare_folder
     from mvcheck.notation import counted
     from mvcheck.report.export import export_csv, export_pdf
     from mvcheck.report.output import DRAWN_FILES, draw_reports
     from mvcheck.report.terminal import print_report
     from mvcheck.report.terminal_layout import Printer
-    from mvcheck.storage import load_report, report_file
+    from mvcheck.results.storage import load_report, report_file
 
     source = report_file(file)
     stored = load_report(source)

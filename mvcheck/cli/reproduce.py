@@ -27,8 +27,8 @@ def reproduce(
     jobs: options.Jobs = None,
 ) -> None:
     """Run the paper's experiments again, draw its figures and judge its claims."""
+    from mvcheck.files.settings import DEFAULT_OUT
     from mvcheck.paper.reproduction import carry_out, make_programme
-    from mvcheck.settings import DEFAULT_OUT
 
     programme = make_programme(experiments or [], profile, seed or 0)
     out = out or Path(DEFAULT_OUT)

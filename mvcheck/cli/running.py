@@ -11,7 +11,7 @@ import typer
 from mvcheck.cli.progress import progress
 
 if TYPE_CHECKING:
-    from mvcheck.results import Report
+    from mvcheck.results.records import Report
     from mvcheck.runner.plan import Plan
     from mvcheck.runner.session import Status
 

@@ -48,7 +48,7 @@ def simulate(
     import numpy as np
 
     from mvcheck.engine.simulate import simulate as run_systems
-    from mvcheck.files import prepare_folder
+    from mvcheck.files.writing import prepare_folder
     from mvcheck.models.loading import load_model
 
     equation = load_model(model, options.parse_settings(settings))
@@ -81,7 +81,7 @@ def _save(run: "Simulation", names: tuple[str, ...], path: Path) -> None:
 
     import numpy as np
 
-    from mvcheck.files import replacing
+    from mvcheck.files.writing import replacing
 
     with replacing(path) as scratch:
         if path.suffix.lower() == ".npz":

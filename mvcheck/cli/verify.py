@@ -8,7 +8,7 @@ import typer
 from mvcheck.cli import options
 from mvcheck.cli.running import run_checks, start_workers
 from mvcheck.errors import InputError
-from mvcheck.settings import DEFAULT_OUT, Settings, load_settings
+from mvcheck.files.settings import DEFAULT_OUT, Settings, load_settings
 
 
 def verify(
@@ -47,8 +47,8 @@ def verify(
     """Judge a scheme by the paper's theorems, and write a report."""
     project = load_settings()
     start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
+    from mvcheck.results.storage import load_report, report_file
     from mvcheck.runner.baseline import MARGIN
-    from mvcheck.storage import load_report, report_file
     from mvcheck.verification.verify import gate_on, plan_like
 
     out = out or Path(project.out or DEFAULT_OUT)

@@ -10,7 +10,7 @@ from typing import Any
 
 import cloudpickle
 
-from mvcheck.schemes.sources import users_modules
+from mvcheck.files.sources import users_modules
 
 _PACKING = threading.Lock()
 

@@ -21,7 +21,7 @@ import psutil
 from mvcheck.engine.pickling import CannotPickle, deliver, pack
 from mvcheck.engine.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
 from mvcheck.errors import SchemeError
-from mvcheck.files import forgive_closed_pipes
+from mvcheck.files.writing import forgive_closed_pipes
 from mvcheck.schemes import imported, watch
 
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")

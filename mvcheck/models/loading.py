@@ -7,12 +7,12 @@ from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
 
-from mvcheck.decoding import read_text
 from mvcheck.equations import limits
 from mvcheck.equations.formulas.tokens import canonical
 from mvcheck.equations.reading.model_file import ModelFile, Overrides, unknown_parameter
 from mvcheck.errors import InputError, unknown_name
-from mvcheck.importing import import_object
+from mvcheck.files.decoding import read_text
+from mvcheck.files.importing import import_object
 from mvcheck.models.model import Model, model_of
 
 _BUILTIN = Path(__file__).parents[1] / "equations" / "builtin"

@@ -16,7 +16,7 @@ from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
 from mvcheck.paper.study import Study
 from mvcheck.paper.taming import ARCTAN
 from mvcheck.paper.truth import exact_law, ks_distance
-from mvcheck.results import Cell, Figure, Table
+from mvcheck.results.records import Cell, Figure, Table
 from mvcheck.stats.estimate import Estimate, largest, smallest
 from mvcheck.stats.verdict import Measurement
 

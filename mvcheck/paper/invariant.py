@@ -18,7 +18,7 @@ from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
 from mvcheck.paper.sizes import PUBLISHED
 from mvcheck.paper.study import Study
 from mvcheck.paper.truth import exact_law, ks_distance
-from mvcheck.results import Cell, Figure, Table
+from mvcheck.results.records import Cell, Figure, Table
 from mvcheck.stats.densities import density_map
 from mvcheck.stats.distances import kolmogorov
 from mvcheck.stats.joint import excess_transport, max_sliced

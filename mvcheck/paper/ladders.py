@@ -12,7 +12,7 @@ from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import Gaps
 from mvcheck.notation import show_step, show_steps
 from mvcheck.paper.setup import Example, PaperSetup, SizedExperiment
-from mvcheck.results import Cell, Figure, Series, Table
+from mvcheck.results.records import Cell, Figure, Series, Table
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.slopes import slope
 from mvcheck.stats.verdict import Measurement

@@ -10,7 +10,7 @@ from mvcheck.checks.figures import guide, line, mean_series, over_time
 from mvcheck.engine.simulate import Simulation, simulate
 from mvcheck.paper.setup import Example, PaperSetup
 from mvcheck.paper.study import Study
-from mvcheck.results import Figure, Series
+from mvcheck.results.records import Figure, Series
 from mvcheck.schemes.calling import OVERFLOW
 from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import positive_mean, proportion

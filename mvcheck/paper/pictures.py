@@ -4,7 +4,7 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.figures import line
-from mvcheck.results import Series
+from mvcheck.results.records import Series
 from mvcheck.stats.densities import smoothed_density
 
 _DIGITS = 4  # more would only lengthen report.json

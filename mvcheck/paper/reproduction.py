@@ -6,16 +6,16 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from mvcheck import provenance
 from mvcheck.engine.cluster import open_workers
 from mvcheck.errors import unknown_name
-from mvcheck.files import prepare_folder
+from mvcheck.files.writing import prepare_folder
 from mvcheck.paper import densities, invariant, paths, rates, taming
 from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES
 from mvcheck.paper.study import Study, judge
 from mvcheck.report.output import write_reports
-from mvcheck.results import ModelInfo, Report, Result, overall_verdict
+from mvcheck.results import provenance
+from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict
 from mvcheck.runner.description import describe
 from mvcheck.stats.verdict import FALSE_ALARM
 

@@ -14,7 +14,7 @@ from mvcheck.models.loading import load_model
 from mvcheck.notation import listed
 from mvcheck.paper import tamed
 from mvcheck.paper.sizes import PUBLISHED, Size
-from mvcheck.results import Cell
+from mvcheck.results.records import Cell
 from mvcheck.schemes.loading import load_scheme
 
 

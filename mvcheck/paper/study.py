@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from mvcheck.checks.check import Check
 from mvcheck.paper.setup import Example, PaperSetup
-from mvcheck.results import Result
+from mvcheck.results.records import Result
 from mvcheck.runner.attempt import attempt, blank_result
 
 

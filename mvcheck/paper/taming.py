@@ -23,7 +23,7 @@ from mvcheck.paper.ladders import (
 from mvcheck.paper.setup import Example, PaperSetup
 from mvcheck.paper.sizes import Size
 from mvcheck.paper.study import Study
-from mvcheck.results import Cell, Table
+from mvcheck.results.records import Cell, Table
 from mvcheck.schemes import tem
 from mvcheck.schemes.declaration import Step
 from mvcheck.schemes.scheme import Scheme

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from mvcheck.notation import counted, listed
 from mvcheck.report.wording import VERDICT_WORDS, claim_line, doubtful_claims, result_name
-from mvcheck.results import Report, Result
+from mvcheck.results.records import Report, Result
 
 SEVERITY = {verdict: rank for rank, verdict in enumerate(VERDICT_WORDS)}
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 from mvcheck.report.arrangement import grouped
-from mvcheck.results import Result
+from mvcheck.results.records import Result
 
 FEWEST_VARIANTS = 3  # two sentences are quicker read than explained
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"

@@ -8,9 +8,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
 
-from mvcheck.files import write_text
+from mvcheck.files.writing import write_text
 from mvcheck.report import arrangement, wording
-from mvcheck.results import Cell, Figure, Report, Result
+from mvcheck.results.records import Cell, Figure, Report, Result
 
 CLAIM_COLUMNS = [
     *("check", "model", "scheme", "result_verdict", "claim", "estimate", "low", "high"),

@@ -3,7 +3,7 @@
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
 from mvcheck.report import arrangement, wording
-from mvcheck.results import Report, Result
+from mvcheck.results.records import Report, Result
 
 OUTCOME_TAGS = {
     "fail": "failure",

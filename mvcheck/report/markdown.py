@@ -6,7 +6,7 @@ from collections import Counter
 from mvcheck.report import arrangement, wording
 from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.numbers import cell
-from mvcheck.results import Comparison, Report, Result
+from mvcheck.results.records import Comparison, Report, Result
 
 SIGNS = {"pass": "✅", "fail": "❌", "inconclusive": "❓", "skipped": "➖", "expected-failure": "☑️"}
 # GitHub drops a summary of more than 1 MiB.

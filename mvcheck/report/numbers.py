@@ -2,7 +2,7 @@
 
 import math
 
-from mvcheck.results import Cell, Claim
+from mvcheck.results.records import Cell, Claim
 
 
 def finite(value: float | None) -> float | None:

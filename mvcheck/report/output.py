@@ -4,12 +4,12 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-from mvcheck.files import prepare_folder, write_text
+from mvcheck.files.writing import prepare_folder, write_text
 from mvcheck.report.junit import render_junit
 from mvcheck.report.markdown import render_markdown
 from mvcheck.report.wording import counterexample_file
-from mvcheck.results import Report
-from mvcheck.storage import save_report
+from mvcheck.results.records import Report
+from mvcheck.results.storage import save_report
 
 DRAWN_FILES = ("report.html", "junit.xml", "summary.md")
 

@@ -10,7 +10,7 @@ from mvcheck.report import arrangement, wording
 from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.numbers import cell, duration
 from mvcheck.report.terminal_layout import Printer
-from mvcheck.results import Comparison, Report, Result
+from mvcheck.results.records import Comparison, Report, Result
 
 STYLES = {
     "pass": "green",

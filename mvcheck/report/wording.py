@@ -7,7 +7,7 @@ from pathlib import Path
 
 from mvcheck.notation import counted, listed
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
-from mvcheck.results import Change, Claim, Decision, Report, Result
+from mvcheck.results.records import Change, Claim, Decision, Report, Result
 
 VERDICT_WORDS = {
     "fail": "fail",

@@ -10,7 +10,7 @@ from mvcheck.checks.check import Check, NotApplicable, SetupT, Undecidable
 from mvcheck.checks.setup import ObservedOverflow
 from mvcheck.engine.workers import TimedOut, WorkerLost
 from mvcheck.errors import SchemeError, UnsupportedModel
-from mvcheck.results import Claim, Result
+from mvcheck.results.records import Claim, Result
 from mvcheck.runner.sequential import Outcome, measure_until_decided
 from mvcheck.schemes.calling import Overflow
 from mvcheck.stats.verdict import combine

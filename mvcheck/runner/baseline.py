@@ -12,7 +12,7 @@ from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
 from mvcheck.models.loading import builtin_models, load_model
 from mvcheck.models.model import Model, model_of
-from mvcheck.results import Change, Comparison, ModelInfo, Report, Result
+from mvcheck.results.records import Change, Comparison, ModelInfo, Report, Result
 from mvcheck.runner.description import model_fingerprint
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Session

@@ -7,7 +7,7 @@ from mvcheck.checks.finite_time.ladder import UNCONVERGED
 from mvcheck.checks.profiles import PROFILES
 from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.workers import TIMEOUT, TimedOut
-from mvcheck.results import Result
+from mvcheck.results.records import Result
 from mvcheck.runner.attempt import WORKERS_DIED
 from mvcheck.runner.judging import REFERENCE_FAILS
 from mvcheck.runner.plan import Case, Plan

@@ -5,9 +5,9 @@ import numpy as np
 from mvcheck.analysis.truncation import derived_tables
 from mvcheck.equations.evaluation import evaluate
 from mvcheck.equations.typesetting import equation_lines
+from mvcheck.files.fingerprint import fingerprint
 from mvcheck.models.model import Model
-from mvcheck.provenance import fingerprint
-from mvcheck.results import ModelInfo
+from mvcheck.results.records import ModelInfo
 
 
 def describe(model: Model) -> ModelInfo:

@@ -12,7 +12,7 @@ from mvcheck.checks.one_step.many_steps import stale_quantity
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.workers import TimedOut, WorkerLost
 from mvcheck.errors import SchemeError, UnsupportedModel
-from mvcheck.results import Result
+from mvcheck.results.records import Result
 from mvcheck.runner.attempt import CRASHED, WORKERS_DIED, attempt, blank_result
 from mvcheck.schemes.declaration import Claims
 

@@ -12,12 +12,12 @@ from mvcheck.engine.isolation import load_apart
 from mvcheck.engine.request import positive_number, refuse_beyond_memory, whole_number
 from mvcheck.engine.workers import TIMEOUT
 from mvcheck.errors import InputError, unknown_name
+from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
 from mvcheck.schemes.declaration import Step
 from mvcheck.schemes.loading import is_builtin, is_python, load_scheme
 from mvcheck.schemes.scheme import Scheme
-from mvcheck.settings import DEFAULT_MODELS
 from mvcheck.stats.verdict import FALSE_ALARM, share
 
 _CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g

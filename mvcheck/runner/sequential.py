@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mvcheck.checks.check import Check, Effort, Evidence, SetupT
-from mvcheck.results import Claim
+from mvcheck.results.records import Claim
 from mvcheck.stats.verdict import Measurement, combine, decide
 
 

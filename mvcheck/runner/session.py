@@ -7,7 +7,6 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TypeVar
 
-from mvcheck import provenance
 from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.checks.setup import Setup
@@ -15,7 +14,8 @@ from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.workers import Workers
 from mvcheck.models.model import Model, leaving_self_out
-from mvcheck.results import Report, Result, SchemeInfo, overall_verdict
+from mvcheck.results import provenance
+from mvcheck.results.records import Report, Result, SchemeInfo, overall_verdict
 from mvcheck.runner.attempt import blank_result
 from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe

@@ -7,7 +7,7 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
-from mvcheck.importing import describe_exception
+from mvcheck.files.importing import describe_exception
 from mvcheck.jit import kernel, while_compiling
 from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step

@@ -6,9 +6,9 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
-from mvcheck.importing import import_object
+from mvcheck.files.importing import import_object
+from mvcheck.files.sources import users_modules
 from mvcheck.schemes.declaration import Declared, Step
-from mvcheck.schemes.sources import users_modules
 
 
 @dataclass(frozen=True)

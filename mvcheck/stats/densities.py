@@ -3,7 +3,7 @@
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.results import Density, Figure
+from mvcheck.results.records import Density, Figure
 
 
 def smoothed_density(points: Array, axes: list[Array]) -> Array:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
-from mvcheck.results import Claim, Decision
+from mvcheck.results.records import Claim, Decision
 from mvcheck.stats.estimate import Estimate
 
 FALSE_ALARM = 0.001

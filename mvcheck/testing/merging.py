@@ -2,9 +2,9 @@
 
 import json
 
-from mvcheck import provenance
 from mvcheck.checks.registry import select_checks
-from mvcheck.results import ModelInfo, Report, Result, overall_verdict
+from mvcheck.results import provenance
+from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Key, key_of, scheme_info
 from mvcheck.stats.verdict import FALSE_ALARM

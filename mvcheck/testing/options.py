@@ -63,8 +63,8 @@ def validate_options(config: "pytest.Config") -> None:
 
 def report_folder(config: "pytest.Config") -> Path | None:
     """The folder, ready to be written in, or None if no report is wanted."""
-    from mvcheck.files import prepare_folder
-    from mvcheck.settings import load_settings
+    from mvcheck.files.settings import load_settings
+    from mvcheck.files.writing import prepare_folder
 
     given = config.getoption("--mvcheck-report")
     if given == "":

@@ -9,12 +9,12 @@ import pytest
 
 from mvcheck.engine.cluster import open_workers
 from mvcheck.engine.workers import TIMEOUT
+from mvcheck.files.settings import load_settings
 from mvcheck.report.wording import explain, printable
-from mvcheck.results import Result
+from mvcheck.results.records import Result
 from mvcheck.runner.description import describe
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Session, Shared
-from mvcheck.settings import load_settings
 from mvcheck.testing.marking import Request, plain_refusal
 from mvcheck.testing.merging import pack_result
 from mvcheck.testing.options import is_xdist_worker, report_folder

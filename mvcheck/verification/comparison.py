@@ -8,7 +8,7 @@ from mvcheck.checks.figures import log_log
 from mvcheck.engine.timing import time_steps
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.results import Figure, Report, Series
+from mvcheck.results.records import Figure, Report, Series
 from mvcheck.runner.session import Session
 from mvcheck.schemes.declaration import Step
 from mvcheck.schemes.scheme import Scheme

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from mvcheck.checks.sizes import Sizes
 from mvcheck.errors import InputError
-from mvcheck.results import Report, Result
+from mvcheck.results.records import Report, Result
+from mvcheck.results.storage import load_report
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.sizing import OMITTED
-from mvcheck.storage import load_report
 
 
 def finished_results(folder: Path, fresh: Report) -> list[Result]:

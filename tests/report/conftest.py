@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from mvcheck.results import (
+from mvcheck.results.records import (
     Change,
     Claim,
     Comparison,

@@ -7,8 +7,8 @@ from typer.testing import CliRunner
 from mvcheck.cli.report import report as report_command
 from mvcheck.errors import InputError
 from mvcheck.report.output import write_reports
-from mvcheck.results import Table
-from mvcheck.storage import save_report
+from mvcheck.results.records import Table
+from mvcheck.results.storage import save_report
 
 
 def run(*arguments):

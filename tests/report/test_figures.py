@@ -11,7 +11,7 @@ from mvcheck.report.figures.gauge import LEFT, RIGHT, gauge
 from mvcheck.report.figures.layout import lay_out
 from mvcheck.report.figures.svg import Frame, draw_plot
 from mvcheck.report.html.figure_numbers import figure_numbers
-from mvcheck.results import Claim, Density, Figure, Series
+from mvcheck.results.records import Claim, Density, Figure, Series
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
 

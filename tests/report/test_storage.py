@@ -5,8 +5,8 @@ import pytest
 
 from mvcheck.errors import InputError
 from mvcheck.report.output import write_reports
-from mvcheck.results import Claim, Figure, ModelInfo, Report, Result, Series
-from mvcheck.storage import load_report, save_report
+from mvcheck.results.records import Claim, Figure, ModelInfo, Report, Result, Series
+from mvcheck.results.storage import load_report, save_report
 
 MINIMAL = """{"schema": 1, "verdict": "pass",
  "results": [{"check": "strong-rate", "model": "cubic-2d", "scheme": "tem", "verdict": "pass",

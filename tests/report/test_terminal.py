@@ -7,7 +7,7 @@ from rich.console import Console
 
 from mvcheck.report.terminal import print_report
 from mvcheck.report.wording import claim_line, explain
-from mvcheck.results import Claim
+from mvcheck.results.records import Claim
 
 
 def printed(report, width=80, encoding="utf-8"):

@@ -4,8 +4,8 @@ from pathlib import Path
 import pytest
 
 import mvcheck
+from mvcheck.results.storage import load_report
 from mvcheck.schemes import tem
-from mvcheck.storage import load_report
 
 CHECKS = ["strong-rate", "em-blowup"]
 

@@ -2,7 +2,7 @@ import math
 
 import pytest
 
-from mvcheck.results import Result, overall_verdict
+from mvcheck.results.records import Result, overall_verdict
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement, combine, decide, share
 

@@ -14,7 +14,7 @@ from mvcheck.engine.experiment import Blowup, Experiment, Run
 from mvcheck.engine.starts import Start
 from mvcheck.engine.summaries import Moments
 from mvcheck.notation import show_step
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 from mvcheck.stats.estimate import Estimate, smallest
 from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.verdict import Measurement

@@ -17,7 +17,7 @@ from mvcheck.engine.starts import BULK, INITIAL, Start
 from mvcheck.engine.summaries import Gaps
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
-from mvcheck.results import Cell, Table
+from mvcheck.results.records import Cell, Table
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import outlier_weights, positive_mean, ratio_of_means
 from mvcheck.stats.regression import fit_ladder

@@ -15,7 +15,7 @@ from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.summaries import Moments
 from mvcheck.errors import InputError
 from mvcheck.notation import show_step, show_steps
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import positive_mean
 from mvcheck.stats.verdict import Measurement

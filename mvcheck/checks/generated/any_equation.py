@@ -11,7 +11,7 @@ from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
-from mvcheck.results import Table
+from mvcheck.results.records import Table
 from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

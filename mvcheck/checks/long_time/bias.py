@@ -17,7 +17,7 @@ from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.simulator import Order
 from mvcheck.errors import InputError
 from mvcheck.notation import show_step
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 from mvcheck.stats.intervals import jackknife, norm_of_mean
 from mvcheck.stats.slopes import fitted_slope
 from mvcheck.stats.verdict import Measurement

@@ -23,7 +23,7 @@ from mvcheck.checks.long_time.mixing import (
 )
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_step
-from mvcheck.results import Series
+from mvcheck.results.records import Series
 from mvcheck.stats.distances import quantile_curves, wasserstein
 from mvcheck.stats.estimate import Estimate, smallest
 from mvcheck.stats.verdict import Measurement

@@ -7,7 +7,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.figures import line
 from mvcheck.checks.setup import Setup
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 from mvcheck.stats.densities import density_map
 from mvcheck.stats.distances import LEVELS
 from mvcheck.stats.joint import Sliced, excess_transport, max_sliced

@@ -16,7 +16,7 @@ from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_steps
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean

@@ -9,7 +9,7 @@ from mvcheck.checks.setup import Setup
 from mvcheck.engine.summaries import squares
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 from mvcheck.schemes.calling import Caller
 from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate

@@ -13,7 +13,7 @@ import numpy as np
 from mvcheck import __version__
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
-from mvcheck.files import write_text
+from mvcheck.files.writing import write_text
 from mvcheck.jit import cache_folder
 
 # The version is part of the text, so that a new release never loads an old one's machine code.

@@ -7,7 +7,7 @@ import numpy as np
 
 from mvcheck.report.figures.axis import SMALLEST, Axis
 from mvcheck.report.numbers import claim_digits, finite, number
-from mvcheck.results import Claim
+from mvcheck.results.records import Claim
 
 LEFT, RIGHT = 6.0, 194.0
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from mvcheck.report.figures.axis import Axis, Values, fit_axis
 from mvcheck.report.figures.pens import Pen, choose_pens
-from mvcheck.results import Density, Figure, Series
+from mvcheck.results.records import Density, Figure, Series
 
 MOST_MARKERS = 40
 COLUMNS = 200  # a longer curve keeps its extremes in each of this many columns

@@ -10,13 +10,13 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
 from matplotlib.lines import Line2D
 
-from mvcheck.files import replacing
+from mvcheck.files.writing import replacing
 from mvcheck.report.figures.axis import Tick
 from mvcheck.report.figures.layout import OVERFLOW_LABEL, UNDERFLOW_LABEL, Curve, Plot, lay_out
 from mvcheck.report.figures.pens import Pen
 from mvcheck.report.figures.svg import HEAT_COLOURS
 from mvcheck.report.wording import printable
-from mvcheck.results import Figure
+from mvcheck.results.records import Figure
 
 # Journals refuse Type 3 fonts. Dollar signs in labels are plain text.
 STYLE = {"pdf.fonttype": 42, "font.size": 9, "text.parse_math": False, "lines.scale_dashes": False}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from itertools import count
 
-from mvcheck.results import Series
+from mvcheck.results.records import Series
 
 # After Okabe and Ito's palette for colour-blind readers, darkened where it is faint on white.
 COLOURS = ["#0b62a4", "#cc5500", "#00866b", "#b0559a", "#b58900", "#3f9fd8", "#5b4a9e", "#6b4f2a"]

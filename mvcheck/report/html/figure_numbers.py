@@ -6,7 +6,7 @@ import numpy as np
 
 from mvcheck.report.figures.layout import columns, is_grid
 from mvcheck.report.numbers import cell, finite, number
-from mvcheck.results import Cell, Figure, Series, Table
+from mvcheck.results.records import Cell, Figure, Series, Table
 
 MOST_SERIES = 12
 MOST_CELLS = 320  # for one figure: long curves in full would make the page several times larger

@@ -13,7 +13,7 @@ from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.figures import gauge, layout, svg
 from mvcheck.report.html.figure_numbers import figure_numbers
 from mvcheck.report.html.mathml import typeset, typeset_powers, typeset_statement
-from mvcheck.results import Figure, Report, Result, Table
+from mvcheck.results.records import Figure, Report, Result, Table
 
 OUTCOME_ORDER = ["worse", "better", "not compared", "same"]
 

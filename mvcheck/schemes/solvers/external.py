@@ -16,7 +16,7 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, unknown_name
-from mvcheck.provenance import fingerprint
+from mvcheck.files.fingerprint import fingerprint
 from mvcheck.schemes import watch
 from mvcheck.schemes.declaration import Claims, make_claims
 from mvcheck.schemes.solvers.solver import Answer, Program, Request, WrongAnswer

@@ -9,9 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.decoding import read_text
 from mvcheck.errors import InputError
-from mvcheck.provenance import fingerprint
+from mvcheck.files.decoding import read_text
+from mvcheck.files.fingerprint import fingerprint
 from mvcheck.schemes.solvers.external import External, Opened, read_claims
 from mvcheck.schemes.solvers.solver import Request
 

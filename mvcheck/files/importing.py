@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import Any
 
 from mvcheck.errors import InputError, unknown_name
-from mvcheck.provenance import fingerprint
+from mvcheck.files.fingerprint import fingerprint
 
 
 def import_object(place: str, name: str, kind: str) -> Any:
@@ -64,7 +64,7 @@ def _importing(name: str, kind: str, *folders: Path) -> Iterator[None]:
 
 def describe_exception(error: BaseException) -> str:
     """The exception, with the last line of the user's code that it passed through."""
-    ours = str(Path(__file__).parent)
+    ours = str(Path(__file__).parents[1])
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)

@@ -1,6 +1,5 @@
 """What a report records about the software that made it."""
 
-import hashlib
 import platform
 import time
 from datetime import UTC, datetime
@@ -22,7 +21,3 @@ def stamp(began: float) -> dict[str, Any]:
     created = datetime.now(UTC).isoformat(timespec="seconds")
     seconds = round(time.perf_counter() - began, 1)
     return {"versions": versions(), "created": created, "seconds": seconds}
-
-
-def fingerprint(text: str) -> str:
-    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:16]

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from mvcheck.decoding import read_text
 from mvcheck.errors import InputError, unknown_name
+from mvcheck.files.decoding import read_text
 
 DEFAULT_MODELS = ("quadratic", "cubic-2d", "arctan")
 DEFAULT_OUT = Path("reports/latest")

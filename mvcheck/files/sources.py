@@ -11,7 +11,7 @@ from itertools import accumulate
 from pathlib import Path
 from types import ModuleType
 
-from mvcheck.provenance import fingerprint
+from mvcheck.files.fingerprint import fingerprint
 
 _OURS = Path(__file__).parents[1]
 

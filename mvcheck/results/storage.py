@@ -8,10 +8,10 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from mvcheck.decoding import read_text
 from mvcheck.errors import InputError
-from mvcheck.files import write_text
-from mvcheck.results import SCHEMA, Report
+from mvcheck.files.decoding import read_text
+from mvcheck.files.writing import write_text
+from mvcheck.results.records import SCHEMA, Report
 
 LIMIT_BYTES = 256 * 2**20
 REMEDY = "Give a report.json that mvcheck wrote, or the folder that holds it."
