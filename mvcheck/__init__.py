@@ -4,15 +4,15 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from mvcheck.engine.simulate import simulate
+    from mvcheck.declaration import scheme, solver
     from mvcheck.errors import InputError, SchemeError, UnsupportedModel
     from mvcheck.models.loading import load_model
     from mvcheck.models.model import Model
-    from mvcheck.schemes.declaration import scheme, solver
+    from mvcheck.simulation.simulate import simulate
     from mvcheck.testing import parametrize_with_checks
     from mvcheck.verification.verify import verify
 
-__version__ = "0.2.1"
+__version__ = "0.3.0"
 __all__ = [
     "InputError",
     "Model",
@@ -34,9 +34,9 @@ _HOMES = {
     "UnsupportedModel": "errors",
     "load_model": "models.loading",
     "parametrize_with_checks": "testing",
-    "scheme": "schemes.declaration",
-    "simulate": "engine.simulate",
-    "solver": "schemes.declaration",
+    "scheme": "declaration",
+    "simulate": "simulation.simulate",
+    "solver": "declaration",
     "verify": "verification.verify",
 }
 

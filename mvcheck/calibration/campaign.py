@@ -10,8 +10,8 @@ from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip
 from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.calibration.specimens.graded import GRADED
-from mvcheck.engine.workers import Pending, Workers
 from mvcheck.errors import unknown_name
+from mvcheck.workers.workers import Pending, Workers
 
 
 @dataclass

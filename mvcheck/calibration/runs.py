@@ -9,12 +9,12 @@ from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.checks.registry import CHECK_IDS
-from mvcheck.engine.workers import Workers
 from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.results.records import Decision, Verdict, overall_verdict
 from mvcheck.runner.plan import make_plan
 from mvcheck.runner.session import Session
 from mvcheck.schemes.catalogue import BUILTIN
+from mvcheck.workers.workers import Workers
 
 _ALL = ("quadratic", "cubic-2d", "arctan", "linear")
 # Where each built-in scheme has all that it claims. `tamed` has that nowhere.

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from mvcheck.schemes.declaration import Step
+from mvcheck.declaration import Step
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,6 @@ from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
-from mvcheck.engine.cluster import open_workers
 from mvcheck.files.writing import prepare_folder
 from mvcheck.report.output import write_reports
 from mvcheck.results import provenance
@@ -18,6 +17,7 @@ from mvcheck.results.records import Cell, Report, Result, Table, overall_verdict
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import proportion
 from mvcheck.stats.verdict import Measurement, decide
+from mvcheck.workers.cluster import open_workers
 
 _MARKS = {"fail": "F", "inconclusive": "?", "pass": ".", "skipped": "-", "expected-failure": "x"}
 _INCONCLUSIVE_SHARE = 0.02

@@ -7,18 +7,18 @@ from typing import Literal
 
 import numpy as np
 
+from mvcheck.adapters.calling import Overflow
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Effort, Undecidable
 from mvcheck.checks.figures import points
 from mvcheck.checks.profiles import Profile
 from mvcheck.checks.sizes import Sizes
+from mvcheck.declaration import EPSILONS, Claims
 from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.summaries import extremes
 from mvcheck.notation import show_step
 from mvcheck.results.records import Figure
-from mvcheck.schemes.calling import Overflow
-from mvcheck.schemes.declaration import EPSILONS, Claims
 
 _STEPS_THAT_ADD_UP = 64
 _FEW_RECORDS = 4

@@ -20,9 +20,9 @@ from mvcheck.cli.report import report
 from mvcheck.cli.reproduce import reproduce
 from mvcheck.cli.simulate import simulate
 from mvcheck.cli.verify import verify
-from mvcheck.engine.workers import WorkerLost, collect_seldom
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
+from mvcheck.workers.workers import WorkerLost, collect_seldom
 
 app = typer.Typer(
     help="Verify numerical schemes for McKean-Vlasov SDEs.\n\n"

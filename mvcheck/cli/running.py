@@ -58,8 +58,8 @@ def run_checks(
 
 def start_workers(jobs: int | None, scheduler: str | None) -> None:
     """Before the heavy imports, so that the workers make theirs meanwhile."""
-    from mvcheck.engine.processes import start_early
-    from mvcheck.engine.workers import count_jobs
+    from mvcheck.workers.processes import start_early
+    from mvcheck.workers.workers import count_jobs
 
     if scheduler is None and count_jobs(jobs) > 1:
         # BLAS threads of this process would only spin on the workers' cores.

@@ -11,7 +11,7 @@ from mvcheck.cli.progress import progress
 from mvcheck.errors import InputError
 
 if TYPE_CHECKING:
-    from mvcheck.engine.simulate import Simulation
+    from mvcheck.simulation.simulate import Simulation
 
 
 def simulate(
@@ -47,9 +47,9 @@ def simulate(
         raise InputError(f"--out must be a file that ends in .npz or .csv, not {out}.")
     import numpy as np
 
-    from mvcheck.engine.simulate import simulate as run_systems
     from mvcheck.files.writing import prepare_folder
     from mvcheck.models.loading import load_model
+    from mvcheck.simulation.simulate import simulate as run_systems
 
     equation = load_model(model, options.parse_settings(settings))
     end = equation.analysis.scales.time if horizon is None else options.number("--horizon", horizon)

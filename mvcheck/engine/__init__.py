@@ -1,1 +1,1 @@
-"""Seeded noise, coupled runs and the workers that carry them out."""
+"""Seeded noise, and the coupled runs that it drives."""

@@ -7,6 +7,8 @@ from typing import Literal
 
 import numpy as np
 
+from mvcheck.adapters.loading import builtin
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
@@ -14,8 +16,6 @@ from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.stepping import stepper_for
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
-from mvcheck.schemes.loading import builtin
-from mvcheck.schemes.scheme import Scheme
 
 # At each recorded time, every run's particles (systems, M, d), in `Scales.coordinates`.
 Frames = Iterator[list[Array]]

@@ -7,15 +7,15 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from mvcheck.adapters.loading import builtin, is_builtin
+from mvcheck.adapters.preparation import prepare
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.trial_step import bind_faithfully
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Blowup, Experiment, Run, Sample
-from mvcheck.engine.trial_step import bind_faithfully
-from mvcheck.engine.workers import Pending, TimedOut, WorkerLost, Workers, brief
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.loading import builtin, is_builtin
-from mvcheck.schemes.preparation import prepare
-from mvcheck.schemes.scheme import Scheme
+from mvcheck.workers.workers import Pending, TimedOut, WorkerLost, Workers, brief
 
 Value = TypeVar("Value")
 Order = tuple[Experiment, int]  # and the number of systems

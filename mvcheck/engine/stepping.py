@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller, describe_overflow, overflowed
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
+from mvcheck.engine.fused import fused_steps
 from mvcheck.models.model import Model
-from mvcheck.schemes.calling import Caller, describe_overflow, overflowed
-from mvcheck.schemes.fused import fused_steps
-from mvcheck.schemes.scheme import Scheme
 
 _MOST_KEPT = 2**22  # increments that wait for a solver's next call
 

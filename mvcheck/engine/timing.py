@@ -8,14 +8,14 @@ from functools import cached_property
 
 import numpy as np
 
+from mvcheck.adapters.loading import builtin
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.engine.coupling import batch_size
 from mvcheck.engine.experiment import Experiment
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import stepper_for
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.loading import builtin
-from mvcheck.schemes.scheme import Scheme
 
 # Systems, M and steps, in rising order of cost.
 _PILOTS = (

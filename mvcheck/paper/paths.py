@@ -4,14 +4,14 @@ from functools import partial
 
 import numpy as np
 
+from mvcheck.adapters.calling import OVERFLOW
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.figures import guide, line, mean_series, over_time
-from mvcheck.engine.simulate import Simulation, simulate
 from mvcheck.paper.setup import Example, PaperSetup
 from mvcheck.paper.study import Study
 from mvcheck.results.records import Figure, Series
-from mvcheck.schemes.calling import OVERFLOW
+from mvcheck.simulation.simulate import Simulation, simulate
 from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import positive_mean, proportion
 from mvcheck.stats.verdict import Measurement

@@ -6,7 +6,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from mvcheck.engine.cluster import open_workers
 from mvcheck.errors import unknown_name
 from mvcheck.files.writing import prepare_folder
 from mvcheck.paper import densities, invariant, paths, rates, taming
@@ -18,6 +17,7 @@ from mvcheck.results import provenance
 from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict
 from mvcheck.runner.description import describe
 from mvcheck.stats.verdict import FALSE_ALARM
+from mvcheck.workers.cluster import open_workers
 
 STUDIES = {
     study.id: study

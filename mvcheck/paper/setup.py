@@ -3,19 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+from mvcheck.adapters.loading import load_scheme
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Effort
 from mvcheck.engine.experiment import Experiment
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.starts import Start
-from mvcheck.engine.workers import Workers
 from mvcheck.models.loading import load_model
 from mvcheck.notation import listed
 from mvcheck.paper import tamed
 from mvcheck.paper.sizes import PUBLISHED, Size
 from mvcheck.results.records import Cell
-from mvcheck.schemes.loading import load_scheme
+from mvcheck.workers.workers import Workers
 
 
 @dataclass(frozen=True)

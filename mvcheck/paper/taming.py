@@ -4,11 +4,12 @@ import time
 
 import numpy as np
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.figures import guide, log_log, mean_series
+from mvcheck.declaration import Step
 from mvcheck.engine.coupling import batches
-from mvcheck.engine.simulate import simulate
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.paper import tamed
@@ -25,8 +26,7 @@ from mvcheck.paper.sizes import Size
 from mvcheck.paper.study import Study
 from mvcheck.results.records import Cell, Table
 from mvcheck.schemes import tem
-from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.scheme import Scheme
+from mvcheck.simulation.simulate import simulate
 from mvcheck.stats.intervals import jackknife
 from mvcheck.stats.verdict import Measurement
 

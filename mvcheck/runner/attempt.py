@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from mvcheck.adapters.calling import Overflow
 from mvcheck.checks.check import Check, NotApplicable, SetupT, Undecidable
 from mvcheck.checks.setup import ObservedOverflow
-from mvcheck.engine.workers import TimedOut, WorkerLost
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.results.records import Claim, Result
 from mvcheck.runner.sequential import Outcome, measure_until_decided
-from mvcheck.schemes.calling import Overflow
 from mvcheck.stats.verdict import combine
+from mvcheck.workers.workers import TimedOut, WorkerLost
 
 CRASHED = "The scheme could not be run."
 WORKERS_DIED = "Memory ran out during this check, or the worker processes died or went away."

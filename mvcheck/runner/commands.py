@@ -6,12 +6,12 @@ from dataclasses import replace
 from mvcheck.checks.finite_time.ladder import UNCONVERGED
 from mvcheck.checks.profiles import PROFILES
 from mvcheck.checks.sizes import Sizes
-from mvcheck.engine.workers import TIMEOUT, TimedOut
 from mvcheck.results.records import Result
 from mvcheck.runner.attempt import WORKERS_DIED
 from mvcheck.runner.judging import REFERENCE_FAILS
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES
+from mvcheck.workers.workers import TIMEOUT, TimedOut
 
 _WIDER_BUDGET = 0.1  # its intervals are about a quarter narrower
 

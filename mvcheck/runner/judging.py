@@ -10,11 +10,11 @@ from mvcheck.checks.hypotheses import contractive, dissipative, well_posed
 from mvcheck.checks.local_error.claims import local_error
 from mvcheck.checks.one_step.many_steps import stale_quantity
 from mvcheck.checks.setup import Setup
-from mvcheck.engine.workers import TimedOut, WorkerLost
+from mvcheck.declaration import Claims
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.results.records import Result
 from mvcheck.runner.attempt import CRASHED, WORKERS_DIED, attempt, blank_result
-from mvcheck.schemes.declaration import Claims
+from mvcheck.workers.workers import TimedOut, WorkerLost
 
 REFERENCE_FAILS = (
     "The reference fails this check too, so the scheme is not to blame. Either the theorem does "

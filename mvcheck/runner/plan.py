@@ -5,20 +5,20 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
 
+from mvcheck.adapters.isolation import load_apart
+from mvcheck.adapters.loading import is_builtin, is_python, load_scheme
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.profiles import Profile, load_profile
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS, select_checks, urgency
 from mvcheck.checks.sizes import Sizes
-from mvcheck.engine.isolation import load_apart
-from mvcheck.engine.request import positive_number, refuse_beyond_memory, whole_number
-from mvcheck.engine.workers import TIMEOUT
+from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
-from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.loading import is_builtin, is_python, load_scheme
-from mvcheck.schemes.scheme import Scheme
+from mvcheck.simulation.request import positive_number, refuse_beyond_memory, whole_number
 from mvcheck.stats.verdict import FALSE_ALARM, share
+from mvcheck.workers.workers import TIMEOUT
 
 _CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g
 

@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 from functools import cache, partial
 from typing import TypeVar
 
+from mvcheck.adapters.loading import builtin
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.simulator import Simulator
-from mvcheck.engine.workers import Workers
 from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, Result, SchemeInfo, overall_verdict
@@ -22,8 +23,7 @@ from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.runner.sizing import OMITTED, Choice, choose
-from mvcheck.schemes.loading import builtin
-from mvcheck.schemes.scheme import Scheme
+from mvcheck.workers.workers import Workers
 
 Key = tuple[str, str, str]
 Shared = dict[Hashable, Future]

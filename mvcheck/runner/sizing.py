@@ -12,9 +12,9 @@ from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.experiment import Experiment, Sample
 from mvcheck.engine.simulator import Order
 from mvcheck.engine.timing import Timing, measure_timing
-from mvcheck.engine.workers import TimedOut, WorkerLost
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.runner.plan import Plan
+from mvcheck.workers.workers import TimedOut, WorkerLost
 
 OMITTED = "none"
 # Seconds of one core for a model, beyond which cheaper sizes are sought. A step keeps the usual

@@ -6,8 +6,8 @@ The idea is Sabanis's: Euler approximations with varying coefficients (arXiv:130
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.declaration import scheme
 from mvcheck.models.model import Model
-from mvcheck.schemes.declaration import scheme
 
 _CRAWLS = "The tamed drift is at most 1/sqrt(dt), so from far out the state only crawls back."
 

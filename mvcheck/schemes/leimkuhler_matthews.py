@@ -5,9 +5,9 @@ order 1/2, and weak order 1 over finite times. Its merit is the accuracy of its 
 """
 
 from mvcheck.arrays import Array
+from mvcheck.declaration import scheme
 from mvcheck.errors import UnsupportedModel
 from mvcheck.models.model import Model
-from mvcheck.schemes.declaration import scheme
 
 
 @scheme(weak_order=1.0)

@@ -6,9 +6,9 @@ The term is Milstein's, in its form for commutative noise, which needs no Levy a
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.declaration import scheme
 from mvcheck.errors import UnsupportedModel
 from mvcheck.models.model import Model
-from mvcheck.schemes.declaration import scheme
 from mvcheck.schemes.tem import euler_step
 
 

@@ -11,8 +11,8 @@ from mvcheck.errors import InputError
 if TYPE_CHECKING:
     import pytest
 
+    from mvcheck.declaration import Step
     from mvcheck.runner.plan import ModelLike
-    from mvcheck.schemes.declaration import Step
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,6 @@ from typing import Any
 
 import pytest
 
-from mvcheck.engine.cluster import open_workers
-from mvcheck.engine.workers import TIMEOUT
 from mvcheck.files.settings import load_settings
 from mvcheck.report.wording import explain, printable
 from mvcheck.results.records import Result
@@ -20,6 +18,8 @@ from mvcheck.testing.merging import pack_result
 from mvcheck.testing.options import is_xdist_worker, report_folder
 from mvcheck.testing.recorder import Parcel
 from mvcheck.testing.suite import Entry, Suite, first_given, model_names, subject_names
+from mvcheck.workers.cluster import open_workers
+from mvcheck.workers.workers import TIMEOUT
 
 _FORGOTTEN = "The test never called check(), so nothing was checked. Add `check()` to its body."
 _NOT_ALLOWED = (

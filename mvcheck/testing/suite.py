@@ -5,16 +5,16 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field, replace
 from typing import TypeVar
 
+from mvcheck.adapters.loading import load_scheme
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.generated.equation import GENERATED
 from mvcheck.checks.profiles import Profile
 from mvcheck.checks.sizes import Sizes
+from mvcheck.declaration import Step
 from mvcheck.errors import InputError
 from mvcheck.files.settings import Settings
 from mvcheck.models.model import Model
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
-from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.loading import load_scheme
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES, share
 from mvcheck.testing.marking import Request
 

@@ -4,14 +4,14 @@ from dataclasses import replace
 from functools import partial
 from typing import cast
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.figures import log_log
+from mvcheck.declaration import Step
 from mvcheck.engine.timing import time_steps
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.results.records import Figure, Report, Series
 from mvcheck.runner.session import Session
-from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.scheme import Scheme
 
 _SYSTEMS, _PARTICLES = 32, 256
 _NOTE = (

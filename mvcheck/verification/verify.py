@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
-from mvcheck.engine.cluster import open_workers
+from mvcheck.declaration import Step
 from mvcheck.errors import InputError
 from mvcheck.report.output import prepare_to_draw, withdraw_reports, write_reports
 from mvcheck.results.records import Report, overall_verdict
@@ -19,9 +19,9 @@ from mvcheck.results.storage import load_report, save_report
 from mvcheck.runner.baseline import MARGIN, baseline_model, compare_with_baseline, refuse_if_unlike
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
 from mvcheck.runner.session import Session, Status
-from mvcheck.schemes.declaration import Step
 from mvcheck.stats.verdict import FALSE_ALARM
 from mvcheck.verification.resuming import finished_results, with_sizes_of
+from mvcheck.workers.cluster import open_workers
 
 _SAVE_SECONDS = 2.0
 Finish = Callable[[Report, Session], Report]

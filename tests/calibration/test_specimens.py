@@ -7,10 +7,10 @@ import re
 import numpy as np
 import pytest
 
+from mvcheck.adapters.loading import load_scheme
 from mvcheck.calibration.specimens import FAULTY, SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.schemes import tem
-from mvcheck.schemes.loading import load_scheme
 
 # Particles, spread of the start, step and number of steps: usual, crowded, far, fine, long, lone.
 TRIALS = [

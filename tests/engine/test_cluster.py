@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 import mvcheck
-from mvcheck.engine import cluster as engine
-from mvcheck.engine.pickling import pack
-from mvcheck.engine.workers import WorkerLost
-from mvcheck.schemes.loading import load_scheme
+from mvcheck.adapters.loading import load_scheme
+from mvcheck.workers import cluster as engine
+from mvcheck.workers.pickling import pack
+from mvcheck.workers.workers import WorkerLost
 
 distributed = pytest.importorskip("distributed")
 

@@ -5,10 +5,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import mvcheck
+from mvcheck.adapters.loading import load_scheme
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.noise import Coarsener
 from mvcheck.engine.summaries import states
-from mvcheck.schemes.loading import load_scheme
 
 
 def coarsened(fine, cuts, levels):

@@ -4,13 +4,13 @@ import numpy as np
 import pytest
 
 import mvcheck
+from mvcheck.adapters.loading import builtin
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.starts import Start
 from mvcheck.engine.summaries import states
-from mvcheck.engine.workers import Workers
-from mvcheck.schemes.loading import builtin
+from mvcheck.workers.workers import Workers
 
 
 @pytest.fixture

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.engine import simulate as engine
-from mvcheck.schemes.loading import builtin
+from mvcheck.adapters.loading import builtin
+from mvcheck.simulation import simulate as engine
 
 
 def mean(x):

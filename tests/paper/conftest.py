@@ -1,8 +1,8 @@
 import pytest
 
-from mvcheck.engine.workers import Workers
 from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES
+from mvcheck.workers.workers import Workers
 
 
 @pytest.fixture(scope="session")

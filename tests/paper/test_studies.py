@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mvcheck.engine.workers import WorkerLost
 from mvcheck.paper import rates, tamed
 from mvcheck.paper.ladders import Curve
 from mvcheck.paper.reproduction import ALPHA, STUDIES
@@ -15,6 +14,7 @@ from mvcheck.paper.study import judge
 from mvcheck.paper.taming import time_to_reach
 from mvcheck.schemes import tem
 from mvcheck.stats.densities import smoothed_density
+from mvcheck.workers.workers import WorkerLost
 
 SMALL = {"dimensions": Size(64, 32, halvings(6, 9), reference=2**-11)}
 

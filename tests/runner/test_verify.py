@@ -4,16 +4,16 @@ import sys
 import pytest
 
 import mvcheck
+from mvcheck.adapters.loading import builtin
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.profiles import PROFILES
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.simulator import Simulator
-from mvcheck.engine.workers import Workers
 from mvcheck.runner.sequential import measure_until_decided
 from mvcheck.schemes import em, tem
-from mvcheck.schemes.loading import builtin
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement, combine
+from mvcheck.workers.workers import Workers
 
 
 def verdicts(step, checks, model="quadratic"):

@@ -2,11 +2,11 @@ import math
 
 import pytest
 
-from mvcheck.engine.workers import Workers
 from mvcheck.paper.ladders import error_curves
 from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import Size, halvings
 from mvcheck.paper.taming import ARCTAN
+from mvcheck.workers.workers import Workers
 
 
 def test_the_slopes_agree_with_those_computed_without_this_project():

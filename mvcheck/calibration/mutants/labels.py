@@ -6,14 +6,14 @@ from typing import Literal
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.loading import load_scheme
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.calibration.mutants.mutation import Mutant, original_of
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model, model_of
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.loading import load_scheme
-from mvcheck.schemes.scheme import Scheme
 
 # In rising order. "Harmless" differs, but by no more than the claimed order allows.
 Label = Literal["raises", "same", "harmless", "wrong"]

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 from functools import cache
 from itertools import combinations
 
+from mvcheck.adapters.loading import builtin
 from mvcheck.calibration.mutants import longhand
+from mvcheck.declaration import Claims, Declared
 from mvcheck.schemes.catalogue import BUILTIN
-from mvcheck.schemes.declaration import Claims, Declared
-from mvcheck.schemes.loading import builtin
 
 ORIGINALS = tuple(
     name.replace("_", "-")

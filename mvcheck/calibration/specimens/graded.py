@@ -8,8 +8,8 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens.parts import EVERY_MODEL
+from mvcheck.declaration import Step
 from mvcheck.models.model import Model
-from mvcheck.schemes.declaration import Step
 
 
 def drift_slip(model: Model, x: Array, dt: float, dw: Array, *, slip: float) -> Array:

@@ -16,9 +16,9 @@ from mvcheck.calibration.specimens.parts import (
     euler,
     ito_correction,
 )
+from mvcheck.declaration import scheme
 from mvcheck.models.model import Model
 from mvcheck.schemes import tem
-from mvcheck.schemes.declaration import scheme
 
 SHELF = Shelf("sound")
 

@@ -13,9 +13,9 @@ from mvcheck.calibration.specimens.parts import (
     ito_correction,
     norm,
 )
+from mvcheck.declaration import scheme
 from mvcheck.models.model import Model
 from mvcheck.schemes import tem
-from mvcheck.schemes.declaration import scheme
 
 SHELF = Shelf("order")
 

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mvcheck.adapters.calling import beyond_walls
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import guide, log_log, points
@@ -11,7 +12,6 @@ from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.summaries import peaks, states
 from mvcheck.notation import show_step
-from mvcheck.schemes.calling import beyond_walls
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import bounded_mean
 from mvcheck.stats.verdict import Measurement

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.generated.equation import Generated
 from mvcheck.checks.generated.search import cover, escaping_component, held_to, smallest_failure
@@ -12,7 +13,6 @@ from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
 from mvcheck.results.records import Table
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 

@@ -9,6 +9,9 @@ from functools import cache
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller, Overflow
+from mvcheck.adapters.preparation import prepare
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.generated.equation import Generated
 from mvcheck.checks.generated.kinds import any_equation, core_equations
@@ -17,9 +20,6 @@ from mvcheck.checks.local_error.screening import is_suspect, is_wrong
 from mvcheck.checks.one_step.far_states import MOST_FACTOR
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
 from mvcheck.models.model import Model, leaving_self_out
-from mvcheck.schemes.calling import Caller, Overflow
-from mvcheck.schemes.preparation import prepare
-from mvcheck.schemes.scheme import Scheme
 
 _PARTICLES = (5, 8)  # the second for a scheme that refuses the first
 _cubic = cache(Generated(("-x1^3",), ("1",)).model)

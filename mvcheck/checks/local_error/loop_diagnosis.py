@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.errors import SchemeError
-from mvcheck.schemes.calling import Caller
 
 _SPANS = (3, 6)
 _LEAK = 1e-7  # of the move: more than a sum in another order gives

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mvcheck.adapters.calling import Overflow
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.local_error.curves import DEVIATIONS, Curve, order_tolerance, read_curves
 from mvcheck.checks.local_error.drift_diagnosis import diagnose_drift
 from mvcheck.checks.local_error.loop_diagnosis import leaked_state, miscounted_steps
@@ -25,8 +27,6 @@ from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
-from mvcheck.schemes.calling import Overflow
-from mvcheck.schemes.scheme import Scheme
 
 # Sizes of the probe clouds, in the model's lengths. At the far ones a sound scheme may still be
 # truncating or taming at every step that can be read, so only a wrong limit counts there.

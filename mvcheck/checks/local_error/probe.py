@@ -6,12 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.analysis.noise_kind import noise_gradients
 from mvcheck.arrays import Array
+from mvcheck.declaration import EPSILONS
 from mvcheck.models.model import Model
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.declaration import EPSILONS
-from mvcheck.schemes.scheme import Scheme
 
 PARTICLES = 16
 _MEANS = np.array([0.7, -0.4])[:, None, None]  # two systems, so that pooling them shows

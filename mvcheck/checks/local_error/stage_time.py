@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.local_error.drift_diagnosis import UNEXPLAINED
 from mvcheck.checks.local_error.probe import Probe, Reading
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.rewriting import at_time
 from mvcheck.models.model import Model, model_of
-from mvcheck.schemes.scheme import Scheme
 
 _ZOOMS, _POINTS = 5, 65
 

@@ -2,12 +2,12 @@
 
 import numpy as np
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
-from mvcheck.schemes.scheme import Scheme
 
 STILL = 5e-9  # of the state. Single precision moves it 5 times as much
 _SIZES = (1.0, 10.0, 100.0, 1000.0)

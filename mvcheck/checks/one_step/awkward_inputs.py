@@ -10,6 +10,8 @@ from functools import partial
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller, Overflow
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import DEVIATIONS
 from mvcheck.checks.local_error.probe import Probe, Reading
@@ -17,8 +19,6 @@ from mvcheck.checks.local_error.screening import is_wrong
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step
-from mvcheck.schemes.calling import Caller, Overflow
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 

@@ -1,5 +1,6 @@
 """One step solves the stated equation."""
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
 from mvcheck.checks.figures import guide, log_log, points
@@ -17,7 +18,6 @@ from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_steps
 from mvcheck.results.records import Figure
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean
 from mvcheck.stats.verdict import Measurement

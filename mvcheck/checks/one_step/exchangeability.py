@@ -2,14 +2,14 @@
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import norm_of_mean, pooled
 from mvcheck.stats.verdict import Measurement

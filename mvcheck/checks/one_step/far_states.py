@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.summaries import squares
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.results.records import Figure
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 

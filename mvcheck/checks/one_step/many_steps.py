@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.scheme import Scheme
 
 Faults = dict[tuple[str, ...], str]  # what is left stale, and its diagnosis
 _STEPS = 256

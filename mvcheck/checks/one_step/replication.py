@@ -4,13 +4,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 

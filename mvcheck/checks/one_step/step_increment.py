@@ -2,6 +2,8 @@
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import log_log, mean_series, slope_guide
@@ -11,8 +13,6 @@ from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import squares, states
 from mvcheck.models.model import Model
 from mvcheck.notation import show_steps
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.scheme import Scheme
 from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.slopes import slope
 from mvcheck.stats.verdict import Measurement

@@ -12,16 +12,16 @@ from pathlib import Path
 from types import FrameType
 from uuid import uuid4
 
-from mvcheck.engine.processes import Processes
-from mvcheck.engine.workers import TimedOut, WorkerLost
+from mvcheck.adapters.imported import Imported, import_afresh, resolved
+from mvcheck.adapters.loading import is_python, python_place, scheme_from
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.function import Function
+from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files.sources import is_users
-from mvcheck.schemes import watch
-from mvcheck.schemes.imported import Imported, import_afresh, resolved
-from mvcheck.schemes.loading import is_python, python_place, scheme_from
-from mvcheck.schemes.scheme import Scheme
-from mvcheck.schemes.solvers.function import Function
-from mvcheck.schemes.solvers.solver import Solver
+from mvcheck.workers import watch
+from mvcheck.workers.processes import Processes
+from mvcheck.workers.workers import TimedOut, WorkerLost
 
 _SCRIPT_SECONDS = 3.0  # of a file's own work on import, libraries and compiling aside
 _TICK = 0.1

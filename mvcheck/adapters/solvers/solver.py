@@ -6,9 +6,9 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from mvcheck.adapters.solvers.wiring import Wiring
 from mvcheck.arrays import Array
 from mvcheck.models.model import Model
-from mvcheck.schemes.solvers.wiring import Wiring
 
 
 class Request(NamedTuple):

@@ -18,11 +18,11 @@ from typing import Any
 
 import psutil
 
-from mvcheck.engine.pickling import CannotPickle, deliver, pack
-from mvcheck.engine.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
 from mvcheck.errors import SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
-from mvcheck.schemes import imported, watch
+from mvcheck.workers import watch
+from mvcheck.workers.pickling import CannotPickle, deliver, pack
+from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
 
 _ENVIRONMENT = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ENVIRONMENT["MPLBACKEND"] = "agg"  # no window may wait for someone to close it
@@ -33,6 +33,7 @@ _POLL_SECONDS = 0.2
 _ATTEMPTS = 2
 _IN_FLIGHT = 2  # tasks for each process, so that it need not wait for the next
 _RECORD_BYTES = 16
+_WARM_UP = "mvcheck.engine.simulator"  # imported before the first task asks for it
 _numbers = itertools.count(1)
 
 
@@ -265,8 +266,8 @@ def _prepare(record: str) -> None:
     threading.Thread(target=follow_parent, daemon=True).start()
     forgive_closed_pipes()
     collect_seldom()
-    imported.serve_as_worker()
-    importlib.import_module("mvcheck.engine.simulator")  # before the first task asks for it
+    watch.serve_as_worker()
+    importlib.import_module(_WARM_UP)
     gc.freeze()  # Hypothesis and loky ask for full collections, which need not sweep all that
     atexit.register(gc.freeze)  # nor need those at exit, for which the parent waits
     with open(record, "r+b") as file:

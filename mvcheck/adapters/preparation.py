@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.solver import Solver
+from mvcheck.adapters.solvers.wiring import Unwired, Wiring, find_wiring
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.scheme import Scheme
-from mvcheck.schemes.solvers.solver import Solver
-from mvcheck.schemes.solvers.wiring import Unwired, Wiring, find_wiring
 
 _SMALL_STEP = 2.0**-16  # the noise of such a step is 256 times its drift, and far above rounding
 _TRIED = ((16, 8), (2100, 8), (2, 300))  # steps and M: a usual run, a long one and a wide one

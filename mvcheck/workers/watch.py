@@ -8,6 +8,17 @@ from contextlib import contextmanager
 # The places in a record: the number of the task, and the start of the call, or 0 between calls.
 TASK, BEGAN = range(2)
 _mine = threading.local()
+_is_worker = False
+
+
+def serve_as_worker() -> None:
+    global _is_worker
+    _is_worker = True
+
+
+def is_worker() -> bool:
+    """Whether this process is one of ours, and holds nothing of the user's own session."""
+    return _is_worker
 
 
 def keep_record_in(record: "MutableSequence[float] | memoryview[float]") -> None:

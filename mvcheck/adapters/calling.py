@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from mvcheck.adapters.imported import resolved
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
 from mvcheck.arrays import Array
+from mvcheck.declaration import Step
 from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
 from mvcheck.files.importing import describe_exception
 from mvcheck.jit import kernel, while_compiling
 from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step
-from mvcheck.schemes import watch
-from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.imported import resolved
-from mvcheck.schemes.scheme import Scheme
-from mvcheck.schemes.solvers.solver import Request, Solver, WrongAnswer
+from mvcheck.workers import watch
 
 # A state beyond this counts as an overflow, which keeps its eighth power finite.
 OVERFLOW = 1e30

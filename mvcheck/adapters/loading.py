@@ -8,16 +8,16 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.external import RUN, open_program
+from mvcheck.adapters.solvers.function import Function
+from mvcheck.adapters.solvers.octave import open_octave
+from mvcheck.adapters.solvers.solver import Solver
+from mvcheck.declaration import Claims, Declared, Step
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.importing import import_object
 from mvcheck.files.sources import digest_with_imports
 from mvcheck.schemes.catalogue import BUILTIN
-from mvcheck.schemes.declaration import Claims, Declared, Step
-from mvcheck.schemes.scheme import Scheme
-from mvcheck.schemes.solvers.external import RUN, open_program
-from mvcheck.schemes.solvers.function import Function
-from mvcheck.schemes.solvers.octave import open_octave
-from mvcheck.schemes.solvers.solver import Solver
 
 _ANY = frozenset({"rng", "memory"})  # what a solver may use, until it has been tried
 _ARGUMENTS = ("model", "x", "dt", "dw")

@@ -6,9 +6,10 @@ import sys
 from dataclasses import dataclass
 from typing import Any
 
+from mvcheck.declaration import Declared, Step
 from mvcheck.files.importing import import_object
 from mvcheck.files.sources import users_modules
-from mvcheck.schemes.declaration import Declared, Step
+from mvcheck.workers import watch
 
 
 @dataclass(frozen=True)
@@ -23,18 +24,9 @@ class Imported:
         return resolved(self)(*arguments, **keywords)
 
 
-_is_worker = False
-
-
-def serve_as_worker() -> None:
-    """In a worker, and only there, a user's modules may be forgotten and imported afresh."""
-    global _is_worker
-    _is_worker = True
-
-
 @functools.cache
 def import_afresh(imported: Imported) -> Any:
-    if _is_worker:
+    if watch.is_worker():  # only there may a user's modules be forgotten
         os.chdir(imported.folder)
         sys.path[:] = imported.path
         for module in users_modules():

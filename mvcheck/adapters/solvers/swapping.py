@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mvcheck.adapters.solvers.generators import GENERATORS, LEGACY, fed_twin, stand_ins
 from mvcheck.files.sources import is_users
 from mvcheck.jit import kernel, while_compiling
-from mvcheck.schemes.solvers.generators import GENERATORS, LEGACY, fed_twin, stand_ins
 
 _DEPTH = 6  # of attributes and items followed from the function
 _MOST_ITEMS = 256  # in a container that is looked into

@@ -10,11 +10,11 @@ from contextlib import suppress
 from typing import Any
 
 from mvcheck import __version__
-from mvcheck.engine.pickling import CannotPickle, deliver, pack
-from mvcheck.engine.processes import Processes
-from mvcheck.engine.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, count_jobs
 from mvcheck.errors import InputError
-from mvcheck.schemes import watch
+from mvcheck.workers import watch
+from mvcheck.workers.pickling import CannotPickle, deliver, pack
+from mvcheck.workers.processes import Processes
+from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, count_jobs
 
 _PATIENCE = 20  # seconds to wait for the scheduler, and for a worker when there is none
 _POLL_SECONDS = 1
@@ -38,7 +38,9 @@ def _remote_entry() -> Callable[..., tuple[str, bytes]]:
 
         try:
             theirs = importlib.import_module("mvcheck").__version__
-            serve = importlib.import_module("mvcheck.engine.cluster") if theirs == release else None
+            serve = (
+                importlib.import_module("mvcheck.workers.cluster") if theirs == release else None
+            )
         except ImportError:
             return "no mvcheck", b""
         return f"mvcheck {theirs}", serve.serve(call) if serve and call else b""

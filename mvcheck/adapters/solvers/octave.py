@@ -8,12 +8,12 @@ from pathlib import Path
 
 import numpy as np
 
+from mvcheck.adapters.solvers.external import External, Opened, read_claims
+from mvcheck.adapters.solvers.solver import Request
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
 from mvcheck.files.fingerprint import fingerprint
-from mvcheck.schemes.solvers.external import External, Opened, read_claims
-from mvcheck.schemes.solvers.solver import Request
 
 _DRIVER = Path(__file__).with_name("m")
 _LIMIT_BYTES = 2**24

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mvcheck.adapters.loading import builtin
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.models.model import Model
-from mvcheck.schemes.loading import builtin
-from mvcheck.schemes.scheme import Scheme
 
 
 def fused_steps(

@@ -8,19 +8,18 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.imported import Imported
+from mvcheck.adapters.isolation import imported_here
+from mvcheck.adapters.loading import is_builtin
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.function import Function
+from mvcheck.adapters.solvers.solver import Program, Solver
 from mvcheck.arrays import Array
-from mvcheck.engine.cluster import Cluster
-from mvcheck.engine.isolation import imported_here
-from mvcheck.engine.noise import Streams
-from mvcheck.engine.workers import Pending, TimedOut, WorkerLost, Workers
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
-from mvcheck.schemes.calling import Caller
-from mvcheck.schemes.imported import Imported
-from mvcheck.schemes.loading import is_builtin
-from mvcheck.schemes.scheme import Scheme
-from mvcheck.schemes.solvers.function import Function
-from mvcheck.schemes.solvers.solver import Program, Solver
+from mvcheck.workers.cluster import Cluster
+from mvcheck.workers.workers import Pending, TimedOut, WorkerLost, Workers
 
 
 def bind_faithfully(
@@ -53,11 +52,12 @@ def _travels_by_value(scheme: Scheme, model: Model) -> bool:
 
 
 def _trial_step(model: Model, scheme: Scheme, seed: int) -> Array | None:
-    streams, dt = Streams(seed, "trial step", range(2)), model.analysis.scales.time / 256
-    dw = streams.brownian(model, 16, dt).take(1).reshape(2, 16, -1)
+    rng, dt = np.random.default_rng(seed), model.analysis.scales.time / 256
+    x = model.analysis.scales.place(rng.uniform(-1, 1, (2, 16, model.dimension)))
+    dw = np.sqrt(dt) * model.definition.normals(rng, (2, 16))
     try:
         with np.errstate(all="ignore"):
-            return Caller(scheme, model, streams.for_scheme())(streams.initial(model, 16), dt, dw)
+            return Caller(scheme, model, rng)(x, dt, dw)
     except (SchemeError, InputError, MemoryError):
         return None
 

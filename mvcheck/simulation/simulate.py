@@ -12,22 +12,22 @@ from threading import Event
 import numpy as np
 from numpy.typing import ArrayLike
 
+from mvcheck.adapters.loading import load_scheme
+from mvcheck.adapters.preparation import prepare
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.trial_step import bind_faithfully
 from mvcheck.arrays import Array
-from mvcheck.engine.cluster import open_workers
+from mvcheck.declaration import Step
 from mvcheck.engine.coupling import CoupledRun, advance_together, batches
+from mvcheck.engine.fused import fused_steps
 from mvcheck.engine.noise import GivenIncrements, Streams
-from mvcheck.engine.request import Record, Request, refuse_if_too_large, validate, whole_number
 from mvcheck.engine.stepping import stepper_for
-from mvcheck.engine.trial_step import bind_faithfully
-from mvcheck.engine.workers import Pending, WorkerLost, Workers, count_jobs
 from mvcheck.errors import SchemeError
 from mvcheck.models.loading import load_model
 from mvcheck.models.model import Model
-from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.fused import fused_steps
-from mvcheck.schemes.loading import load_scheme
-from mvcheck.schemes.preparation import prepare
-from mvcheck.schemes.scheme import Scheme
+from mvcheck.simulation.request import Record, Request, refuse_if_too_large, validate, whole_number
+from mvcheck.workers.cluster import open_workers
+from mvcheck.workers.workers import Pending, WorkerLost, Workers, count_jobs
 
 _WORTH_PROCESSES = 2e7  # particle-steps, below which starting a pool takes longer than the work
 

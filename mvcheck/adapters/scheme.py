@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from mvcheck.schemes.declaration import Claims, Step
-from mvcheck.schemes.solvers.solver import Solver
+from mvcheck.adapters.solvers.solver import Solver
+from mvcheck.declaration import Claims, Step
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,12 +14,12 @@ from uuid import uuid4
 
 import numpy as np
 
+from mvcheck.adapters.solvers.solver import Answer, Program, Request, WrongAnswer
 from mvcheck.arrays import Array
+from mvcheck.declaration import Claims, make_claims
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.fingerprint import fingerprint
-from mvcheck.schemes import watch
-from mvcheck.schemes.declaration import Claims, make_claims
-from mvcheck.schemes.solvers.solver import Answer, Program, Request, WrongAnswer
+from mvcheck.workers import watch
 
 VERSION = 1
 RUN = "run:"

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
+from mvcheck.adapters.imported import resolved
+from mvcheck.adapters.solvers.generators import FedGenerator, Feed
+from mvcheck.adapters.solvers.solver import Answer, Program, Request, WrongAnswer
+from mvcheck.adapters.solvers.swapping import Swap
 from mvcheck.arrays import Array
+from mvcheck.declaration import Step
 from mvcheck.errors import InputError, UnsupportedModel
-from mvcheck.schemes import watch
-from mvcheck.schemes.declaration import Step
-from mvcheck.schemes.imported import resolved
-from mvcheck.schemes.solvers.generators import FedGenerator, Feed
-from mvcheck.schemes.solvers.solver import Answer, Program, Request, WrongAnswer
-from mvcheck.schemes.solvers.swapping import Swap
+from mvcheck.workers import watch
 
 _OPTIONAL = frozenset({"dw", "rng", "model", "t0"})
 

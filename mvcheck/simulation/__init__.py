@@ -1,0 +1,1 @@
+"""`mvcheck.simulate`: from the arguments to the states."""
