@@ -18,7 +18,6 @@ class Effort:
 
     # For each doubling of the systems, the simulations on which the undecided claims rested.
     doubled: tuple[frozenset[Hashable], ...] = ()
-    patience: int | None = None  # the most doublings of the work, if they are to be fewer
     refinements: int = 0  # of the step, after rounds that missed an asymptotic claim
 
     @property

@@ -1,5 +1,6 @@
 """One check, run to its end and written up as a result."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -29,12 +30,14 @@ def attempt(
     setup: SetupT,
     alpha: float,
     blank: Result,
-    may_refine: Callable[[], bool] = lambda: True,
+    finer_steps_may_help: Callable[[], bool] = lambda: True,
+    most_work: float = math.inf,
 ) -> Result:
     began = time.perf_counter()
     try:
         with np.errstate(all="ignore"):
-            result = _written_up(measure_until_decided(check, setup, alpha, may_refine), blank)
+            outcome = measure_until_decided(check, setup, alpha, finer_steps_may_help, most_work)
+            result = _written_up(outcome, blank)
     except (UnsupportedModel, NotApplicable) as refusal:
         result = blank.updated(reason=str(refusal))
     except Undecidable as trouble:
@@ -76,10 +79,11 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
     )
     if failed := outcome.with_verdict("fail"):
         # Claims that fail together have one cause, and the first tells it.
-        meanings = [measured.meaning for measured, _ in failed if measured.meaning]
+        meanings = [measured.meaning for measured in failed if measured.meaning]
         diagnosis = list(dict.fromkeys([*evidence.diagnosis, *meanings[:1]]))
-        return result.updated(reason=_outside(failed[0][1]), diagnosis=diagnosis)
-    if undecided := [measured for measured, _ in outcome.with_verdict("inconclusive")]:
+        first = next(claim for claim in outcome.claims if claim.verdict == "fail")
+        return result.updated(reason=_outside(first), diagnosis=diagnosis)
+    if undecided := outcome.with_verdict("inconclusive"):
         straddles = (
             f'The confidence interval of "{undecided[0].name}" holds both accepted and rejected '
             "values, even with the most systems that this profile allows."

@@ -158,11 +158,15 @@ def _change(
     # The geometric mean over the pairs: a ratio of means would hang on the worst system.
     ratio = largest([jackknife(np.log(now / then) / 2, float).map(np.exp) for now, then in pairs])
     detail = "the geometric mean over systems on the same noise, at the worst step size"
-    claim = decide(Measurement("error over the baseline's", ratio, None, 1 + margin, detail), alpha)
+    claim = decide(
+        Measurement("error over the baseline's", ratio, most=1 + margin, detail=detail), alpha
+    )
     size = f"The error is {ratio.value:.3g} times the baseline's"
     if claim.verdict == "fail":
         return amended("worse", f"{size}, beyond the margin of {margin:.0%}.", ratio=claim)
     if ratio.bounds(alpha)[1] < _BETTER:
         return amended("better", f"{size}.", ratio=claim)
-    doubt = f"{size}, which is not shown to be beyond the margin." * (claim.verdict != "pass")
-    return amended(change.outcome, doubt, ratio=claim)
+    if claim.verdict == "inconclusive":
+        doubt = f"{size}, which is not shown to be beyond the margin."
+        return amended(change.outcome, doubt, ratio=claim)
+    return amended(change.outcome, ratio=claim)

@@ -19,12 +19,17 @@ _WIDER_BUDGET = 0.1  # its intervals are about a quarter narrower
 def command(plan: Plan, **more: object) -> str:
     """A command line or, for a function or a model that it cannot name, a call of `verify`."""
     options: dict[str, object] = {"profile": plan.profile.name, "seed": plan.seed}
-    options |= {"false_alarm": plan.false_alarm} if plan.false_alarm != FALSE_ALARM else {}
-    options |= {"horizon": plan.horizon} if plan.horizon else {}
-    options |= {"sizes": str(plan.sizes[""])} if "" in plan.sizes else {}
-    options |= {"timeout": plan.timeout} if plan.timeout != TIMEOUT else {}
-    options |= {"budget": plan.budget} if plan.budget else {}
-    options |= more
+    if plan.false_alarm != FALSE_ALARM:
+        options["false_alarm"] = plan.false_alarm
+    if plan.horizon:
+        options["horizon"] = plan.horizon
+    if "" in plan.sizes:
+        options["sizes"] = str(plan.sizes[""])
+    if plan.timeout != TIMEOUT:
+        options["timeout"] = plan.timeout
+    if plan.budget:
+        options["budget"] = plan.budget
+    options.update(more)
     # Naming the usual models would leave the generated equations out.
     definitions = [m.definition for m in plan.models if plan.named or not plan.generates]
     overrides = {k: v for model in plan.models for k, v in model.definition.overrides.items()}
@@ -34,7 +39,8 @@ def command(plan: Plan, **more: object) -> str:
         name = scheme.name if scheme.name.isidentifier() else "step"
         shown = [repr(d.spec) if d.spec and not d.overrides else "model" for d in definitions]
         arguments = [repr(scheme.spec) if scheme.spec else name]
-        arguments += [f"models=[{', '.join(shown)}]"] * bool(shown)
+        if shown:
+            arguments.append(f"models=[{', '.join(shown)}]")
         arguments += [f"{k}={v!r}" for k, v in {"checks": checks or None, **options}.items()]
         return f"mvcheck.verify({', '.join(arguments)})"
     words = ["mvcheck", "verify" if len(plan.schemes) == 1 else "compare"]

@@ -46,4 +46,6 @@ def model_fingerprint(model: Model) -> str:
     # A model that has none of these keeps the fingerprint that its baselines hold.
     features = (definition.intervals, definition.circles, definition.common_noise)
     words = [f"{number + 0.0:.6g}" for number in numbers] + [repr(f) for f in features if f]
-    return fingerprint(" ".join(words + ["others"] * definition.leaves_self_out))
+    if definition.leaves_self_out:
+        words.append("others")
+    return fingerprint(" ".join(words))

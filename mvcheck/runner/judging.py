@@ -1,7 +1,8 @@
 """Whether a check applies to a scheme and a model, and who is to blame if it fails."""
 
+import math
 from collections.abc import Callable, Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -24,57 +25,110 @@ _THEOREM_STANDS = "The theorem stands behind this result: the model meets its as
 _REFERENCE_STANDS = "The reference stands behind this result: it was run on the same experiment."
 _NOT_PURSUED = "The first sizes left it open, and more are no use until `consistency` passes."
 _REFERENCE_WEAK_ORDER = 1.0
-_PATIENCE = 2  # doublings of work in which the reference must show what no theorem gives
+_WORK_TO_SHOW = 2  # doublings of work in which the reference must show what no theorem gives
+
+
+@dataclass(frozen=True)
+class _Grounds:
+    """Why a sound scheme may or may not be expected to pass a check on a model."""
+
+    outside: str | None  # the hypothesis of the theorem that the model does not meet
+    lacking: str | None  # why neither the theorem nor the reference stands behind the check
 
 
 def judge(
-    check: Check[Setup], setup: Setup, alpha: float, named: bool, doomed: bool = False
+    check: Check[Setup], setup: Setup, alpha: float, *, named: bool, after_consistency: bool
 ) -> Result:
-    """A check that was `named` runs whatever it needs.
+    """Decides whether the check applies, runs it, and decides whether a failure is the scheme's.
 
-    If the run is `doomed` by a wrong equation, what the first round leaves open is not pursued.
+    A check that was `named` runs even if nothing stands behind it. `after_consistency` says that
+    this run has `consistency` too, and so fails in any case if the scheme solves another equation.
     """
     blank = blank_result(check, setup.model.name, setup.scheme.name)
 
-    def run(setup: Setup) -> Result:
-        return attempt(check, setup, alpha, blank, lambda: not _solves_another_equation(setup))
-
-    def on_reference(patience: int | None) -> Result:
-        claims = Claims(weak_order=min(setup.claims.weak_order, _REFERENCE_WEAK_ORDER))
-        simulator = setup.simulator.reference
-        return run(replace(setup, simulator=simulator, held_to=claims, patience=patience))
-
+    # 1. Can the scheme be judged by this check at all?
     if setup.scheme.obstacle:
         return blank.updated(verdict="inconclusive", reason=setup.scheme.obstacle)
     if check.pathwise and setup.strong_order is None:
         return blank.updated(reason="It compares paths, and the scheme is judged in law only.")
+
+    # 2. Does the theorem, or else the reference, say that a sound scheme passes?
     try:
-        with np.errstate(all="ignore"):
-            lacking, outside = _unmet(check.needs, setup), _unmet(check.hypotheses, setup)
+        grounds = _find_grounds(check, setup, alpha)
     except (WorkerLost, MemoryError):
         return blank.updated(verdict="inconclusive", reason=WORKERS_DIED)
-    if outside and not lacking and not check.measures_reference:
-        lacking = _reference_lacks(outside, on_reference(_PATIENCE))
-    if lacking and not named:
-        return blank.updated(reason=lacking, basis="reference" if outside else "theorem")
+    if grounds.lacking and not named:
+        basis = "reference" if grounds.outside else "theorem"
+        return blank.updated(reason=grounds.lacking, basis=basis)
 
-    gives_up = doomed and _solves_another_equation(setup)
-    result = run(replace(setup, patience=0) if gives_up else setup)
-    if gives_up and result.verdict == "inconclusive" and result.claims:
-        return blank.updated(reason=_NOT_PURSUED)
-    if lacking:
-        result = result.updated(notes=[*result.notes, f"Run because it was named. {lacking}"])
-    elif check.hypotheses and result.verdict != "skipped":
-        note = f"{outside} {_REFERENCE_STANDS}" if outside else _THEOREM_STANDS
-        basis = "reference" if outside else "theorem"
-        result = result.updated(basis=basis, notes=[note, *result.notes])
-    if result.reason == CRASHED:  # which nothing excuses
+    # 3. Run it. Once the equation is known to be wrong, one round is all that it is worth.
+    if after_consistency and _solves_another_equation(setup):
+        result = _run(check, setup, alpha, most_work=0)
+        if result.verdict == "inconclusive" and result.claims:
+            return blank.updated(reason=_NOT_PURSUED)
+    else:
+        result = _run(check, setup, alpha)
+    result = _with_grounds(result, check, grounds)
+
+    # 4. Nothing excuses a crash.
+    if result.reason == CRASHED:
         return result
-    is_suspect = result.verdict == "fail" and bool(check.hypotheses) and not lacking
-    is_suspect &= not outside or check.measures_reference  # or the reference has passed already
-    if is_suspect and not _solves_another_equation(setup) and on_reference(None).verdict == "fail":
-        result = _reference_fails_too(result, check, setup)
+
+    # 5. Any other failure may be the model's, if the reference fails too.
+    if result.verdict == "fail" and _reference_may_fail_too(check, setup, grounds):
+        on_reference = _run(check, _on_reference(setup), alpha)
+        if on_reference.verdict == "fail":
+            result = _reference_fails_too(result, check, setup)
+
+    # 6. The scheme may have declared that it fails this check.
     return _as_expected(result, setup.claims.expected_failures.get(check.id))
+
+
+def _run(check: Check[Setup], setup: Setup, alpha: float, most_work: float = math.inf) -> Result:
+    blank = blank_result(check, setup.model.name, setup.scheme.name)
+    return attempt(
+        check, setup, alpha, blank, lambda: not _solves_another_equation(setup), most_work
+    )
+
+
+def _on_reference(setup: Setup) -> Setup:
+    """The same experiment with the reference in the scheme's place, held to what it has."""
+    claims = Claims(weak_order=min(setup.claims.weak_order, _REFERENCE_WEAK_ORDER))
+    return replace(setup, simulator=setup.simulator.reference, held_to=claims)
+
+
+def _find_grounds(check: Check[Setup], setup: Setup, alpha: float) -> _Grounds:
+    with np.errstate(all="ignore"):
+        meaningless = _unmet(check.needs, setup)
+        outside = _unmet(check.hypotheses, setup)
+    if meaningless:
+        return _Grounds(outside, lacking=meaningless)
+    if not outside or check.measures_reference:
+        return _Grounds(outside, lacking=None)
+    on_reference = _run(check, _on_reference(setup), alpha, _WORK_TO_SHOW)
+    return _Grounds(outside, lacking=_reference_lacks(outside, on_reference))
+
+
+def _with_grounds(result: Result, check: Check[Setup], grounds: _Grounds) -> Result:
+    if grounds.lacking:
+        note = f"Run because it was named. {grounds.lacking}"
+        return result.updated(notes=[*result.notes, note])
+    if not check.hypotheses or result.verdict == "skipped":
+        return result
+    if grounds.outside:
+        note = f"{grounds.outside} {_REFERENCE_STANDS}"
+        return result.updated(basis="reference", notes=[note, *result.notes])
+    return result.updated(basis="theorem", notes=[_THEOREM_STANDS, *result.notes])
+
+
+def _reference_may_fail_too(check: Check[Setup], setup: Setup, grounds: _Grounds) -> bool:
+    if not check.hypotheses:  # it asks nothing of the model
+        return False
+    if grounds.lacking:  # the user asked for it all the same
+        return False
+    if grounds.outside and not check.measures_reference:  # the reference has passed already
+        return False
+    return not _solves_another_equation(setup)
 
 
 def _unmet(conditions: Iterable[Callable[[Setup], str | None]], setup: Setup) -> str | None:
@@ -86,15 +140,22 @@ def _reference_lacks(outside: str, seen: Result) -> str | None:
         return None
     if seen.verdict == "skipped":
         return seen.reason
-    finding = (seen.diagnosis or [seen.reason * (seen.verdict == "fail" or not seen.claims)])[-1]
-    return f"{outside} Nor is the reference seen to have the property. {finding}".rstrip()
+    sentence = f"{outside} Nor is the reference seen to have the property."
+    if seen.diagnosis:
+        return f"{sentence} {seen.diagnosis[-1]}"
+    if seen.verdict == "fail" or not seen.claims:
+        return f"{sentence} {seen.reason}"
+    return sentence  # it was left undecided, which needs no more words
 
 
 def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
     """The fault may then lie in the model's truncation or constants."""
-    is_long = contractive in check.hypotheses or dissipative in check.hypotheses
-    uses_gap = is_long and setup.model.definition.constants.lambda1_bar is None
-    if setup.model.definition.truncation is None or uses_gap or well_posed(setup):
+    definition = setup.model.definition
+    is_long_time = contractive in check.hypotheses or dissipative in check.hypotheses
+    has_derived_gap = is_long_time and definition.constants.lambda1_bar is None
+    has_derived_truncation = definition.truncation is None
+    is_outside_the_paper = well_posed(setup) is not None
+    if has_derived_truncation or has_derived_gap or is_outside_the_paper:
         # The author of the model promised nothing that has been disproved.
         return result.updated(verdict="inconclusive", reason=REFERENCE_FAILS)
     advice = (

@@ -56,12 +56,18 @@ class Plan:
 
     @property
     def cases(self) -> list[Case]:
-        on_models = [(m, c) for m in self.models for c in self.checks if c != ANY_EQUATION]
-        return [
-            (scheme, model, check)
-            for scheme in self.schemes
-            for model, check in [(None, ANY_EQUATION)] * self.generates + on_models
-        ]
+        cases: list[Case] = []
+        for scheme in self.schemes:
+            if self.generates:
+                cases.append((scheme, None, ANY_EQUATION))
+            for model in self.models:
+                cases += [(scheme, model, check) for check in self.checks if check != ANY_EQUATION]
+        return cases
+
+    def gates_on_consistency(self, scheme: Scheme) -> bool:
+        """Whether the run fails if the scheme solves another equation."""
+        is_excused = "consistency" in scheme.claims.expected_failures
+        return "consistency" in self.checks and not is_excused
 
     @property
     def schedule(self) -> list[Case]:
@@ -71,7 +77,9 @@ class Plan:
     @property
     def stages(self) -> list[list[Case]]:
         """To fail fast, nothing may compete with the check that most faults fail."""
-        first = [case for case in self.schedule if self.fail_fast and not urgency(case[2])]
+        if not self.fail_fast:
+            return [self.schedule]
+        first = [case for case in self.schedule if urgency(case[2]) == 0]
         return [first, self.schedule[len(first) :]]
 
     def only(self, case: Case) -> "Plan":

@@ -1,11 +1,14 @@
 """The sequential test: measure again, with more systems or finer steps, until all is decided."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mvcheck.checks.check import Check, Effort, Evidence, SetupT
 from mvcheck.results.records import Claim
-from mvcheck.stats.verdict import Measurement, combine, decide
+from mvcheck.stats.verdict import Measurement, decide
+
+_WORK_OF_A_REFINEMENT = 2  # doublings, as its steps are 4 times as many
 
 
 @dataclass(frozen=True)
@@ -15,46 +18,95 @@ class Outcome:
     claims: list[Claim]
     errors: dict[str, list[float]]  # of the first round, which every run takes
 
-    def with_verdict(self, *verdicts: str) -> list[tuple[Measurement, Claim]]:
+    def with_verdict(self, *verdicts: str) -> list[Measurement]:
         pairs = zip(self.evidence.claims, self.claims, strict=True)
-        return [pair for pair in pairs if pair[1].verdict in verdicts]
+        return [measured for measured, claim in pairs if claim.verdict in verdicts]
 
 
 def measure_until_decided(
-    check: Check[SetupT], setup: SetupT, alpha: float, may_refine: Callable[[], bool]
+    check: Check[SetupT],
+    setup: SetupT,
+    alpha: float,
+    finer_steps_may_help: Callable[[], bool],
+    most_work: float = math.inf,
 ) -> Outcome:
-    """`alpha` bounds the chance that any interval of any round misses its truth."""
+    """`alpha` bounds the chance that any interval of any round misses its truth.
+
+    No further round is begun once the work has been doubled `most_work` times.
+    """
     # Every round that could be taken gets its part of the budget, whether it is taken or not.
-    rounds = (setup.MOST_DOUBLINGS + 1) * (setup.MOST_REFINEMENTS + 1)
-    errors = None
+    possible_rounds = (setup.MOST_DOUBLINGS + 1) * (setup.MOST_REFINEMENTS + 1)
+    first_errors = None
+    work = 0
     while True:
         evidence = check.measure(setup)
-        level = alpha / (rounds * max(len(evidence.claims), 1))
-        errors = evidence.errors if errors is None else errors
-        outcome = Outcome(setup, evidence, [decide(m, level) for m in evidence.claims], errors)
-        if setup.patience == 0 or not (following := _next_round(setup, outcome, may_refine)):
+        if first_errors is None:
+            first_errors = evidence.errors
+        level = alpha / (possible_rounds * max(len(evidence.claims), 1))
+        claims = [decide(measured, level) for measured in evidence.claims]
+        outcome = Outcome(setup, evidence, claims, first_errors)
+        if work >= most_work:
             return outcome
-        cost = 1 + (following.refinements > setup.refinements)  # as its steps are 4 times as many
-        setup = replace(following, patience=setup.patience and max(setup.patience - cost, 0))
+        following = _next_round(setup, outcome, finer_steps_may_help)
+        if following is None:
+            return outcome
+        is_refinement = following.refinements > setup.refinements
+        work += _WORK_OF_A_REFINEMENT if is_refinement else 1
+        setup = following
 
 
-def _next_round(setup: SetupT, outcome: Outcome, may_refine: Callable[[], bool]) -> SetupT | None:
-    unsettled = outcome.with_verdict("inconclusive", *["fail"] * (not setup.DECIDES_EVERY_CLAIM))
-    bends = not unsettled and any(m.bends and m.bends() for m in outcome.evidence.claims)
-    if bends and setup.refinements < setup.MOST_REFINEMENTS and may_refine():
-        return replace(setup, refinements=setup.refinements + 1, doubled=())
-    if not unsettled or any(c.verdict == "fail" and not m.asymptotic for m, c in unsettled):
+def _next_round(
+    setup: SetupT, outcome: Outcome, finer_steps_may_help: Callable[[], bool]
+) -> SetupT | None:
+    """Decides whether to stop (None), to take finer steps, or to double the systems."""
+
+    def can_refine() -> bool:
+        return setup.refinements < setup.MOST_REFINEMENTS and finer_steps_may_help()
+
+    if setup.DECIDES_EVERY_CLAIM:  # then a failure is final, and stops no other claim
+        failed, unsettled = [], outcome.with_verdict("inconclusive")
+    else:
+        failed = outcome.with_verdict("fail")
+        unsettled = outcome.with_verdict("fail", "inconclusive")
+
+    # 1. Nothing is open. That stands, unless a curve bends towards where its claim would miss.
+    if not unsettled:
+        if any(_bends(measured) for measured in outcome.evidence.claims) and can_refine():
+            return _with_finer_steps(setup)
         return None
-    asymptotic = [measured for measured, _ in unsettled if measured.asymptotic]
-    missed = any(m.doubt or not m.accepts(m.estimate.value) for m in asymptotic)
-    can_double = setup.doublings + setup.refinements < setup.MOST_DOUBLINGS
-    # A claim that stays on the edge with all the systems may leave it at a finer step.
-    on_edge = bool(asymptotic) and not can_double
-    if (missed or on_edge) and setup.refinements < setup.MOST_REFINEMENTS and may_refine():
-        doubled = () if missed else setup.doubled[1:]
-        return replace(setup, refinements=setup.refinements + 1, doubled=doubled)
-    hopeless = combine(c for _, c in unsettled) == "fail" or all(m.doubt for m, _ in unsettled)
-    if hopeless or not can_double:
+
+    # 2. A claim that is promised at every step size has failed.
+    if any(not measured.asymptotic for measured in failed):
         return None
-    simulations = frozenset(simulation for m, _ in unsettled for simulation in m.rests_on)
+
+    # 3. A claim that is promised only for small steps misses. It is tried again at finer ones.
+    asymptotic = [measured for measured in unsettled if measured.asymptotic]
+    if any(_misses(measured) for measured in asymptotic) and can_refine():
+        return _with_finer_steps(setup)
+
+    # 4. The systems are used up. A claim that stays on the edge may leave it at a finer step.
+    if setup.doublings + setup.refinements >= setup.MOST_DOUBLINGS:
+        if asymptotic and can_refine():
+            return replace(setup, refinements=setup.refinements + 1, doubled=setup.doubled[1:])
+        return None
+
+    # 5. More systems mend neither a failure nor a doubt about the experiment itself.
+    if failed or all(measured.doubt for measured in unsettled):
+        return None
+
+    # 6. An interval lies across an edge, and more systems will narrow it.
+    simulations = frozenset(name for measured in unsettled for name in measured.rests_on)
     return replace(setup, doubled=(*setup.doubled, simulations))
+
+
+def _bends(measured: Measurement) -> bool:
+    return measured.bends is not None and measured.bends()
+
+
+def _misses(measured: Measurement) -> bool:
+    return bool(measured.doubt) or not measured.accepts(measured.estimate.value)
+
+
+def _with_finer_steps(setup: SetupT) -> SetupT:
+    """And with the first number of systems again."""
+    return replace(setup, refinements=setup.refinements + 1, doubled=())

@@ -9,10 +9,10 @@ from typing import TypeVar
 
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.scheme import Scheme
+from mvcheck.checks.check import Check
 from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.checks.setup import Setup
-from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.simulator import Simulator
 from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.results import provenance
@@ -22,7 +22,7 @@ from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
 from mvcheck.runner.plan import Case, Plan
-from mvcheck.runner.sizing import OMITTED, Choice, choose
+from mvcheck.runner.sizing import OMITTED, Choice, LazySizes, choose
 from mvcheck.workers.workers import Workers
 
 Key = tuple[str, str, str]
@@ -107,7 +107,9 @@ class Session:
         plan, simulator = self.plan, setup.simulator
         given = plan.sizes.get(setup.model.name) or plan.sizes.get("")
         pairs = len(plan.schemes) * max(len(plan.models), 1)
-        budget = plan.budget and max(plan.budget - _START_UP, 0.01) * self._workers.capacity / pairs
+        budget = None
+        if plan.budget:
+            budget = max(plan.budget - _START_UP, 0.01) * self._workers.capacity / pairs
         key = (Choice, simulator, plan.profile, plan.horizon, given, budget)
         self._choices[simulator] = self._once(key, partial(choose, setup, plan, given, budget))
         return self._choices[simulator]
@@ -115,31 +117,43 @@ class Session:
     def result(self, case: Case) -> Result:
         with self._workers.turn():
             if (key := key_of_case(case)) not in self._results:
-                began, result = time.perf_counter(), self._judge(*case)
+                began = time.perf_counter()
+                result = self._judge(*case)
                 result = result.updated(seconds=round(time.perf_counter() - began, 2))
                 self._results[key] = with_commands(result, self.plan, case)
         return self._results[key]
 
     def _judge(self, scheme: Scheme, model: Model | None, name: str) -> Result:
-        plan, check, used = self.plan, load_check(name), set[str]()
-        setup = self.setup(
-            scheme, model or stand_in(), plan.horizon if check.over_horizon else None
-        )
+        """Leaves the check out if it does not fit the budget, and else judges it at its sizes."""
+        plan, check = self.plan, load_check(name)
+        horizon = plan.horizon if check.over_horizon else None
+        setup = self.setup(scheme, model or stand_in(), horizon)
 
-        def sizing() -> Sizes:
-            used.add(str(sizes := self._choice(setup).sizes))
-            return sizes
-
-        omitted = self._choice(setup).omitted if check.simulates and plan.budget else {}
-        if name in omitted or (setup.model.name, name) in plan.omitted:
-            needs = f": it needs about {omitted[name]:.0f} s of one core" if name in omitted else ""
+        if reason := self._why_it_does_not_fit(check, setup):
             blank = blank_result(check, setup.model.name, scheme.name)
-            return blank.updated(reason=f"It does not fit the budget{needs}.", sizing=OMITTED)
-        doomed = "consistency" in set(plan.checks) - {name, *scheme.claims.expected_failures}
-        result = judge(check, replace(setup, sizing=sizing), plan.alpha, plan.named, doomed)
-        remarks = [*(setup.scheme.notes if model else ()), *result.remarks]
-        is_usual = used <= {str(Sizes())} and not (used and scheme.runs_own_loop)
-        return result.updated(remarks=remarks, sizing="" if is_usual else used.pop())
+            return blank.updated(reason=reason, sizing=OMITTED)
+
+        sizing = LazySizes(lambda: self._choice(setup).sizes)
+        result = judge(
+            check,
+            replace(setup, sizing=sizing),
+            plan.alpha,
+            named=plan.named,
+            after_consistency=name != "consistency" and plan.gates_on_consistency(scheme),
+        )
+        if model is not None:
+            result = result.updated(remarks=[*setup.scheme.notes, *result.remarks])
+        return result.updated(sizing=sizing.to_record(scheme))
+
+    def _why_it_does_not_fit(self, check: Check[Setup], setup: Setup) -> str:
+        """Empty if it fits."""
+        if check.simulates and self.plan.budget:
+            seconds = self._choice(setup).omitted.get(check.id)
+            if seconds is not None:
+                return f"It does not fit the budget: it needs about {seconds:.0f} s of one core."
+        if (setup.model.name, check.id) in self.plan.omitted:  # in the run that this one repeats
+            return "It does not fit the budget."
+        return ""
 
     def run(self, progress: Callable[[Status], None] = lambda status: None) -> None:
         """Tells `progress` of each result, and of the time left about once a second."""
@@ -189,7 +203,9 @@ class Session:
         keys = list(map(key_of_case, plan.cases))
         results = [found[key] for key in keys if key in found]
         complete = len(results) == len(keys)
-        stopped = plan.fail_fast and not complete and any(r.verdict == "fail" for r in results)
+        notes = []
+        if plan.fail_fast and not complete and any(r.verdict == "fail" for r in results):
+            notes.append("The run stopped at its first failure, as --fail-fast asks.")
         return Report(
             verdict=overall_verdict(results, complete),
             results=results,
@@ -202,7 +218,7 @@ class Session:
             profile=plan.profile.name,
             seed=plan.seed,
             false_alarm=plan.false_alarm,
-            notes=["The run stopped at its first failure, as --fail-fast asks."] * stopped,
+            notes=notes,
             command=command(plan),
             horizon=plan.horizon,
             **provenance.stamp(self._began),

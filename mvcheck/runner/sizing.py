@@ -1,10 +1,12 @@
 """Choosing sizes that suit a scheme's cost, and leaving out what does not fit a budget."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.check import NotApplicable, Undecidable
 from mvcheck.checks.registry import load_check, urgency
 from mvcheck.checks.setup import Setup
@@ -39,6 +41,27 @@ class Choice:
         return sum(self.timing.seconds(*order) for order in orders.items()) if self.timing else 0.0
 
 
+class LazySizes:
+    """The sizes, chosen only if a check asks for them, since choosing takes a pilot run."""
+
+    def __init__(self, choose: Callable[[], Sizes]) -> None:
+        self._choose = choose
+        self._chosen: Sizes | None = None
+
+    def __call__(self) -> Sizes:
+        if self._chosen is None:
+            self._chosen = self._choose()
+        return self._chosen
+
+    def to_record(self, scheme: Scheme) -> str:
+        """What a result must give to --sizes to be repeated. A loop's hang on the clock."""
+        if self._chosen is None:
+            return ""
+        if self._chosen == Sizes() and not scheme.runs_own_loop:
+            return ""
+        return str(self._chosen)
+
+
 class _Reached(Exception):
     def __init__(self, orders: tuple[Order, ...]) -> None:
         self.orders = orders
@@ -62,9 +85,8 @@ def choose(setup: Setup, plan: Plan, given: Sizes | None, budget: float | None) 
     is_loop = setup.scheme.runs_own_loop
     target = (_TARGET_FOR_LOOP if is_loop else _TARGET_FOR_STEP) * plan.profile.samples**2
     target = min(target, (budget or target) / _ROUNDS)
-    options = [
-        Sizes(merge, largest) for largest in _LARGEST for merge in (_MERGE, 1)[:: 2 * is_loop - 1]
-    ]
+    merges = (_MERGE, 1) if is_loop else (1, _MERGE)  # the likelier one first
+    options = [Sizes(merge, largest) for largest in _LARGEST for merge in merges]
     best, cost = None, np.inf
     for sizes in [given] if given else options:
         by_check = {name: _first_orders(setup, plan, name, sizes) for name in _simulating(plan)}

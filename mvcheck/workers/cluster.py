@@ -38,12 +38,11 @@ def _remote_entry() -> Callable[..., tuple[str, bytes]]:
 
         try:
             theirs = importlib.import_module("mvcheck").__version__
-            serve = (
-                importlib.import_module("mvcheck.workers.cluster") if theirs == release else None
-            )
         except ImportError:
             return "no mvcheck", b""
-        return f"mvcheck {theirs}", serve.serve(call) if serve and call else b""
+        if theirs != release or call is None:
+            return f"mvcheck {theirs}", b""
+        return f"mvcheck {theirs}", importlib.import_module("mvcheck.workers.cluster").serve(call)
 
     return enter
 
