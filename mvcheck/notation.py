@@ -19,8 +19,14 @@ def show_steps(steps: Sequence[float]) -> str:
 
 def show_state(state: Iterable[float]) -> str:
     shown = [f"{value:.4g}" for value in state]
-    shown[_COMPONENTS_SHOWN:] = ["..."] * (len(shown) > _COMPONENTS_SHOWN)
+    if len(shown) > _COMPONENTS_SHOWN:
+        shown[_COMPONENTS_SHOWN:] = ["..."]
     return shown[0] if len(shown) == 1 else f"({', '.join(shown)})"
+
+
+def show_share(share: float) -> str:
+    """As a percentage with two significant digits, and never rounded to none."""
+    return f"{float(f'{100 * share:.2g}'):g} %"
 
 
 def counted(count: int, noun: str) -> str:

@@ -103,6 +103,6 @@ def uniform_rate_notes(setup: Setup) -> list[str]:
 
 def _scope_note(theorem: str, obstacles: list[str]) -> list[str]:
     """The paper's own examples miss some conditions on p and kappa, and are run all the same."""
-    return [f"By the letter, the run lies outside {theorem}: {'; '.join(obstacles)}."] * bool(
-        obstacles
-    )
+    if not obstacles:
+        return []
+    return [f"By the letter, the run lies outside {theorem}: {'; '.join(obstacles)}."]

@@ -92,8 +92,9 @@ class Setup(Effort):
 
     def first_look(self, particles: int, systems: int) -> tuple[int, int]:
         """As `size`, or a quarter of it where that will do."""
-        halving = 1 + self.needs_a_quarter
-        return self.size(particles // halving, systems // halving)
+        if self.needs_a_quarter:
+            return self.size(particles // 2, systems // 2)
+        return self.size(particles, systems)
 
     def records(self, usual: int) -> int:
         """Few, if each needs a run from the start."""

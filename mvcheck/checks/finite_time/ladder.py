@@ -19,12 +19,15 @@ from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.results.records import Cell, Table
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.intervals import outlier_weights, positive_mean, ratio_of_means
+from mvcheck.stats.intervals import outlier_weights, ratio_of_means
 from mvcheck.stats.regression import fit_ladder
 from mvcheck.stats.slopes import fitted_slope, slope
 from mvcheck.stats.verdict import STRICT, Measurement
 
 _CONVERGED = 0.05  # lengths: a reference that is off by more at the finest level is not trusted
+_SMALL = _CONVERGED / 10  # lengths: no tolerance excuses a larger error
+_UNDER_ROUNDING = 1e-3  # of a negligible error: added to every error, so that 0 has a logarithm
+_BEATS = 0.9  # of the reference's error
 _STALLED = 0.15  # a slope under this is described as a plateau
 _AS_GOOD = 3.0  # within this factor of the reference's error, a scheme shares its excuses
 # Errors are averaged over many times, lest a rare excursion at one of few outweigh the rest.
@@ -39,6 +42,7 @@ _FAR_WORSE = 30.0  # sound schemes differ by their constants, but not by this mu
 UNCONVERGED = "The reference has not itself converged on this model:"
 _ABOUT_HALF = 0.42  # a true 1/2 reads as 0.55 against so near a reference
 _BENT = 1e-3  # the level of the test for lack of fit. It only asks for finer steps
+_WITHIN_TOLERANCE = "the error is within what the declared precision and tolerance can add up to"
 EXACT = "the error is only rounding, so it has no slope to measure"
 
 
@@ -101,8 +105,10 @@ class Ladder:
     def for_baseline(self, errors: Errors, model: Model) -> dict[str, list[float]]:
         """Each key describes its experiment, so that `stored_errors` can repeat it for ever."""
         path = f"M = {self.particles}, T = {self.times[-1]:g}, path {_exact(self.reference_step)}"
-        path += f", {len(self.times)} records" * (len(self.times) != RECORDS)
-        path += ", walls" * bool(self.walls and model.analysis.walls)
+        if len(self.times) != RECORDS:
+            path += f", {len(self.times)} records"
+        if self.walls and model.analysis.walls:
+            path += ", walls"
         return {
             f"dt = {_exact(dt)} ({path})": column.tolist()
             for dt, column in zip(errors.steps, errors.scheme.T, strict=True)
@@ -137,46 +143,58 @@ def stored_errors(setup: Setup, check: str, key: str, systems: int) -> list[floa
 
 
 def order_claim(setup: Setup, name: str, errors: Errors, least: float) -> Measurement:
-    """The error falls at least like dt^least.
-
-    The theorems are upper bounds, so the slope is that of the larger of the scheme's error and
-    the reference's own: a scheme that beats the reference is not blamed for the reference's floor.
+    """Decides what to claim of a ladder: that its error falls at least like dt^least, or, where
+    it can have no slope, that it is small.
     """
     errors = errors.steadied()
-    own, theirs = errors.sizes(errors.scheme), errors.sizes(errors.reference)
-    if max(own[-1], theirs[-1]) < setup.negligible:
-        error = positive_mean(errors.scheme[:, -1]).map(lambda mean: mean ** (1 / errors.power))
-        return Measurement(
-            name.replace("order", "error"),
-            Estimate.exact(error.value),
-            most=setup.negligible,
-            detail=EXACT,
-        )
-    floor = (1e-3 * setup.negligible) ** errors.power
+    own, theirs = errors.sizes(errors.scheme)[-1], errors.sizes(errors.reference)[-1]
+
+    # 1. An error that is only rounding has no slope.
+    if max(own, theirs) < setup.negligible:
+        return _smallness_claim(name, own, setup.negligible, EXACT)
+
+    # 2. The theorems are upper bounds, so the slope is that of the larger of the scheme's error
+    # and the reference's own. A scheme that beats the reference is not blamed for its floor.
+    floor = (_UNDER_ROUNDING * setup.negligible) ** errors.power
     order = slope(errors.steps, errors.scheme + floor, errors.power, errors.reference + floor)
+
+    # 3. Each step may add the declared tolerance, so the error has a floor that rises as dt falls.
+    may_miss = order.bounds(STRICT)[0] < least
+    accumulated = setup.step_error * setup.time / errors.steps[-1]
+    if may_miss and own < accumulated and own < _SMALL * setup.length:
+        return _smallness_claim(name, own, accumulated, _WITHIN_TOLERANCE)
+
+    # 4. Otherwise the slope decides, unless the reference is in doubt or the ladder bends.
     claim = Measurement(
         name,
         order,
         least=least,
-        detail=f"slope of the L^{errors.power:.3g} error from dt = {show_step(errors.steps[0])} to "
-        f"{show_step(errors.steps[-1])}"
-        + "; the scheme is more accurate than the reference, whose slope this is"
-        * bool(own[-1] < 0.9 * theirs[-1]),
-        meaning=f"The error stops falling at about {own[-1]:.2g}."
-        if order.value < _STALLED
-        else f"The error falls like dt^{order.value:.2f}, which is too slowly.",
+        detail=_slope_detail(errors, beats_reference=own < _BEATS * theirs),
+        meaning=_too_slow(order.value, own),
         asymptotic=True,
     )
-    # Each step may add the declared tolerance, so the error has a floor that rises as dt falls.
-    allowed = setup.step_error * setup.time / errors.steps[-1]
-    if order.bounds(STRICT)[0] < least and own[-1] < min(allowed, _CONVERGED * setup.length / 10):
-        detail = "the error is within what the declared precision and tolerance can add up to"
-        return Measurement(
-            name.replace("order", "error"), Estimate.exact(own[-1]), None, allowed, detail
-        )
-    larger = errors.scheme if own[-1] >= theirs[-1] else errors.reference
+    larger = errors.scheme if own >= theirs else errors.reference
     bends = partial(_bends, errors.steps, larger + floor, errors.power, least)
     return replace(claim, doubt=_doubt(setup, claim, errors), bends=bends)
+
+
+def _smallness_claim(name: str, error: float, most: float, detail: str) -> Measurement:
+    name = name.replace("order", "error")
+    return Measurement(name, Estimate.exact(error), most=most, detail=detail)
+
+
+def _slope_detail(errors: Errors, beats_reference: bool) -> str:
+    first, last = show_step(errors.steps[0]), show_step(errors.steps[-1])
+    detail = f"slope of the L^{errors.power:.3g} error from dt = {first} to {last}"
+    if beats_reference:
+        return f"{detail}; the scheme is more accurate than the reference, whose slope this is"
+    return detail
+
+
+def _too_slow(order: float, finest_error: float) -> str:
+    if order < _STALLED:
+        return f"The error stops falling at about {finest_error:.2g}."
+    return f"The error falls like dt^{order:.2f}, which is too slowly."
 
 
 def _bends(steps: Sequence[float], sample: Array, power: float, least: float) -> bool:
@@ -184,10 +202,10 @@ def _bends(steps: Sequence[float], sample: Array, power: float, least: float) ->
     if len(steps) < 3:
         return False
     means = sample.mean(axis=0)
-    before, last = (
-        fitted_slope(steps[k : k + 2 or None], means[k : k + 2 or None]) for k in (-3, -2)
-    )
-    return (2 * last - before) / power < least and fit_ladder(steps, sample, power).p_value < _BENT
+    slope_before = fitted_slope(steps[-3:-1], means[-3:-1])
+    last_slope = fitted_slope(steps[-2:], means[-2:])
+    next_slope = (2 * last_slope - slope_before) / power
+    return next_slope < least and fit_ladder(steps, sample, power).p_value < _BENT
 
 
 def fit_tables(setup: Setup, errors: Errors) -> list[Table]:
@@ -226,8 +244,11 @@ def reference_order(setup: Setup, errors: Errors, least: float) -> float | None:
     # A ball that cuts into the law slows the fall at first, and lets go of it at finer steps.
     is_final = setup.refinements > 0 or math.isinf(setup.model.radius(errors.steps[0]))
     is_last = setup.refinements == setup.MOST_REFINEMENTS
-    misses = (is_final and order.value < least) or (is_last and order.bounds(STRICT)[0] < least)
-    return order.value if misses else None
+    if is_final and order.value < least:
+        return order.value
+    if is_last and order.bounds(STRICT)[0] < least:
+        return order.value
+    return None
 
 
 def paths_converge(setup: Setup) -> str | None:

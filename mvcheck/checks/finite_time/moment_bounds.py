@@ -86,7 +86,9 @@ def _with_bounded_moments(
 
 
 def _counts(setup: Setup) -> tuple[int, ...]:
-    return (16, setup.sizes.particles(64))[setup.sizes.merge > 1 :]
+    if setup.sizes.merge > 1:  # for code that pays for each system, small ones are not worth it
+        return (setup.sizes.particles(64),)
+    return 16, setup.sizes.particles(64)
 
 
 def _has_radius(setup: Setup, dt: float) -> bool:

@@ -20,6 +20,7 @@ from mvcheck.stats.slopes import fitted_slope
 from mvcheck.stats.verdict import STRICT, Measurement
 
 _PARTICLES = 256
+_MIDDLE, _FINEST = 1, 2  # of the three steps
 _CAP = 8.0  # lengths, at which u levels off, so that no stray particle outweighs the rest
 _ROUNDING = 1e-7  # of a test function's mean
 _ORDER_TOLERANCE = 0.3  # of the claimed order, as weak errors are small and noisy
@@ -85,23 +86,36 @@ def _claim(
     theirs: list[Estimate],
     gaps: Array,
 ) -> Measurement:
-    # As for the strong error, the slope is that of the larger of the two errors,
-    # unless the claim is of a higher order than the reference has.
-    coarse, fine = (largest([own[k], theirs[k]]) if order <= 1 else own[k] for k in (0, -1))
-    fall = quotient(coarse, fine).map(lambda ratio: np.log(ratio) / math.log(steps[0] / steps[-1]))
+    """Decides what to claim: the order if the error has a slope, and else that it is small."""
     least = round(order * (1 - setup.tolerance(_ORDER_TOLERANCE)), 6)
     rounding = _ROUNDING + setup.step_error * setup.time / (steps[-1] * setup.length)
+    is_resolved = [error.bounds(STRICT)[0] > rounding for error in own]
+    # As for the strong error, the slope is that of the larger of the two errors,
+    # unless the claim is of a higher order than the reference has.
+    beyond_reference = order > 1
 
-    def slope(mean: Array, last: int) -> float:
-        sizes = np.linalg.norm(mean[:6], axis=1).reshape(2, 3)[: 1 + (order <= 1)].max(axis=0)
+    def slope(mean_gaps: Array, last: int) -> float:
+        scheme, reference = np.linalg.norm(mean_gaps[:6], axis=1).reshape(2, 3)
+        sizes = scheme if beyond_reference else np.maximum(scheme, reference)
         return fitted_slope([steps[0], steps[last]], sizes[[0, last]])
 
-    clear = [error.bounds(STRICT)[0] > rounding for error in own]
     # A first-order error can sink into the noise at the finest step, and still show at the others.
-    last = 1 if order > 1 and not clear[2] and slope(gaps.mean(axis=0), 1) < least else 2
-    if resolved := clear[last]:  # then the slope is smooth, and what the levels share cancels
-        fall = jackknife(gaps, lambda mean: slope(mean, last))
-    if resolved or (fine.value > rounding and fall.bounds(STRICT)[0] >= least):
+    last = _FINEST
+    if beyond_reference and not is_resolved[_FINEST] and slope(gaps.mean(axis=0), _MIDDLE) < least:
+        last = _MIDDLE
+
+    if is_resolved[last]:  # then the slope is smooth, and what the levels share cancels
+        fall = jackknife(gaps, lambda mean_gaps: slope(mean_gaps, last))
+        has_slope = True
+    else:  # the fall may yet be shown to be steep enough, by the bounds of its two ends
+        coarse, fine = own[0], own[-1]
+        if not beyond_reference:
+            coarse, fine = largest([coarse, theirs[0]]), largest([fine, theirs[-1]])
+        span = math.log(steps[0] / steps[-1])
+        fall = quotient(coarse, fine).map(lambda ratio: np.log(ratio) / span)
+        has_slope = fine.value > rounding and fall.bounds(STRICT)[0] >= least
+
+    if has_slope:
         return Measurement(
             "weak order",
             fall,

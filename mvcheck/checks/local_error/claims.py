@@ -1,7 +1,8 @@
 """The one-step test's curves as claims."""
 
-from mvcheck.checks.local_error.curves import EXACT, ORDER_TOLERANCE, Curve, Part
+from mvcheck.checks.local_error.curves import EXACT, ORDER_TOLERANCE, Curve
 from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, measure_local_error
+from mvcheck.checks.local_error.probe import Part
 from mvcheck.checks.local_error.sampling import MOST_BIAS, MOST_MEAN
 from mvcheck.checks.setup import Setup
 from mvcheck.stats.estimate import Estimate
@@ -22,18 +23,21 @@ def speed_claim(found: LocalError, part: Part, order: float) -> Measurement:
     if not orders:
         return _at_floor(part, curves)
     needed, slowest = min(order, 1.0), min(orders)
-    wrong = any(curve.is_wrong for curve in curves)
+    meaning = ""  # a wrong limit has a diagnosis of its own
+    if not any(curve.is_wrong for curve in curves):
+        meaning = (
+            f"The {part} of one step approaches the equation's like dt^{slowest:.2f}, which "
+            f"allows order {slowest:.2g} at most. The claim is order {order:g}."
+        )
+        lacks_only_milsteins_term = part == "noise" and slowest > 0.5 - ORDER_TOLERANCE
+        if lacks_only_milsteins_term and found.second_order:
+            meaning = f"{found.second_order} {meaning}"
     return Measurement(
         f"order of one step's {part}",
         Estimate.exact(slowest),
         least=needed - found.order_tolerance,
         detail=f"how fast the relative error of the {part} falls with dt, at the worst probe",
-        meaning=""
-        if wrong
-        else f"The {part} of one step approaches the equation's like dt^{slowest:.2f}, which "
-        f"allows order {slowest:.2g} at most. The claim is order {order:g}."
-        + f" {found.second_order}".rstrip()
-        * (part == "noise" and slowest > 0.5 - ORDER_TOLERANCE),
+        meaning=meaning,
     )
 
 

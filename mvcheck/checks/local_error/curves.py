@@ -2,14 +2,12 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe, Reading
-
-Part = Literal["drift", "noise"]
+from mvcheck.checks.local_error.probe import Part, Probe, Reading
 
 HALVINGS = range(8, 37, 2)
 _INEXACT_HALVINGS = range(6, 22)  # where rounding leaves few steps to read, they lie closer
@@ -82,7 +80,7 @@ def read_curves(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[R
 
 
 def _point(probe: Probe, part: Part, reading: Reading, with_milstein: bool) -> _Point:
-    unit, dt = probe.units[part == "noise"], reading.dt
+    unit, dt = probe.units.of(part), reading.dt
     if part == "drift":
         value, error = reading.drift, probe.rms(reading.drift - probe.f)
         per_step, spread = dt * unit, reading.drift_spread / unit
@@ -97,13 +95,16 @@ def _point(probe: Probe, part: Part, reading: Reading, with_milstein: bool) -> _
 
 def _curve(probe: Probe, part: Part, points: list[_Point], trusted: int) -> Curve:
     steps, values, errors, floors, slack, spread = map(np.array, zip(*points, strict=True))
-    last, unit = _last_readable(errors, floors, slack, trusted), probe.units[part == "noise"]
+    last, unit = _last_readable(errors, floors, slack, trusted), probe.units.of(part)
     change = probe.rms(values[last] - values[max(last - 2, 0)]) / unit
     limit = min(errors[last], probe.rms(values[last]) / unit)
     order = _order(steps, errors, floors, last)
-    settled = order is not None and order < _STALLED and change <= _SETTLED * limit
-    if spread[last] > 0 and errors[last] < _BLURRED * floors[last]:
-        order = order if last >= trusted and order is not None and order < _STALLED else None
+    is_stalled = order is not None and order < _STALLED
+    settled = is_stalled and change <= _SETTLED * limit
+    # Near its sampling floor an error has no slope, unless it stalls down to the trusted steps.
+    is_blurred = spread[last] > 0 and errors[last] < _BLURRED * floors[last]
+    if is_blurred and not (is_stalled and last >= trusted):
+        order = None
     return Curve(part, probe.size, steps, errors, floors, slack, last, order, bool(settled))
 
 

@@ -93,7 +93,19 @@ def _without_self(probe: Probe) -> Array:
 def _twice_as_many(probe: Probe) -> Array:
     """The same law, but for a particle's own share in it and for M. Zero if neither matters."""
     change = probe.model.drift(probe.x, law=np.tile(probe.x, (1, 2, 1))) - probe.f
-    return change * (probe.rms(change) > 1e-9 * probe.units[0])
+    return change if probe.rms(change) > 1e-9 * probe.units.drift else np.zeros_like(change)
+
+
+def _own_share(probe: Probe) -> Array:
+    if probe.model.definition.leaves_self_out:
+        return _twice_as_many(probe)
+    return np.zeros_like(probe.f)
+
+
+def _term_in_m(probe: Probe) -> Array:
+    if probe.model.definition.leaves_self_out:
+        return np.zeros_like(probe.f)
+    return _twice_as_many(probe)
 
 
 def _stratonovich(factor: float) -> str:
@@ -141,11 +153,11 @@ _CAUSES: list[Cause] = [
         ),
     ),
     (
-        lambda probe: _twice_as_many(probe) * probe.model.definition.leaves_self_out,
+        _own_share,
         _if_whole('Each particle is in its own law, but law = "others" says that it is left out.'),
     ),
     (
-        lambda probe: _twice_as_many(probe) * (not probe.model.definition.leaves_self_out),
+        _term_in_m,
         lambda factor: f"The term in 1/M is {1 - factor / 2:.3g} times what it should be.",
     ),
     (

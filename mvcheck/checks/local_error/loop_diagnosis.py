@@ -6,6 +6,7 @@ from mvcheck.adapters.calling import Caller
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.errors import SchemeError
+from mvcheck.notation import counted
 
 _SPANS = (3, 6)
 _LEAK = 1e-7  # of the move: more than a sum in another order gives
@@ -26,7 +27,7 @@ def miscounted_steps(probe: Probe) -> str | None:
     if not extra or np.abs(np.subtract(surplus, extra)).max() > 0.15:
         return None
     return (
-        f"The loop takes {abs(extra)} step{'s' * (abs(extra) > 1)} too "
+        f"The loop takes {counted(abs(extra), 'step')} too "
         f"{'many' if extra > 0 else 'few'}: asked for {_SPANS[-1]} steps, it takes "
         f"{_SPANS[-1] + extra}."
     )

@@ -1,8 +1,10 @@
 """The whole one-step test, as one task for a worker."""
 
 import math
+from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,70 +46,109 @@ class LocalError:
     leftover: float  # how far a vanishing step moves the state, relative to its size
     diagnosis: list[str]
     noise_feeds_drift: bool  # f changes along g, as it does for all but contrived models
-    is_randomised: bool
-    wrong_variance: bool  # grossly, in a scheme that is judged in law
     leaks: bool  # state goes from one call to the next
-    bias: Bias | None  # these two only if the drift had to be sampled
-    noise_mean: float | None  # in units of sqrt(dt), less its sampling error
     order_tolerance: float
-    second_order: str  # what is wrong with Milstein's term, if order 1 is claimed
+    is_randomised: bool = False
+    wrong_variance: bool = False  # grossly, in a scheme that is judged in law
+    bias: Bias | None = None  # these two only if the drift had to be sampled
+    noise_mean: float | None = None  # in units of sqrt(dt), less its sampling error
+    second_order: str = ""  # what is wrong with Milstein's term, if order 1 is claimed
+
+    @property
+    def resolution(self) -> float:
+        """The least slip in a sampled drift that would have shown; 0 if it was not sampled."""
+        return self.bias.resolution if self.bias else 0.0
 
     @property
     def wrong_equation(self) -> bool:
         """If so, no finer step will mend anything."""
-        is_biased = (self.bias or Bias()).size > MOST_BIAS or (self.noise_mean or 0) > MOST_MEAN
-        is_biased |= self.wrong_variance
-        return is_biased or self.leaks or self.leftover > STILL or any(map(is_faulty, self.curves))
+        has_biased_drift = self.bias is not None and self.bias.size > MOST_BIAS
+        has_uncentred_noise = self.noise_mean is not None and self.noise_mean > MOST_MEAN
+        return (
+            any(map(is_faulty, self.curves))
+            or self.leftover > STILL
+            or self.leaks
+            or has_biased_drift
+            or has_uncentred_noise
+            or self.wrong_variance
+        )
 
 
 def is_faulty(curve: Curve) -> bool:
     return curve.is_wrong if curve.size in NEAR else curve.settled
 
 
+class _Fault(NamedTuple):
+    probe: Probe
+    curve: Curve
+    readings: list[Reading]
+
+
 def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
-    order = scheme.claims.strong_order
     with np.errstate(all="ignore"):
-        curves: list[Curve] = []
-        faults: list[tuple[Probe, Curve, list[Reading]]] = []
-        unit = Probe(model, scheme, seed, NEAR[-1])
-        leak = leaked_state(unit) if unit.is_defined else None
-        for size in NEAR[-1:] if leak else (*NEAR, *FAR):
-            probe = Probe(model, scheme, seed, size)
-            if probe.is_defined and (read := _read(probe, (order or 0) > 0.5)):
-                drift, noise, readings = read
-                judged = [drift, noise] if order else [drift]
-                curves += judged
-                faults += [(probe, curve, readings) for curve in judged if is_faulty(curve)]
-        leftover, story = vanishing_step(model, scheme, seed)
-        story = leak or story
-        diagnosis = [story] if story else _diagnose(faults, seed) if faults else []
-        feeds = (order or 0) > 1 and bool((unit.model.drift_jacobian(unit.x) @ unit.g).any())
-        is_randomised = unit.is_defined and unit.is_randomised
-        bias, excess, second_order = None, None, ""
-        wrong_variance = not order and unit.is_defined and has_grossly_wrong_variance(unit)
-        if unit.is_defined and unit.is_sampled and not story:
-            mean, spread = noise_mean(unit)
-            if (excess := max(abs(mean) - DEVIATIONS * spread, 0.0)) > MOST_MEAN:
-                diagnosis = [_UNCENTRED.format(mean)]
-            elif not faults and not wrong_variance:
-                bias = largest_bias(unit)
-                if bias.size > MOST_BIAS and (miscount := miscounted_steps(unit)):
-                    diagnosis = [miscount]
-        if unit.is_defined and (order or 0) > 0.5 and not diagnosis:
-            second_order = diagnose_milstein(unit)
-        return LocalError(
-            curves,
-            leftover,
-            diagnosis,
-            feeds,
-            is_randomised,
-            wrong_variance,
-            bool(leak),
-            bias,
-            excess,
-            order_tolerance(unit),
-            second_order,
-        )
+        return _measure(model, scheme, seed)
+
+
+def _measure(model: Model, scheme: Scheme, seed: int) -> LocalError:
+    unit = Probe(model, scheme, seed, NEAR[-1])  # of the law's own size
+    order = scheme.claims.strong_order or 0.0
+
+    leak = leaked_state(unit) if unit.is_defined else None
+    curves, faults = _read_probes(unit, NEAR[-1:] if leak else (*NEAR, *FAR))
+    leftover, jump = vanishing_step(model, scheme, seed)
+    gross_fault = leak or jump  # which would mislead every finer diagnosis
+    diagnosis = []
+    if gross_fault:
+        diagnosis = [gross_fault]
+    elif faults:
+        diagnosis = _diagnose(faults, seed)
+
+    found = LocalError(
+        curves,
+        leftover,
+        diagnosis,
+        noise_feeds_drift=order > 1 and bool((unit.model.drift_jacobian(unit.x) @ unit.g).any()),
+        leaks=bool(leak),
+        order_tolerance=order_tolerance(unit),
+    )
+    if not unit.is_defined:
+        return found
+    found = replace(found, is_randomised=unit.is_randomised)
+    if not order:
+        found = replace(found, wrong_variance=has_grossly_wrong_variance(unit))
+    if unit.is_sampled and not gross_fault:
+        found = _with_samples(found, unit)
+    if order > 0.5 and not found.diagnosis:
+        found = replace(found, second_order=diagnose_milstein(unit))
+    return found
+
+
+def _read_probes(unit: Probe, sizes: Sequence[float]) -> tuple[list[Curve], list[_Fault]]:
+    order = unit.scheme.claims.strong_order
+    curves, faults = [], []
+    for size in sizes:
+        probe = Probe(unit.model, unit.scheme, unit.seed, size)
+        if probe.is_defined and (read := _read(probe, with_milstein=(order or 0) > 0.5)):
+            drift, noise, readings = read
+            judged = [drift, noise] if order else [drift]
+            curves += judged
+            faults += [_Fault(probe, curve, readings) for curve in judged if is_faulty(curve)]
+    return curves, faults
+
+
+def _with_samples(found: LocalError, unit: Probe) -> LocalError:
+    """For a weak or randomised scheme: the mean of its noise, and then the bias of its drift."""
+    mean, spread = noise_mean(unit)
+    excess = max(abs(mean) - DEVIATIONS * spread, 0.0)
+    found = replace(found, noise_mean=excess)
+    if excess > MOST_MEAN:
+        return replace(found, diagnosis=[_UNCENTRED.format(mean)])
+    if found.wrong_variance or any(map(is_faulty, found.curves)):
+        return found
+    bias = largest_bias(unit)
+    if bias.size > MOST_BIAS and (miscount := miscounted_steps(unit)):
+        return replace(found, bias=bias, diagnosis=[miscount])
+    return replace(found, bias=bias)
 
 
 def _read(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]] | None:
@@ -120,9 +161,9 @@ def _read(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading
         raise
 
 
-def _diagnose(faults: list[tuple[Probe, Curve, list[Reading]]], seed: int) -> list[str]:
+def _diagnose(faults: list[_Fault], seed: int) -> list[str]:
     # Clouds of the law's own size tell most.
-    ranked = sorted(faults, key=lambda fault: abs(np.log(fault[0].size)))
+    ranked = sorted(faults, key=lambda fault: abs(np.log(fault.probe.size)))
     probe, curve, readings = ranked[0]
     losses = (_lost_steps(probe, curve) for probe, curve, _ in ranked)
     if cause := (
@@ -131,7 +172,7 @@ def _diagnose(faults: list[tuple[Probe, Curve, list[Reading]]], seed: int) -> li
         or wrong_time(probe, readings[min(curve.last, 8)])
     ):
         return [cause, _smallest_case(*faults[0][:2], seed)]
-    noises = [fault for fault in ranked if fault[1].part == "noise"]
+    noises = [fault for fault in ranked if fault.curve.part == "noise"]
     drifts = [(p, readings[c.last]) for p, c, readings in ranked if c.part == "drift" and c.settled]
     sentences = diagnose_drift(drifts) if drifts else []
     if noises:
@@ -143,8 +184,10 @@ def _diagnose(faults: list[tuple[Probe, Curve, list[Reading]]], seed: int) -> li
         sentences.append(
             f"The drift of one step does not tend to the equation's: at dt = "
             f"{show_step(curve.steps[curve.last])} it is off by {curve.errors[curve.last]:.2g} "
-            "of its size." + _JUMP * (curve.order is not None and curve.order < -0.8)
+            "of its size."
         )
+        if curve.order is not None and curve.order < -0.8:
+            sentences[-1] += _JUMP
     return [*sentences, _smallest_case(*faults[0][:2], seed)]
 
 

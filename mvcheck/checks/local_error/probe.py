@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -28,6 +29,17 @@ _ROUNDINGS = {"float64": 16, "float32": 2}  # of the state, in one step. Room is
 # An undeclared iterative solver may leave this much in a step, relative to the state or absolutely.
 _SOLVER_SLACK = 3e-8
 _FINEST, _READABLE = 24, 1e-3  # halvings of the unit of time; and the most that rounding may be
+
+
+Part = Literal["drift", "noise"]
+
+
+class Units(NamedTuple):
+    drift: float
+    noise: float
+
+    def of(self, part: Part) -> float:
+        return self.drift if part == "drift" else self.noise
 
 
 @dataclass(frozen=True)
@@ -73,7 +85,8 @@ class Probe:
         self.x = self.scales.place(size * (draws - draws.mean(axis=1, keepdims=True) + _MEANS))
         self.f, self.g = model.drift(self.x), model.diffusion(self.x)
         self.span = span or _usual_span(scheme)
-        self.warm_up = _WARM_UP * ("memory" in scheme.extras and not scheme.runs_own_loop)
+        is_multistep = "memory" in scheme.extras and not scheme.runs_own_loop
+        self.warm_up = _WARM_UP if is_multistep else 0
         self._design = self._quadrature_nodes()
         self.nodes = self._design[0]
         self.noise = (self.g @ self.nodes[..., None])[..., 0]
@@ -103,10 +116,10 @@ class Probe:
         return float(np.sqrt(np.mean((values / self.scales.length) ** 2)))
 
     @cached_property
-    def units(self) -> tuple[float, float]:
+    def units(self) -> Units:
         """The sizes of f and of g dw. The additions give a unit to a term that is zero."""
         time, least = self.scales.time, 1e-3 * self.size
-        return self.rms(self.f) + least / time, self.rms(self.noise) + least / np.sqrt(time)
+        return Units(self.rms(self.f) + least / time, self.rms(self.noise) + least / np.sqrt(time))
 
     @cached_property
     def rounding(self) -> float:
@@ -121,10 +134,12 @@ class Probe:
         size = max(self.rms(self.x), 1.0, min(1 / min(self.scales.length), 100.0))
         return self.rounding + _SOLVER_SLACK * size
 
-    def fine_step(self, part: str = "drift") -> float:
+    def fine_step(self, part: Part = "drift") -> float:
         """The finest power of two at which the drift, or the noise, stands clear of rounding."""
-        least = self.rounding / (_READABLE * self.units[part == "noise"])
-        least = max(least ** (1 + (part == "noise")) / self.scales.time, 2.0**-_FINEST)
+        least = self.rounding / (_READABLE * self.units.of(part))
+        if part == "noise":  # whose move goes like the root of the step
+            least = least**2
+        least = max(least / self.scales.time, 2.0**-_FINEST)
         return self.scales.time * 2.0 ** min(math.ceil(math.log2(least)), -8)
 
     def move(self, dt: float, increments: Array, copies: int = 1) -> Array:

@@ -46,20 +46,20 @@ def _is_linear_in_law(probe: Probe) -> bool:
     """If so, no subsample of the law can bias the drift."""
     halves = np.array_split(probe.x, 2, axis=1)
     pooled = sum(half.shape[1] * probe.model.drift(probe.x, law=half) for half in halves)
-    return probe.rms(pooled / probe.x.shape[1] - probe.f) <= EXACT * probe.units[0]
+    return probe.rms(pooled / probe.x.shape[1] - probe.f) <= EXACT * probe.units.drift
 
 
 def _lasting_bias(probe: Probe, usual_draws: int) -> Bias:
     """Draws until the drift and the interaction are each known to be right, or a bias shows."""
     dt, terms = probe.fine_step(), {"drift": probe.f}
-    if probe.rms(pull := interaction(probe)) > 1e-3 * probe.units[0]:
+    if probe.rms(pull := interaction(probe)) > 1e-3 * probe.units.drift:
         terms["interaction"] = pull
-    unit = min(probe.units[0], probe.rms(terms.get("interaction", np.inf * probe.x)))
+    unit = min(probe.units.drift, probe.rms(terms.get("interaction", np.inf * probe.x)))
     fine = None
     try:
         for draws in _DRAWS:
             fine = probe.read(dt, draws, fine)
-            if fine.drift_spread * np.sqrt(draws) > _UNCANCELLED * probe.units[0]:
+            if fine.drift_spread * np.sqrt(draws) > _UNCANCELLED * probe.units.drift:
                 return _through_the_noise(probe)
             error = probe.rms(fine.drift - probe.f)
             factors = {name: _factor(probe, fine.drifts, term) for name, term in terms.items()}
@@ -100,7 +100,7 @@ _SCALED = "On average, the {} is {:.3g} times what it should be."
 def _through_the_noise(unit: Probe) -> Bias:
     """For noise that cannot be cancelled: the drift's size from millions of moves, at two steps."""
     wider = (Probe(unit.model, unit.scheme, unit.seed, size, span=1) for size in (10.0, 3.0))
-    mild = (p for p in wider if p.is_defined and p.units[0] * p.scales.time <= _MILD)
+    mild = (p for p in wider if p.is_defined and p.units.drift * p.scales.time <= _MILD)
     probe, slips = next(mild, unit), []
     for step in _THROUGH_NOISE:
         dt, copies = probe.scales.time * step, probe.copies(16)
@@ -109,7 +109,8 @@ def _through_the_noise(unit: Probe) -> Bias:
     (coarse, _), (fine, spread) = slips
     # What a sound scheme leaves falls by half or more from one step to the other.
     size = abs(fine) - 3 * abs(coarse - fine) - DEVIATIONS * spread
-    size *= probe.units[0] * probe.scales.time <= _MILD
+    if probe.units.drift * probe.scales.time > _MILD:  # taming may not have faded yet
+        size = 0.0
     return Bias(max(size, 0.0), _SCALED.format("drift", 1 + fine), 2 * DEVIATIONS * spread)
 
 

@@ -21,13 +21,13 @@ def is_suspect(probe: Probe, order: float) -> bool:
     is_strong, dt = bool(probe.scheme.claims.strong_order), probe.fine_step()
     coarse, fine = probe.read(min(_APART * dt, probe.scales.time / 64)), probe.read(dt)
     fall = (fine.dt / coarse.dt) ** (order - order_tolerance(probe) / 2)
-    floor = EXACT * probe.units[0] + probe.rounding / fine.dt + DEVIATIONS * fine.drift_spread
+    floor = EXACT * probe.units.drift + probe.rounding / fine.dt + DEVIATIONS * fine.drift_spread
     if probe.rms(fine.drift - probe.f) > max(floor, fall * probe.rms(coarse.drift - probe.f)):
         return True
     if not is_strong:
         return _is_wrong_in_law(probe, _ROWS)
     errors = [noise_error(probe, reading, order > 0.5) for reading in (coarse, fine)]
-    floor = EXACT * probe.units[1] + probe.rounding / fine.dt**0.5
+    floor = EXACT * probe.units.noise + probe.rounding / fine.dt**0.5
     return errors[1] > max(floor, fall * errors[0])
 
 

@@ -21,15 +21,18 @@ def wrong_time(probe: Probe, reading: Reading) -> str | None:
 
     def misfit(time: float) -> float:
         model = probe.model.at(time)
-        left = (
-            reading.drift - model.drift(probe.x),
-            reading.noise - model.noise(probe.x, probe.nodes),
-        )
-        return float(np.nan_to_num(probe.rms(left[worse]) / probe.rms(own[worse]), nan=np.inf))
+        if worse == "drift":
+            left = reading.drift - model.drift(probe.x)
+        else:
+            left = reading.noise - model.noise(probe.x, probe.nodes)
+        return float(np.nan_to_num(probe.rms(left) / error, nan=np.inf))
 
-    own = reading.drift - probe.f, reading.noise - probe.noise
-    worse = int(probe.rms(own[1]) / probe.units[1] > probe.rms(own[0]) / probe.units[0])
-    if not probe.rms(own[worse]):
+    drift_error = probe.rms(reading.drift - probe.f)
+    noise_error = probe.rms(reading.noise - probe.noise)
+    worse, error = "drift", drift_error
+    if noise_error / probe.units.noise > drift_error / probe.units.drift:
+        worse, error = "noise", noise_error
+    if not error:
         return None
     start, best = probe.model.time, 0.0
     if misfit(best) > UNEXPLAINED:
@@ -56,7 +59,7 @@ def stage_time(model: Model, scheme: Scheme, seed: int) -> float | None:
     time, dt = probe.model.time, model.analysis.scales.time / 1024
     change = probe.model.at(time + dt).drift(probe.x) - probe.f
     equation = model.definition.coefficients.equation
-    if equation is None or probe.rms(change) < 1e-6 * probe.units[0] + 100 * probe.rounding / dt:
+    if equation is None or probe.rms(change) < 1e-6 * probe.units.drift + 100 * probe.rounding / dt:
         return None
     frozen = InterpretedCoefficients(equation.mapped(lambda formula: at_time(formula, time)))
     still = model_of(replace(model.definition, coefficients=frozen), model.analysis)

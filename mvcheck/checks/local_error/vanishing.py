@@ -45,22 +45,24 @@ def _cause(probe: Probe, move: Array, relative: float) -> str:
         return placing
     if relative < 1e-3:
         single = probe.scheme.declaration('precision="float32"')
-        return (
+        sentence = (
             f"Precision is lost: however small the step, it moves the state by {relative:.1g} of "
             "its size, as rounding to a shorter float does. Small steps drown in this."
-            + f" If it is meant to compute in float32, declare that: {single}"
-            * (relative < 1e-6)
         )
+        if relative < 1e-6:
+            sentence += f" If it is meant to compute in float32, declare that: {single}"
+        return sentence
     distance = probe.size * float(np.linalg.norm(probe.scales.length))
     inwards = probe.rms(probe.x + move - probe.model.centre) < probe.rms(
         probe.x - probe.model.centre
     )
-    return (
+    sentence = (
         f"With dw = 0 and however small a dt, the step moves states of size {distance:.3g} by "
         f"{relative:.2g} of their size"
-        + ", as a truncation does whose radius does not grow" * (inwards and probe.size > 1)
-        + "."
     )
+    if inwards and probe.size > 1:
+        return f"{sentence}, as a truncation does whose radius does not grow."
+    return f"{sentence}."
 
 
 def _clipping(probe: Probe, move: Array) -> str | None:

@@ -51,8 +51,9 @@ class AwkwardInputs:
 
     @property
     def notes(self) -> list[str]:
-        note = f"Not covered, since the scheme raises an error: {listed(self.refused)}."
-        return [note] * any(self.refused)
+        if not self.refused:
+            return []
+        return [f"Not covered, since the scheme raises an error: {listed(self.refused)}."]
 
 
 def try_awkward_inputs(model: Model, scheme: Scheme, seed: int, until: float) -> AwkwardInputs:
@@ -227,7 +228,7 @@ def _at_special_cloud(probe: Probe, x: Array, dt: float) -> str | None:
     euler = [model.drift(y) * dt + model.noise(y, dw) for y in (x, x + nudge, x - nudge)]
     allowed = _ROUGH * max(probe.rms(move - euler[0]) for move in euler) + probe.rms(above - below)
     allowed += probe.rms(_step(probe, x, dt, dw) - exact) * _ROUGH  # a generator of its own
-    allowed += _SLIP * max(probe.units[0] * dt, probe.rms(exact - x)) + probe.slack
+    allowed += _SLIP * max(probe.units.drift * dt, probe.rms(exact - x)) + probe.slack
     gap = min(probe.rms(exact - above), probe.rms(exact - below))
     if gap > allowed:
         return (
@@ -245,7 +246,7 @@ def _with_leading_axes(probe: Probe, leading: tuple[int, ...], dt: float) -> str
     other = _step(probe, x.reshape(shape), dt, dw.reshape(shape)).reshape(x.shape)
     # A randomised scheme may draw otherwise for another shape.
     redrawn = Caller(probe.scheme, probe.model, np.random.default_rng(probe.seed + 1))(x, dt, dw)
-    allowed = _ROUGH * probe.rms(redrawn - usual) + _SLIP * probe.units[0] * dt + probe.slack
+    allowed = _ROUGH * probe.rms(redrawn - usual) + _SLIP * probe.units.drift * dt + probe.slack
     if probe.rms(other - usual) > allowed:
         return (
             f"as for x of shape {x.reshape(shape).shape}, the result is not the one for the shape "

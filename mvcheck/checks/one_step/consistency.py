@@ -5,9 +5,9 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
 from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.local_error.claims import far_claim, local_error, sampled_claims, speed_claim
-from mvcheck.checks.local_error.curves import Curve, Part
+from mvcheck.checks.local_error.curves import Curve
 from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, aged_noise_error
-from mvcheck.checks.local_error.probe import PARTICLES, Probe, usual_particles
+from mvcheck.checks.local_error.probe import PARTICLES, Part, Probe, usual_particles
 from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
@@ -16,8 +16,8 @@ from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
 from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
-from mvcheck.notation import listed, show_steps
-from mvcheck.results.records import Figure
+from mvcheck.notation import listed, show_share, show_steps
+from mvcheck.results.records import Cell, Figure
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean
 from mvcheck.stats.verdict import Measurement
@@ -33,86 +33,140 @@ _REUSED = (
 )
 _STAGE_TOLERANCE = 0.1  # the usual slips give 0 or 1
 _READ_FROM = 6  # the point of a curve from which the step's own error is out of the way
-_SAMPLED = 1e-4  # a resolution coarser than this is worth telling the user
+_WORTH_TELLING = 1e-3  # a finer resolution limits nobody
+_TAMED = 0.5  # of the drift or the noise
 _AGED_NOISE = 0.1  # a noise that has run out or wrapped round is off by 1 or more
 _VARIANCE_TOLERANCE = 0.01  # a slip of 1 % in the noise is one of 2 % in its variance
 _SUM_TOLERANCE = 0.1  # wider, as a system has one sum and many particles
 
 
 def measure(setup: Setup) -> Evidence:
+    """Decides whether one step solves the equation and, if it does, whether it always does."""
     found = local_error(setup)
-    order = setup.strong_order
-    claims = [speed_claim(found, "drift", order or setup.claims.weak_order)]
-    claims += [speed_claim(found, "noise", order)] if order else _variance_claims(setup)
+
+    # 1. The drift and the noise tend to the equation's, near the law and far from it.
+    if setup.strong_order:
+        claims = [
+            speed_claim(found, "drift", setup.strong_order),
+            speed_claim(found, "noise", setup.strong_order),
+        ]
+    else:
+        claims = [speed_claim(found, "drift", setup.claims.weak_order), *_variance_claims(setup)]
     claims += far_claim(found)
-    claims.append(
+
+    # 2. A vanishing step does nothing, and a call leaves nothing behind.
+    claims += _stillness_claims(setup, found)
+
+    # 3. It stays right as the steps go by. Of a wrong equation, that would tell nothing more.
+    if not found.wrong_equation:
+        claims += _freshness_claim(setup) + _stage_time_claim(setup) + _aged_noise_claim(setup)
+
+    # 4. If it is random, it is right on average.
+    claims += sampled_claims(found)
+
+    # 5. It stays right on awkward inputs, and in a crowd.
+    notes = []
+    if not found.wrong_equation:
+        awkward = setup.simulator.call(try_awkward_inputs, _last_start(setup))
+        claims.append(awkward.claim)
+        claims += replication_claim(setup, min(_CROWD, _UNKNOWNS // setup.model.dimension))
+        notes += awkward.notes + _taming_notes(found)
+
+    _refuse_if_too_blurred(setup, found, claims)
+    remarks = _precision_remarks(setup, found) + _sampling_remarks(found)
+    if not found.wrong_equation:
+        remarks += _time_remarks(setup)
+    return Evidence(
+        claims,
+        _figures(setup, found),
+        _sizes(setup, found),
+        notes,
+        diagnosis=found.diagnosis,
+        remarks=remarks,
+    )
+
+
+def _stillness_claims(setup: Setup, found: LocalError) -> list[Measurement]:
+    claims = [
         Measurement(
             "move of a vanishing step",
             Estimate.exact(found.leftover),
             most=STILL,
             detail="how far a step of dt = 2^-80 moves the state, as a share of its size",
         )
-    )
+    ]
     if setup.scheme.is_seeded:
         claims.append(Measurement("leaks between calls", Estimate.exact(found.leaks), most=0))
-    if remembers(setup.scheme) and not found.wrong_equation:
-        stale = stale_quantity(setup)
-        detail = "the law or the time, over a call of many steps"
-        claims.append(
-            Measurement("stale quantities", Estimate.exact(bool(stale)), None, 0, detail, stale)
+    return claims
+
+
+def _freshness_claim(setup: Setup) -> list[Measurement]:
+    if not remembers(setup.scheme):
+        return []
+    stale = stale_quantity(setup)
+    return [
+        Measurement(
+            "stale quantities",
+            Estimate.exact(1 if stale else 0),
+            most=0,
+            detail="the law or the time, over a call of many steps",
+            meaning=stale,
         )
-    claims += _stage_time_claim(setup) if not found.wrong_equation else []
-    if order and remembers(setup.scheme) and not found.wrong_equation:
-        claims.append(
-            Measurement(
-                f"error of the noise after {_AGE} steps",
-                Estimate.exact(setup.simulator.call(aged_noise_error, _AGE)),
-                most=_AGED_NOISE,
-                meaning=f"The noise is right at first but not after {_AGE} steps: something in "
-                "the scheme's memory runs out or wraps round.",
-            )
+    ]
+
+
+def _aged_noise_claim(setup: Setup) -> list[Measurement]:
+    if not (setup.strong_order and remembers(setup.scheme)):
+        return []
+    return [
+        Measurement(
+            f"error of the noise after {_AGE} steps",
+            Estimate.exact(setup.simulator.call(aged_noise_error, _AGE)),
+            most=_AGED_NOISE,
+            meaning=f"The noise is right at first but not after {_AGE} steps: something in "
+            "the scheme's memory runs out or wraps round.",
         )
-    claims += sampled_claims(found)
-    notes = []
-    if not found.wrong_equation:
-        awkward = setup.simulator.call(try_awkward_inputs, _last_start(setup))
-        claims.append(awkward.claim)
-        notes += awkward.notes
-        claims += replication_claim(setup, min(_CROWD, _UNKNOWNS // setup.model.dimension))
-    resolution = found.bias.resolution if found.bias else 0.0
-    if resolution > _SAMPLED:
-        sentence = (
-            "The scheme is random, so its drift was estimated by averaging. An error under "
-            f"{resolution:.1%} of the drift would be lost in the sampling noise."
+    ]
+
+
+def _refuse_if_too_blurred(setup: Setup, found: LocalError, claims: list[Measurement]) -> None:
+    """A step whose drift is lost in its own noise gets no pass. A loop cannot help that."""
+    if setup.scheme.runs_own_loop or found.resolution <= _COARSEST_RESOLUTION:
+        return
+    if all(claim.accepts(claim.estimate.value) for claim in claims):
+        raise Undecidable(
+            f"{_sampling_remarks(found)[0]} Draw its noise from `dw` or `rng`, so that it can be "
+            "cancelled."
         )
-        others_hold = all(claim.accepts(claim.estimate.value) for claim in claims)
-        if resolution > _COARSEST_RESOLUTION and others_hold and not setup.scheme.runs_own_loop:
-            raise Undecidable(
-                f"{sentence} Draw its noise from `dw` or `rng`, so that it can be cancelled."
-            )
-        notes.append(sentence)
-    if not found.wrong_equation and any(
-        c.size in FAR and c.errors.max() > 0.5 for c in found.curves
-    ):
-        notes.append(
-            "Far from the law, truncation or taming leaves a large error that shrinks with dt."
-        )
-    remarks = _precision_remarks(setup, found) + [note for note in notes if "random" in note]
-    remarks += _time_remarks(setup) * (not found.wrong_equation)
-    parts: list[Part] = ["drift", "noise"] if order else ["drift"]
+
+
+def _sampling_remarks(found: LocalError) -> list[str]:
+    if found.resolution <= _WORTH_TELLING:
+        return []
+    return [
+        "The scheme is random, so its drift was estimated by averaging. A slip of under "
+        f"{show_share(found.resolution)} in the drift would go unseen."
+    ]
+
+
+def _taming_notes(found: LocalError) -> list[str]:
+    if any(curve.size in FAR and curve.errors.max() > _TAMED for curve in found.curves):
+        return ["Far from the law, truncation or taming leaves a large error that shrinks with dt."]
+    return []
+
+
+def _sizes(setup: Setup, found: LocalError) -> dict[str, Cell]:
     steps = sorted({float(dt) for curve in found.curves for dt in curve.steps}, reverse=True)
-    return Evidence(
-        claims,
-        [_figure(part, [c for c in found.curves if c.part == part]) for part in parts],
-        {
-            "probe clouds": f"of size {NEAR[0] * setup.length:.2g} to {FAR[-1] * setup.length:.2g}",
-            "M": usual_particles(setup.model, setup.scheme),
-            "dt": show_steps(steps) if steps else "",
-        },
-        notes,
-        diagnosis=found.diagnosis,
-        remarks=remarks,
-    )
+    return {
+        "probe clouds": f"of size {NEAR[0] * setup.length:.2g} to {FAR[-1] * setup.length:.2g}",
+        "M": usual_particles(setup.model, setup.scheme),
+        "dt": show_steps(steps) if steps else "",
+    }
+
+
+def _figures(setup: Setup, found: LocalError) -> list[Figure]:
+    parts: list[Part] = ["drift", "noise"] if setup.strong_order else ["drift"]
+    return [_figure(part, [c for c in found.curves if c.part == part]) for part in parts]
 
 
 def _last_start(setup: Setup) -> float:
@@ -143,9 +197,15 @@ def _stage_time_claim(setup: Setup) -> list[Measurement]:
         f"The stage time is wrong: on average the drift is taken at "
         f"t + {round(stage, 2) + 0.0:g} dt, and order {order:g} needs t + dt/2."
     )
-    region = 0.5 - _STAGE_TOLERANCE, 0.5 + _STAGE_TOLERANCE
     return [
-        Measurement("mean stage time", Estimate.exact(stage), *region, "as a share of dt", meaning)
+        Measurement(
+            "mean stage time",
+            Estimate.exact(stage),
+            least=0.5 - _STAGE_TOLERANCE,
+            most=0.5 + _STAGE_TOLERANCE,
+            detail="as a share of dt",
+            meaning=meaning,
+        )
     ]
 
 
@@ -156,11 +216,14 @@ def _precision_remarks(setup: Setup, found: LocalError) -> list[str]:
     floors = [
         float(c.floors[_READ_FROM]) for c in found.curves if c.part == "drift" and c.size in NEAR
     ]
-    limits = [setup.claims.precision] * (setup.claims.precision != "float64")
-    limits += [f"a tolerance of {setup.claims.tolerance:g}"] * bool(setup.claims.tolerance)
+    limits = []
+    if setup.claims.precision != "float64":
+        limits.append(setup.claims.precision)
+    if setup.claims.tolerance:
+        limits.append(f"a tolerance of {setup.claims.tolerance:g}")
     return [
         f"Judged as far as {listed(limits)} allows: an error under about "
-        f"{100 * max(min(floors, default=1.0), 1e-3):.1g} % of the drift would go unseen in one "
+        f"{show_share(max(min(floors, default=1.0), 1e-3))} of the drift would go unseen in one "
         "step."
     ]
 
@@ -172,13 +235,16 @@ def _variance_claims(setup: Setup) -> list[Measurement]:
     is_multistep = "memory" in setup.scheme.extras
     each, together = ratios[:, :-1], ratios[:, -1]
     worst = each.mean(axis=0)[abs(each.mean(axis=0) - 1).argmax()]
+    meaning = f"The variance of one step is {worst:.3g} times what it should be."
+    if is_multistep and worst > 1.5:
+        meaning += _REUSED
     return [
         Measurement(
             "variance of one step: relative error",
             largest_mean(each - 1),
-            most=_VARIANCE_TOLERANCE * (1 + is_multistep),
-            meaning=f"The variance of one step is {worst:.3g} times what it should be."
-            + _REUSED * bool(is_multistep and worst > 1.5),
+            # A multi-step scheme's is the difference of two variances.
+            most=2 * _VARIANCE_TOLERANCE if is_multistep else _VARIANCE_TOLERANCE,
+            meaning=meaning,
         ),
         Measurement(
             "variance of the particles' sum",

@@ -37,8 +37,10 @@ def measure(setup: Setup) -> Evidence:
         if is_randomised := len(cases[-1]) > 1:
             cases, counts = cases[-1:], counts[-1:]
             break
-    most = setup.tolerance(_RANDOM_TOLERANCE) if is_randomised else _ROUNDING
-    most += 0 if is_randomised else setup.step_error / (setup.length * dt / setup.time)
+    if is_randomised:
+        most = setup.tolerance(_RANDOM_TOLERANCE)
+    else:
+        most = _ROUNDING + setup.step_error / (setup.length * dt / setup.time)
     claims, series = [], []
     for k, (change, meaning) in enumerate(_CHANGES.items()):
         effects = [
@@ -52,10 +54,9 @@ def measure(setup: Setup) -> Evidence:
             Measurement(
                 f"effect of {change}",
                 largest(effects),
-                None,
-                most,
-                f"as a share of {unit}",
-                meaning,
+                most=most,
+                detail=f"as a share of {unit}",
+                meaning=meaning,
             )
         )
         series.append(points(change, counts, [max(e.value, 1e-17) for e in effects]))

@@ -54,7 +54,8 @@ def _effect(model: Model, scheme: Scheme, seed: int, copies: int, apart: float) 
     if _sees_repeats(model.diffusion, x, copies):
         return None
     dw = np.sqrt(dt) * model.definition.normals(rng, (2, _FEW))
-    dw *= not _sees_repeats(model.drift, x, copies)
+    if _sees_repeats(model.drift, x, copies):
+        dw = np.zeros_like(dw)
     many = crowd, dt, dw.repeat(copies, axis=1)
     try:
         with np.errstate(all="ignore"):

@@ -25,9 +25,9 @@ _SLOPE_TOLERANCE = 0.1  # room for sampling
 
 def measure(setup: Setup) -> Evidence:
     steps = tuple(setup.step(k) for k in (12, 15, 18))
-    times = (0.0, setup.time, 16 * setup.time)[
-        : 2 if dissipative(setup) or autonomous(setup) else 3
-    ]
+    times: tuple[float, ...] = (0.0, setup.time)
+    if dissipative(setup) is None and autonomous(setup) is None:  # both hypotheses are met
+        times += (16 * setup.time,)
     p, alpha = setup.constants.p or 2.0, setup.constants.alpha or 0.0
     powers = tuple(sorted({2.0, max(2.0, min(round(2 * p / (alpha + 2), 1), 4.0))}))
     particles, systems = setup.size(_PARTICLES, 32)
@@ -41,7 +41,7 @@ def measure(setup: Setup) -> Evidence:
         clouds = clouds.clip(np.add(walls.low, margin), np.subtract(walls.high, margin))
     claims, series = [], []
     for time, x in zip(times, clouds.swapaxes(0, 1), strict=True):
-        model = setup.model.at(time * setup.scheme.starts_at_any_time)
+        model = setup.model.at(time if setup.scheme.starts_at_any_time else 0.0)
         f, g = model.drift(x), model.diffusion(x)
         expected = (squares(g).sum(axis=-1) * steps[-1] + squares(f) * steps[-1] ** 2).mean(axis=1)
         floor = (0.01 * setup.negligible) ** 2
