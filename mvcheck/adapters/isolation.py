@@ -97,7 +97,9 @@ def _refusing_scripts(is_strict: bool) -> Iterator[None]:
     def look(_: int, frame: FrameType | None) -> None:
         nonlocal worked, last
         place, now = _users_line(frame), time.monotonic()
-        worked, last = worked + (now - last) * bool(place), now
+        if place:
+            worked += now - last
+        last = now
         if place and (worked > _SCRIPT_SECONDS or _count_figures() > figures):
             raise _IsScript(f"{place} {'runs for long' if worked > _SCRIPT_SECONDS else 'plots'}")
 

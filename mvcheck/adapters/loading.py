@@ -46,9 +46,9 @@ def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
 
 def is_python(spec: str) -> bool:
     """Whether it names a user's Python code."""
-    is_program = spec.startswith(RUN) or spec.endswith(".m")
-    is_program |= os.path.isfile(spec) and not spec.endswith(".py")
-    return not (is_program or spec in BUILTIN or spec.endswith(".toml"))
+    if spec in BUILTIN or spec.startswith(RUN) or spec.endswith((".m", ".toml")):
+        return False
+    return spec.endswith(".py") or not os.path.isfile(spec)  # any other file is a program
 
 
 def scheme_from(step: object, spec: str) -> Scheme:

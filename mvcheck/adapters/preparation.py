@@ -34,7 +34,9 @@ class Preparation:
 
     def applied_to(self, scheme: Scheme) -> Scheme:
         claims = replace(scheme.claims, precision=self.precision or scheme.claims.precision)
-        notes = [f"It is judged as {claims.precision}."] * (claims.precision != "float64")
+        notes = []
+        if claims.precision != "float64":
+            notes.append(f"It is judged as {claims.precision}.")
         if not isinstance(scheme.step, Solver):
             return replace(scheme, claims=claims, notes=tuple(notes))
         if self.unfed:

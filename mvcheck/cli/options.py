@@ -59,8 +59,10 @@ def run_options(project: ProjectSettings, jobs: int | None, **given: Any) -> dic
     """The keywords of `make_plan` that say how to run, with the project's where none is given."""
     options: dict[str, Any] = {"apart": jobs != 0}
     for name, value in given.items():
-        value = getattr(project, name, None) if value is None or value is False else value
-        options |= {} if value is None else {name: value}
+        if value is None or value is False:  # it was not given
+            value = getattr(project, name, None)
+        if value is not None:
+            options[name] = value
     return options
 
 

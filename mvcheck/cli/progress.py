@@ -38,7 +38,8 @@ def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
         for line in news or ():
             printer.paragraph(line, "red")
         if not console.is_terminal and time.monotonic() - spoke > _QUIET_SECONDS:
-            printer.verbatim(f"{title}: {done:.0f} of {total}" + f", {estimate}" * bool(estimate))
+            line = f"{title}: {done:.0f} of {total}"
+            printer.verbatim(f"{line}, {estimate}" if estimate else line)
             spoke = time.monotonic()
 
     with bar if console.is_terminal else nullcontext():

@@ -20,7 +20,8 @@ def render_junit(report: Report) -> str:
         suite.set("timestamp", wording.printable(report.created[:19]))
     properties = _add(suite, "properties")
     facts = {"verdict": report.verdict, "profile": report.profile, "seed": str(report.seed)}
-    facts |= {"not-checked": gaps} if (gaps := wording.not_checked(report)) else {}
+    if gaps := wording.not_checked(report):
+        facts["not-checked"] = gaps
     for name, value in (facts | report.versions).items():
         _add(properties, "property", name=name, value=value)
     for result in report.results:

@@ -81,8 +81,9 @@ def _trouble(result: Result, with_scheme: bool) -> list[str]:
         ("", result.repeat),
         ("To settle it:", result.settle),
     ):
-        fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
-        blocks += [title, f"{fence}\n{wording.printable(code)}\n{fence}"] * bool(code)
+        if code:
+            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
+            blocks += [title, f"{fence}\n{wording.printable(code)}\n{fence}"]
     return blocks
 
 

@@ -66,12 +66,12 @@ def _print_matrix(report: Report, out: Printer) -> None:
 
 
 def _verdicts(results: list[Result]) -> Text:
-    words = [
-        Text(
-            wording.verdict_word(r).replace("fail", "FAIL", r.verdict == "fail"), STYLES[r.verdict]
-        )
-        for r in results
-    ]
+    words = []
+    for result in results:
+        word = wording.verdict_word(result)
+        if result.verdict == "fail":
+            word = word.replace("fail", "FAIL")
+        words.append(Text(word, STYLES[result.verdict]))
     return Text(", ").join(words) if words else Text("-", "dim")
 
 

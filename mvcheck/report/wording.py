@@ -50,7 +50,8 @@ def not_checked(report: Report) -> str:
     judged: dict[tuple[str, str], set[str]] = {}
     for result in report.results:
         checks = judged.setdefault((result.model, result.scheme), set())
-        checks |= {result.check} if result.verdict != "skipped" else set()
+        if result.verdict != "skipped":
+            checks.add(result.check)
     names = {model.name for model in report.models}
     places: dict[str, dict[str, None]] = {}
     for (model, scheme), checks in judged.items():
@@ -71,8 +72,9 @@ def counterexample_command(result: Result, report: Report, folder: Path = Path()
     """The line that shows the fault on the model file that is written beside the report."""
     spec = next((scheme.spec for scheme in report.schemes if scheme.name == result.scheme), "")
     name = str(folder / counterexample_file(result, report))
-    checks = ["consistency", "truncation-map"]
-    checks = checks[: 1 + any("farther out" in sentence for sentence in result.diagnosis)]
+    checks = ["consistency"]
+    if any("farther out" in sentence for sentence in result.diagnosis):
+        checks.append("truncation-map")
     if not spec:
         return f"mvcheck.verify(step, models=[{name!r}], checks={checks!r}, seed={report.seed})"
     options = [word for check in checks for word in ("--check", check)]
@@ -83,7 +85,7 @@ def counterexample_command(result: Result, report: Report, folder: Path = Path()
 
 def counterexample_file(result: Result, report: Report) -> str:
     place = [r for r in report.results if r.counterexample].index(result)
-    return f"smallest-equation{f'-{place + 1}' * (place > 0)}.toml"
+    return f"smallest-equation-{place + 1}.toml" if place else "smallest-equation.toml"
 
 
 def result_name(result: Result, with_scheme: bool = False) -> str:

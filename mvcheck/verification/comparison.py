@@ -39,7 +39,7 @@ def with_comparison(report: Report, session: Session) -> Report:
             if kind == "Strong":
                 horizon = plan.horizon or model.analysis.horizon.time
                 figures.append(_against_time(session, model, horizon, curves, schemes))
-    return report.updated(figures=figures, notes=[_NOTE] * bool(figures))
+    return report.updated(figures=figures, notes=[_NOTE] if figures else [])
 
 
 def _against_time(

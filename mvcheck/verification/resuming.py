@@ -29,7 +29,9 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
             ("false-alarm budget", ["false_alarm"]),
         )
         if any(getattr(old, field) != getattr(fresh, field) for field in fields)
-    ] + ["release of mvcheck"] * (old.versions.get("mvcheck") != fresh.versions["mvcheck"])
+    ]
+    if old.versions.get("mvcheck") != fresh.versions["mvcheck"]:
+        differences.append("release of mvcheck")
     if differences:
         raise InputError(
             f"Cannot resume from {path}: this run differs in its {', '.join(differences)}. That "

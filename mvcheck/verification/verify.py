@@ -130,7 +130,8 @@ def carry_out(
             if status.done - len(status.new) < status.total // 2 <= status.done:
                 with workers.turn():  # so that no check imports at the same time
                     prepare_to_draw()
-            unsaved |= bool(status.new)
+            if status.new:
+                unsaved = True
             if unsaved and time.monotonic() - saved > _SAVE_SECONDS:
                 save_report(_unfinished(session.report()), out / "report.json")
                 saved, unsaved = time.monotonic(), False

@@ -27,7 +27,9 @@ def open_workers(
     jobs = count_jobs(jobs)
     if scheduler is not None:
         return Cluster(scheduler, timeout)
-    return Workers() if jobs <= trusted else Processes(jobs, timeout)
+    if jobs == 0 or (jobs == 1 and trusted):
+        return Workers()
+    return Processes(jobs, timeout)
 
 
 def _remote_entry() -> Callable[..., tuple[str, bytes]]:

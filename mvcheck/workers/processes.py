@@ -185,8 +185,10 @@ class Processes(Workers):
             if process.timed_out == number:
                 self._stuck.add(package)
                 raise TimedOut(self._timeout)
-            # A task that only waited behind the fatal one is hardly to blame.
-            deaths += 1 if task == number else 0 if task else 0.5
+            if task == number:
+                deaths += 1
+            elif not task:  # it died between tasks. One that waited behind another is not to blame
+                deaths += 0.5
             if deaths >= _ATTEMPTS:
                 if task == number and began and status != -signal.SIGKILL:
                     raise SchemeError(_crash_story(status))

@@ -105,7 +105,9 @@ class _Process:
         status = self._child.returncode
         how = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
         said = " ".join(b" ".join(self._said).decode(errors="replace").split())
-        return WrongAnswer(f"{how} before it answered" + f", having said: {said}" * bool(said))
+        if said:
+            return WrongAnswer(f"{how} before it answered, having said: {said}")
+        return WrongAnswer(f"{how} before it answered")
 
     def ask(self, request: bytes, size: int) -> tuple[Array, int]:
         try:

@@ -78,7 +78,9 @@ class Function(Program):
         state = np.array(result.detach().cpu() if hasattr(result, "detach") else result)
         if state.shape != shape or state.dtype.kind not in "fiu":
             got = "None" if result is None else f"{state.dtype} values of shape {state.shape}"
-            hint = " If that is the whole path, take its last entry." * (state.ndim > len(shape))
+            hint = ""
+            if state.ndim > len(shape):
+                hint = " If that is the whole path, take its last entry."
             raise WrongAnswer(
                 f"returned {got}.{hint} It must return the last state in the layout "
                 f"{self.layout}, here {shape}"

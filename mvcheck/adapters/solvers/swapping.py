@@ -103,10 +103,12 @@ class Swap:
         self._places = list({_address(place): place for place in self._places}.values())
 
     def _is_random(self, value: object) -> bool:
+        if id(value) in self._stand_ins or isinstance(value, GENERATORS):
+            return True
+        # A method of a generator that the code made. The two global ones have stand-ins.
         owner = _owner(value)
-        is_method = isinstance(owner, GENERATORS) and owner is not LEGACY
-        is_method &= not isinstance(owner, GENERATORS[-1]) or owner is not _owner(random.random)
-        return id(value) in self._stand_ins or isinstance(value, GENERATORS) or is_method
+        is_global = owner is LEGACY or owner is _owner(random.random)
+        return isinstance(owner, GENERATORS) and not is_global
 
 
 def _address(place: Place) -> tuple[object, ...]:

@@ -72,7 +72,8 @@ def find_wiring(trial: Trial, common: tuple[int, ...]) -> Wiring:
     if len(spare) != 1:
         raise Unwired("it does not take one draw for each step")
     weights = next(iter(tables[-1].values()))[1]
-    before = int(abs(weights[0]) < _WHOLE * abs(weights[1]) and min(spare) > 0)
+    begins_early = min(spare) > 0 and abs(weights[0]) < _WHOLE * abs(weights[1])
+    before = 1 if begins_early else 0
     places = []
     for column in columns:
         indices = [table[column][0] for table in tables]
@@ -108,7 +109,7 @@ def _drivers(
         raise Unwired("it draws far more numbers than its steps need")
     base = np.random.default_rng(0).normal(size=total)
     usual = trial(steps, particles, base)[0]
-    nudged = (base + (np.arange(total) == k) for k in range(total))
+    nudged = (base + np.eye(1, total, k)[0] for k in range(total))
     # In units of each component's own noise, so that no scale hides another.
     unit = np.sqrt((g**2).sum(axis=-1).mean(axis=0))
     unit = np.where(unit > 0, unit, np.inf)

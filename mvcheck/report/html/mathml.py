@@ -109,7 +109,10 @@ def _pieces(row: Element) -> list[list[Element]]:
     for child in row:
         symbol = _text(child)
         bracket = _text(child[0]) if child.tag in CHILDREN and len(child) else symbol
-        depth += (bracket in OPENING) - (bracket in CLOSING)
+        if bracket in OPENING:
+            depth += 1
+        elif bracket in CLOSING:
+            depth -= 1
         pieces[-1].append(child)
         if depth == 0 and len(pieces[-1]) > 1 and (symbol in BREAK_AFTER or child.tag == "mspace"):
             if child.tag == "mo":
