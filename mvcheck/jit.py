@@ -1,4 +1,9 @@
-"""Compiling with numba, and the folder in which compiled code is kept between runs."""
+"""Compiling with numba, and the folder in which compiled code is kept between runs.
+
+Three things here rest on names that numba does not promise: surviving a damaged cache, loading
+cached code without the compiler, and sparing small kernels their reference counts. Each looks for
+its names first, and takes the public way if they are gone.
+"""
 
 import atexit
 import hashlib
@@ -8,15 +13,14 @@ import tempfile
 import threading
 from collections.abc import Callable
 from contextlib import AbstractContextManager, ExitStack, suppress
-from functools import cache
+from functools import cache, partial, reduce
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import numba
+from llvmlite import binding
 from numba.core import event
-from numba.core.caching import FunctionCache
-from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
 from platformdirs import user_cache_path
 
 
@@ -26,7 +30,7 @@ def cache_folder() -> Path:
 
     Each kind of processor has its own, since numba numbers its data files without a lock.
     """
-    processor = repr((cpu_target.target_context.codegen().magic_tuple(), numba.__version__))
+    processor = repr((_processor(), numba.__version__))
     root = Path(os.environ.get("MVCHECK_CACHE") or user_cache_path("mvcheck")).absolute()
     folder = root / hashlib.sha256(processor.encode()).hexdigest()[:16]
     try:
@@ -39,22 +43,67 @@ def cache_folder() -> Path:
     return folder
 
 
-class _ForgivingCache(FunctionCache):
-    """What cannot be read is compiled again, and what cannot be written is not kept."""
+def _processor() -> list[object]:
+    config: Any = numba.config
+    facts = [binding.get_host_cpu_name(), config.CPU_NAME, config.CPU_FEATURES, config.ENABLE_AVX]
+    with suppress(RuntimeError):  # LLVM cannot list them on every system
+        facts.append(binding.get_host_cpu_features().flatten())
+    return facts
 
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
-            # numba would first import all that it needs to compile. To run, its runtime is enough.
-            rtsys.initialize(context)
-            return self._load_overload(signature, context)
-        except Exception:  # unpickling a damaged file can raise anything
-            with suppress(OSError):
-                self.flush()
-            return None
 
-    def save_overload(self, *arguments: Any) -> None:
-        with suppress(Exception):
-            super().save_overload(*arguments)
+def _internal(module: str, path: str) -> Any:
+    """What numba.core.`module` has under the dotted `path`; None if this release has it not."""
+    try:
+        return reduce(getattr, path.split("."), import_module(f"numba.core.{module}"))
+    except (ImportError, AttributeError):
+        return None
+
+
+@cache
+def _forgiving_cache() -> Any:
+    """A kind of cache, or None: what it cannot read is compiled again, and what it cannot write
+    is not kept.
+    """
+    base: Any = _internal("caching", "FunctionCache")
+    if not all(hasattr(base, name) for name in ("load_overload", "save_overload", "flush")):
+        return None
+    start_runtime = _internal("runtime", "rtsys.initialize")
+    load_alone = _internal("caching", "FunctionCache._load_overload")
+
+    class ForgivingCache(base):
+        def load_overload(self, signature: Any, context: Any) -> Any:
+            try:
+                if start_runtime is None or load_alone is None:
+                    return super().load_overload(signature, context)
+                # That would import all that numba needs to compile. To run, its runtime is enough.
+                start_runtime(context)
+                return load_alone(self, signature, context)
+            except Exception:  # unpickling a damaged file can raise anything
+                with suppress(OSError):
+                    self.flush()
+                return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(*arguments)
+
+    return ForgivingCache
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    compiled = numba.njit(**options)(function)
+    config: Any = numba.config
+    theirs = config.CACHE_DIR
+    config.CACHE_DIR = str(cache_folder())  # read as the cache is made, and not ours to keep
+    try:
+        if _forgiving_cache() is None or "_cache" not in vars(compiled):
+            return numba.njit(cache=True, **options)(function)
+        vars(compiled)["_cache"] = _forgiving_cache()(function)
+    except (RuntimeError, OSError):  # there is nowhere to keep it
+        pass
+    finally:
+        config.CACHE_DIR = theirs
+    return compiled
 
 
 def kernel(
@@ -71,18 +120,15 @@ def kernel(
     """
     relaxations = {name for name, on in (("reassoc", sums), ("contract", fused)) if on}
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "_nrt": allocates}
-        compiled = numba.njit(fastmath=relaxations, forceinline=inline, **options)(function)
-        # The setting is read as the cache is made, and is not ours to keep.
-        config: Any = numba.config
-        theirs, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
-        with suppress(RuntimeError, OSError):  # there is nowhere to keep it
-            vars(compiled)["_cache"] = _ForgivingCache(function)
-        config.CACHE_DIR = theirs
-        return compiled
-
-    return decorate
+    options = {
+        "nogil": True,
+        "error_model": "numpy",
+        "fastmath": relaxations,
+        "forceinline": inline,
+    }
+    if _internal("cpu", "CPUTargetOptions._nrt") is not None:
+        options["_nrt"] = allocates
+    return partial(_cached, options=options)
 
 
 class _Compiling(event.Listener):
