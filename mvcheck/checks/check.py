@@ -43,7 +43,9 @@ class Evidence:
     sizes: dict[str, Cell] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    diagnosis: list[str] = field(default_factory=list)  # shown if a claim fails
+    diagnosis: list[str] = field(default_factory=list)  # shown if a claim fails, the cause first
+    overflows: bool = False  # then that is the cause
+    statement: str = ""  # in place of the check's, where it depends on what the scheme claims
     errors: dict[str, list[float]] = field(default_factory=dict)  # for baselines
     remarks: list[str] = field(default_factory=list)  # notes that every reader should see
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes

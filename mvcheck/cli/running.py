@@ -11,7 +11,7 @@ import typer
 from mvcheck.cli.progress import progress
 
 if TYPE_CHECKING:
-    from mvcheck.results.records import Report
+    from mvcheck.results.records import Report, Result
     from mvcheck.runner.plan import Plan
     from mvcheck.runner.session import Status
 
@@ -37,16 +37,19 @@ def run_checks(
     plan: "Plan", jobs: int | None, scheduler: str | None, out: Path, **options: Any
 ) -> NoReturn:
     """`options` are those of `carry_out`. A failure is told as soon as it is found."""
-    from mvcheck.report.wording import result_name
+    from mvcheck.report.diagnoses import Said
+    from mvcheck.report.wording import explanation, result_name
     from mvcheck.verification.verify import carry_out
+
+    said = Said()
+
+    def failure_line(result: "Result") -> str:
+        name = f"FAIL {result_name(result, len(plan.schemes) > 1)}"
+        return ": ".join([name, *said.news(explanation(result)[:1])])
 
     def work(progress: Callable[..., None]) -> "Report":
         def tell(status: "Status") -> None:
-            news = [
-                f"FAIL {result_name(r, len(plan.schemes) > 1)}: {(r.diagnosis or [r.reason])[0]}"
-                for r in status.new
-                if r.verdict == "fail"
-            ]
+            news = [failure_line(result) for result in status.new if result.verdict == "fail"]
             progress(status.done, status.seconds_left, news)
 
         return carry_out(plan, jobs, scheduler, out, progress=tell, **options)

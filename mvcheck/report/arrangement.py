@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from mvcheck.notation import counted, listed
-from mvcheck.report.wording import VERDICT_WORDS, claim_line, doubtful_claims, result_name
+from mvcheck.report.wording import VERDICT_WORDS, result_name
 from mvcheck.results.records import Report, Result
 
 SEVERITY = {verdict: rank for rank, verdict in enumerate(VERDICT_WORDS)}
@@ -129,13 +129,6 @@ def slug(result: Result, with_scheme: bool) -> str:
     names = [result.check, result.model, result.scheme if with_scheme else ""]
     parts = [re.sub("[^a-z0-9]+", "-", name.lower())[:40].strip("-") for name in names]
     return "-".join(filter(None, parts)) or "result"
-
-
-def reasons(result: Result) -> list[str]:
-    """Why a result is not a pass, even where it records no reason."""
-    if result.reason:
-        return [result.reason]
-    return [claim_line(claim) for claim in doubtful_claims(result)] or ["No reason was recorded."]
 
 
 def remarks(report: Report) -> list[str]:

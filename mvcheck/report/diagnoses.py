@@ -1,40 +1,67 @@
-"""The diagnoses of a run, each said once however many results share it."""
+"""Why a run did not pass: each cause once, however many results share it."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
-from mvcheck.report.arrangement import grouped
+from mvcheck.report.arrangement import names_in_brief
+from mvcheck.report.wording import explanation
 from mvcheck.results.records import Result
 
-FEWEST_VARIANTS = 3  # two sentences are quicker read than explained
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _NUMBER_OR_POINT = re.compile(rf"(?<![\w.])(?:\({_NUMBER}(?:, {_NUMBER})+\)|{_NUMBER})")
 
 
 @dataclass(frozen=True)
 class Diagnosis:
-    sentence: str
+    cause: str
+    details: list[str]  # what the first of its results has to add
     results: list[Result]
     likewise: list[Result]  # these say the same with other numbers
+    later: list[Result]  # these fail otherwise, where one step does not solve the equation
+
+    def where(self, with_scheme: bool) -> str:
+        names = names_in_brief(self.results, with_scheme)
+        if self.likewise:
+            names += f". Likewise, with other numbers: {names_in_brief(self.likewise, with_scheme)}"
+        if self.later:
+            names += f". Mend this before looking at {names_in_brief(self.later, with_scheme)}"
+        return names
 
 
-def diagnoses_of(
-    results: list[Result], sentences: Callable[[Result], list[str]] = lambda r: r.diagnosis
-) -> list[Diagnosis]:
-    groups = grouped(results, sentences)
-    variants: dict[str, list[str]] = {}
-    for sentence in groups:
-        variants.setdefault(_NUMBER_OR_POINT.sub("#", sentence), []).append(sentence)
-    found = []
-    for first, *others in variants.values():
-        likewise = [result for sentence in others for result in groups[sentence]]
-        # Two variants within one result are two facts, not one fact repeated.
-        repeats = len({id(result) for result in groups[first] + likewise}) == len(
-            groups[first] + likewise
-        )
-        if repeats and 1 + len(others) >= FEWEST_VARIANTS:
-            found.append(Diagnosis(first, groups[first], likewise))
+def gist(sentence: str) -> str:
+    """What is left of it without its numbers."""
+    return _NUMBER_OR_POINT.sub("#", sentence)
+
+
+def diagnoses_of(results: Iterable[Result]) -> list[Diagnosis]:
+    """Where `consistency` fails, its cause stands for that scheme and model: it is mended first."""
+    found: dict[str, Diagnosis] = {}
+    first_to_mend: dict[tuple[str, str], Diagnosis] = {}
+    for result in results:
+        cause, *details = explanation(result)
+        place = result.scheme, result.model
+        if place in first_to_mend and gist(cause) not in found:
+            first_to_mend[place].later.append(result)
+            continue
+        diagnosis = found.setdefault(gist(cause), Diagnosis(cause, details, [], [], []))
+        if result.check == "consistency" and result.verdict == "fail":
+            first_to_mend[place] = diagnosis
+        if cause == diagnosis.cause:
+            diagnosis.results.append(result)
         else:
-            found += [Diagnosis(sentence, groups[sentence], []) for sentence in (first, *others)]
-    return found
+            diagnosis.likewise.append(result)
+    return list(found.values())
+
+
+class Said:
+    """Keeps a report from saying a thing twice, even with other numbers."""
+
+    def __init__(self, diagnoses: Iterable[Diagnosis] = ()) -> None:
+        self._gists = {gist(s) for found in diagnoses for s in (found.cause, *found.details)}
+
+    def news(self, sentences: list[str]) -> list[str]:
+        """Those that have not been said. From now on they have."""
+        new = [sentence for sentence in sentences if gist(sentence) not in self._gists]
+        self._gists.update(map(gist, new))
+        return new

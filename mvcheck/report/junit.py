@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from mvcheck.report import arrangement, wording
+from mvcheck.report import wording
 from mvcheck.results.records import Report, Result
 
 OUTCOME_TAGS = {
@@ -63,7 +63,7 @@ def _add_result(suite: Element, result: Result) -> None:
     if result.verdict == "pass":
         _add(case, "system-out", wording.explain(result))
         return
-    message = f"{wording.verdict_word(result)}: {' '.join(arrangement.reasons(result))}"
+    message = f"{wording.verdict_word(result)}: {wording.explanation(result)[0]}"
     tag = OUTCOME_TAGS[result.verdict]
     _add(case, tag, wording.explain(result), type=result.verdict, message=message)
 

@@ -4,7 +4,7 @@ import re
 from collections import Counter
 
 from mvcheck.report import arrangement, wording
-from mvcheck.report.diagnoses import diagnoses_of
+from mvcheck.report.diagnoses import Said, diagnoses_of
 from mvcheck.report.numbers import cell
 from mvcheck.results.records import Comparison, Report, Result
 
@@ -25,18 +25,21 @@ def render_markdown(report: Report) -> str:
     if gaps := wording.not_checked(report):
         blocks.append(f"**{_text(gaps)}**")
     troubles = arrangement.troubles(report)
-    if diagnoses := [
-        f"{diagnosis.sentence} ({arrangement.names_in_brief(diagnosis.results, with_scheme)})"
-        for diagnosis in diagnoses_of(troubles)[:MOST_RESULTS]
-    ]:
-        blocks += ["### Diagnosis", _bullets(diagnoses)]
+    diagnoses = diagnoses_of(troubles)[:MOST_RESULTS]
+    if diagnoses:
+        lines = [
+            f"{' '.join([found.cause, *found.details])} ({found.where(with_scheme)})"
+            for found in diagnoses
+        ]
+        blocks += ["### Diagnosis", _bullets(lines)]
     if (matrix := arrangement.verdict_matrix(report)).rows:
         rows = [[*row.labels, *map(_verdicts, row.cells)] for row in matrix.rows]
         blocks.append(_table([*matrix.corner, *matrix.columns], rows))
     if report.baseline:
         blocks += _baseline(report.baseline)
+    said = Said(diagnoses)
     for result in troubles[:MOST_RESULTS]:
-        blocks += _trouble(result, with_scheme)
+        blocks += _trouble(result, with_scheme, said)
     if troubles[MOST_RESULTS:]:
         blocks.append(f"{len(troubles[MOST_RESULTS:])} more are in report.html.")
     for table in report.tables:
@@ -68,12 +71,12 @@ def _verdicts(results: list[Result]) -> str:
     return ", ".join(f"{SIGNS[r.verdict]} {wording.verdict_word(r)}" for r in results)
 
 
-def _trouble(result: Result, with_scheme: bool) -> list[str]:
+def _trouble(result: Result, with_scheme: bool, said: Said) -> list[str]:
     name = _text(wording.result_name(result, with_scheme))
     claims = [wording.claim_line(claim) for claim in wording.doubtful_claims(result)]
     blocks = [
         f"#### {name}: {_text(wording.verdict_word(result))}",
-        _text(result.reason),
+        _text(" ".join(said.news(wording.own_words(result)))),
         _bullets(claims),
     ]
     for title, code in (

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.text import Text
 
 from mvcheck.report import arrangement, wording
-from mvcheck.report.diagnoses import diagnoses_of
+from mvcheck.report.diagnoses import Diagnosis, Said, diagnoses_of
 from mvcheck.report.numbers import cell, duration
 from mvcheck.report.terminal_layout import Printer
 from mvcheck.results.records import Comparison, Report, Result
@@ -29,14 +29,17 @@ def print_report(report: Report, console: Console, folder: Path = Path()) -> Non
     out = Printer(console)
     with_scheme = arrangement.several_schemes(report)
     out.paragraph(arrangement.headline(report), "bold")
-    _print_matrix(report, out)
     measuring = report.kind in MEASURING_KINDS
     shown = arrangement.troubles(report)
+    diagnoses = [] if measuring else diagnoses_of(shown)
+    _print_diagnoses(diagnoses, with_scheme, out)
+    _print_matrix(report, out)
     if measuring:
         shown += [r for r in report.results if r.verdict in ("pass", "expected-failure")]
+    said = Said(diagnoses)
     for result in shown:
-        _print_result(result, with_scheme, measuring, out)
-    _print_diagnosis(shown, with_scheme, out)
+        words = wording.own_words(result)
+        _print_result(result, words if measuring else said.news(words), with_scheme, measuring, out)
     _print_counterexamples(report, folder, out)
     if not measuring:
         _print_reasons(report, "expected-failure", "Expected failures", out)
@@ -75,15 +78,17 @@ def _verdicts(results: list[Result]) -> Text:
     return Text(", ").join(words) if words else Text("-", "dim")
 
 
-def _print_result(result: Result, with_scheme: bool, in_full: bool, out: Printer) -> None:
+def _print_result(
+    result: Result, words: list[str], with_scheme: bool, in_full: bool, out: Printer
+) -> None:
     word = wording.verdict_word(result).upper()
     theorem = f" ({result.theorem})" if result.theorem else ""
     out.blank()
     out.paragraph(
         f"{word} {wording.result_name(result, with_scheme)}{theorem}", STYLES[result.verdict]
     )
-    if result.reason:
-        out.paragraph(result.reason, indent=2)
+    for sentence in words:
+        out.paragraph(sentence, indent=2)
     for claim in result.claims if in_full else wording.doubtful_claims(result):
         verdict = wording.claim_verdict(claim)
         mark = f"[{verdict}] " if verdict and verdict != result.verdict else ""
@@ -97,17 +102,14 @@ def _print_result(result: Result, with_scheme: bool, in_full: bool, out: Printer
         out.verbatim(f"  To settle it: {result.settle}")
 
 
-def _print_diagnosis(results: list[Result], with_scheme: bool, out: Printer) -> None:
-    if found := diagnoses_of(results):
+def _print_diagnoses(diagnoses: list[Diagnosis], with_scheme: bool, out: Printer) -> None:
+    if diagnoses:
         out.heading("Diagnosis")
-    for diagnosis in found:
-        out.bullet(diagnosis.sentence)
-        where = arrangement.names_in_brief(diagnosis.results, with_scheme)
-        if diagnosis.likewise:
-            others = arrangement.names_in_brief(diagnosis.likewise, with_scheme)
-            where += f". Likewise, with other numbers: {others}"
-        if len(results) > 1:
-            out.paragraph(f"({where})", "dim", indent=4)
+    for found in diagnoses:
+        out.bullet(found.cause, "bold")
+        for sentence in found.details:
+            out.paragraph(sentence, indent=4)
+        out.paragraph(f"({found.where(with_scheme)})", "dim", indent=4)
 
 
 def _print_counterexamples(report: Report, folder: Path, out: Printer) -> None:

@@ -26,6 +26,7 @@ INCOMPLETE = "This run did not finish. Results are missing, so it cannot count a
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
 NOT_A_PROOF = "A pass is evidence on the models and ranges that were tried, not a proof."
 
+_RESTATES_A_CLAIM = re.compile(r", where at (least|most) \S+ is accepted\.$")
 _CAP = re.compile(r"largest=(\d+)")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
 _UNPRINTABLE = re.compile(
@@ -108,17 +109,31 @@ def doubtful_claims(result: Result) -> list[Claim]:
     return [claim for claim in result.claims if claim.verdict != "pass"]
 
 
+def explanation(result: Result) -> list[str]:
+    """Why it is not a pass: the cause, then what there is to add to it, each once."""
+    reason = result.reason
+    if result.diagnosis and _RESTATES_A_CLAIM.search(reason):  # as in a report of 0.2 or before
+        reason = ""
+    sentences = [reason] if reason else []
+    sentences += [sentence for sentence in result.diagnosis if sentence not in reason]
+    claims = [claim_line(claim) for claim in doubtful_claims(result)]
+    return sentences or claims[:1] or ["No reason was recorded."]
+
+
+def own_words(result: Result) -> list[str]:
+    """The same, for a place where its claims are shown anyway, and where a pass needs no words."""
+    return explanation(result) if result.reason or result.diagnosis else []
+
+
 def explain(result: Result) -> str:
-    """The verdict, its reason, the claims, the diagnosis and the line that repeats the result."""
+    """The verdict, its cause, the claims, and the line that repeats the result."""
     lines = [f"{result_name(result, with_scheme=True)}: {verdict_word(result)}"]
+    lines += own_words(result)
     if about := ", ".join(filter(None, [result.title, result.theorem])):
-        lines.append(about)
-    if result.reason:
-        lines.append(result.reason)
+        lines.append(f"Checked: {about}")
     for claim in sorted(result.claims, key=lambda claim: claim.verdict == "pass"):
         verdict = claim_verdict(claim)
         lines.append(f"  [{verdict}] {claim_line(claim)}" if verdict else f"  {claim_line(claim)}")
-    lines += [f"Diagnosis: {sentence}" for sentence in result.diagnosis]
     lines += [f"Note: {note}" for note in dict.fromkeys([*result.remarks, *result.notes])]
     if result.counterexample:
         lines.append(f"The smallest equation found, as a model file:\n{result.counterexample}")

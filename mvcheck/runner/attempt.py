@@ -17,6 +17,7 @@ from mvcheck.stats.verdict import combine
 from mvcheck.workers.workers import TimedOut, WorkerLost
 
 CRASHED = "The scheme could not be run."
+BLOWS_UP = "The scheme blows up: its states overflow or become NaN."
 WORKERS_DIED = "Memory ran out during this check, or the worker processes died or went away."
 
 
@@ -49,7 +50,7 @@ def attempt(
     except SchemeError as error:
         result = blank.updated(
             verdict="fail",
-            reason="The scheme blows up." if isinstance(error, Overflow) else CRASHED,
+            reason=BLOWS_UP if isinstance(error, Overflow) else f"{CRASHED} {error}",
             diagnosis=[str(error)],
             figures=[error.figure] if isinstance(error, ObservedOverflow) else [],
         )
@@ -68,6 +69,7 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         )
     result = blank.updated(
         verdict=combine(outcome.claims),
+        statement=evidence.statement or blank.statement,
         claims=outcome.claims,
         figures=evidence.figures,
         tables=evidence.tables,
@@ -81,8 +83,7 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         # Claims that fail together have one cause, and the first tells it.
         meanings = [measured.meaning for measured in failed if measured.meaning]
         diagnosis = list(dict.fromkeys([*evidence.diagnosis, *meanings[:1]]))
-        first = next(claim for claim in outcome.claims if claim.verdict == "fail")
-        return result.updated(reason=_outside(first), diagnosis=diagnosis)
+        return result.updated(reason=_cause(outcome, diagnosis), diagnosis=diagnosis)
     if undecided := outcome.with_verdict("inconclusive"):
         straddles = (
             f'The confidence interval of "{undecided[0].name}" holds both accepted and rejected '
@@ -92,6 +93,15 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
     if evidence.unconfirmed:
         return result.updated(verdict="skipped", reason=evidence.unconfirmed, basis="reference")
     return result if outcome.claims else result.updated(reason="Nothing could be measured.")
+
+
+def _cause(outcome: Outcome, diagnosis: list[str]) -> str:
+    """In the user's terms. Only a claim that has none to offer is given as the test saw it."""
+    if outcome.evidence.overflows:
+        return BLOWS_UP
+    if diagnosis:
+        return diagnosis[0]
+    return _outside(next(claim for claim in outcome.claims if claim.verdict == "fail"))
 
 
 def _outside(claim: Claim) -> str:

@@ -71,7 +71,7 @@ def judge(
     result = _with_grounds(result, check, grounds)
 
     # 4. Nothing excuses a crash.
-    if result.reason == CRASHED:
+    if result.reason.startswith(CRASHED):
         return result
 
     # 5. Any other failure may be the model's, if the reference fails too.

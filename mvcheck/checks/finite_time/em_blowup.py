@@ -52,6 +52,7 @@ def measure(setup: Setup) -> Evidence:
             "M": particles,
             "systems": systems,
         },
+        overflows=runs[0] in sample.overflows,
     )
 
 

@@ -64,6 +64,7 @@ def measure(setup: Setup) -> Evidence:
             "T": setup.horizon,
         },
         notes + left_out,
+        overflows=any(cell.overflow for cell in judged),
     )
 
 

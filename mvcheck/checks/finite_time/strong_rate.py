@@ -65,8 +65,20 @@ def measure(setup: Setup) -> Evidence:
         diagnosis=found.diagnosis,
         errors=ladder.for_baseline(finest, setup.model),
         unconfirmed=unconfirmed,
+        statement=_statement(order),
         tables=[] if found.wrong_equation else fit_tables(setup, by_power[0]),  # it has no order
     )
+
+
+def _statement(order: float) -> str:
+    power = {0.5: "q/2", 1.0: "q"}.get(order, f"{order:g}q")
+    statement = (
+        rf"$\mathbb{{E}}|X_t - \bar{{Y}}_t|^q \leq C_T\,\Delta^{{{power}}}$ for $t \leq T$, "
+        "where $X$ solves the particle system on the same Brownian path."
+    )
+    if order == 0.5:
+        return statement
+    return f"{statement} This is the claimed order, {order:g}, in place of the theorem's 1/2."
 
 
 def _ladder(setup: Setup, powers: tuple[float, ...]) -> tuple[Ladder, int]:
@@ -91,8 +103,7 @@ CHECK = Check(
     id="strong-rate",
     title="The strong error falls at the claimed order",
     theorem="Theorems 3.8 and 4.4",
-    statement=r"$\mathbb{E}|X_t - \bar{Y}_t|^q \leq C_T\,\Delta^{q/2}$ for $t \leq T$, where $X$ "
-    r"solves the particle system on the same Brownian path.",
+    statement=_statement(0.5),
     measure=measure,
     hypotheses=(rate_theorem,),
     measures_reference=True,

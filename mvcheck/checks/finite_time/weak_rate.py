@@ -121,8 +121,9 @@ def _claim(
             fall,
             least=least,
             detail="of the means of u, u^2 and cos 2u, where u is x over the size of the law",
-            meaning=f"The weak error falls like dt^{fall.value:.2f}, and is {own[last].value:.2g} "
-            f"at dt = {show_step(steps[last])}. The claim is weak order {order:g}.",
+            meaning=f"The weak error falls like dt^{round(fall.value, 2) + 0.0:.2f}, and is "
+            f"{own[last].value:.2g} at dt = {show_step(steps[last])}. The claim is weak order "
+            f"{order:g}.",
             # At finer steps a first-order error would sink into the noise, and pass for none.
             asymptotic=order <= 1,
         )

@@ -51,6 +51,7 @@ def _at_floor(part: Part, curves: list[Curve]) -> Measurement:
         most=1.0,
         detail=f"in units of what rounding, an iterative solver or sampling could leave: under "
         f"1, the {part} counts as exact",
+        meaning=f"The {part} of one step is off by more than rounding can explain.",
     )
 
 

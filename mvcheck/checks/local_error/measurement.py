@@ -171,7 +171,7 @@ def _diagnose(faults: list[_Fault], seed: int) -> list[str]:
         or miscounted_steps(probe)
         or wrong_time(probe, readings[min(curve.last, 8)])
     ):
-        return [cause, _smallest_case(*faults[0][:2], seed)]
+        return [cause]
     noises = [fault for fault in ranked if fault.curve.part == "noise"]
     drifts = [(p, readings[c.last]) for p, c, readings in ranked if c.part == "drift" and c.settled]
     sentences = diagnose_drift(drifts) if drifts else []
@@ -188,7 +188,7 @@ def _diagnose(faults: list[_Fault], seed: int) -> list[str]:
         )
         if curve.order is not None and curve.order < -0.8:
             sentences[-1] += _JUMP
-    return [*sentences, _smallest_case(*faults[0][:2], seed)]
+    return sentences + _needs_company(faults[0], seed)
 
 
 def _lost_steps(probe: Probe, curve: Curve) -> str | None:
@@ -218,21 +218,17 @@ def _tolerance_advice(probe: Probe) -> str:
     )
 
 
-def _smallest_case(probe: Probe, curve: Curve, seed: int) -> str:
-    def shows_with(particles: int) -> bool:
-        smaller = Probe(probe.model, probe.scheme, seed, probe.size, particles)
-        try:
-            drift, noise, _ = read_curves(smaller, False)
-            return is_faulty(noise if curve.part == "noise" else drift)
-        except SchemeError:  # it may need more particles than this
-            return False
-
-    particles = next(filter(shows_with, (1, 2, 4)), probe.x.shape[1])
-    distance = probe.size * float(np.linalg.norm(probe.scales.length))
-    return (
-        f"Smallest case found: one step from a cloud of size {distance:.2g} with M = {particles}, "
-        f"at dt = {show_step(curve.steps[curve.last])}."
-    )
+def _needs_company(fault: _Fault, seed: int) -> list[str]:
+    """Says so if a single particle is stepped rightly."""
+    probe = fault.probe
+    alone = Probe(probe.model, probe.scheme, seed, probe.size, particles=1)
+    try:
+        drift, noise, _ = read_curves(alone, with_milstein=False)
+    except SchemeError:  # it may need more particles than this
+        return []
+    if not alone.is_defined or is_faulty(noise if fault.curve.part == "noise" else drift):
+        return []
+    return ["A single particle is stepped rightly, so look at what the particles do to each other."]
 
 
 def aged_noise_error(model: Model, scheme: Scheme, seed: int, age: int) -> float:

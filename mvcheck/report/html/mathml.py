@@ -38,18 +38,20 @@ OPENING, CLOSING = set("([{⟨"), set(")]}⟩")
 _PLAIN_VALUE = re.compile(r"[a-z]+|-?\d?(\.\d+)?(em|ex|pt|px)?")
 _MACRO = re.compile(r"\\(def|let|(re)?new(command|environment)|DeclareMathOperator)(?![a-zA-Z])")
 _LONE_UPRIGHT = re.compile(r"(\\mathrm\{[a-zA-Z])\}")
-_POWER = re.compile(r"(?<=[\w|)])\^(-?\d+(?:\.\d+)?|-?[a-z]\b|\([-\w/.]+\))")
+# The end of the base is taken too, so that no line breaks between it and its exponent.
+_POWER = re.compile(r"(\w{1,12}|[|)])\^(-?\d+(?:\.\d+)?|-?[a-z]\b|\([-\w/.]+\))")
 # The caret stays, unseen, so that copied text reads as it was written.
-_RAISED = Markup('<sup><span class="caret">^</span>{}</sup>')
+_RAISED = Markup('<span class="power">{}<sup><span class="caret">^</span>{}</sup></span>')
 _FORMULA = re.compile(r"(?<!\\)\$\$?((?:\\.|[^$\\])+)\$\$?", re.DOTALL)
 
 
 def typeset_powers(text: object) -> Markup:
     """Plain text, in which the exponents of 2^-8, L^2 or dt^(1/2) are raised."""
-    pieces = _POWER.split(printable(str(text)))
-    return Markup().join(
-        _RAISED.format(piece) if index % 2 else piece for index, piece in enumerate(pieces)
-    )
+    first, *rest = _POWER.split(printable(str(text)))
+    pieces = [first]
+    for base, exponent, following in zip(rest[::3], rest[1::3], rest[2::3], strict=True):
+        pieces += [_RAISED.format(base, exponent), following]
+    return Markup().join(pieces)
 
 
 def typeset_statement(text: str) -> Markup:

@@ -35,7 +35,6 @@ def render_html(report: Report) -> str:
             with_scheme=arrangement.several_schemes(report),
             matrix=arrangement.verdict_matrix(report),
             diagnoses=diagnoses_of(troubles),
-            undiagnosed=diagnoses_of([r for r in troubles if not r.diagnosis], arrangement.reasons),
             previews=_previews(report, troubles),
             models={model.name: model for model in report.models},
             located={(result.check, result.model): result for result in results},
