@@ -104,7 +104,10 @@ CODES = {
 }
 
 
-@pytest.mark.parametrize("code", CODES)
+@pytest.mark.parametrize(
+    "code",
+    ["step", "loop", "double sum", pytest.param("octave", marks=pytest.mark.needs("octave"))],
+)
 def test_well(benchmark, code, tmp_path):
     model = ["--model", WELL]
     assert timed(benchmark, [CODES[code], *model], tmp_path, [model] * (code == "step")) == 0

@@ -1,33 +1,13 @@
 import tracemalloc
 
 import numpy as np
-from hypothesis import given, settings
-from hypothesis import strategies as st
+import pytest
 
 import mvcheck
 from mvcheck.adapters.loading import load_scheme
+from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Experiment, Run
-from mvcheck.engine.noise import Coarsener
 from mvcheck.engine.summaries import states
-
-
-def coarsened(fine, cuts, levels):
-    coarsener, found = Coarsener(levels), [[] for _ in range(levels + 1)]
-    for block in np.split(fine, sorted(cuts), axis=1):
-        if block.size:
-            for level, increments in enumerate(coarsener.levels(block)):
-                found[level].append(increments)
-    return [np.concatenate(blocks, axis=1) for blocks in found]
-
-
-@settings(derandomize=True, max_examples=60, deadline=None)
-@given(st.integers(0, 5), st.integers(1, 4), st.sets(st.integers(1, 128), max_size=12))
-def test_coarse_increments_are_sums_of_fine_ones_wherever_the_blocks_end(levels, steps, cuts):
-    fine = np.random.default_rng(levels).normal(size=(2, steps * 2**levels, 3))
-    uncut = coarsened(fine, [], levels)
-    for level, increments in enumerate(coarsened(fine, cuts, levels)):
-        np.testing.assert_allclose(increments, fine.reshape(2, -1, 2**level, 3).sum(2), atol=1e-13)
-        assert (increments == uncut[level]).all()
 
 
 def brownian_motion(model, x, dt, dw):
@@ -67,3 +47,12 @@ def test_memory_does_not_grow_with_the_number_of_steps():
 
     peak(1.0)
     assert peak(32.0) < 1.2 * peak(1.0)
+
+
+@pytest.mark.parametrize("systems", [1, 5, 16, 96, 1000])
+@pytest.mark.parametrize("particles", [16, 300, 10_000])
+@pytest.mark.parametrize("doublings", [0, 1, 3])
+def test_batches_hold_every_system_once(systems, particles, doublings):
+    assert [k for batch in batches(systems, particles, doublings) for k in batch] == [
+        *range(systems)
+    ]

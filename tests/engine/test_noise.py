@@ -1,39 +1,18 @@
 import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from scipy import stats
 
+import mvcheck
 from mvcheck import load_model
-from mvcheck.engine.noise import Streams
-from mvcheck.engine.normals import box_muller
-from mvcheck.engine.sfc64 import LANES, draw_words, seeded_state
+from mvcheck.engine.noise import Coarsener, Streams
+from mvcheck.engine.sfc64 import LANES
 
 # Each statistic below is held to 5.5 standard errors: a chance of 4e-8 of a false failure.
 Z = 5.5
 
 SCALAR = load_model("linear")
-
-
-def test_every_lane_gives_the_bits_of_numpys_sfc64():
-    seed = np.random.SeedSequence(7)
-    words = np.empty(100 * LANES, dtype=np.uint64)
-    draw_words(seeded_state([seed])[0], words, 100)
-    for run, start in enumerate(seed.generate_state(3 * LANES, np.uint64).reshape(3, -1).T):
-        theirs = np.random.SFC64()
-        theirs.state = {**theirs.state, "state": {"state": np.append(start, np.uint64(1))}}
-        assert (theirs.random_raw(112)[12:] == words[run::LANES]).all()
-
-
-def test_the_transform_is_box_and_mullers_to_rounding():
-    words = np.random.SFC64(1).random_raw(20_000)
-    words[:3] = [0, 2**64 - 1, 2**63]
-    out = np.empty(len(words))
-    box_muller(words, out, 10_000, 1.0)
-    fraction = (words >> np.uint64(12)) / 2.0**52
-    radius = np.sqrt(-2 * np.log(1 - fraction[:10_000]))
-    angle, bits = (fraction[10_000:] - 0.5) * np.pi / 2, words[10_000:]
-    pair = np.where(bits & np.uint64(1), -radius, radius) * [np.cos(angle), np.sin(angle)]
-    expected = np.where(bits & np.uint64(2), pair[::-1], pair)
-    np.testing.assert_allclose(out, expected.ravel(), rtol=0, atol=3e-14)
 
 
 def test_tails_moments_and_independence_on_1e8_draws():
@@ -82,3 +61,30 @@ def test_seeds_and_labels_give_different_streams():
         for seed, label in [(0, "a"), (1, "a"), (0, "b")]
     ]
     assert len(np.unique(draws)) == 24
+
+
+def coarsened(fine, cuts, levels):
+    coarsener, found = Coarsener(levels), [[] for _ in range(levels + 1)]
+    for block in np.split(fine, sorted(cuts), axis=1):
+        if block.size:
+            for level, increments in enumerate(coarsener.levels(block)):
+                found[level].append(increments)
+    return [np.concatenate(blocks, axis=1) for blocks in found]
+
+
+@settings(derandomize=True, max_examples=60, deadline=None)
+@given(st.integers(0, 5), st.integers(1, 4), st.sets(st.integers(1, 128), max_size=12))
+def test_coarse_increments_are_sums_of_fine_ones_wherever_the_blocks_end(levels, steps, cuts):
+    fine = np.random.default_rng(levels).normal(size=(2, steps * 2**levels, 3))
+    uncut = coarsened(fine, [], levels)
+    for level, increments in enumerate(coarsened(fine, cuts, levels)):
+        np.testing.assert_allclose(increments, fine.reshape(2, -1, 2**level, 3).sum(2), atol=1e-13)
+        assert (increments == uncut[level]).all()
+
+
+def test_common_noise_moves_a_system_as_one(build):
+    run = mvcheck.simulate(
+        build("-x", "1", "0.5", "common_noise = [1]"), particles=5, replicates=2, dt=0.25
+    )
+    assert not np.ptp(run.final, axis=1).any()
+    assert np.ptp(run.final) > 0

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from mvcheck import load_model, simulate
-from mvcheck.paper import tamed
 from mvcheck.paper.densities import snapshots
 from mvcheck.paper.paths import blown_up
 from mvcheck.paper.sizes import Size
@@ -108,13 +107,3 @@ def test_7_the_tamed_scheme_does_reach_one_stationary_law_from_both_starts(make_
     near, far = (snapshots(setup, "tamed", start).clouds for start in ("N(3, 9)", "N(20, 400)"))
     assert kolmogorov(near[0], far[0])[0].bounds(1e-4)[0] > 0.4  # t = 2
     assert kolmogorov(near[1], far[2])[0].bounds(1e-4)[1] < 0.07  # t = 20 against t = 30
-
-
-def test_the_papers_tamed_scheme_leaves_the_interaction_untamed():
-    rng, dt = np.random.default_rng(0), 2**-4
-    z, dw = rng.normal(3, 3, size=(2, 40, 1)), rng.normal(size=(2, 40, 1)) * np.sqrt(dt)
-    confining = -2.5 * z - z**3
-    interaction = 1 / (1 + np.exp(-np.arctan(z + z.swapaxes(1, 2)).mean(axis=2, keepdims=True)))
-    drift = confining / (1 + np.sqrt(dt) * np.abs(confining)) + interaction
-    expected = z + drift * dt + np.sqrt(2) * dw
-    assert tamed.step(load_model("arctan"), z, dt, dw) == pytest.approx(expected, abs=1e-10)

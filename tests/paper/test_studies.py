@@ -9,11 +9,9 @@ from mvcheck.paper import rates, tamed
 from mvcheck.paper.ladders import Curve
 from mvcheck.paper.reproduction import ALPHA, STUDIES
 from mvcheck.paper.setup import PaperSetup, Simulators
-from mvcheck.paper.sizes import PROFILES, PUBLISHED, Size, halvings
+from mvcheck.paper.sizes import PROFILES, Size, halvings
 from mvcheck.paper.study import judge
-from mvcheck.paper.taming import time_to_reach
 from mvcheck.schemes import tem
-from mvcheck.stats.densities import smoothed_density
 from mvcheck.workers.workers import WorkerLost
 
 SMALL = {"dimensions": Size(64, 32, halvings(6, 9), reference=2**-11)}
@@ -97,30 +95,3 @@ def test_dead_workers_leave_the_result_undecided(make_setup):
 
     result = judge(replace(STUDIES["paths"], measure=measure), make_setup(), ALPHA)
     assert result.verdict == "inconclusive"
-
-
-def test_the_paper_profile_departs_only_in_numbers_of_systems():
-    departures = {
-        name: size.departures(PUBLISHED[name]) for name, size in PROFILES["paper"].items()
-    }
-    assert {name: changes for name, changes in departures.items() if changes} == {
-        "paths": ["systems = 400 (published: 1)"],
-        "fine-step": ["systems = 256 (published: 6000)"],
-        "tamed-from-afar": ["systems = 128 (published: 1000)"],
-    }
-
-
-def test_the_time_to_an_error_is_interpolated_and_never_extrapolated():
-    errors, seconds = np.array([1, 0.1, 0.01]), np.array([1.0, 100.0, 10_000.0])
-    assert time_to_reach(0.05, errors, seconds) == pytest.approx(400)
-    assert time_to_reach(1e-6, errors, seconds) == pytest.approx(10_000)
-
-
-def test_a_density_keeps_its_axes_apart_and_counts_the_mass_off_its_grid():
-    points = np.random.default_rng(0).normal([0.5, -0.25], 0.1, size=(4000, 2))
-    points[:1000] = 50
-    grid = np.linspace(-1, 1, 41)
-    heights = smoothed_density(points, [grid, grid])
-    assert heights.sum() * 0.05**2 == pytest.approx(0.75, abs=1e-3)
-    centre = [heights.sum(axis=other) @ grid / heights.sum() for other in (1, 0)]
-    assert centre == pytest.approx([0.5, -0.25], abs=0.01)

@@ -1,6 +1,7 @@
 import json
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import mvcheck
@@ -106,3 +107,43 @@ def test_a_baseline_of_larger_experiments_is_repeated_on_its_own_draws():
     assert (report.verdict, outcomes(report)) == ("pass", ["same", "same"])
     ratios = [change.ratio.estimate for change in report.baseline.changes]
     assert ratios == pytest.approx([1, 1], abs=1e-6)
+
+
+def test_a_baseline_repeats_the_sizes_that_were_chosen(well, examples, tmp_path):
+    solver, sizes = f"{examples}/my_script.py:solve", "merge=8,largest=32"
+    (old,) = mvcheck.verify(solver, [well], ["uniform-rate"], sizes=sizes, out=tmp_path).results
+    assert f"--sizes {sizes}" in old.repeat
+    again = mvcheck.verify(solver, baseline=tmp_path / "report.json")
+    assert (again.verdict, again.results[0].claims) == ("pass", old.claims)
+
+
+MODEL = 'state = "x"\ndrift = "-{}*x"\ndiffusion = 1\ninitial = 0\n'
+
+
+@pytest.fixture(scope="module")
+def stored(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("baseline")
+    (folder / "mine.toml").write_text(MODEL.format(2))
+    mvcheck.verify("tem", folder / "mine.toml", "strong-rate", jobs=0, out=folder)
+    return (folder / "report.json").read_text()
+
+
+@pytest.mark.parametrize("value", [None, -1.0, "none at all"])
+def test_a_baseline_with_damaged_errors_is_refused(stored, tmp_path, value):
+    data = json.loads(stored)
+    errors = data["results"][0]["errors"]
+    errors.clear() if isinstance(value, str) else next(iter(errors.values())).insert(0, value)
+    (tmp_path / "report.json").write_text(json.dumps(data))
+    with pytest.raises(mvcheck.InputError, match="is damaged"):
+        mvcheck.verify("tem", baseline=tmp_path / "report.json")
+
+
+def test_a_path_from_windows_leads_to_the_edited_model(stored, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    data = json.loads(stored)
+    data["models"][0]["spec"] = "models\\mine.toml"
+    Path("report.json").write_text(json.dumps(data))
+    Path("models").mkdir()
+    Path("models/mine.toml").write_text(MODEL.format(3))
+    with pytest.raises(mvcheck.InputError, match="other coefficients"):
+        mvcheck.verify("tem", baseline="report.json")

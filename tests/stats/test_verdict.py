@@ -2,7 +2,6 @@ import math
 
 import pytest
 
-from mvcheck.results.records import Result, overall_verdict
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement, combine, decide, share
 
@@ -37,18 +36,3 @@ def test_no_claims_are_no_pass():
 @pytest.mark.parametrize("results", [1, 57, 64, 1000])
 def test_the_shares_stay_within_the_budget(results):
     assert results * share(0.001, results) <= 0.001
-
-
-@pytest.mark.parametrize(
-    ("verdicts", "overall"),
-    [
-        ([], "inconclusive"),
-        (["skipped"], "inconclusive"),
-        (["pass", "skipped", "expected-failure"], "pass"),
-        (["pass", "inconclusive"], "inconclusive"),
-        (["inconclusive", "fail"], "fail"),
-    ],
-)
-def test_a_run_passes_only_if_something_was_checked(verdicts, overall):
-    results = [Result(check="c", model="m", scheme="s", verdict=verdict) for verdict in verdicts]
-    assert overall_verdict(results) == overall

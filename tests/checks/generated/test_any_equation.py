@@ -1,0 +1,50 @@
+import numpy as np
+import pytest
+
+import mvcheck
+from mvcheck.schemes import tem
+
+
+def diagonal_noise_only(model, x, dt, dw):
+    y = model.truncate(x, dt)
+    return y + model.drift(y) * dt + np.diagonal(model.diffusion(y), axis1=-2, axis2=-1) * dw
+
+
+def noise_without_the_law(model, x, dt, dw):
+    y = model.truncate(x, dt)
+    return y + model.drift(y) * dt + model.noise(y, dw, law=0 * y)
+
+
+def two_components_only(model, x, dt, dw):
+    return np.where(np.arange(model.dimension) < 2, tem.step(model, x, dt, dw), x)
+
+
+def frozen_clock(model, x, dt, dw):
+    return tem.step(model.at(0), x, dt, dw)
+
+
+@pytest.mark.parametrize(
+    ("step", "words"),
+    [
+        (diagonal_noise_only, "from x2 on get no noise"),
+        (noise_without_the_law, "ignores the law"),
+        (two_components_only, "(0, 0, 0) where the equation has (0, 0, 1)"),
+        (frozen_clock, "stage time is wrong"),
+    ],
+)
+def test_a_generated_equation_shows_the_slip(verify, tmp_path, step, words):
+    (result,) = verify(step, None, "any-equation").results
+    assert result.verdict == "fail"
+    assert words in " ".join(result.diagnosis)
+    (tmp_path / "smallest.toml").write_text(result.counterexample)
+    smallest = mvcheck.load_model(tmp_path / "smallest.toml")
+    assert smallest.dimension <= 3
+    assert verify(step, smallest, "consistency").verdict == "fail"
+
+
+def test_a_kind_that_is_refused_is_listed_and_not_failed(verify, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (result,) = verify("leimkuhler-matthews", None, "any-equation").results
+    assert result.verdict == "pass"
+    assert "Not covered" in result.notes[0]
+    assert not list(tmp_path.iterdir())

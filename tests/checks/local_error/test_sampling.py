@@ -1,0 +1,49 @@
+import numpy as np
+import pytest
+
+import mvcheck
+from mvcheck.schemes import milstein, tem
+
+
+def test_a_weak_scheme_is_judged_in_law_alone():
+    def signs(model, x, dt, dw):
+        return tem.step(model, x, dt, np.sign(dw) * np.sqrt(dt))
+
+    def judged(step):
+        weak = mvcheck.scheme(strong_order=None, weak_order=1)(step)
+        report = mvcheck.verify(
+            weak, ["linear"], ["consistency", "strong-rate", "weak-rate"], jobs=0
+        )
+        return [result.verdict for result in report.results]
+
+    assert judged(signs) == ["pass", "skipped", "pass"]
+    assert judged(lambda model, x, dt, dw: signs(model, x, dt, dw) + 0.01 * dw)[0] == "fail"
+
+
+@pytest.mark.parametrize(("drift", "verdict"), [(1.0, "pass"), (1.01, "fail")])
+def test_the_drift_of_a_weak_scheme_is_read_through_its_own_noise(judge, drift, verdict):
+    @mvcheck.scheme(strong_order=None, weak_order=1)
+    def step(model, x, dt, dw, rng):
+        own = np.sqrt(dt) * rng.normal(size=dw.shape)
+        return x + drift * model.drift(x) * dt + model.noise(x, own)
+
+    assert judge(step, "linear", "consistency").verdict == verdict
+
+
+def test_a_weak_scheme_may_be_any_function_of_dw(judge):
+    @mvcheck.scheme(strong_order=None, weak_order=1)
+    def step(model, x, dt, dw):
+        three_point = np.sqrt(3 * dt) * np.sign(dw) * (np.abs(dw) > 0.9674216 * np.sqrt(dt))
+        return milstein.step(model, x, dt, three_point)
+
+    assert judge(step, "linear", "consistency").verdict == "pass"
+
+
+@pytest.mark.parametrize(("drift", "verdict"), [(1.0, "pass"), (1.01, "fail")])
+def test_a_slip_shows_through_a_random_subsample_of_the_law(judge, drift, verdict):
+    def step(model, x, dt, dw, rng):
+        y = model.truncate(x, dt)
+        law = y[..., rng.integers(y.shape[-2], size=8), :]
+        return y + drift * model.drift(y, law) * dt + model.noise(y, dw)
+
+    assert judge(step, "quadratic", "consistency").verdict == verdict

@@ -1,0 +1,65 @@
+"""Faults that the usual sizes and the horizon do not reach, beside sound code that is like them."""
+
+import numpy as np
+import pytest
+
+import mvcheck
+from mvcheck.report.wording import not_checked
+
+
+@pytest.fixture
+def model(model_file):
+    return lambda drift, *rest: model_file(drift, "0.1", *rest)
+
+
+def euler(drift, after=lambda x: x):
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps, dw, t0):
+        for n in range(steps):
+            x = after(x + drift(x, t0 + n * dt) * dt + 0.1 * dw[n])
+        return x
+
+    return solve
+
+
+def test_a_cap_on_the_neighbours_fails_whatever_the_sizes(consistency, model):
+    capped = euler(lambda x, t: x[:600].sum() / len(x) - 2 * x)
+    result = consistency(capped, model("E[x] - 2*x"), sizes="largest=64")
+    assert result.verdict == "fail"
+    assert "M = 1005" in result.diagnosis[0]
+
+
+def test_ranks_by_sorting_pass_though_they_break_ties(model):
+    ranked = euler(lambda x, t: x.argsort().argsort() / len(x))
+    checks, sizes = ["consistency", "m-independence"], "merge=8,largest=64"
+    report = mvcheck.verify(ranked, model("E[(x' < x)]"), checks, sizes=sizes, jobs=0)
+    assert [result.verdict for result in report.results] == ["pass", "pass"]
+    assert "runs of more than 64 particles" in not_checked(report)
+
+
+def test_a_wrong_period_fails_unless_the_horizon_ends_before_it(consistency, model):
+    forced, solver = model("cos(t) - 2*x"), euler(lambda x, t: np.cos(t % np.pi) - 2 * x)
+    result = consistency(solver, forced)
+    assert result.verdict == "fail"
+    assert "wrong period" in result.diagnosis[0]
+    assert consistency(solver, forced, horizon=2).verdict == "pass"
+
+
+@pytest.mark.parametrize(
+    ("formula", "drift"),
+    [
+        ("cos(2*pi*t) - x", lambda x, t: np.cos(6.2831853 * t) - x),
+        ("-exp(t)*x^3 - x", lambda x, t: -np.exp(t) * x**3 - x),
+        ("sqrt(9 - t) - x", lambda x, t: np.sqrt(max(9 - t, 0)) - x),
+    ],
+)
+def test_sound_code_passes_at_late_times(consistency, model, formula, drift):
+    result = consistency(euler(drift), model(formula))
+    assert result.verdict == "pass"
+    assert "Single steps were tried up to" in " ".join(result.remarks)
+
+
+def test_a_clip_inside_the_interval_is_named(consistency, model):
+    share = model("0.5 - x", "uniform(0.2, 0.8)", "[domain]\nx = [0, 1]")
+    clipped = euler(lambda x, t: 0.5 - x, lambda x: x.clip(0.02, 0.98))
+    assert "clips x at" in consistency(clipped, share).diagnosis[0]

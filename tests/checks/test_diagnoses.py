@@ -1,0 +1,56 @@
+import numpy as np
+import pytest
+
+from mvcheck.calibration.specimens.graded import GRADED
+from mvcheck.schemes import tem
+
+
+def without_interaction(model, x, dt, dw):
+    y = model.truncate(x, dt)
+    return y + model.drift(y, law=0 * y) * dt + model.noise(y, dw)
+
+
+def quieter(model, x, dt, dw):
+    return tem.step(model, x, dt, 0.97 * dw)
+
+
+@pytest.mark.parametrize(
+    ("scheme", "model", "words"),
+    [
+        (quieter, "cubic-2d", "The noise is 0.97 times what it should be"),
+        (GRADED["drift"](0.01).step, "arctan", "times what it should be"),
+        (GRADED["interaction"](0.01).step, "arctan", "The interaction is"),
+        (without_interaction, "quadratic", "The interaction is missing"),
+        ("stratonovich-heun", "cubic-2d", "a Stratonovich method"),
+        ("shared-noise", "arctan", "Particles share their noise"),
+        ("private-randomness", "quadratic", "dw is ignored"),
+        ("systems-pooled", "cubic-2d", "pools all the independent systems"),
+        ("variance-as-deviation", "linear", "sqrt(dt) times"),
+        ("diagonal-contracted", "cubic-2d", "sum of all the components' noise"),
+        ("abs-left-out", "quadratic", "only where x is negative"),
+        ("last-particle-skipped", "quadratic", "Only particle number 16 of 16"),
+        (lambda m, x, dt, dw: x + m.drift(x) + m.noise(x, dw), "linear", "not multiplied by dt"),
+        (lambda m, x, dt, dw: m.drift(x) * dt + m.noise(x, dw), "linear", "only the increment"),
+        (lambda m, x, dt, dw: m.truncate(x, 1e6), "quadratic", "The scheme raised InputError"),
+        ("single-precision", "quadratic", "Precision is lost"),
+    ],
+)
+def test_the_cause_is_named(judge, scheme, model, words):
+    assert words in judge(scheme, model, "consistency").diagnosis[0]
+
+
+def test_a_fault_with_no_name_gets_an_example_and_no_guess(judge):
+    def odd(model, x, dt, dw):
+        return tem.step(model, x, dt, dw) + 0.1 * np.sin(5 * x + 1) * dt
+
+    cause, example, smallest = judge(odd, "quadratic", "consistency").diagnosis
+    assert cause == "The drift is not the equation's, however small the step."
+    assert "where the equation has" in example
+    assert "size 0.01 with M = 1," in smallest
+
+
+def test_a_plateau_is_given_its_level(judge):
+    assert (
+        "The error stops falling at about 0.0"
+        in judge(quieter, "arctan", "strong-rate").diagnosis[-1]
+    )

@@ -1,0 +1,7 @@
+def test_a_slice_of_the_calibration(stored, run, tmp_path):
+    names = "em shared-noise systems-pooled graded-noise"
+    assert run(f"calibrate {names} --runs 1 --seeds 1")[0] == 0
+    rates, matrix, *_, slips = stored(tmp_path / "reports/latest")["tables"]
+    assert [row[1:3] for row in rates["rows"]] == [[0, 1], [0, 2], [0, 1]]
+    assert [row[matrix["columns"].index("consistency")] for row in matrix["rows"]] == ["F", "F"]
+    assert slips["rows"][0][2] <= 0.01

@@ -1,0 +1,115 @@
+"""Fixtures that the tests of several rooms share."""
+
+import json
+import os
+import runpy
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+import mvcheck
+
+EXAMPLES = Path(__file__).parents[1] / "examples" / "solvers"
+REPORTS = runpy.run_path(str(Path(__file__).with_name("sample_reports.py")))
+STEP = """
+def step(model, x, dt, dw):
+    {}
+    y = model.truncate(x, dt)
+    return y + model.drift(y) * dt + model.noise(y, dw)
+"""
+
+
+def pytest_runtest_setup(item):
+    for mark in item.iter_markers("needs"):
+        (program,) = mark.args
+        if not shutil.which(program):
+            pytest.skip(f"needs {program}")
+
+
+@pytest.fixture
+def model_file(tmp_path):
+    """Writes a model in x, y and z, and gives its path."""
+
+    def write(drift, diffusion, initial="normal(0, 1)", tables=""):
+        drift = [drift] if isinstance(drift, str) else drift
+        diffusion = [diffusion] * len(drift) if isinstance(diffusion, str) else diffusion
+        initial = initial if isinstance(initial, list) else [initial] * len(drift)
+        keys = {"state": list("xyz")[: len(drift)], "drift": drift, "diffusion": diffusion}
+        lines = [
+            f"{key} = {json.dumps(value)}" for key, value in {**keys, "initial": initial}.items()
+        ]
+        path = tmp_path / "mine.toml"
+        path.write_text("\n".join([*lines, tables]))
+        return path
+
+    return write
+
+
+@pytest.fixture
+def build(model_file):
+    return lambda *args, **kwargs: mvcheck.load_model(model_file(*args, **kwargs))
+
+
+@pytest.fixture(scope="session")
+def examples():
+    return EXAMPLES
+
+
+@pytest.fixture(scope="session")
+def well():
+    return mvcheck.load_model(EXAMPLES / "well.toml")
+
+
+@pytest.fixture
+def consistency(well):
+    def judge(solver, model=well, jobs=0, **options):
+        return mvcheck.verify(solver, [model], ["consistency"], jobs=jobs, **options).results[0]
+
+    return judge
+
+
+class Folder:
+    """A user's folder, with the real command run in it."""
+
+    def __init__(self, path):
+        self.path = path
+
+    def scheme(self, first_line="pass", name="mine", imports="ctypes, os, signal, time"):
+        (self.path / f"{name}.py").write_text(f"import {imports}" + STEP.format(first_line))
+        return f"{self.path / name}.py:step"
+
+    def line(self, words):
+        return [sys.executable, "-m", "mvcheck", *words.split(), "--out", "out"]
+
+    def run(self, words, **environment):
+        options = {"cwd": self.path, "env": os.environ | environment, "text": True}
+        done = subprocess.run(self.line(words), capture_output=True, timeout=500, **options)
+        assert "Traceback" not in done.stderr
+        return done.returncode, " ".join((done.stdout + done.stderr).split())
+
+    @property
+    def report(self):
+        return json.loads((self.path / "out/report.json").read_text())
+
+
+@pytest.fixture
+def folder(tmp_path):
+    return Folder(tmp_path)
+
+
+@pytest.fixture
+def sample():
+    return lambda name: REPORTS["SAMPLES"][name]()
+
+
+@pytest.fixture(params=[name for name in REPORTS["SAMPLES"] if name != "default_run"])
+def any_report(request):
+    return REPORTS["SAMPLES"][request.param]()
+
+
+@pytest.fixture
+def markup():
+    return REPORTS["MARKUP"]

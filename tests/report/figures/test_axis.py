@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from mvcheck.report.figures.axis import fit_axis
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+
+
+@pytest.mark.parametrize("scale", ["linear", "log", "log2", "symlog"])
+@pytest.mark.parametrize(
+    "values",
+    [[3], [0.9, 1.1], [1e-16, 1e300], [-1e7, 20], [2e-9, 7e-9], [0.004, 0.11], [1000, 1001]],
+)
+def test_each_tick_stands_where_its_label_says(scale, values):
+    axis = fit_axis(scale, np.array(values, dtype=float))
+    assert len(axis.ticks()) >= 2
+    for tick in axis.ticks():
+        label, exponent = (text.replace("−", "-") for text in (tick.label, tick.exponent))
+        factor, _, base = label.rpartition("×")
+        value = float(factor or 1) * np.sign(float(base)) * abs(float(base)) ** int(exponent or 1)
+        assert axis.place(value) == pytest.approx(tick.position, abs=1e-6)

@@ -1,0 +1,12 @@
+import pytest
+
+import mvcheck
+
+
+def test_tamed_has_order_one_half_on_arctan_but_does_not_contract():
+    results = {r.check: r for r in mvcheck.verify("tamed", ["arctan"]).results}
+    assert [check for check, r in results.items() if r.verdict not in ("pass", "skipped")] == [
+        "contraction"
+    ]
+    assert results["strong-rate"].claims[0].estimate == pytest.approx(0.5, abs=0.05)
+    assert [claim.verdict for claim in results["contraction"].claims] == ["pass", "fail"]

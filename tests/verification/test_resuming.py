@@ -1,0 +1,30 @@
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
+def test_a_killed_run_resumes_unless_an_imported_module_has_changed(folder):
+    (helper := folder.path / "helper.py").write_text("")
+    (stall := folder.path / "stall").touch()
+    line = "while x.shape[-2] == 2048 and os.path.exists('stall'): time.sleep(0.1)"
+    words = f"verify {folder.scheme(line, imports='helper, os, time')} --model linear --jobs 2"
+    words += " --check consistency --check m-independence --sizes usual --fail-fast"
+    process = subprocess.Popen(folder.line(words), cwd=folder.path)
+    while not ((folder.path / "out/report.json").exists() and folder.report["results"]):
+        assert process.poll() is None
+        time.sleep(0.1)
+    process.send_signal(signal.SIGKILL)
+    process.wait()
+    stall.unlink()
+    (saved,) = folder.report["results"]
+    assert not folder.report["complete"]
+
+    helper.write_text("edited = True")
+    assert folder.run(f"{words} --resume")[0] == 2
+    helper.write_text("")
+    assert folder.run(f"{words} --resume")[0] == 0
+    assert folder.report["results"][0] == saved

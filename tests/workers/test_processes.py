@@ -1,0 +1,33 @@
+"""Whatever the user's code does to its process, the verdict is written, and is never a pass."""
+
+import sys
+
+import pytest
+
+import mvcheck
+
+
+@pytest.mark.parametrize(
+    ("line", "verdict", "words"),
+    [
+        ("os._exit(0)", "fail", "exited with status 0"),
+        ("ctypes.string_at(0)", "fail", "crashed with SIGSEGV"),
+        ("ctypes.PyDLL(None).sleep(600)", "inconclusive", "needs a longer --timeout"),
+        ("os.kill(os.getpid(), signal.SIGKILL)", "inconclusive", "Memory ran out"),
+        ("raise MemoryError", "inconclusive", "Memory ran out"),
+    ],
+)
+@pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
+def test_with_one_job_too(folder, line, verdict, words):
+    options = {"jobs": 1, "timeout": 2, "out": folder.path / "out"}
+    (result,) = mvcheck.verify(folder.scheme(line), "linear", "exchangeability", **options).results
+    assert result.verdict == folder.report["verdict"] == verdict
+    assert words in " ".join([result.reason, *result.diagnosis])
+    assert verdict == "fail" or result.settle
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
+def test_one_schemes_crash_spares_the_other(folder):
+    schemes = f"{folder.scheme('os._exit(3)', 'bad')} {folder.scheme(name='good')}"
+    assert folder.run(f"compare {schemes} --model linear --check chaos --jobs 2")[0] == 1
+    assert [result["verdict"] for result in folder.report["results"]] == ["fail", "pass"]
