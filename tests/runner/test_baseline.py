@@ -147,3 +147,28 @@ def test_a_path_from_windows_leads_to_the_edited_model(stored, tmp_path, monkeyp
     Path("models/mine.toml").write_text(MODEL.format(3))
     with pytest.raises(mvcheck.InputError, match="other coefficients"):
         mvcheck.verify("tem", baseline="report.json")
+
+
+@mvcheck.solver(layout="(M,)")
+def well_with_louder_noise(x, dt, steps):
+    """Still of order 1/2, with a larger constant."""
+    for _ in range(steps):
+        dw = (1 + dt**0.5) * np.sqrt(dt) * np.random.randn(len(x))
+        x = x + (-2 * x + np.sin(x) + 0.5 * x.mean()) * dt + 0.5 * np.sqrt(1 + x**2) * dw
+    return x
+
+
+def test_a_solvers_baseline_of_release_0_2_1_passes_the_same_code(examples):
+    """The stored file is never to be regenerated: it stands for what users have kept."""
+    path = Path(__file__).with_name("release-0.2.1.json")
+    report = mvcheck.verify(f"{examples}/my_script.py:solve", baseline=path)
+    assert (report.verdict, outcomes(report)) == ("pass", ["same"])
+    assert report.baseline.changes[0].ratio.estimate == pytest.approx(1, abs=1e-6)
+
+
+def test_a_solvers_baseline_of_release_0_2_1_fails_worse_code():
+    path = Path(__file__).with_name("release-0.2.1.json")
+    report = mvcheck.verify(well_with_louder_noise, baseline=path)
+    assert [result.verdict for result in report.results] == ["pass"]
+    assert (report.verdict, outcomes(report)) == ("fail", ["worse"])
+    assert report.baseline.changes[0].ratio.verdict == "fail"
