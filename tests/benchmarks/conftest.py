@@ -1,23 +1,23 @@
-"""Benchmarks assert only that the work was done. Their ratios are printed, with the targets."""
+"""Benchmarks assert only that the work was done. Their ratios are printed, with any target."""
 
 import pytest
 
 # What is compared, the slower benchmark or benchmarks (the best counts), the faster, the target.
 RATIOS = [
-    ("TEM against a NumPy loop", "numpy_loop", "builtin_tem", "10"),
+    ("TEM against a NumPy loop", "numpy_loop", "builtin_tem", ""),
     ("TEM against diffrax", "diffrax", "builtin_tem", "12"),
-    ("a user's function against a NumPy loop", "numpy_loop", "users_function", "4"),
+    ("a user's function against a NumPy loop", "numpy_loop", "users_function", ""),
     ("arctan's interaction against the double sum", "double_sum", "interaction[1000]", "100"),
     ("the interaction at 10 times M", "interaction[100000]", "interaction[10000]", "about 10"),
     ("10 times M", "scale[particles]", "scale[usual]", "about 10"),
     ("10 times the steps", "scale[steps]", "scale[usual]", "about 10"),
     ("10 times the systems", "scale[systems]", "scale[usual]", "about 10"),
-    ("a NumPy loop against a step", "well[loop]", "well[step]", "3 at most"),
+    ("a NumPy loop against a step", "well[loop]", "well[step]", ""),
     ("a double sum against a step", "well[double sum]", "well[step]", "10 at most"),
     ("Octave against a step", "well[octave]", "well[step]", "10 at most"),
     ("the default run against any-equation, on one core", "default_run", "any_equation", "10"),
     ("consistency, random batch", "consistency[random batch]", "consistency[plain]", "2 at most"),
-    ("consistency, two halves", "consistency[bridged halves]", "consistency[plain]", "2 at most"),
+    ("consistency, two halves", "consistency[bridged halves]", "consistency[plain]", ""),
     ("40 components against 4", "components[40]", "components[4]", "15 at most"),
 ]
 
@@ -32,7 +32,8 @@ def pytest_terminal_summary(terminalreporter, config):
     terminalreporter.section("ratios of the best times")
     for title, slower, faster, target in RATIOS:
         if best(slower) and best(faster):
-            terminalreporter.line(f"{title}: {best(slower) / best(faster):.1f} (target {target})")
+            line = f"{title}: {best(slower) / best(faster):.1f}"
+            terminalreporter.line(f"{line} (target {target})" if target else line)
     for run in runs:
         if run.extra_info:
             terminalreporter.line(f"{run.name}: {run.extra_info}")

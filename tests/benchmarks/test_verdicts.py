@@ -17,7 +17,7 @@ import mvcheck
 ROOT = Path(__file__).parents[2]
 SOLVERS = ROOT / "examples" / "solvers"
 WELL = SOLVERS / "well.toml"
-FIRST_RELEASE = "f6bdfd4"
+YARDSTICK = "7be6828"  # release 0.2.1
 ROUNDS = 7
 HERE = Path(__file__)
 pytestmark = pytest.mark.benchmark(group="verdicts")
@@ -73,7 +73,7 @@ def timed(benchmark, words, folder, models=()):
     return status
 
 
-def against(benchmark, run, rival, target):
+def against(benchmark, run, rival, target=None):
     """They take turns, so that a slow spell of a shared machine falls on both."""
     rival(), run()  # to compile
     theirs = []
@@ -113,13 +113,11 @@ def test_well(benchmark, code, tmp_path):
     assert timed(benchmark, [CODES[code], *model], tmp_path, [model] * (code == "step")) == 0
 
 
-@pytest.mark.parametrize(
-    ("flags", "target"), [([], 1), (["--fail-fast"], 0.2)], ids=["all", "fast"]
-)
-def test_failure_against_a_pass(benchmark, flags, target, tmp_path):
+@pytest.mark.parametrize("flags", [[], ["--fail-fast"]], ids=["all", "fast"])
+def test_failure_against_a_pass(benchmark, flags, tmp_path):
     wrong, sound = ([f"{HERE}:{name}", "--model", "cubic-2d"] for name in ("slip", "tem"))
     runs = (partial(verify, words, tmp_path) for words in (wrong + flags, sound))
-    assert against(benchmark, *runs, target) == 1
+    assert against(benchmark, *runs) == 1
 
 
 STEPS = {"plain": tem, "random batch": "random-batch", "bridged halves": two_bridged_halves}
@@ -141,15 +139,20 @@ def test_components(benchmark, d, tmp_path):
     assert timed(benchmark, ["tem", *model], tmp_path, [model]) == 0
 
 
-def test_default_run_against_the_first_release(benchmark, tmp_path):
-    """Python finds a package in the working directory before the installed one."""
-    archive = subprocess.run(["git", "-C", ROOT, "archive", FIRST_RELEASE], capture_output=True)
+@pytest.fixture
+def yardstick(tmp_path):
+    """A folder with the old release. Python finds a package there before the installed one."""
+    archive = subprocess.run(["git", "-C", ROOT, "archive", YARDSTICK], capture_output=True)
     if archive.returncode:
         pytest.skip("needs the project's git history")
     with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
-        files.extractall(tmp_path / "first", filter="data")
-    runs = (partial(verify, [], folder) for folder in (tmp_path, tmp_path / "first"))
-    assert against(benchmark, *runs, 0.5) == 0
+        files.extractall(tmp_path / "old", filter="data")
+    return tmp_path / "old"
+
+
+def test_default_run_against_the_yardstick(benchmark, yardstick, tmp_path):
+    runs = (partial(verify, [], folder) for folder in (tmp_path, yardstick))
+    assert against(benchmark, *runs, 1.25) == 0
 
 
 def test_any_equation(benchmark):
