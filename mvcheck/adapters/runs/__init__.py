@@ -1,0 +1,1 @@
+"""A run that has been made: states from a file, an array or a script."""

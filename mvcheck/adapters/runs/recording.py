@@ -1,0 +1,20 @@
+"""What a file or a script holds, before the meaning of its axes is known."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mvcheck.arrays import Array
+
+
+@dataclass(frozen=True)
+class Recording:
+    name: str  # as the user would call it: "paths.npy", or "X in sim.py"
+    values: Any  # an array, or what is sliced like one and has `shape` and `dtype`
+    numbers: Mapping[str, float] = field(default_factory=dict)  # its other variables, by name
+    layout: str | None = None  # if the source says what the axes are
+    times: Array | None = None  # of the records, if the source says
+    # For a variable that was watched in a loop: the turns taken at each entry of the first axis.
+    turns: Array | None = None
+    notes: tuple[str, ...] = ()  # on how it was read
+    fingerprint: str = ""
