@@ -43,10 +43,22 @@ def test_a_fault_with_no_name_gets_an_example_and_no_guess(judge):
     def odd(model, x, dt, dw):
         return tem.step(model, x, dt, dw) + 0.1 * np.sin(5 * x + 1) * dt
 
-    cause, example, smallest = judge(odd, "quadratic", "consistency").diagnosis
+    result = judge(odd, "quadratic", "consistency")
+    cause, example = result.diagnosis
+    assert result.reason == cause
     assert cause == "The drift is not the equation's, however small the step."
     assert "where the equation has" in example
-    assert "size 0.01 with M = 1," in smallest
+
+
+def test_a_fault_that_needs_two_particles_points_to_the_interaction(judge):
+    def repelling(model, x, dt, dw):
+        return tem.step(model, x, dt, dw) + np.sin(5 * (x - x.mean(axis=-2, keepdims=True))) * dt
+
+    assert "A single particle" in judge(repelling, "quadratic", "consistency").diagnosis[-1]
+
+
+def test_the_statement_has_the_claimed_order(judge):
+    assert r"\Delta^{q}$" in judge("milstein", "linear", "strong-rate").statement
 
 
 def test_a_plateau_is_given_its_level(judge):

@@ -76,6 +76,7 @@ def test_diagnoses_that_differ_only_in_numbers_are_said_once(sample):
         report.results[-1].model_copy(
             update={
                 "model": model,
+                "reason": f"It blows up from {start}.",
                 "diagnosis": [f"It blows up from {start}.", f"Drift {model} is off."],
             }
         )
@@ -85,3 +86,21 @@ def test_diagnoses_that_differ_only_in_numbers_are_said_once(sample):
     assert text.count("It blows up") == 1
     assert "Likewise, with other numbers: strong-rate on x2 and x3" in text
     assert text.count("is off.") == 3
+
+
+def test_a_failure_opens_with_its_cause_and_the_claims_follow(sample):
+    report = sample("mixed")
+    failed = next(result for result in report.results if result.verdict == "fail")
+    cause = "The noise is 0.97 times what it should be."
+    # As release 0.2 stored it.
+    old = {"reason": "Order: 0, where at least 0.45 is accepted.", "diagnosis": [cause]}
+    results = [
+        failed.updated(check="consistency", **old),
+        failed.updated(check="strong-rate", reason=cause, diagnosis=[cause]),
+        failed.updated(check="chaos", reason="The error stalls.", diagnosis=[]),
+    ]
+    text = printed(report.updated(results=results), width=110)
+    assert text.count(cause) == 1
+    assert "is accepted" not in text
+    assert text.index(cause) < text.index("Mend this before looking at chaos")
+    assert text.index("FAIL chaos") < text.index("The error stalls.")

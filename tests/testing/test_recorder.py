@@ -135,4 +135,4 @@ def test_worker_processes_run_a_scheme_from_a_test_file(project):
     project.decorate('quiet, "quadratic", "consistency"')
     run = project.run("--mvcheck-jobs=2")
     run.assert_outcomes(failed=1)
-    run.stdout.fnmatch_lines(["Diagnosis: The noise is 0.97 times*"])
+    run.stdout.fnmatch_lines(["The noise is 0.97 times*"])

@@ -36,8 +36,8 @@ def test_a_failure_gives_claim_diagnosis_and_repeat_line_and_no_traceback(projec
     run.assert_outcomes(failed=1)
     run.stdout.re_match_lines(
         [
+            "The noise is 0.97 times",
             r"  \[fail\] .*accepted: ",
-            "Diagnosis: The noise is 0.97 times",
             "Repeat: mvcheck verify test_user.py:quiet --model quadratic --check consistency",
         ]
     )

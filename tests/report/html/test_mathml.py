@@ -2,7 +2,13 @@ from xml.etree import ElementTree
 
 import pytest
 
-from mvcheck.report.html.mathml import ATTRIBUTES, ELEMENTS, typeset, typeset_statement
+from mvcheck.report.html.mathml import (
+    ATTRIBUTES,
+    ELEMENTS,
+    typeset,
+    typeset_powers,
+    typeset_statement,
+)
 
 
 def parsed(markup):
@@ -53,3 +59,9 @@ def test_tex_cannot_inject_markup(tex):
         assert set(element.attrib) <= ATTRIBUTES | {"mathvariant"} or element.attrib == {
             "class": "tex"
         }
+
+
+def test_an_exponent_is_kept_on_one_line_with_its_base():
+    assert typeset_powers("dt = 2^-8 <b>") == (
+        'dt = <span class="power">2<sup><span class="caret">^</span>-8</sup></span> &lt;b&gt;'
+    )
