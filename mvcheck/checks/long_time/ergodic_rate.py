@@ -6,7 +6,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.figures import banded, guide, over_time
 from mvcheck.checks.hypotheses import contractive, long_time_notes
-from mvcheck.checks.long_time.decay import RATE_TOLERANCE, required_gap
+from mvcheck.checks.long_time.decay import RATE_TOLERANCE
 from mvcheck.checks.long_time.invariant_law import (
     EARLY,
     Approach,
@@ -20,6 +20,7 @@ from mvcheck.checks.long_time.mixing import (
     mixing_notes,
     reaches_a_law,
     relaxation,
+    required_gap,
 )
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import show_step
@@ -29,12 +30,24 @@ from mvcheck.stats.estimate import Estimate, smallest
 from mvcheck.stats.verdict import Measurement
 
 _FLOOR = 0.05  # of the first distance: what the step and the sampling may leave
+_LEAST_SCALE = 4  # lengths: a nearer start does not tighten the floor further
+_READABLE = 2  # lengths: from a nearer start, no rate can be read above the floor
+_LEAST_EXCESS = 1e-3  # of the first distance: a law nearer to its floor counts as this near
 
 
 def measure(setup: Setup) -> Evidence:
+    """From each start the law must come near its limit, and at an exponential rate.
+
+    The limit is the invariant law. Where there are several, or common noise makes it random, it is
+    the law that the reference reaches from the same start.
+    """
     runs = from_both_sides(setup)
-    is_one = mixing(setup).laws != "several" and not setup.model.definition.common_noise
-    truth = refine_towards_truth(setup)[2] if is_one else None
+    if mixing(setup).laws == "several" or setup.model.definition.common_noise:
+        truth = None
+        source = "The limit is the law that the reference reaches from the same start."
+    else:
+        _, _, truth = refine_towards_truth(setup)
+        source = truth.source
     times = relaxation(setup) * np.array([0, *EARLY])
     claims, series = [], []
     for run in runs:
@@ -46,7 +59,6 @@ def measure(setup: Setup) -> Evidence:
     if rates:
         start = max(curve.y[0] or 0 for curve in series)
         series.append(guide(f"rate {min(rates):.3g}", times, start * np.exp(-min(rates) * times)))
-    source = truth.source if truth else "The limit is the reference's, from the same start."
     return Evidence(
         claims,
         [over_time("Distance from the invariant law", "W2", series)],
@@ -71,54 +83,69 @@ def _distances(run: Approach, limit: Array) -> tuple[list[Estimate], Estimate]:
 
 def _resized(curves: Array, systems: int) -> Array:
     """Repeated, with their deviations enlarged so that their mean keeps its sampling error."""
-    mean, repeats = curves.mean(axis=0), max(systems / len(curves), 1)
+    mean = curves.mean(axis=0)
+    repeats = max(systems / len(curves), 1)
     return mean + np.resize(curves - mean, (systems, *mean.shape)) * np.sqrt(repeats)
 
 
 def _rate(distances: list[Estimate], floor: float, scale: float, times: Array) -> Estimate:
-    """The slowest mean rate, over the times at which the distance is well above its floor."""
+    """The slowest mean rate at which the distance above its floor falls, from the start.
 
-    def until(distance: Estimate, time: float) -> Estimate:
-        excess = distance.map(lambda value: max(value - floor, 1e-3 * scale))
-        return excess.map(lambda value: -np.log(value / distances[0].value) / time)
+    The last of the early times is left out, since by then the distance is too near its floor.
+    """
+    first = distances[0].value
 
-    return smallest([until(d, t) for d, t in zip(distances[1:-1], times[1:-1], strict=True)])
+    def rate_until(distance: Estimate, time: float) -> Estimate:
+        excess = distance.map(lambda value: max(value - floor, _LEAST_EXCESS * scale))
+        return excess.map(lambda value: -np.log(value / first) / time)
+
+    return smallest(list(map(rate_until, distances[1:-1], times[1:-1])))
+
+
+def _needed_rate(setup: Setup, run: Approach, limit: Array, scale: float, times: Array) -> float:
+    """The theorem's rate or, where it gives none, most of the reference's; less the tolerance."""
+    if run.reference is None:
+        expected = required_gap(setup) / 2  # the gap is the rate of a squared distance
+    else:
+        distances, floor = _distances(run.reference, limit)
+        expected = _rate(distances, floor.value, scale, times).value * (1 - RATE_TOLERANCE)
+    return expected * (1 - setup.tolerance(RATE_TOLERANCE))
 
 
 def _approach(
     setup: Setup, run: Approach, limit: Array, times: Array
 ) -> tuple[list[Measurement], Series]:
+    """The claims on one run's floor and, if that can be read, its rate; and its curve."""
     origin = run.start.describe(setup.scales)
     distances, floor = _distances(run, limit)
-    scale = max(distances[0].value, 4 * setup.length)
-    rate = _rate(distances, floor.value, scale, times)
-    needed = required_gap(setup) / 2
-    if run.reference is not None:
-        theirs, their_floor = _distances(run.reference, limit)
-        needed = _rate(theirs, their_floor.value, scale, times).value * (1 - RATE_TOLERANCE)
-    needed *= 1 - setup.tolerance(RATE_TOLERANCE)
+    first = distances[0].value
+    scale = max(first, _LEAST_SCALE * setup.length)
     claims = [
         Measurement(
             f"floor from {origin}",
             floor,
             most=setup.tolerance(_FLOOR) * scale,
             detail="the W2 distance that remains, from the step and from sampling",
-            meaning=f"From {origin}, the law stays {floor.value:.2g} away from the invariant one.",
+            meaning=f"The law does not reach the invariant one. From {origin}, it is still "
+            f"{floor.value:.2g} away in the W2 distance after the burn-in.",
             asymptotic=True,
-        ),
-        Measurement(
-            f"rate from {origin}",
-            rate,
-            least=needed,
-            detail="of the W2 distance above its floor",
-            meaning=f"From {origin}, the law approaches the invariant one at the rate "
-            f"{rate.value:.2g} where {needed:.2g} is needed.",
-            asymptotic=True,
-        ),
+        )
     ]
-    # A start within the law itself leaves no room above the floor in which to read a rate.
-    readable = distances[0].value > 2 * setup.length and needed > 0
-    return claims[: 1 + readable], banded(f"from {origin}", times, distances)
+    needed = _needed_rate(setup, run, limit, scale, times)
+    if first > _READABLE * setup.length and needed > 0:
+        rate = _rate(distances, floor.value, scale, times)
+        claims.append(
+            Measurement(
+                f"rate from {origin}",
+                rate,
+                least=needed,
+                detail="of the W2 distance above its floor",
+                meaning=f"The law approaches the invariant one too slowly. From {origin}, their "
+                f"W2 distance decays at the rate {rate.value:.2g} where {needed:.2g} is needed.",
+                asymptotic=True,
+            )
+        )
+    return claims, banded(f"from {origin}", times, distances)
 
 
 CHECK = Check(

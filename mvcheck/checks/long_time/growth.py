@@ -16,15 +16,21 @@ def long_times(setup: Setup, relaxation: float) -> tuple[float, ...]:
     return tuple(relaxation * 2**setup.refinements * k for k in range(1, RECORDS + 1))
 
 
-def growth_claim(quantity: str, sample: Array, floor: float, most: float) -> Measurement:
-    """`sample` is (systems, times). `floor` is added, so that nothing below it counts."""
+def growth_claim(
+    quantity: str, sample: Array, *, floor: float, most: float, cause: str
+) -> Measurement:
+    """The quantity's late mean must be at most `most` times its early one.
+
+    `sample` is (systems, times). `floor` is added, so that nothing below it counts. `cause` is the
+    sentence with which a failure opens.
+    """
     ratio = ratio_of_means(sample[:, LATE].mean(1) + floor, sample[:, EARLY].mean(1) + floor)
     return Measurement(
         f"growth of {quantity}",
         ratio,
         most=most,
-        detail="its mean over (T/2, T] over that over (T/8, T/4]",
-        meaning=f"Over long times {quantity} keeps growing: by a factor of {ratio.value:.3g} from "
-        "the early to the late stretch.",
+        detail="its mean for t in (T/2, T], divided by its mean for t in (T/8, T/4]",
+        meaning=f"{cause} Late in the run, {quantity} is {ratio.value:.3g} times what it is early "
+        "on.",
         asymptotic=True,
     )

@@ -24,20 +24,22 @@ _MOST = 3.0  # times the tolerance: no fall excuses a larger error
 
 
 def measure(setup: Setup) -> Evidence:
+    """At the smallest dt and largest M, the scheme's invariant law must be near the equation's."""
     if mixing(setup).laws == "several":
         return _from_each_start(setup)
     setup.run(refinement_order(setup), *bias_orders(setup))  # side by side
     runs, clouds, truth = refine_towards_truth(setup)
     labels = "the scheme", "the equation"
     levels = [TwoLaws.of(setup, labels, own, truth.clouds, truth.exact_axes) for own in clouds]
-    distances, laws = [level.sliced.distance for level in levels], levels[-1]
-    steps, counts = [run.dt for run in runs], ", ".join(str(run.particles) for run in runs)
+    distances = [level.sliced.distance for level in levels]
+    laws = levels[-1]
+    steps = [run.dt for run in runs]
+    counts = ", ".join(str(run.particles) for run in runs)
     meaning = (
-        f"With dt = {show_step(steps[-1])} and M = {runs[-1].particles}, the scheme's invariant "
-        "law is not the equation's."
+        f"The scheme's invariant law is not the equation's, even with dt = {show_step(steps[-1])} "
+        f"and M = {runs[-1].particles}."
     )
-    # Near the sampling floor no slope can be read, and none is needed.
-    most = float(np.clip(_FALL * distances[0].value, laws.closeness, _MOST * laws.closeness))
+    most = _accepted_distance(distances[0].value, laws.closeness)
     series = [
         banded(f"M = {counts}", steps, distances),
         guide("counts as equal", steps, laws.closeness),
@@ -65,19 +67,32 @@ def measure(setup: Setup) -> Evidence:
     )
 
 
+def _accepted_distance(at_first_level: float, closeness: float) -> float:
+    """The last level must count as equal, or have fallen as the theorem says and not be far off.
+
+    Near the sampling floor no slope can be read, and none is needed.
+    """
+    return float(np.clip(_FALL * at_first_level, closeness, _MOST * closeness))
+
+
 def _from_each_start(setup: Setup) -> Evidence:
+    """Of several invariant laws, the scheme must reach the one that the reference does."""
     claims, figures = [], []
     for run in from_both_sides(setup):
         assert run.reference is not None  # a contractive model has one law
         origin = run.start.describe(setup.scales)
         laws = TwoLaws.of(setup, ("the scheme", "the reference"), run.late, run.reference.late)
-        meaning = f"From {origin}, the scheme ends in another law than the reference does."
+        meaning = f"The scheme ends in another law than the reference does, from {origin}."
         claims.append(laws.claim(f"W2 distance from the reference's law, from {origin}", meaning))
-        drawn = laws.figures(in_full=laws.sliced.distance.value > laws.closeness)
+        drawn = laws.figures(in_full=laws.seem_to_differ)
         figures += [figure.updated(title=f"From {origin}. {figure.title}") for figure in drawn]
     note = "The model has several invariant laws. Each start must lead to the reference's."
-    sizes = {"dt": show_step(long_step(setup, 6)), "T": f"{late_times(setup)[-1]:g}"}
-    return Evidence(claims, figures, {**sizes}, [note, *mixing_notes(setup)])
+    return Evidence(
+        claims,
+        figures,
+        {"dt": show_step(long_step(setup, 6)), "T": f"{late_times(setup)[-1]:g}"},
+        [note, *mixing_notes(setup)],
+    )
 
 
 CHECK = Check(

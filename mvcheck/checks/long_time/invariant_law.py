@@ -20,13 +20,16 @@ from mvcheck.stats.distances import LEVELS, quantile_curves
 
 EARLY = (1, 2, 3, 4, 6)  # in relaxation times
 LATE_RECORDS = 5
-_PARTICLES, _SYSTEMS = 128, 64
+_PARTICLES = 128
+_SYSTEMS = 64
 
 
 def late_times(setup: Setup) -> tuple[float, ...]:
     """A refinement lengthens the burn-in too, for a scheme that relaxes more slowly."""
     found = mixing(setup)
-    first = max(found.burn_in * (1 + setup.refinements), (EARLY[-1] + 2) * relaxation(setup))
+    burn_in = found.burn_in * (1 + setup.refinements)
+    well_after_early_records = (EARLY[-1] + 2) * relaxation(setup)
+    first = max(burn_in, well_after_early_records)
     return tuple(first + found.spacing * k for k in range(LATE_RECORDS))
 
 
@@ -55,15 +58,23 @@ def _curves_then_clouds(frames: Frames) -> Array:
 
 
 def from_both_sides(setup: Setup) -> list[Approach]:
-    """The two runs have independent noise, unless there is a common one, on which laws depend."""
+    """The scheme from each start, with the reference beside it where no theorem gives the rate.
+
+    The two starts have independent noise, unless there is a common one, on which laws depend.
+    """
     times = (*(relaxation(setup) * k for k in EARLY), *late_times(setup))
-    is_plain = contractive(setup) is None and setup.model.analysis.norm is None
-    dt, (particles, systems) = long_step(setup, 6), setup.size(_PARTICLES, _SYSTEMS)
+    has_euclidean_gap = contractive(setup) is None and setup.model.analysis.norm is None
+    dt = long_step(setup, 6)
+    particles, systems = setup.size(_PARTICLES, _SYSTEMS)
     orders = []
     for k, start in enumerate(starts(setup)):
-        runs = (Run(dt, start=start), Run(dt, "tem", start))[: 2 - is_plain]
-        label = f"approach {k * (not setup.model.definition.common_noise)}"
-        orders.append((Experiment(label, particles, runs, times, _curves_then_clouds), systems))
+        runs = [Run(dt, start=start)]
+        if not has_euclidean_gap:
+            runs.append(Run(dt, "tem", start))
+        # The label fixes the noise.
+        label = "approach 0" if setup.model.definition.common_noise else f"approach {k}"
+        experiment = Experiment(label, particles, tuple(runs), times, _curves_then_clouds)
+        orders.append((experiment, systems))
     approaches = []
     for start, values in zip(starts(setup), setup.run(*orders), strict=True):
         point = setup.scales.coordinates(
@@ -71,8 +82,8 @@ def from_both_sides(setup: Setup) -> list[Approach]:
         )
         early, late = np.split(values, [len(EARLY) * len(LEVELS)], axis=2)
         early = early.reshape(*early.shape[:2], len(EARLY), len(LEVELS), -1)
-        theirs = None if is_plain else Approach(start, point, early[:, 1], late[:, 1])
-        approaches.append(Approach(start, point, early[:, 0], late[:, 0], theirs))
+        reference = None if has_euclidean_gap else Approach(start, point, early[:, 1], late[:, 1])
+        approaches.append(Approach(start, point, early[:, 0], late[:, 0], reference))
     return approaches
 
 
@@ -99,41 +110,61 @@ def _late_clouds(frames: Frames) -> Array:
 
 def refinement_order(setup: Setup) -> Order:
     """The scheme as dt shrinks and M grows; and the reference, unless the law is exact."""
-    (particles, systems), kept = setup.size(_PARTICLES, _SYSTEMS // 2), setup.sizes.kept(1)
-    levels = ((5, particles // 8), (6, particles // 4), (7, particles))
-    runs = [Run(long_step(setup, k), particles=m, kept=kept) for k, m in levels]
-    runs += [Run(long_step(setup, 8), "tem")] * (_exact(setup) is None)
+    particles, systems = setup.size(_PARTICLES, _SYSTEMS // 2)
+    kept = setup.sizes.kept(1)
+    runs = [
+        Run(long_step(setup, 5), particles=particles // 8, kept=kept),
+        Run(long_step(setup, 6), particles=particles // 4, kept=kept),
+        Run(long_step(setup, 7), particles=particles, kept=kept),
+    ]
+    if _exact(setup) is None:
+        runs.append(Run(long_step(setup, 8), "tem"))
     return Experiment("invariant", particles, tuple(runs), late_times(setup), _late_clouds), systems
 
 
 def refine_towards_truth(setup: Setup) -> tuple[tuple[Run, ...], list[Array], Truth]:
-    experiment, _ = order = refinement_order(setup)
-    (values,) = setup.run(order)
-    counts = [(run.kept and run.particles) or experiment.particles for run in experiment.runs]
+    """The scheme's runs, their late clouds, and the invariant law that they should approach."""
+    experiment, systems = refinement_order(setup)
+    (values,) = setup.run((experiment, systems))
+    counts = [_particles_run(run, experiment) for run in experiment.runs]
     clouds = np.split(values, LATE_RECORDS * np.cumsum(counts)[:-1], axis=1)
     if exact := _exact(setup):
         return experiment.runs, clouds, exact
-    axes, names = _exact_axes(setup.model), setup.model.definition.state
+    axes = _exact_axes(setup.model)
+    names = setup.model.definition.state
     source = (
         f"No exact invariant law is known: TEM with dt = {show_step(experiment.runs[-1].dt)} and "
         f"M = {experiment.particles} stands in for it."
-    ) + f" The law of {listed(names[k] for k in axes)} alone is exact." * bool(axes)
+    )
+    if axes:
+        source += f" The law of {listed(names[k] for k in axes)} alone is exact."
     return experiment.runs[:-1], clouds[:-1], Truth(clouds[-1], axes, source)
 
 
+def _particles_run(run: Run, experiment: Experiment) -> int:
+    """All those of a system, in however many parts; or those of the one part that is kept."""
+    if run.kept and run.particles:
+        return run.particles
+    return experiment.particles
+
+
 def _exact(setup: Setup) -> Truth | None:
+    """The invariant law, where it is known without simulation and is the only one."""
     if contraction_gap(setup) and rests_at_centre(setup) is None:
         point = np.zeros((1, 256, len(setup.scales.of_coordinates(setup.scales.length))))
         return Truth(point, {}, "The invariant law is a point.")
-    return _exact_joint(setup.model) if mixing(setup).laws != "several" else None
+    if mixing(setup).laws == "several":
+        return None
+    return _exact_joint(setup.model)
 
 
 @lru_cache(maxsize=32)
 def _exact_joint(model: Model) -> Truth | None:
     if (found := joint_law(model.definition, model.analysis.scales)) is None:
         return None
-    source = f"The invariant law is exact ({found[1]}): no simulation went into it."
-    return Truth(model.analysis.scales.coordinates(found[0])[None], {}, source)
+    states, kind = found
+    source = f"The invariant law is exact ({kind}): no simulation went into it."
+    return Truth(model.analysis.scales.coordinates(states)[None], {}, source)
 
 
 @lru_cache(maxsize=32)

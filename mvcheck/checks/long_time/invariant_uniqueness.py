@@ -11,29 +11,43 @@ from mvcheck.stats.distances import kolmogorov
 from mvcheck.stats.verdict import Measurement
 
 _KS_TOLERANCE = 0.05  # about the KS distance of normal laws a tenth of their spread apart
+_WIDE = 0.5  # units of `TwoLaws`: the least spread along a direction at which KS is used
 
 
 def measure(setup: Setup) -> Evidence:
+    """The runs from both starts must end in one law, by W2 and, unless it is a point, by KS."""
     first, second = from_both_sides(setup)
-    origins = [f"the run from {run.start.describe(setup.scales)}" for run in (first, second)]
-    laws = TwoLaws.of(setup, (origins[0], origins[1]), first.late, second.late)
-    meaning = f"T{origins[0][1:]} and {origins[1]} end in different laws."
+    one, other = (run.start.describe(setup.scales) for run in (first, second))
+    labels = f"the run from {one}", f"the run from {other}"
+    laws = TwoLaws.of(setup, labels, first.late, second.late)
+    meaning = f"The start is not forgotten: runs from {one} and from {other} end in different laws."
     claims = [laws.claim("W2 distance", meaning)]
     notes = [*long_time_notes(setup), *mixing_notes(setup)]
     # KS is blind to scale: on a law narrower than what is left of the start, it sees only that.
     projected = [clouds @ laws.sliced.directions.T for clouds in laws.clouds]
-    if (wide := projected[1].std(axis=1).mean(axis=0) > 0.5).any():
-        ks, p_value = kolmogorov(*(clouds[..., wide] for clouds in projected))
-        detail = (
-            f"the largest along the same directions; p = {p_value:.2g} by permuting whole systems"
+    wide = projected[1].std(axis=1).mean(axis=0) > _WIDE
+    if wide.any():
+        distance, p_value = kolmogorov(*(clouds[..., wide] for clouds in projected))
+        claims.append(
+            Measurement(
+                "KS distance",
+                distance,
+                most=setup.tolerance(_KS_TOLERANCE),
+                detail=f"the largest along the same directions; p = {p_value:.2g} by permuting "
+                "whole systems",
+                meaning=f"{meaning} Their distribution functions differ by up to "
+                f"{distance.value:.2g}.",
+                asymptotic=True,
+            )
         )
-        most = setup.tolerance(_KS_TOLERANCE)
-        claims.append(Measurement("KS distance", ks, None, most, detail, meaning, True))
     else:
-        notes.append("The invariant law is a point, or nearly so, on which KS says nothing.")
+        notes.append(
+            "The invariant law is a point, or nearly so. The Kolmogorov-Smirnov distance says "
+            "nothing about such a law, and is left out."
+        )
     return Evidence(
         claims,
-        laws.figures(in_full=laws.sliced.distance.value > laws.closeness),
+        laws.figures(in_full=laws.seem_to_differ),
         {
             "dt": show_step(long_step(setup, 6)),
             "systems from each start": len(first.late),

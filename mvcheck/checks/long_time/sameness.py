@@ -17,7 +17,8 @@ _SAME_LAW = 0.1  # of a component's spread: about the least that shows in a hist
 POINT_LIKE = 0.1  # lengths: a narrower law is measured against this spread
 _LEFT_OF_START = 0.02  # of the spread, after the burn-in
 # Exact transport on small subsamples is a blunt cross-check, whose noise grows with its floor.
-_TRANSPORT, _OF_FLOOR = 0.1, 0.5
+_TRANSPORT = 0.1  # accepted for each dimension
+_OF_FLOOR = 0.5  # and this share of the floor besides
 _MOST_TRANSPORTED = 8  # dimensions
 
 
@@ -48,36 +49,53 @@ class TwoLaws:
 
     @property
     def closeness(self) -> float:
+        """The distance under which the laws count as the same."""
         return self.setup.tolerance(_SAME_LAW) + _LEFT_OF_START
 
     @property
+    def seem_to_differ(self) -> bool:
+        """By the estimate alone: this chooses pictures, and decides no claim."""
+        return self.sliced.distance.value > self.closeness
+
+    @property
+    def dimension(self) -> int:
+        return self.unit.size
+
+    @property
+    def worst_components(self) -> Array:
+        """The one along which the laws differ most, or the two of that diagonal."""
+        return np.flatnonzero(self.sliced.directions[self.sliced.worst])
+
+    @property
     def names(self) -> list[str]:
-        names, circles = list(self.setup.model.definition.state), self.setup.scales.circles
-        for k in circles.components if circles else ():
-            names.append(f"cos({names[k]})")
-            names[k] = f"sin({names[k]})"
+        names = list(self.setup.model.definition.state)
+        if circles := self.setup.scales.circles:
+            for k in circles.components:
+                names.append(f"cos({names[k]})")
+                names[k] = f"sin({names[k]})"
         return names
 
     @property
     def direction(self) -> str:
-        weights = self.sliced.directions[self.sliced.worst]
-        first, *second = (self.names[k] for k in np.flatnonzero(weights))
-        return f"{first} {'-' if weights.min() < 0 else '+'} {second[0]}" if second else first
+        names = [self.names[k] for k in self.worst_components]
+        is_difference = self.sliced.directions[self.sliced.worst].min() < 0
+        return " - ".join(names) if is_difference else " + ".join(names)
 
     def claim(self, name: str, meaning: str, most: float | None = None) -> Measurement:
+        """Along every direction the laws must be within `most`, by default `closeness`."""
         return Measurement(
             name,
             self.sliced.distance,
             most=most or self.closeness,
-            detail=f"the largest over {self.unit.size**2} directions, in units of the components' "
+            detail=f"the largest over {self.dimension**2} directions, in units of the components' "
             f"spreads. Sampling alone gives about {self.sliced.floor:.1g}",
-            meaning=f"{meaning} They differ most along {self.direction}, by "
+            meaning=f"{meaning} The two laws differ most along {self.direction}, by "
             f"{self.sliced.distance.value:.2g} of the spread.{self._correlations()}",
             asymptotic=True,
         )
 
     def _correlations(self) -> str:
-        pair = np.flatnonzero(self.sliced.directions[self.sliced.worst])
+        pair = self.worst_components
         if len(pair) < 2:
             return ""
         own, theirs = (np.corrcoef(c[..., pair].reshape(-1, 2).T)[0, 1] for c in self.clouds)
@@ -88,47 +106,67 @@ class TwoLaws:
         )
 
     def transport_claims(self) -> list[Measurement]:
-        if not 1 < self.unit.size <= _MOST_TRANSPORTED:
+        """A cross-check on the whole joint law. On the line, the sliced distance is W2 itself."""
+        if not 1 < self.dimension <= _MOST_TRANSPORTED:
             return []
         excess, floor = excess_transport(*self.clouds)
         return [
             Measurement(
                 "exact transport cost above its floor",
                 excess,
-                most=_TRANSPORT * self.unit.size + _OF_FLOOR * floor,
+                most=_TRANSPORT * self.dimension + _OF_FLOOR * floor,
                 detail=f"W2^2 between subsamples, less the {floor:.2g} that equal laws give",
-                meaning=f"The laws of {self.labels[0]} and of {self.labels[1]} differ in a way "
-                "that no axis or diagonal shows.",
+                meaning=f"The long-run joint laws of {self.labels[0]} and of {self.labels[1]} "
+                "differ, in a way that need not show along any axis or diagonal.",
                 asymptotic=True,
             )
         ]
 
     def figures(self, in_full: bool) -> list[Figure]:
         """Both laws along the worst direction and, `in_full`, in the plane that holds it."""
-        weights = self.sliced.directions[self.sliced.worst]
-        pair = np.flatnonzero(weights)
-        centre = np.zeros(self.unit.size)
-        centre[: len(self.setup.scales.centre)] = self.setup.scales.centre
-        centre[self.setup.scales.circles.index if self.setup.scales.circles else []] = 0.0
-        scale, shift = (self.unit[pair[0]], centre[pair[0]]) if len(pair) == 1 else (1.0, 0.0)
+        figures = [self._along_worst_direction()]
+        if in_full and self.dimension > 1:
+            figures += self._in_worst_plane()
+        return figures
+
+    @property
+    def _centre(self) -> Array:
+        """What was taken off each coordinate: nothing, for an angle's sine and cosine."""
+        scales = self.setup.scales
+        centre = np.zeros(self.dimension)
+        centre[: len(scales.centre)] = scales.centre
+        if scales.circles:
+            centre[scales.circles.index] = 0.0
+        return centre
+
+    def _along_worst_direction(self) -> Figure:
+        if len(self.worst_components) == 1:
+            (k,) = self.worst_components
+            scale, shift = self.unit[k], self._centre[k]
+            axis = self.direction
+        else:
+            scale, shift = 1.0, 0.0
+            axis = f"{self.direction}, each in units of its spread"
         series = [
             line(label, shift + scale * curves[:, self.sliced.worst], LEVELS)
             for label, curves in zip(self.labels, self.sliced.curves, strict=True)
         ]
-        axis = self.direction + ", each in units of its spread" * (len(pair) > 1)
         title = f"Long-run laws along {self.direction}, where they differ most"
-        figures = [Figure(title=title, xlabel=axis, ylabel="ECDF", series=series)]
-        if in_full and self.unit.size > 1:
-            pair = pair if len(pair) > 1 else np.array([pair[0], int(pair[0] == 0)])
-            points = [(c * self.unit + centre)[..., pair].reshape(-1, 2) for c in self.clouds]
-            ends = np.quantile(np.concatenate(points), [0.002, 0.998], axis=0)
-            axes = [
-                np.linspace(low - u / 2, high + u / 2, 41)
-                for low, high, u in zip(*ends, self.unit[pair], strict=True)
-            ]
-            names = [self.names[k] for k in pair]
-            figures += [
-                density_map(f"Joint law of {label}", cloud, axes, names)
-                for label, cloud in zip(self.labels, points, strict=True)
-            ]
-        return figures
+        return Figure(title=title, xlabel=axis, ylabel="ECDF", series=series)
+
+    def _in_worst_plane(self) -> list[Figure]:
+        pair = self.worst_components
+        if len(pair) == 1:
+            first_other = 1 if pair[0] == 0 else 0
+            pair = np.append(pair, first_other)
+        points = [(c * self.unit + self._centre)[..., pair].reshape(-1, 2) for c in self.clouds]
+        ends = np.quantile(np.concatenate(points), [0.002, 0.998], axis=0)
+        axes = [
+            np.linspace(low - spread / 2, high + spread / 2, 41)
+            for low, high, spread in zip(*ends, self.unit[pair], strict=True)
+        ]
+        names = [self.names[k] for k in pair]
+        return [
+            density_map(f"Joint law of {label}", cloud, axes, names)
+            for label, cloud in zip(self.labels, points, strict=True)
+        ]

@@ -11,19 +11,31 @@ from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import Gaps
 from mvcheck.notation import show_step
 
-_SMALL, _LARGE = 16, 128
+_SMALL = 16  # particles in the scheme's systems
+_LARGE = 128  # and in the reference's
+_SYSTEMS = 32
 
 
 def measure(setup: Setup) -> Evidence:
+    """The mean square distance of a small system from a large one must level off."""
     # A refinement lengthens the run: a finer step would not help here.
     dt = long_step(setup.unrefined, 6)
-    times, systems = long_times(setup, relaxation(setup)), setup.systems(32)
+    times = long_times(setup, relaxation(setup))
+    systems = setup.systems(_SYSTEMS)
     runs = (Run(dt, particles=_SMALL, kept=setup.sizes.kept(1)), Run(dt, "tem"))
     (values,) = setup.run((Experiment("chaos", _LARGE, runs, times, Gaps(((0, 1),))), systems))
-    errors, floor = values[:, :, 0, 0], setup.negligible**2
+    errors = values[:, :, 0, 0]
+    floor = setup.negligible**2
+    claim = growth_claim(
+        "E|X - Y|^2",
+        errors,
+        floor=floor,
+        most=1 + setup.tolerance(LEVEL_TOLERANCE),
+        cause="The particles' distance from the mean-field limit keeps growing with time.",
+    )
     series = [mean_series(f"M = {_SMALL}", times, errors.clip(1e-2 * floor))]
     return Evidence(
-        [growth_claim("E|X - Y|^2", errors, floor, 1 + setup.tolerance(LEVEL_TOLERANCE))],
+        [claim],
         [over_time("Distance from the mean-field limit", "E|X - Y|^2", series)],
         {"dt": show_step(dt), "M": _SMALL, "systems": systems, "T": times[-1]},
         [

@@ -14,40 +14,60 @@ from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.verdict import Measurement
 
 _PARTICLES = 16
+_SYSTEMS = 64
+_HIGHEST_POWER = 4.0
 _GROWTH_TOLERANCE = 0.5  # a moment is steadier than an error, and gets half of the room
 
 
 def stays_bounded(setup: Setup) -> str | None:
-    return dissipative(setup) and reaches_a_law(setup)
+    """Either will do: the theorem says so, or the reference is seen to reach an invariant law."""
+    if dissipative(setup) is None:
+        return None
+    return reaches_a_law(setup)
+
+
+def _powers(setup: Setup) -> tuple[float, ...]:
+    """2, and a higher one if the model has it."""
+    # The moment of order p / 2 is the highest whose estimate is known to have a variance.
+    higher = min((setup.constants.p or 2.0) / 2, _HIGHEST_POWER)
+    return (2.0, higher) if higher > 2 else (2.0,)
 
 
 def measure(setup: Setup) -> Evidence:
-    dt, times = long_step(setup, 6), long_times(setup, relaxation(setup))
-    particles, systems = setup.size(_PARTICLES, 64)
+    """Moments must level off from near and from far, the second not far above the reference's."""
+    dt = long_step(setup, 6)
+    times = long_times(setup, relaxation(setup))
+    particles, systems = setup.size(_PARTICLES, _SYSTEMS)
     far = Start(setup.farthest(), all_sides=True)
-    runs = (Run(dt), Run(dt, start=far), Run(dt, "tem"))
-    # The moment of order p / 2 is the highest whose estimate is known to have a variance.
-    powers = tuple(sorted({2.0, max(2.0, min((setup.constants.p or 2.0) / 2, 4.0))}))
+    own_runs = (Run(dt), Run(dt, start=far))
+    runs = (*own_runs, Run(dt, "tem"))
+    powers = _powers(setup)
     experiment = Experiment("long moments", particles, runs, times, Moments(powers))
-    (values,) = setup.run((experiment, systems))
+    (values,) = setup.run((experiment, systems))  # (systems, times, runs, powers)
 
     claims = []
-    origins = [run.start.describe(setup.scales) for run in runs[:2]]
+    origins = [run.start.describe(setup.scales) for run in own_runs]
     for k, power in enumerate(powers):
-        unit, most = setup.length**power, (1 + setup.tolerance(_GROWTH_TOLERANCE)) ** (power / 2)
-        claims += [
-            growth_claim(f"E|Y|^{power:g} from {origin}", values[:, :, j, k], unit, most)
-            for j, origin in enumerate(origins)
-        ]
-    late = values[:, LATE, :, 0].mean(axis=1) + setup.length**2
-    level = ratio_of_means(late[:, 0], late[:, 2])
+        for j, origin in enumerate(origins):
+            claim = growth_claim(
+                f"E|Y|^{power:g} from {origin}",
+                values[:, :, j, k],
+                floor=setup.length**power,
+                most=(1 + setup.tolerance(_GROWTH_TOLERANCE)) ** (power / 2),
+                cause="A moment keeps growing with time, where it should level off.",
+            )
+            claims.append(claim)
+    late_squares = values[:, LATE, :, 0].mean(axis=1) + setup.length**2
+    from_initial_law, _, reference = late_squares.T
+    level = ratio_of_means(from_initial_law, reference)
     claims.append(
         Measurement(
             "late moment over the reference's",
             level,
             most=1 + setup.tolerance(LEVEL_TOLERANCE),
             detail="of 1 + E|Y|^2, with Y in units of the law's size",
-            meaning=f"The second moment settles at {level.value:.3g} times the reference's.",
+            meaning="In the long run the particles lie too far out. With Y in units of the law's "
+            f"size, 1 + E|Y|^2 settles at {level.value:.3g} times the reference's.",
             asymptotic=True,
         )
     )

@@ -10,29 +10,49 @@ from mvcheck.checks.setup import Setup
 from mvcheck.checks.sizes import FEWEST_SYSTEMS
 from mvcheck.notation import show_step, show_steps
 
+_PARTICLES = 32
+_SYSTEMS = 32
+_THEOREMS_ORDER = 0.5  # no more is asked over long times, whatever the scheme claims
 _SLOPE_TOLERANCE = 0.15  # wider than strong-rate's, as this ladder is coarser
 _DIED_AWAY = 0.1  # a late error under this share of the overall one has decayed with the solution
 
 
 def measure(setup: Setup) -> Evidence:
+    """The error must fall with dt, over all times and at late ones, and level off in time."""
     steps = (long_step(setup, 6), long_step(setup, 8))
     times = tuple(relaxation(setup) * k for k in range(1, RECORDS + 1))
-    particles, systems = setup.size(32, 32)
+    particles, systems = setup.size(_PARTICLES, _SYSTEMS)
     if setup.is_first_round:  # these claims have room to spare, so half mostly decide them
         systems = max(systems // 2, FEWEST_SYSTEMS)
     ladder = Ladder("uniform", particles, steps, "tem", steps[-1] / 4, times)
     (values,) = setup.run((ladder.experiment, systems))
 
-    least = round(min(setup.strong_order or 0.5, 0.5) - setup.tolerance(_SLOPE_TOLERANCE), 6)
-    overall, late = ladder.errors(values), ladder.errors(values, window=LATE)
+    order = min(setup.strong_order or _THEOREMS_ORDER, _THEOREMS_ORDER)
+    least = round(order - setup.tolerance(_SLOPE_TOLERANCE), 6)
+    overall = ladder.errors(values)
     claims = [order_claim(setup, "order over all times", overall, least)]
-    if contractive(setup) and claims[0].doubt.startswith(UNCONVERGED):
-        raise NotApplicable(f"{contractive(setup)} Over long times, paths drift apart in it.")
+    outside_theorem = contractive(setup)
+    if outside_theorem and claims[0].doubt.startswith(UNCONVERGED):
+        raise NotApplicable(
+            f"{outside_theorem} Over long times even the reference's paths drift apart, so no "
+            "error can be measured against them."
+        )
+
+    late = ladder.errors(values, window=LATE)
     if late.scheme[:, -1].mean() > _DIED_AWAY * overall.scheme[:, -1].mean():
         claims.append(order_claim(setup, "order at late times", late, least))
-    squares, floor = values[:, :, : len(steps), 0], setup.negligible**2
-    most = 1 + setup.tolerance(LEVEL_TOLERANCE)
-    claims.append(growth_claim("the mean square error", squares[..., -1], floor, most))
+
+    squares = values[:, :, : len(steps), 0]
+    floor = setup.negligible**2
+    claims.append(
+        growth_claim(
+            "the mean square error",
+            squares[..., -1],
+            floor=floor,
+            most=1 + setup.tolerance(LEVEL_TOLERANCE),
+            cause="The error keeps growing with time, where it should level off.",
+        )
+    )
     series = [
         mean_series(f"dt = {show_step(dt)}", times, squares[..., k].clip(1e-2 * floor), 2)
         for k, dt in enumerate(steps)
