@@ -17,6 +17,8 @@ from mvcheck.models.model import Model, model_of
 
 GENERATED = "generated"  # stands where a result names its model
 
+Rows = list[tuple[str, ...]]  # for each component, its drift and then its entries of the diffusion
+
 
 @dataclass(frozen=True)
 class Generated:
@@ -31,65 +33,92 @@ class Generated:
     @property
     def source(self) -> str:
         d = len(self.drift)
+        names = tuple(f"x{k + 1}" for k in range(d))
+        initial = tuple(f"normal({self.centre}, 1)" for _ in names)
         lines = [
-            f"state = {_toml(tuple(f'x{k + 1}' for k in range(d)))}",
+            f"state = {_toml(names)}",
             f"drift = {_toml(self.drift)}",
             f"diffusion = {_toml(self.diffusion)}",
-            f"initial = {_toml((f'normal({self.centre}, 1)',) * d)}",
-            *["common_noise = [1]"] * self.is_common,
-            "",
-            "[truncation]",
-            'radius = "10*dt^(-1/6)"',
+            f"initial = {_toml(initial)}",
         ]
-        return "\n".join([*lines, *[f"centre = {[self.centre] * d}"] * bool(self.centre), ""])
+        if self.is_common:
+            lines.append("common_noise = [1]")
+        lines += ["", "[truncation]", 'radius = "10*dt^(-1/6)"']
+        if self.centre:
+            lines.append(f"centre = {[self.centre] * d}")
+        return "\n".join(lines) + "\n"
+
+    @property
+    def is_matrix(self) -> bool:
+        return isinstance(self.diffusion[0], tuple)
 
     def pruned(self) -> Iterator["Generated"]:
         """Itself without one component, one noise or one formula."""
-        is_matrix, d = isinstance(self.diffusion[0], tuple), len(self.drift)
-        pairs = zip(self.drift, self.diffusion, strict=True)
-        rows: list[tuple] = [(f, *g) if isinstance(g, tuple) else (f, g) for f, g in pairs]
-        options = [
-            [tuple(_without(k, formula) for formula in row) for row in rows[:k] + rows[k + 1 :]]
-            for k in range(d * (d > 1))
+        rows: list[tuple] = [
+            (f, *g) if isinstance(g, tuple) else (f, g)
+            for f, g in zip(self.drift, self.diffusion, strict=True)
         ]
-        columns = range(1, len(rows[0]))
-        if is_matrix and len(columns) == d:  # a square matrix may have to stay square
-            options += [[r[: k + 1] + r[k + 2 :] for r in o] for k, o in enumerate(options)]
-        options += [[row[:j] + row[j + 1 :] for row in rows] for j in columns if len(columns) > 1]
-        options += [
-            [*rows[:i], (*row[:j], "0", *row[j + 1 :]), *rows[i + 1 :]]
-            for i, row in enumerate(rows)
-            for j in range(len(row))
-            if row[j] != "0"
-        ]
-        for option in options:
-            matrix, diagonal = (tuple(row[1:] for row in option), tuple(row[1] for row in option))
-            drift = tuple(row[0] for row in option)
-            yield replace(self, drift=drift, diffusion=matrix if is_matrix else diagonal)
+        components, noises = len(rows), len(rows[0]) - 1
+        if components > 1:
+            for k in range(components):
+                yield self._with(_without_component(rows, k))
+            if self.is_matrix and noises == components:  # it may have to stay square
+                for k in range(components):
+                    yield self._with(_without_noise(_without_component(rows, k), k))
+        if noises > 1:
+            for k in range(noises):
+                yield self._with(_without_noise(rows, k))
+        for i, row in enumerate(rows):
+            for j, formula in enumerate(row):
+                if formula != "0":
+                    yield self._with([*rows[:i], (*row[:j], "0", *row[j + 1 :]), *rows[i + 1 :]])
+
+    def _with(self, rows: Rows) -> "Generated":
+        drift = tuple(row[0] for row in rows)
+        if self.is_matrix:
+            return replace(self, drift=drift, diffusion=tuple(row[1:] for row in rows))
+        return replace(self, drift=drift, diffusion=tuple(row[1] for row in rows))
 
     def model(self) -> Model:
         definition = ModelFile(self.source, GENERATED).define({})
         assert definition.coefficients.equation is not None
         coefficients = InterpretedCoefficients(definition.coefficients.equation)
-        definition, d = replace(definition, coefficients=coefficients), len(self.drift)
+        definition = replace(definition, coefficients=coefficients)
+        d = len(self.drift)
         # The coefficients are of order 1 about the centre, so no pilot run is needed.
         analysis = Analysis(definition).given(
-            scales=Scales(1.0, (float(self.centre),) * d, (1.0,) * d, Walls.nowhere(d)),
-            horizon=Horizon(1.0, 1.0, (1.0,) * d),
-            hypotheses=Hypotheses(Constants(), frozenset(), frozenset(), frozenset()),
+            scales=Scales(
+                time=1.0,
+                centre=(float(self.centre),) * d,
+                length=(1.0,) * d,
+                bounds=Walls.nowhere(d),
+            ),
+            horizon=Horizon(unit=1.0, time=1.0, length=(1.0,) * d),
+            hypotheses=Hypotheses(
+                Constants(), derived=frozenset(), refuted=frozenset(), only_at_two=frozenset()
+            ),
             walls=None,
         )
         return model_of(definition, analysis)
 
 
-def _without(k: int, formula: str) -> str:
-    """With the states after component k, counted from 0, moved up; and its own as the first."""
+def _without_component(rows: Rows, k: int) -> Rows:
+    """Component k is counted from 0. Its state becomes x1, and the later states move up."""
+    removed = k + 1
 
     def renamed(match: re.Match[str]) -> str:
         number = int(match[1])
-        return f"x{1 if number == k + 1 else number - (number > k + 1)}"
+        if number == removed:
+            return "x1"
+        return f"x{number - 1}" if number > removed else f"x{number}"
 
-    return re.sub(r"x(\d)", renamed, formula)
+    kept = rows[:k] + rows[k + 1 :]
+    return [tuple(re.sub(r"x(\d)", renamed, formula) for formula in row) for row in kept]
+
+
+def _without_noise(rows: Rows, k: int) -> Rows:
+    """Column k of the diffusion is counted from 0."""
+    return [(drift, *noises[:k], *noises[k + 1 :]) for drift, *noises in rows]
 
 
 def _toml(items: tuple) -> str:

@@ -23,10 +23,8 @@ _TERMS = {
     "cross moment": "E[{a}*{b}]",
     "pair kernel": "E[tanh({a} - 2*{other_b} + 1)]",
 }
-_OF_STATE, _OF_LAW = (
-    ("zero", "constant", "linear", "smooth"),
-    ("mean", "cross moment", "pair kernel"),
-)
+_OF_STATE = ("zero", "constant", "linear", "smooth")
+_OF_LAW = ("mean", "cross moment", "pair kernel")
 NOISES = ("zero", "additive", "diagonal", "commuting", "triangular", "general")
 
 
@@ -46,16 +44,17 @@ class Shape:
 
     @property
     def kinds(self) -> frozenset[str]:
-        d, m = self.dimension, self.dimension if self.noise == "diagonal" else self.noises
-        laws = {self.drift_law} if self.has_drift else set()
+        d = self.dimension
+        m = d if self.noise == "diagonal" else self.noises
+        laws = {self.drift_law, self.noise_law} if self.has_drift else {self.noise_law}
         kinds = {
             f"d = {d}": True,
             f"{self.noise} noise": True,
             "fewer noises than components": m < d,
             "more noises than components": m > d,
             "the law in the noise": self.noise_law != "zero",
-            "cross moments": "cross moment" in {*laws, self.noise_law},
-            "pair kernels that are not symmetric": "pair kernel" in {*laws, self.noise_law},
+            "cross moments": "cross moment" in laws,
+            "pair kernels that are not symmetric": "pair kernel" in laws,
             "zero drift": not self.has_drift,
             "a centre off 0": bool(self.centre),
             "time in the coefficients": self.in_time,
@@ -99,18 +98,22 @@ def any_equation(choose: Choose) -> Generated:
     def pick(options: Sequence[Option]) -> Option:
         return options[choose(len(options))]
 
-    dimension, noises, noise = pick(range(1, 6)), pick(range(1, 7)), pick(NOISES)
-    laws = ("zero", *_OF_LAW)
-    in_noise = pick(("zero", *laws)) if noise in ("diagonal", "triangular", "general") else "zero"
+    # An option that is listed several times is drawn so much more often.
+    dimension = pick(range(1, 6))
+    noises = pick(range(1, 7))
+    noise = pick(NOISES)
+    noise_law = "zero"
+    if noise in ("diagonal", "triangular", "general"):
+        noise_law = pick(("zero", "zero", *_OF_LAW))
     shape = Shape(
         dimension,
         noises,
         noise,
-        pick(laws),
-        in_noise,
-        pick((False, *[True] * 7)),
-        pick((0, 0, 0, 3)),
-        pick((False, False, False, True)),
+        drift_law=pick(("zero", *_OF_LAW)),
+        noise_law=noise_law,
+        has_drift=pick((False, True, True, True, True, True, True, True)),
+        centre=pick((0, 0, 0, 3)),
+        in_time=pick((False, False, False, True)),
     )
     return _Writer(shape, choose).equation()
 
@@ -119,15 +122,23 @@ def any_equation(choose: Choose) -> Generated:
 class _Writer:
     shape: Shape
     choose: Choose
-    full: bool = False
+    full: bool = False  # every term that the shape allows is there, in its richest form
 
     def equation(self) -> Generated:
-        shape, rows = self.shape, range(self.shape.dimension)
+        shape = self.shape
+        rows = range(self.shape.dimension)
         drift = tuple(self._drift(i) if shape.has_drift else "0" for i in rows)
         return Generated(drift, self._diffusion(), shape.centre, shape.kinds, shape.is_common)
 
     def _pick(self, options: Sequence[Option]) -> Option:
         return options[self.choose(len(options))]
+
+    def _includes_term(self) -> bool:
+        """Always in a full equation, and otherwise half of the time."""
+        return self.full or self.choose(2) == 1
+
+    def _factor(self) -> str:
+        return self._pick(("", "-")) + self._pick(_COEFFICIENTS)
 
     def _state(self, k: int, prime: str = "") -> str:
         name = f"x{k % self.shape.dimension + 1}{prime}"
@@ -137,21 +148,26 @@ class _Writer:
         if kind == "zero":
             return "0"
         text = _TERMS[kind].format(a=self._state(a), b=self._state(b), other_b=self._state(b, "'"))
-        text = (self._pick(("", "-")) + self._pick(_COEFFICIENTS) + text).removesuffix("*1")
-        return (
-            f"{text}*cos(3*t + 1)" if self.shape.in_time and (self.full or self.choose(2)) else text
-        )
+        text = (self._factor() + text).removesuffix("*1")
+        if self.shape.in_time and self._includes_term():
+            text += "*cos(3*t + 1)"
+        return text
 
     def _some(self, kinds: Sequence[str], own: int) -> str:
         """One of these terms, in components that are counted on from `own`."""
         if self.full:
-            return self._term(kinds[-1], own + 1, own + 2 * (self.shape.dimension > 2))
+            third = own + 2 if self.shape.dimension > 2 else own
+            return self._term(kinds[-1], own + 1, third)
         a, b = (own + self.choose(self.shape.dimension) for _ in range(2))
         return self._term(self._pick(kinds), a, b)
 
+    def _law(self, kind: str, own: int) -> str:
+        """A term of this kind, three times in four."""
+        return self._some(("zero", kind, kind, kind), own)
+
     def _drift(self, i: int) -> str:
-        cubic = f"-{self._state(i)}^3" if self.full or self.choose(2) else "0"
-        law = self._some(("zero", *[self.shape.drift_law] * 3), i)
+        cubic = f"-{self._state(i)}^3" if self._includes_term() else "0"
+        law = self._law(self.shape.drift_law, i)
         return _sum([cubic, self._some(_OF_STATE, i), law])
 
     def _diffusion(self) -> tuple:
@@ -159,10 +175,10 @@ class _Writer:
         rows, columns = range(shape.dimension), range(shape.noises)
 
         def law(i: int) -> str:
-            return self._some(("zero", *[shape.noise_law] * 3), i)
+            return self._law(shape.noise_law, i)
 
         if shape.noise == "diagonal":
-            kinds = _OF_STATE[-1:] if self.full else _OF_STATE
+            kinds = ("smooth",) if self.full else _OF_STATE
             return tuple(_sum([self._term(self._pick(kinds), i, i), law(i)]) for i in rows)
         if shape.noise == "commuting":
             return self._commuting()
@@ -171,7 +187,7 @@ class _Writer:
             if shape.noise == "zero" or (shape.noise == "triangular" and j > i):
                 return "0"
             if shape.noise == "additive":
-                return self._some(_OF_STATE[:2], i)
+                return self._some(("zero", "constant"), i)
             return _sum([self._some(_OF_STATE, i + j), law(i + j)])
 
         return tuple(tuple(entry(i, j) for j in columns) for i in rows)
@@ -180,16 +196,16 @@ class _Writer:
         """Column j is (a_j + b_j S) x for a cyclic shift S, and any two such matrices commute."""
         columns = []
         for _ in range(self.shape.noises):
-            own, shifted = (self._pick(("", "-")) + self._pick(_COEFFICIENTS) for _ in range(2))
-            is_coupled = self.shape.dimension > 1 and (self.full or bool(self.choose(2)))
-            columns.append(
-                [
-                    _sum(
-                        [own + self._state(i), shifted + self._state(i + 1) if is_coupled else "0"]
-                    )
-                    for i in range(self.shape.dimension)
-                ]
-            )
+            own = self._factor()
+            shifted = self._factor()
+            is_coupled = self.shape.dimension > 1 and self._includes_term()
+            column = []
+            for i in range(self.shape.dimension):
+                terms = [own + self._state(i)]
+                if is_coupled:
+                    terms.append(shifted + self._state(i + 1))
+                column.append(_sum(terms))
+            columns.append(column)
         return tuple(zip(*columns, strict=True))
 
 

@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -24,7 +24,11 @@ from mvcheck.models.model import Model, leaving_self_out
 _PARTICLES = (5, 8)  # the second for a scheme that refuses the first
 _cubic = cache(Generated(("-x1^3",), ("1",)).model)
 _MOST_SHRINKS = 100  # equations tried on the way to a smaller one
-_FAR, _FAR_STEP = 1e4, 2.0**-16  # Euler's step overshoots 1500-fold, and a truncated one is stable
+# From so far out Euler's step overshoots 1500-fold, and a truncated one is stable.
+_FAR = 1e4
+_FAR_STEP = 2.0**-16
+
+Test = Callable[[Probe, float], bool]  # whether one step falls short of an order
 
 
 @dataclass
@@ -35,15 +39,29 @@ class Coverage:
     judged: int = 0
     failure: Generated | None = None
 
+    def followed_by(self, later: "Coverage") -> "Coverage":
+        return Coverage(
+            tried=self.tried + later.tried,
+            refused=self.refused + later.refused,
+            refusal=self.refusal or later.refusal,
+            judged=self.judged + later.judged,
+            failure=self.failure or later.failure,
+        )
+
 
 def held_to(scheme: Scheme, model: Model) -> tuple[Model, Scheme]:
-    """The equation that the scheme says it solves, and no order that this noise allows to none."""
-    model = leaving_self_out(model) if scheme.claims.law == "others" else model
-    scheme = prepare(model, scheme).applied_to(scheme) if scheme.runs_own_loop else scheme
+    """The equation that the scheme says it solves, and the scheme with the order asked of it.
+
+    Unless the noise commutes, no step has a strong order above 1/2 from dw alone.
+    """
+    if scheme.claims.law == "others":
+        model = leaving_self_out(model)
+    if scheme.runs_own_loop:
+        scheme = prepare(model, scheme).applied_to(scheme)
     order = scheme.claims.strong_order
-    if not order or order <= 0.5 or model.noise_kind in ("additive", "commutative"):
-        return model, scheme
-    return model, replace(scheme, claims=replace(scheme.claims, strong_order=0.5))
+    if order and order > 0.5 and model.noise_kind not in ("additive", "commutative"):
+        scheme = replace(scheme, claims=replace(scheme.claims, strong_order=0.5))
+    return model, scheme
 
 
 def escaping_component(model: Model, scheme: Scheme, seed: int) -> int | None:
@@ -58,34 +76,44 @@ def escaping_component(model: Model, scheme: Scheme, seed: int) -> int | None:
 
 
 def _escapes(model: Model, scheme: Scheme, seed: int) -> Array:
-    d, particles = model.dimension, _PARTICLES[-1]
+    """For each component, whether one step throws a particle that is far along it farther out."""
+    d = model.dimension
+    particles = _PARTICLES[-1]
     x = model.centre + np.random.default_rng(seed).uniform(-1, 1, (d, particles, d))
-    x[np.arange(d), 0, np.arange(d)] += _FAR * (-1) ** np.arange(d)
-    still = np.zeros((d, particles, model.noise_dimension))
+    for k in range(d):  # system k has its first particle far along component k, on either side
+        x[k, 0, k] += _FAR if k % 2 == 0 else -_FAR
+    no_noise = np.zeros((d, particles, model.noise_dimension))
     try:
-        y = Caller(scheme, model, np.random.default_rng(seed))(x, _FAR_STEP, still)
+        stepped = Caller(scheme, model, np.random.default_rng(seed))(x, _FAR_STEP, no_noise)
     except (SchemeError, InputError):
         return np.zeros(d, dtype=bool)
-    return ~(np.abs(y).max(axis=(1, 2)) <= MOST_FACTOR * _FAR)
+    is_held = np.abs(stepped).max(axis=(1, 2)) <= MOST_FACTOR * _FAR  # and NaN is not
+    return ~is_held
 
 
-def _fails(equation: Generated, scheme: Scheme, seed: int, test: Callable[..., bool]) -> bool:
-    """Raises what the scheme raises, if it will not take the equation."""
+def _fails(equation: Generated, scheme: Scheme, seed: int, test: Test) -> bool:
+    """Whether one step overflows, fails the test at the claimed order, or lets a particle escape.
+
+    Raises what the scheme raises, if it will not take the equation.
+    """
     model = equation.model()
     if equation.is_common and not scheme.claims.strong_order:
         raise UnsupportedModel("A scheme that draws its own noise cannot know which is common.")
     model, scheme = held_to(scheme, model)
     order = min(scheme.claims.strong_order or scheme.claims.weak_order, 1.0)
-    for particles in _PARTICLES:
+
+    def fails_with(particles: int) -> bool:
         try:
-            probe = Probe(model, scheme, seed, 1.0, particles)
-            return test(probe, order) or escaping_component(model, scheme, seed) is not None
+            if test(Probe(model, scheme, seed, 1.0, particles), order):
+                return True
+            return escaping_component(model, scheme, seed) is not None
         except Overflow:
             return True
-        except (SchemeError, InputError):
-            if particles == _PARTICLES[-1]:
-                raise
-    return False
+
+    first_choice, second_choice = _PARTICLES
+    with suppress(SchemeError, InputError):
+        return fails_with(first_choice)
+    return fails_with(second_choice)
 
 
 def _find(condition: Callable[[Generated], bool], seed: int, examples: int) -> None:
@@ -97,8 +125,10 @@ def _find(condition: Callable[[Generated], bool], seed: int, examples: int) -> N
     def equations(draw: strategies.DrawFn) -> Generated:
         # Bits and not integers, into which Hypothesis mixes constants from whatever is imported.
         def choose(options: int) -> int:
-            bits = [draw(strategies.booleans()) for _ in range((options - 1).bit_length())]
-            return sum(bit << k for k, bit in enumerate(reversed(bits))) % options
+            number = 0
+            for _ in range((options - 1).bit_length()):
+                number = 2 * number + int(draw(strategies.booleans()))
+            return number % options
 
         return any_equation(choose)
 
@@ -116,49 +146,76 @@ def _find(condition: Callable[[Generated], bool], seed: int, examples: int) -> N
         find(equations(), condition, settings=options, random=random.Random(seed))
 
 
-def cover(_: Model, scheme: Scheme, seed: int, drawn: int) -> Coverage:
-    """The core, if `drawn` is 0; otherwise so many drawn equations. It stops at a failure."""
-    coverage, seen = Coverage(), set()
+def _judge(equation: Generated, scheme: Scheme, seed: int, coverage: Coverage) -> None:
+    """Enter the equation as right, wrong or refused, unless a failure has ended the search."""
+    if coverage.failure is not None:
+        return
+    coverage.tried.update(equation.kinds)
+    try:
+        if _fails(equation, scheme, seed, is_wrong):
+            coverage.failure = equation
+        coverage.judged += 1
+    except (SchemeError, InputError) as refusal:
+        coverage.refused.update(equation.kinds)
+        if not coverage.refusal:
+            coverage.refusal = str(refusal)
 
-    def judge(equation: Generated) -> bool:
-        if coverage.failure is None and equation not in seen:
+
+def cover_core(_: Model, scheme: Scheme, seed: int) -> Coverage:
+    """The fixed equations, up to the first failure."""
+    coverage = Coverage()
+    with np.errstate(all="ignore"):
+        for equation in core_equations():
+            _judge(equation, scheme, seed, coverage)
+    return coverage
+
+
+def cover_drawn(_: Model, scheme: Scheme, seed: int, count: int) -> Coverage:
+    """So many drawn equations, each judged once, up to the first failure."""
+    coverage = Coverage()
+    seen: set[Generated] = set()
+
+    def visit(equation: Generated) -> bool:
+        if equation not in seen:
             seen.add(equation)
-            coverage.tried.update(equation.kinds)
-            try:
-                coverage.failure = equation if _fails(equation, scheme, seed, is_wrong) else None
-                coverage.judged += 1
-            except (SchemeError, InputError) as refusal:
-                coverage.refused.update(equation.kinds)
-                coverage.refusal = coverage.refusal or str(refusal)
-        return False
+            _judge(equation, scheme, seed, coverage)
+        return False  # Hypothesis only draws here, and is given nothing to shrink
 
     with np.errstate(all="ignore"):
-        if drawn:
-            _find(judge, seed, drawn)
-        for equation in [] if drawn else core_equations():
-            judge(equation)
+        _find(visit, seed, count)
     return coverage
 
 
 def smallest_failure(_: Model, scheme: Scheme, seed: int, failure: Generated) -> Generated:
-    suspects: dict[Generated, bool] = {}
+    """The shortest equation found on which the step is wrong, as it is on `failure`.
 
-    def fails(equation: Generated, test: Callable[..., bool] = is_wrong) -> bool:
+    Hypothesis shrinks by the quick test. Only an equation that the whole test confirms is kept.
+    """
+    screened: dict[Generated, bool] = {}
+
+    def fails(equation: Generated, test: Test) -> bool:
         try:
             return _fails(equation, scheme, seed, test)
         except (SchemeError, InputError):
             return False
 
     def is_suspected(equation: Generated) -> bool:
-        if equation not in suspects and len(suspects) < _MOST_SHRINKS:
-            suspects[equation] = fails(equation, is_suspect)
-        return suspects.get(equation, False)
+        if equation not in screened and len(screened) < _MOST_SHRINKS:
+            screened[equation] = fails(equation, is_suspect)
+        return screened.get(equation, False)
+
+    def first_wrong(equations: Iterable[Generated]) -> Generated | None:
+        return next((equation for equation in equations if fails(equation, is_wrong)), None)
+
+    def length(equation: Generated) -> int:
+        return len(equation.source)
 
     with np.errstate(all="ignore"):
         _find(is_suspected, seed, _MOST_SHRINKS // 2)
-        smaller = [e for e in suspects if suspects[e] and len(e.source) < len(failure.source)]
-        failure = next(filter(fails, sorted(smaller, key=lambda e: len(e.source))), failure)
+        suspects = [equation for equation, suspected in screened.items() if suspected]
+        shorter = [equation for equation in suspects if length(equation) < length(failure)]
+        failure = first_wrong(sorted(shorter, key=length)) or failure
         # Hypothesis shrinks its choices, and cannot take a component out from among the others.
-        while pruned := next(filter(fails, failure.pruned()), None):
+        while pruned := first_wrong(failure.pruned()):
             failure = pruned
     return failure
