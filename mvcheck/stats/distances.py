@@ -38,7 +38,10 @@ def covering_directions(dimension: int, most: int | None = None) -> Array:
     axes = np.eye(dimension)
     pairs = sorted(combinations(range(dimension), 2), key=lambda pair: pair[1] - pair[0])
     diagonals = [(axes[i] + sign * axes[j]) / np.sqrt(2) for i, j in pairs for sign in (1, -1)]
-    return np.array([*axes, *diagonals][: most and max(most, dimension)])
+    directions = np.array([*axes, *diagonals])
+    if most is None:
+        return directions
+    return directions[: max(most, dimension)]  # no axis is ever left out
 
 
 def distribution_curves(clouds: Array, grid: Array) -> Array:

@@ -52,7 +52,9 @@ def quotient(top: Estimate, bottom: Estimate) -> Estimate:
         return a / b if b > 0 else math.inf
 
     def bounds(alpha: float) -> tuple[float, float]:
-        (a, b), (c, d) = top.bounds(alpha / 2), bottom.bounds(alpha / 2)
-        return (divide(a, d) if a > 0 else 0.0), divide(b, c)
+        top_low, top_high = top.bounds(alpha / 2)
+        bottom_low, bottom_high = bottom.bounds(alpha / 2)
+        low = divide(top_low, bottom_high) if top_low > 0 else 0.0
+        return low, divide(top_high, bottom_low)
 
     return Estimate(divide(top.value, bottom.value), bounds)

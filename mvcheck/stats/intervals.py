@@ -12,6 +12,7 @@ from mvcheck.stats.estimate import Estimate
 
 _MOST_UNITS = 64
 _OUTLIER = 3.0  # times the median
+_BISECTIONS = 50  # enough for every digit of a number between 0 and 1
 
 
 def pooled(sample: Array, units: int) -> Array:
@@ -41,8 +42,10 @@ def jackknife(sample: Array, statistic: Callable[[Array], Any]) -> Estimate:
         before = np.concatenate([zero, sample[:-1].cumsum(axis=0)])
         after = np.concatenate([sample[:0:-1].cumsum(axis=0)[::-1], zero])
         means = (before + after) / (n - 1)
-        is_elementwise = isinstance(statistic, np.ufunc)
-        without = np.array(statistic(means) if is_elementwise else [*map(statistic, means)], float)
+        if isinstance(statistic, np.ufunc):  # it takes them all at once
+            without = np.array(statistic(means), float)
+        else:
+            without = np.array([statistic(mean) for mean in means], float)
         deviations = without - without[0]  # so that equal values have no spread at all
         deviations -= deviations.mean()
         spread = math.sqrt(np.mean(deviations**2))
@@ -66,6 +69,7 @@ def positive_mean(sample: Array) -> Estimate:
     estimate = jackknife(sample, np.log).map(np.exp)
 
     def bounds(alpha: float) -> tuple[float, float]:
+        # Nine tenths of alpha go to the jackknife, and one tenth to a second lower bound.
         low, high = estimate.bounds(0.9 * alpha)
         # Markov's inequality: one huge value proves a large mean, however wide the spread.
         return max(low, 0.1 * alpha * estimate.value), high
@@ -100,7 +104,8 @@ def norm_of_mean(sample: Array) -> Estimate:
 def largest_mean(sample: Array) -> Estimate:
     """The largest |mean| over the columns, by Student intervals that all hold at once."""
     rows = sample.reshape(len(sample), -1)
-    size, error = np.abs(rows.mean(axis=0)), rows.std(axis=0, ddof=1) / math.sqrt(len(rows))
+    size = np.abs(rows.mean(axis=0))
+    error = rows.std(axis=0, ddof=1) / math.sqrt(len(rows))
 
     def bounds(alpha: float) -> tuple[float, float]:
         reach = _student(alpha / rows.shape[1], len(rows)) * error
@@ -114,16 +119,20 @@ def bounded_mean(sample: Array) -> Estimate:
 
     It needs no assumption on their law, and says something even when all of them are 0.
     """
-    mean, n = float(sample.mean()), len(sample)
+    mean = float(sample.mean())
+
+    def is_plausible(truth: float, alpha: float) -> bool:
+        entropy = scipy.special.rel_entr(mean, truth) + scipy.special.rel_entr(1 - mean, 1 - truth)
+        return len(sample) * entropy < math.log(2 / alpha)
 
     def edge(far: float, alpha: float) -> float:
         near = mean
-        for _ in range(50):
+        for _ in range(_BISECTIONS):
             middle = (near + far) / 2
-            entropy = scipy.special.rel_entr(mean, middle) + scipy.special.rel_entr(
-                1 - mean, 1 - middle
-            )
-            near, far = (middle, far) if n * entropy < math.log(2 / alpha) else (near, middle)
+            if is_plausible(middle, alpha):
+                near = middle
+            else:
+                far = middle
         return far
 
     return Estimate(mean, lambda alpha: (edge(0.0, alpha), edge(1.0, alpha)))

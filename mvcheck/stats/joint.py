@@ -18,7 +18,8 @@ from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import jackknife, norm_of_mean
 
 _MOST_DIAGONALS = 32
-_SUBSAMPLE, _UNITS = 64, 32
+_SUBSAMPLE = 64  # particles
+_UNITS = 32  # that are transported, or half of all if that is more
 # POT would import each of these frameworks that is installed, which takes seconds.
 _NO_BACKENDS = {f"POT_BACKEND_DISABLE_{name}" for name in ("PYTORCH", "JAX", "CUPY", "TENSORFLOW")}
 
@@ -56,14 +57,15 @@ def max_sliced(clouds: Array, others: Array, exact_axes: dict[int, Array] | None
     gaps = (own - theirs) / np.sqrt(len(LEVELS))
     each = [norm_of_mean(gaps[..., k]) for k in range(len(directions))]
     # The level is shared among all the directions from which these were chosen.
-    share, widest = len(directions) / clouds.shape[-1] ** 2, largest(each)
+    share = len(directions) / clouds.shape[-1] ** 2
+    widest = largest(each)
     floor = float(np.sqrt(gaps.var(axis=0, ddof=1).sum(axis=0).max() / len(gaps)))
     return Sliced(
-        Estimate(widest.value, lambda alpha: widest.bounds(alpha * share)),
-        floor,
-        directions,
-        int(np.argmax([estimate.value for estimate in each])),
-        (own.mean(axis=0), theirs.mean(axis=0)),
+        distance=Estimate(widest.value, lambda alpha: widest.bounds(alpha * share)),
+        floor=floor,
+        directions=directions,
+        worst=int(np.argmax([estimate.value for estimate in each])),
+        curves=(own.mean(axis=0), theirs.mean(axis=0)),
     )
 
 
@@ -89,13 +91,15 @@ def excess_transport(clouds: Array, others: Array) -> tuple[Estimate, float]:
 
     The floor is the mean of W2^2 between two subsamples of the same law, in the same unit.
     """
-    rng, rows = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    rows = []
     size = min(_SUBSAMPLE, clouds.shape[1] // 2)
     for unit, cloud in enumerate(clouds[: max(_UNITS, len(clouds) // 2)]):
-        a, b = cloud[rng.choice(len(cloud), (2, size), replace=False)]
+        own = cloud[rng.choice(len(cloud), (2, size), replace=False)]
         other = others[unit % len(others)]
-        c, d = other[rng.choice(len(other), (2, size), replace=False)]
-        floor = (transport_cost(a, b) + transport_cost(c, d)) / 2
-        rows.append([(transport_cost(a, c) + transport_cost(b, d)) / 2 - floor, floor])
+        theirs = other[rng.choice(len(other), (2, size), replace=False)]
+        floor = (transport_cost(*own) + transport_cost(*theirs)) / 2
+        across = (transport_cost(own[0], theirs[0]) + transport_cost(own[1], theirs[1])) / 2
+        rows.append([across - floor, floor])
     excess, floors = np.transpose(rows)
     return jackknife(excess, float), float(floors.mean())

@@ -28,23 +28,29 @@ def fit_ladder(x: Sequence[float], sample: Array, power: float = 1.0) -> Fit:
     """
     from statsmodels.regression.linear_model import GLS
 
-    (units, levels), means = sample.shape, sample.mean(axis=0)
+    units, levels = sample.shape
+    means = sample.mean(axis=0)
     covariance = np.cov(sample / means, rowvar=False) / (units * power**2)
     covariance += (_RIDGE * covariance.trace() + 1e-30) * np.eye(levels)
     design = np.column_stack([np.ones(levels), np.log(x)])
     fit = GLS(np.log(means) / power, design, sigma=covariance).fit()
-    spare, misfit = levels - 2, float(fit.ssr)
+    log_constant, order = fit.params
+    spare = levels - 2  # beyond the two that fix a line
+    misfit = float(fit.ssr)
     freedom = units - 1 - spare
     error = np.sqrt(fit.normalized_cov_params[1, 1] * (units - 1 + misfit) / freedom)
     statistic = misfit * (units - spare) / (max(spare, 1) * (units - 1))
 
     def bounds(alpha: float) -> tuple[float, float]:
         reach = -scipy.special.stdtrit(freedom, alpha / 2) * error
-        return float(fit.params[1] - reach), float(fit.params[1] + reach)
+        return float(order - reach), float(order + reach)
 
     p_value = float(scipy.special.fdtrc(spare, units - spare, statistic)) if spare else 1.0
     return Fit(
-        Estimate(float(fit.params[1]), bounds), float(np.exp(fit.params[0])), fit.resid, p_value
+        order=Estimate(float(order), bounds),
+        constant=float(np.exp(log_constant)),
+        residuals=fit.resid,
+        p_value=p_value,
     )
 
 
@@ -54,10 +60,13 @@ def autocorrelation(series: Array) -> Array:
     sums = sum(np.correlate(row, row, "full") for row in series - series.mean())
     sums = np.asarray(sums)[times - 1 : times + times // 2]
     covariances = sums / (times - np.arange(len(sums)))
-    return covariances / covariances[0] if covariances[0] > 0 else np.eye(1, len(sums))[0]
+    if covariances[0] > 0:
+        return covariances / covariances[0]
+    return np.append(1.0, np.zeros(len(sums) - 1))  # a constant series counts as uncorrelated
 
 
 def integrated_time(correlations: Array) -> float:
     """Lags for one independent value: 1 + 2 times their sum, while they stay positive."""
     later = correlations[1:]
-    return 1 + 2 * float(later[np.cumprod(later > 0).astype(bool)].sum())
+    still_positive = np.logical_and.accumulate(later > 0)
+    return 1 + 2 * float(later[still_positive].sum())

@@ -37,7 +37,8 @@ class Measurement:
 
     def accepts(self, value: float) -> bool:
         least = -math.inf if self.least is None else self.least
-        return least <= value <= (math.inf if self.most is None else self.most)
+        most = math.inf if self.most is None else self.most
+        return least <= value <= most
 
 
 def share(false_alarm: float, results: int) -> float:
@@ -46,24 +47,38 @@ def share(false_alarm: float, results: int) -> float:
 
 
 def decide(measurement: Measurement, alpha: float) -> Claim:
-    """Pass if the whole interval is accepted, fail if none of it is, else inconclusive."""
+    """Pass if the whole interval is accepted, and fail if none of it is.
+
+    Otherwise the claim is inconclusive, as it is if the experiment itself is in doubt.
+    """
     low, high = measurement.estimate.bounds(alpha)
     least, most = measurement.least, measurement.most
-    verdict: Decision = "inconclusive"
-    if measurement.accepts(low) and measurement.accepts(high):
+    is_too_low = least is not None and high < least
+    is_too_high = most is not None and low > most
+    verdict: Decision
+    if measurement.doubt:
+        verdict = "inconclusive"
+    elif measurement.accepts(low) and measurement.accepts(high):
         verdict = "pass"
-    elif (least is not None and high < least) or (most is not None and low > most):
+    elif is_too_low or is_too_high:
         verdict = "fail"
+    else:
+        verdict = "inconclusive"
     return Claim(
         name=measurement.name,
         estimate=measurement.estimate.value,
         interval=(low, high),
         accept=(least, most),
-        verdict="inconclusive" if measurement.doubt else verdict,
+        verdict=verdict,
         detail=measurement.detail,
     )
 
 
 def combine(claims: Iterable[Claim]) -> Decision:
+    """One failed claim fails the check. A pass needs some claims, all of which pass."""
     verdicts = {claim.verdict for claim in claims}
-    return "fail" if "fail" in verdicts else "pass" if verdicts == {"pass"} else "inconclusive"
+    if "fail" in verdicts:
+        return "fail"
+    if verdicts == {"pass"}:
+        return "pass"
+    return "inconclusive"
