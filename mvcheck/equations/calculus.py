@@ -20,13 +20,21 @@ ZERO, ONE = Number(0.0), Number(1.0)
 
 
 def plus(a: Expression, b: Expression) -> Expression:
-    return b if a == ZERO else a if b == ZERO else apply("add", a, b)
+    if a == ZERO:
+        return b
+    if b == ZERO:
+        return a
+    return apply("add", a, b)
 
 
 def times(a: Expression, b: Expression) -> Expression:
     if ZERO in (a, b):
         return ZERO
-    return b if a == ONE else a if b == ONE else apply("multiply", a, b)
+    if a == ONE:
+        return b
+    if b == ONE:
+        return a
+    return apply("multiply", a, b)
 
 
 def negated(a: Expression) -> Expression:
@@ -34,7 +42,11 @@ def negated(a: Expression) -> Expression:
 
 
 def _power(a: Expression, exponent: float) -> Expression:
-    return ONE if exponent == 0 else a if exponent == 1 else apply("power", a, Number(exponent))
+    if exponent == 0:
+        return ONE
+    if exponent == 1:
+        return a
+    return apply("power", a, Number(exponent))
 
 
 def _inverse_root(a: Expression) -> Expression:
@@ -69,7 +81,8 @@ def derivative(expression: Expression, index: int) -> Expression:
         return ONE
     if isinstance(expression, Average):
         return Average(derivative(expression.body, index))
-    operation, a = expression.operation, expression.arguments[0]
+    operation = expression.operation
+    a = expression.arguments[0]
     if operation in COMPARISONS:
         return ZERO
     if operation == "where":
@@ -98,5 +111,7 @@ def derivative(expression: Expression, index: int) -> Expression:
             return times(times(Number(power), _power(base if 0 < power < 1 else a, power - 1)), da)
         in_base = times(times(b, apply("power", a, apply("subtract", b, ONE))), da)
         return plus(in_base, times(times(expression, apply("log", a)), db))
-    side = apply("sign", apply("subtract", *((a, b) if operation == "maximum" else (b, a))))
+    # What is left is a maximum or a minimum. `side` is 1 where it takes a, and -1 where b.
+    lead = apply("subtract", a, b) if operation == "maximum" else apply("subtract", b, a)
+    side = apply("sign", lead)
     return times(Number(0.5), plus(plus(da, db), times(side, plus(da, negated(db)))))

@@ -71,7 +71,8 @@ def _central_differences(function: Coefficient, x: Array, law: Array, shift: Arr
     columns = []
     for k, along in enumerate(np.eye(x.shape[-1])):
         above, below = x + shift * along, x - shift * along
-        change, width = function(above, law) - function(below, law), (above - below)[..., k]
+        change = function(above, law) - function(below, law)
+        width = (above - below)[..., k]
         columns.append(change / width.reshape(width.shape + (1,) * (change.ndim - width.ndim)))
     return np.stack(columns, axis=-1)
 
@@ -96,7 +97,8 @@ class CallableCoefficients(Coefficients):
 
 class _LeftOut(Coefficients):
     def __init__(self, whole: Coefficients) -> None:
-        self._whole, self.diagonal = whole, whole.diagonal
+        self._whole = whole
+        self.diagonal = whole.diagonal
         self.dimension, self.noise_dimension = whole.dimension, whole.noise_dimension
 
     def drift(self, x: Array, law: Array, t: float = 0.0) -> Array:

@@ -29,8 +29,9 @@ def evaluate(
         if isinstance(node, Number):
             return np.array([[node.value]])
         if isinstance(node, State):
-            state = others.swapaxes(-2, -3) if node.in_law else others if node.primed else own
-            return state[..., node.index]
+            if node.in_law:
+                return others.swapaxes(-2, -3)[..., node.index]
+            return others[..., node.index] if node.primed else own[..., node.index]
         if isinstance(node, Variable):
             return np.full((1, 1), time if node.name == "t" else count)
         if isinstance(node, Apply):

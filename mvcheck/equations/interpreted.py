@@ -47,7 +47,8 @@ class Tape:
                 if isinstance(node, Number):
                     done.append(np.full((1, 1), node.value))
                 elif isinstance(node, State):
-                    k, own = node.index, law if node.in_law else x
+                    k = node.index
+                    own = law if node.in_law else x
                     done.append(law[..., None, :, k] if node.primed else own[..., :, None, k])
                 elif isinstance(node, Variable):
                     done.append(np.full((1, 1), t if node.name == "t" else count))
@@ -66,7 +67,8 @@ class InterpretedCoefficients(Coefficients):
     equation: Equation
 
     def __init__(self, equation: Equation) -> None:
-        self.equation, self.diagonal = equation, equation.diagonal
+        self.equation = equation
+        self.diagonal = equation.diagonal
         self.dimension, self.noise_dimension = equation.dimension, equation.noise_dimension
 
     def _runnable(self, formulas: Iterable[Expression]) -> Runnable:

@@ -72,7 +72,10 @@ def _inverse(phi: Callable[[float], float], level: float) -> float:
         if high > 1e150:
             return math.inf
     while low < (middle := (low + high) / 2) < high:
-        low, high = (middle, high) if phi(middle) < level else (low, middle)
+        if phi(middle) < level:
+            low = middle
+        else:
+            high = middle
     return high
 
 

@@ -38,19 +38,21 @@ def equation_lines(definition: Definition) -> list[str]:
         return []
     printer = _Printer([_name(name) for name in definition.state])
 
+    def brownian(column: int) -> str:
+        text = r"\mathrm{d}B"
+        if definition.stratonovich is not None:
+            text = rf"\circ {text}"
+        if equation.noise_dimension > 1:
+            text += f"_{{{column + 1}}}"
+        if column in definition.common_noise:
+            text += "^{0}"
+        return text
+
     def line(k: int) -> str:
         row = equation.diffusion[k]
         columns = [k] if equation.diagonal else range(len(row))
-        labels = [
-            f"_{{{j + 1}}}" * (equation.noise_dimension > 1)
-            + "^{0}" * (j in definition.common_noise)
-            for j in columns
-        ]
-        circle = r"\circ " * (definition.stratonovich is not None)
         parts = [(equation.drift[k], r"\mathrm{d}t")]
-        parts += [
-            (g, rf"{circle}\mathrm{{d}}B{label}") for g, label in zip(row, labels, strict=True)
-        ]
+        parts += [(g, brownian(column)) for g, column in zip(row, columns, strict=True)]
         parts = [part for part in parts if part[0] != _ZERO]
         terms = [printer.differential(*part) if part else r"\cdots" for part in _ends(parts, 5, 2)]
         right = " + ".join(terms).replace("+ -", "- ") or "0"
@@ -67,25 +69,25 @@ def equation_lines(definition: Definition) -> list[str]:
 
 def _remarks(definition: Definition) -> list[str]:
     def end(value: float) -> str:
-        return _number(value) if math.isfinite(value) else "-" * (value < 0) + r"\infty"
+        if math.isfinite(value):
+            return _number(value)
+        return r"-\infty" if value < 0 else r"\infty"
 
-    names, walls, circles = (
-        list(map(_name, definition.state)),
-        definition.intervals,
-        definition.circles,
-    )
-    remarks = [
-        rf"{name} \in [{end(low)}, {end(high)}]"
-        for name, low, high in (zip(names, walls.low, walls.high, strict=True) if walls else ())
-        if math.isfinite(low) or math.isfinite(high)
-    ]
-    for k, period in zip(circles.components, circles.period, strict=True) if circles else ():
-        remarks.append(rf"{names[k]}\ \mathrm{{mod}}\ {_number(period)}")
-    remarks = [remark or r"\ldots" for remark in _ends(remarks, _LINES, 2)]
-    remarks += [r"B^{0}\ \mathrm{is\ common\ to\ all\ particles}"] * bool(definition.common_noise)
-    return (
-        remarks + [r"\mathbb{E}\ \mathrm{leaves\ the\ particle\ out}"] * definition.leaves_self_out
-    )
+    names = [_name(name) for name in definition.state]
+    domains = []
+    if walls := definition.intervals:
+        for name, low, high in zip(names, walls.low, walls.high, strict=True):
+            if math.isfinite(low) or math.isfinite(high):
+                domains.append(rf"{name} \in [{end(low)}, {end(high)}]")
+    if circles := definition.circles:
+        for k, period in zip(circles.components, circles.period, strict=True):
+            domains.append(rf"{names[k]}\ \mathrm{{mod}}\ {_number(period)}")
+    remarks = [domain or r"\ldots" for domain in _ends(domains, _LINES, 2)]
+    if definition.common_noise:
+        remarks.append(r"B^{0}\ \mathrm{is\ common\ to\ all\ particles}")
+    if definition.leaves_self_out:
+        remarks.append(r"\mathbb{E}\ \mathrm{leaves\ the\ particle\ out}")
+    return remarks
 
 
 def _ends(items: Sequence, most: int, first: int) -> list:
@@ -180,7 +182,8 @@ class _Printer:
         return result
 
     def average(self, node: Average) -> tuple[str, int]:
-        outer, self.primes = self.primes, bool(free_states(node))
+        outer = self.primes
+        self.primes = bool(free_states(node))
         body = self.plain(node.body)
         self.primes = outer
         return rf"\mathbb{{E}}\left[{body}\right]", _ATOM
@@ -194,9 +197,10 @@ class _Printer:
         if operation == "negative":
             return "-" + self.at_least(_PRODUCT, first), _PRODUCT
         if operation == "divide":
-            top = self.plain(first)
-            minus = isinstance(first, Number) and top.startswith("-")
-            return rf"{'-' * minus}\frac{{{top[minus:]}}}{{{self.plain(last)}}}", _POWER
+            sign, top = "", self.plain(first)
+            if isinstance(first, Number) and top.startswith("-"):
+                sign, top = "-", top.removeprefix("-")
+            return rf"{sign}\frac{{{top}}}{{{self.plain(last)}}}", _POWER
         if operation == "power":
             return f"{self.at_least(_ATOM, first)}^{{{self.exponent(last)}}}", _POWER
         if operation in _SIGNS:
@@ -221,8 +225,12 @@ class _Printer:
         (_, first), *rest = _ends(list(_signed_terms(node)), _TERMS, 3)
         text = self.at_least(_PRODUCT, first, leading=True)
         for term in rest:
-            sign = "-" if term and term[0] else "+"
-            text += f" {sign} " + (self.at_least(_PRODUCT, term[1]) if term else r"\cdots")
+            if term is None:
+                text += r" + \cdots"
+                continue
+            is_subtracted, operand = term
+            text += " - " if is_subtracted else " + "
+            text += self.at_least(_PRODUCT, operand)
         return text
 
     def product(self, node: Apply) -> str:

@@ -87,4 +87,8 @@ def kept_inside(
         variance = math.log1p((spread / gap) ** 2)
         exponent = side * math.sqrt(variance) * noise / (spread + _TINY) - variance / 2
         step = wall + side * gap * math.exp(exponent)
-    return low if step < low else high if step > high else step
+    if step < low:
+        return low
+    if step > high:
+        return high
+    return step

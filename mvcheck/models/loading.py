@@ -62,7 +62,8 @@ def _open(name_or_path: object) -> ModelFile | Model:
             "A model is a built-in name, the path of a TOML file or an mvcheck.Model, "
             f"not {type(name_or_path).__name__}."
         )
-    spec, builtin = os.fspath(name_or_path), _builtin_paths()
+    spec = os.fspath(name_or_path)
+    builtin = _builtin_paths()
     if isinstance(name_or_path, str) and spec in builtin:
         return ModelFile(read_text(builtin[spec], limits.FILE_BYTES), spec)
     if spec.endswith(".py") or re.search(r"\.py::?[\w.]+$", spec):

@@ -118,7 +118,8 @@ class Model:
         x = np.asarray(x, dtype=float)
         if x.shape[-1:] != (self.dimension,):
             raise ValueError(f"x must have the shape (..., {self.dimension}), not {x.shape}.")
-        project, circles = self.definition.coefficients.project, self.definition.circles
+        project = self.definition.coefficients.project
+        circles = self.definition.circles
         if circles is None:
             return project(x, self.centre, self.radius(dt))
         is_angle = np.array([k in circles.components for k in range(self.dimension)])
@@ -134,13 +135,14 @@ class Model:
                     f"{name} must have the shape (..., M, {self.dimension}), not {array.shape}."
                 )
         if circles := self.definition.circles:
-            x, law = (circles.wrapped(x),) * 2 if law is x else map(circles.wrapped, (x, law))
+            if law is x:  # and stays so, which saves the kernels some work
+                x = law = circles.wrapped(x)
+            else:
+                x, law = circles.wrapped(x), circles.wrapped(law)
         is_own_law = x.shape[-2] == law.shape[-2]
-        return (
-            self.definition.own_coefficients if is_own_law else self.definition.coefficients,
-            x,
-            law,
-        )
+        if is_own_law:
+            return self.definition.own_coefficients, x, law
+        return self.definition.coefficients, x, law
 
     def _shift(self, x: Array) -> Array:
         is_exact = self.definition.coefficients.equation is not None
@@ -149,7 +151,8 @@ class Model:
 
 def model_of(definition: Definition, analysis: Analysis | None = None) -> Model:
     model = Model.__new__(Model)
-    model.definition, model.analysis = definition, analysis or Analysis(definition)
+    model.definition = definition
+    model.analysis = analysis or Analysis(definition)
     return model
 
 

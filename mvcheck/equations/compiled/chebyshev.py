@@ -58,8 +58,10 @@ def _transform(values: Array) -> Array:
 @kernel(fused=True)
 def _fitted(series: Array, basis: Array) -> Array:
     """The series at every pair of points. Not by BLAS, whose threads spin on a busy machine."""
-    points, columns = len(basis), basis.T.copy()
-    values, terms = np.zeros((points, points)), np.empty(len(series))
+    points = len(basis)
+    columns = basis.T.copy()
+    values = np.zeros((points, points))
+    terms = np.empty(len(series))
     for j in range(points):
         _contract(series, basis[j], terms)
         for k in range(terms.size):
@@ -123,7 +125,8 @@ def system_sums(
     own: Array, other: Array, weights: Array, key: int, series: Array, work: Array, sums: Array
 ) -> None:
     """sums[i] = the sum over j of weights[j] K(own[i], other[j])."""
-    (centre, half), rank = square(key), len(series)
+    centre, half = square(key)
+    rank = len(series)
     twice, a, b = work[:_CHUNK], work[_CHUNK : 2 * _CHUNK], work[2 * _CHUNK : 3 * _CHUNK]
     moments, terms = work[3 * _CHUNK :][:rank], work[3 * _CHUNK + rank :][:rank]
     moments[:] = 0.0

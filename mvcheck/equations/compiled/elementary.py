@@ -21,7 +21,13 @@ def _power_of_two(exponent: float) -> float:
 
 @kernel(inline=True)
 def exp(value: float) -> float:
-    x = 710.0 if value > 710.0 else -746.0 if value < -746.0 else value  # NaN passes through
+    # Beyond these the result is infinite, or 0. NaN passes through.
+    if value > 710.0:
+        x = 710.0
+    elif value < -746.0:
+        x = -746.0
+    else:
+        x = value
     exponent = np.rint(x * (1 / math.log(2)))
     rest = (x - exponent * _LOG_2_HIGH) - exponent * _LOG_2_LOW
     series = 0.0

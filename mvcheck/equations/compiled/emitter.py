@@ -69,7 +69,8 @@ class Block:
 
     def _compute(self, node: Expression) -> str:
         if isinstance(node, State):
-            array, particle = ("y", "j") if node.primed else ("y" if node.in_law else "x", "i")
+            array = "y" if node.primed or node.in_law else "x"
+            particle = "j" if node.primed else "i"
             return self._assign(f"{array}[{self.dimension:d} * {particle} + {node.index:d}]")
         if isinstance(node, Variable):
             return "t" if node.name == "t" else "count"
@@ -95,7 +96,10 @@ class Block:
         factors = [base] * whole
         if quarters:
             root = self._assign(f"np.sqrt({base})")
-            factors += [root] * (quarters // 2) + [f"np.sqrt({root})"] * (quarters % 2)
+            if quarters in (2, 3):
+                factors.append(root)
+            if quarters in (1, 3):
+                factors.append(f"np.sqrt({root})")
         product = " * ".join(factors) or "1.0"
         return self._assign(product if exponent >= 0 else f"1.0 / ({product})")
 
@@ -103,7 +107,9 @@ class Block:
 def literal(value: float) -> str:
     if math.isfinite(value):
         return f"({value!r})"
-    return "math.nan" if math.isnan(value) else f"({'-' * (value < 0)}math.inf)"
+    if math.isnan(value):
+        return "math.nan"
+    return "(-math.inf)" if value < 0 else "(math.inf)"
 
 
 def indented(lines: Iterable[str], depth: int) -> str:

@@ -8,6 +8,7 @@ from mvcheck.equations.compiled.loader import load_kernel
 from mvcheck.equations.compiled.pair_field import MANY_PAIRS
 from mvcheck.equations.compiled.program import PairAverages
 from mvcheck.equations.compiled.series_table import SeriesTable
+from mvcheck.equations.compiled.squares import NO_SQUARE
 from mvcheck.equations.expression import Average
 
 
@@ -19,17 +20,23 @@ class FusedSteps:
     ) -> None:
         self._kernel = load_kernel(source, "advance")
         self._averages = PairAverages(averages, dimension)
-        self._dimension, self._circles, self._table = dimension, circles, SeriesTable()
+        self._dimension = dimension
+        self._circles = circles
+        self._table = SeriesTable()
 
     def __call__(
         self, x: Array, increments: Array, dt: float, centre: Array, radius: float, start: float
     ) -> None:
-        kernels, steps = self._averages.fields, increments.shape[1]
+        kernels = self._averages.fields
+        steps = increments.shape[1]
         n = x.shape[1] // self._dimension
-        fields, keys = np.empty((len(kernels), len(x), n)), np.array([-1] * len(kernels), np.int64)
-        given, paused = (x, increments, dt, centre, radius, start, fields), -1
+        is_large = n * n >= MANY_PAIRS
+        fields = np.empty((len(kernels), len(x), n))
+        keys = np.array([NO_SQUARE] * len(kernels), np.int64)
+        given = (x, increments, dt, centre, radius, start, fields)
+        paused = -1
         while (paused := self._kernel(*given, *self._table.arrays, keys, paused)) >= 0:
-            is_large, (system, step) = n * n >= MANY_PAIRS, divmod(paused, steps)
+            system, step = divmod(paused, steps)
             for k, key in enumerate(keys.tolist()):
                 self._table.add(k, is_large, key, kernels[k].series_for(key, is_large))
             cloud = x[system].reshape(1, n, -1)

@@ -25,8 +25,8 @@ class PairField:
         self.pair, self._dimension = pair, dimension
         self._step = step_kernel(pair)
         self.has_series = is_bivariate(pair) and self._step is None
-        components = {state.primed: state.index for state in free_states(pair)}
-        self.own, self.other = components[False], components[True]
+        components = {"other" if s.primed else "own": s.index for s in free_states(pair)}
+        self.own, self.other = components["own"], components["other"]
         # The series of a function of x - x' serves wherever the cloud is.
         self.is_convolution = _shifts_cancel(pair)
         self._series = lru_cache(maxsize=1024)(self._fit)
@@ -41,7 +41,8 @@ class PairField:
         own = other = x[..., self.own].copy()
         if law is not x or self.own != self.other:
             other = law[..., self.other].copy()
-        keys, sums = np.empty(len(x), dtype=np.int64), np.empty(own.shape)
+        keys = np.empty(len(x), dtype=np.int64)
+        sums = np.empty(own.shape)
         squares.choose_squares(own, other, keys)
         for key in set(keys.tolist()):
             systems = (keys == key).nonzero()[0]
@@ -75,7 +76,8 @@ class PairField:
         return sums
 
     def _direct(self, x: Array, law: Array, weights: Array, t: float = 0.0) -> Array:
-        sums, count = np.empty(x.shape[:2]), float(max(x.shape[1], law.shape[1]))
+        sums = np.empty(x.shape[:2])
+        count = float(max(x.shape[1], law.shape[1]))
         self._pair_sum(rows(x), rows(law), weights, sums, float(t), count)
         return sums
 
@@ -96,7 +98,8 @@ class PairField:
         """The kernel at every pair of points."""
         grid = np.empty((len(points), len(points), 2))
         grid[..., 0], grid[..., 1] = points[:, None], points
-        return evaluate(with_states(self.pair, lambda state: State(int(state.primed))), grid)
+        on_plane = with_states(self.pair, lambda state: State(1) if state.primed else State(0))
+        return evaluate(on_plane, grid)
 
 
 _pair_field = cache(PairField)  # programs with a kernel in common share its series

@@ -23,7 +23,7 @@ from mvcheck.equations.expression import (
 from mvcheck.equations.operations import NUMPY
 
 _MOST_TERMS = 64
-_HIGHEST_POWER = 9
+_WHOLE_POWERS = range(1, 10)  # those that are expanded
 
 
 @dataclass(frozen=True)
@@ -72,14 +72,17 @@ def step_sides(pair: Expression) -> tuple[Expression, Expression, tuple[float, .
     """For a step in a(x) - b(x'): a, b, and its values where b is below, at and above a."""
     if not isinstance(pair, Apply) or pair.operation not in (*COMPARISONS, "sign", "heaviside"):
         return None
-    is_comparison = len(pair.arguments) == 2
+    is_comparison = pair.operation in COMPARISONS
     parts = _own_plus_other(
         apply("subtract", *pair.arguments) if is_comparison else pair.arguments[0]
     )
     if parts is None or any(state.in_law for state in free_states(pair)):
         return None
-    values = NUMPY[pair.operation](np.array([1.0, 0.0, -1.0]), *[0.0] * is_comparison)
-    return parts[0], negated(parts[1]), tuple(values)
+    step = NUMPY[pair.operation]
+    differences = np.array([1.0, 0.0, -1.0])
+    values = step(differences, 0.0) if is_comparison else step(differences)
+    own, other = parts
+    return own, negated(other), tuple(values)
 
 
 def _terms(body: Expression) -> list[_Term]:
@@ -112,31 +115,52 @@ def _expanded(body: Apply) -> list[_Term] | None:
             return None
         # x/x' or (x - x')/|x - x'| may be finite where its expanded parts are not.
         return products if operation == "multiply" or _is_safe_divisor(last) else None
-    parts = _own_plus_other(first) if operation in ("power", "exp", "sin", "cos") else None
-    is_whole = isinstance(last, Number) and last.value in range(1, _HIGHEST_POWER + 1)
-    n = int(last.value) if isinstance(last, Number) and is_whole else 0
-    if parts is None:
-        base = _terms(first) if operation == "power" and n else []
-        if not base or len(base) ** n > _MOST_TERMS or any(term.pair != ONE for term in base):
-            return None
-        return [reduce(mul, factors) for factors in product(base, repeat=n)]
-    own, other = parts
     if operation in ("sin", "cos"):
-        sine, cosine = apply("sin", own), apply("cos", own)
-        a, b = (sine, cosine) if operation == "sin" else (cosine, negated(sine))
-        return [_Term(a, apply("cos", other)), _Term(b, apply("sin", other))]
-    # Centring avoids the cancellation and overflow that a cloud far from 0 would bring.
-    own, other = plus(own, Average(other)), apply("subtract", other, Average(other))
+        return _angle_sum(operation, first)
     if operation == "exp":
-        if not _is_linear(first):  # its factors could overflow where it does not
-            return None
-        return [_Term(apply("exp", own), apply("exp", other))]
-    if not n:
+        return _exponential(first)
+    if operation == "power" and isinstance(last, Number) and last.value in _WHOLE_POWERS:
+        return _whole_power(first, int(last.value))
+    return None
+
+
+def _angle_sum(operation: str, angle: Expression) -> list[_Term] | None:
+    """The sine or cosine of a(x) + b(x'), by the addition theorem."""
+    if (parts := _own_plus_other(angle)) is None:
         return None
-    return [
-        _Term(times(Number(comb(n, k)), _raised(own, n - k)), _raised(other, k))
-        for k in range(n + 1)
-    ]
+    own, other = parts
+    sine, cosine = apply("sin", own), apply("cos", own)
+    if operation == "sin":
+        return [_Term(sine, apply("cos", other)), _Term(cosine, apply("sin", other))]
+    return [_Term(cosine, apply("cos", other)), _Term(negated(sine), apply("sin", other))]
+
+
+def _exponential(exponent: Expression) -> list[_Term] | None:
+    """Only of a linear exponent: with another, the factors could overflow where it does not."""
+    parts = _own_plus_other(exponent)
+    if parts is None or not _is_linear(exponent):
+        return None
+    own, other = _centred(*parts)
+    return [_Term(apply("exp", own), apply("exp", other))]
+
+
+def _whole_power(base: Expression, n: int) -> list[_Term] | None:
+    """By the binomial theorem for a(x) + b(x'), and otherwise by multiplying out."""
+    if (parts := _own_plus_other(base)) is not None:
+        own, other = _centred(*parts)
+        return [
+            _Term(times(Number(comb(n, k)), _raised(own, n - k)), _raised(other, k))
+            for k in range(n + 1)
+        ]
+    terms = _terms(base)
+    if len(terms) ** n > _MOST_TERMS or any(term.pair != ONE for term in terms):
+        return None
+    return [reduce(mul, factors) for factors in product(terms, repeat=n)]
+
+
+def _centred(own: Expression, other: Expression) -> tuple[Expression, Expression]:
+    """The same sum, without the cancellation and overflow that a cloud far from 0 would bring."""
+    return plus(own, Average(other)), apply("subtract", other, Average(other))
 
 
 def _is_safe_divisor(divisor: Expression) -> bool:
@@ -153,9 +177,13 @@ def _is_linear(expression: Expression) -> bool:
     if not isinstance(expression, Apply) or not free_states(expression):
         return True
     varying = [bool(free_states(argument)) for argument in expression.arguments]
-    linear = {"multiply": not all(varying), "divide": not varying[-1]}
-    is_sum = expression.operation in ("add", "subtract", "negative")
-    return linear.get(expression.operation, is_sum) and all(map(_is_linear, expression.arguments))
+    if expression.operation == "multiply":
+        keeps_linearity = not all(varying)
+    elif expression.operation == "divide":
+        keeps_linearity = not varying[-1]
+    else:
+        keeps_linearity = expression.operation in ("add", "subtract", "negative")
+    return keeps_linearity and all(map(_is_linear, expression.arguments))
 
 
 def _raised(base: Expression, exponent: int) -> Expression:

@@ -19,12 +19,16 @@ class SeriesTable:
     def __init__(self) -> None:
         # The index has three rows: the entries' codes, rising; their starts; and their ranks.
         self.arrays: tuple[Array, Array] = np.empty((3, 0), dtype=np.int64), np.empty(0)
-        self._used, self._adding = 0, threading.Lock()
+        self._used = 0
+        self._adding = threading.Lock()
 
     def add(self, number: int, is_large: bool, key: int, series: Array | None) -> None:
-        series, code = np.empty(0) if series is None else series, _code(number, is_large, key)
+        if series is None:  # none fits, which an entry of rank 0 records
+            series = np.empty(0)
+        code = _code(number, is_large, key)
         with self._adding:
-            (index, store), start = self.arrays, self._used
+            index, store = self.arrays
+            start = self._used
             if code in index[0]:
                 return
             self._used += series.size
@@ -37,7 +41,8 @@ class SeriesTable:
 @kernel(inline=True)
 def _code(number: int, is_large: bool, key: int) -> int:
     """One integer for a kernel's number, whether M is large, and a square's key."""
-    return ((2 * number + is_large) << 32) + key
+    size_bit = int(is_large)
+    return ((2 * number + size_bit) << 32) + key
 
 
 @kernel(inline=True, allocates=False)
@@ -46,7 +51,10 @@ def _entry(codes: Array, code: int) -> int:
     low, high = 0, codes.size
     while low < high:
         middle = (low + high) // 2
-        low, high = (middle + 1, high) if codes[middle] < code else (low, middle)
+        if codes[middle] < code:
+            low = middle + 1
+        else:
+            high = middle
     return low if low < codes.size and codes[low] == code else -1
 
 
@@ -67,7 +75,8 @@ def sums(
     pairs = own.size**2
     if pairs <= FEW_PAIRS:
         return DIRECT
-    key, is_large = square_for(own, other), pairs >= MANY_PAIRS
+    key = square_for(own, other)
+    is_large = pairs >= MANY_PAIRS
     keys[number] = fitted = centred(key) if is_convolution and key != NO_SQUARE else key
     entry = _entry(index[0], _code(number, is_large, fitted))
     if entry < 0:

@@ -45,12 +45,16 @@ def _merged_sums(
 ) -> None:
     n = other.shape[1]
     for s in range(len(own)):
-        total, below, up_to, j, k = weights[s].sum(), 0.0, 0.0, 0, 0
+        total = weights[s].sum()
+        below = up_to = 0.0  # the weight of the others below own[s, i], and up to it
+        j = k = 0  # and their numbers
         for i in rising[s]:
             while j < n and other[s, order[s, j]] < own[s, i]:
-                below, j = below + weights[s, order[s, j]], j + 1
+                below += weights[s, order[s, j]]
+                j += 1
             while k < n and other[s, order[s, k]] <= own[s, i]:
-                up_to, k = up_to + weights[s, order[s, k]], k + 1
+                up_to += weights[s, order[s, k]]
+                k += 1
             sums[s, i] = (
                 values[0] * below + values[1] * (up_to - below) + values[2] * (total - up_to)
             )

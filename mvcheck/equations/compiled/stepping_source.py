@@ -14,7 +14,8 @@ from mvcheck.equations.walls import Walls
 
 def _milstein_terms(block: Block, equation: Equation, noise: list[str]) -> list[str]:
     """Each component of the sum over j and k of dg_ij/dx_k ((g dw)_k dw_j - g_kj dt) / 2."""
-    g, m = equation.matrix, equation.noise_dimension
+    g = equation.matrix
+    m = equation.noise_dimension
     return [
         "".join(
             f" + 0.5 * {block.value(slope)}"
@@ -33,7 +34,8 @@ def _wrapping(circles: Circles | None, dimension: int) -> list[str]:
         return []
     lines = [f"x[{dimension} * i + {k}] = z[{dimension} * i + {k}]" for k in range(dimension)]
     for k, low, period in zip(circles.components, circles.low, circles.period, strict=True):
-        angle, turn = f"z[{dimension} * i + {k}]", literal(period)
+        angle = f"z[{dimension} * i + {k}]"
+        turn = literal(period)
         lines[k] += f" - np.floor(({angle} - {literal(low)}) / {turn}) * {turn}"
     return [f"for i in range(x.size // {dimension}):", *_deeper(lines)]
 
@@ -65,11 +67,13 @@ def stepping_source(
 
     body = stores(steps)
     if walls is not None:
-        counts, kept = [], list(steps)
+        counts = []
+        kept = list(steps)
         for k, (low, high) in enumerate(zip(walls.low, walls.high, strict=True)):
             if math.isfinite(low) or math.isfinite(high):
                 squares = " + ".join(f"{block.value(g)} ** 2" for g in equation.diffusion[k])
-                ends, variance = f"{literal(low)}, {literal(high)}", f"({squares}) * dt"
+                variance = f"({squares}) * dt"
+                ends = f"{literal(low)}, {literal(high)}"
                 counts.append(f"near += is_near({means[k]}, {variance}, {ends})")
                 counts.append(f"beyond += not {literal(low)} <= {states[k]} <= {literal(high)}")
                 moments = f"{means[k]}, {noise[k]}, math.sqrt({variance})"
@@ -80,14 +84,19 @@ def stepping_source(
     summing = [line for k, parts in enumerate(fields) for line in _summing(k, *parts, block)]
     moments, call = moments_source(d, block.slots)
     sums = [pair_sum_source(d, field.pair, f"pair_sum{k}") for k, (_, field) in enumerate(fields)]
-    source = f"""{"from mvcheck.equations.compiled import chebyshev, series_table" * bool(fields)}
+    imports = pair_arrays = workspace = ""
+    if fields:
+        imports = "from mvcheck.equations.compiled import chebyshev, series_table"
+        pair_arrays = "own, other, weights = np.empty(n), np.empty(n), np.empty(n)"
+        workspace = "work = chebyshev.workspace()"
+    source = f"""{imports}
 {moments}{projection_source(d)}{"".join(sums)}
 @kernel()
 def advance(states, increments, dt, centre, radius, start, fields, index, series, keys, paused):
     n, steps = states.shape[1] // {d}, increments.shape[1]
     count = float(n)
-    {"own, other, weights = np.empty(n), np.empty(n), np.empty(n)" * bool(fields)}
-    {"work = chebyshev.workspace()" * bool(fields)}
+    {pair_arrays}
+    {workspace}
     for s in range(max(paused, 0) // steps, states.shape[0]):
         z = states[s]
         x = y = {"z.copy()" if circles else "z"}
@@ -103,7 +112,8 @@ def advance(states, increments, dt, centre, radius, start, fields, index, series
 
 def _summing(k: int, weight: Expression, field: PairField, outer: Block) -> list[str]:
     """Lines that fill `fields[k, s]`. At a pause, the caller may have filled it already."""
-    block, d = Block(outer.dimension, outer.slots), outer.dimension
+    block = Block(outer.dimension, outer.slots)
+    d = outer.dimension
     stores = [
         f"weights[j] = {block.value(weight)}",
         f"own[j], other[j] = x[{d} * j + {field.own}], x[{d} * j + {field.other}]",

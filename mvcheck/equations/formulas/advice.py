@@ -105,8 +105,10 @@ def unknown_function(token: Token, scope: Scope) -> FormulaError:
         message = "sum(...) is for a file with `components`. For a mean over particles use E[...]."
     else:
         choices = ", ".join(sorted(set(FUNCTIONS.values())))
-        guess = _nearest(name, FUNCTIONS)
-        message = f"Unknown function {name!r}. {guess}{' ' * bool(guess)}Choose from: {choices}."
+        message = f"Unknown function {name!r}."
+        if guess := _nearest(name, FUNCTIONS):
+            message += f" {guess}"
+        message += f" Choose from: {choices}."
     return FormulaError(message, token.position)
 
 

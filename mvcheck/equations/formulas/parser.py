@@ -19,6 +19,7 @@ from mvcheck.equations.formulas import advice
 from mvcheck.equations.formulas.scope import CONSTANTS, FUNCTIONS, Scope
 from mvcheck.equations.formulas.terms import Link, Term, average, chain, combine, number
 from mvcheck.equations.formulas.tokens import FormulaError, Token, tokenize
+from mvcheck.notation import counted
 
 _COMPARISONS = dict(zip(("<", "<=", ">", ">=", "==", "!="), COMPARISONS, strict=True))
 _DRAWS: dict[str, Literal["normal", "uniform"]] = {"normal": "normal", "uniform": "uniform"}
@@ -26,7 +27,8 @@ _DRAWS: dict[str, Literal["normal", "uniform"]] = {"normal": "normal", "uniform"
 
 def parse(formula: str, scope: Scope, inside_average: bool = False) -> Term:
     parser = _Parser(formula, scope)
-    parser.open_averages += inside_average
+    if inside_average:
+        parser.open_averages = 1
     term = parser.formula()
     parser.finish()
     return term
@@ -42,7 +44,8 @@ def parse_arguments(formula: str, scope: Scope, count: int) -> list[float]:
 
 class _Parser:
     def __init__(self, formula: str, scope: Scope) -> None:
-        self.tokens, self.scope = tokenize(formula), scope
+        self.tokens = tokenize(formula)
+        self.scope = scope
         self.index = self.nesting = self.open_averages = 0
         self.indices = {"i": scope.component}
 
@@ -55,9 +58,10 @@ class _Parser:
         return self.tokens[self.index - 1]
 
     def accept(self, sign: str) -> bool:
-        found = self.next.text == sign
-        self.index += found
-        return found
+        if self.next.text != sign:
+            return False
+        self.take()
+        return True
 
     def expect(self, sign: str) -> None:
         if not self.accept(sign):
@@ -75,9 +79,11 @@ class _Parser:
 
     def formula(self) -> Term:
         """As in mathematics, 0 < x < 1 means both."""
-        left, links = self.sum(), []
+        left = self.sum()
+        links = []
         while self.next.text in _COMPARISONS:
-            sign, right = self.take(), self.sum()
+            sign = self.take()
+            right = self.sum()
             test = combine(_COMPARISONS[sign.text], (left, right), sign.position)
             links.append(Link("multiply", test, sign.position))
             left = right
@@ -97,13 +103,15 @@ class _Parser:
         return chain(links)
 
     def factor(self) -> Term:
-        start, negative = self.next.position, False
+        start = self.next.position
+        negative = False
         if self.nesting > limits.NESTING:
             raise FormulaError(f"This is nested past the limit of {limits.NESTING} levels.", start)
         self.nesting += 1
         while self.next.text in ("+", "-"):
             self.spend()
-            negative ^= self.take().text == "-"
+            if self.take().text == "-":
+                negative = not negative
         term = self.operand()
         position = self.next.position
         if self.next.kind == "superscript":
@@ -137,7 +145,8 @@ class _Parser:
         return "E" in self.scope.vectors and is_index
 
     def name(self, token: Token) -> Term:
-        name, scope = token.text, self.scope
+        name = token.text
+        scope = self.scope
         if name in scope.states or name in scope.vectors:
             primed = self.accept("'")
             index = scope.states[name] if name in scope.states else self.component(token)
@@ -199,7 +208,8 @@ class _Parser:
         if not self.accept("["):
             message = f"{vector.text} is a vector. Write {vector.text}[i] for this component."
             raise FormulaError(message, vector.position)
-        text, size = self.next.text, self.scope.components
+        text = self.next.text
+        size = self.scope.components
         place = int(text) if text.isdecimal() and len(text) < 9 else self.indices.get(text, 0)
         if not 1 <= place <= size:
             message = f"An index is i, j inside sum(...), or a whole number from 1 to {size}."
@@ -236,9 +246,7 @@ class _Parser:
             terms.append(self.formula())
         self.expect(")")
         if len(terms) != count:
-            message = (
-                f"{function.text} takes {count} argument{'s' * (count > 1)}, not {len(terms)}."
-            )
+            message = f"{function.text} takes {counted(count, 'argument')}, not {len(terms)}."
             if len(terms) > count and advice.has_decimal_comma(self.tokens[start : self.index]):
                 message += " If that is a decimal comma, write a point."
             raise FormulaError(message, function.position)
@@ -247,9 +255,11 @@ class _Parser:
     def sum_over_components(self, token: Token) -> Term:
         if "j" in self.indices:
             raise FormulaError("One sum(...) cannot stand inside another.", token.position)
-        start, links = self.index, []
+        start = self.index
+        links = []
         for j in range(1, self.scope.components + 1):
-            self.index, self.indices["j"] = start, j
+            self.index = start  # the same text is read again for each j
+            self.indices["j"] = j
             links.append(Link("add", self.arguments(token, 1)[0], token.position))
         del self.indices["j"]
         return chain(links)

@@ -56,7 +56,8 @@ def combine(operation: str, terms: Sequence[Term], position: int) -> Term:
                 f"The exponent comes to {exponent:g}, past the limit of {limits.EXPONENT}.",
                 position,
             )
-    return Term(tree, None, depth, exponent, any(term.has_pair_kernel for term in terms))
+    has_pair_kernel = any(term.has_pair_kernel for term in terms)
+    return Term(tree, depth=depth, exponent=exponent, has_pair_kernel=has_pair_kernel)
 
 
 def chain(links: Sequence[Link]) -> Term:
@@ -89,8 +90,13 @@ def average(body: Term, position: int) -> Term:
         )
     primes = _primes(body.tree)
     primed = with_states(body.tree, lambda state: State(state.index, primed=True))
-    tree = Average(body.tree if True in primes else primed)
-    return Term(tree, None, _deeper(body.depth, position), body.exponent, len(primes) == 2)
+    has_primed_state = True in primes
+    return Term(
+        Average(body.tree if has_primed_state else primed),
+        depth=_deeper(body.depth, position),
+        exponent=body.exponent,
+        has_pair_kernel=primes == {True, False},
+    )
 
 
 def _primes(tree: Expression) -> set[bool]:

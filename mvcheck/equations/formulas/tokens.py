@@ -66,7 +66,8 @@ def is_name(text: str) -> bool:
 
 
 def tokenize(formula: str) -> list[Token]:
-    tokens, position = [], 0
+    tokens = []
+    position = 0
     while position < len(formula):
         match = _TOKEN.match(formula, position)
         if match is None:

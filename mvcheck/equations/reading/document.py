@@ -56,21 +56,31 @@ def _mend(piece: re.Match[str]) -> str:
         return f'"{piece["curly"]}"'
     if piece["equals"]:
         key = piece["word"] if piece["word"].isascii() else f'"{piece["word"]}"'
-        return f"{key}{' ' * (len(piece['equals']) - 1)}="
-    return "-" if piece["minus"] else " " if piece["space"] else piece[0]
+        return key + "=".rjust(len(piece["equals"]))  # plain spaces, for whatever kind stood there
+    if piece["minus"]:
+        return "-"
+    if piece["space"]:
+        return " "
+    return piece[0]
 
 
 def _explain(complaint: str, text: str) -> str:
     message = f"This is not valid TOML: {complaint[:300]}."
-    place = re.search(r"at line (\d+), column (\d+)\)$", complaint)
-    if place is None and not complaint.endswith("end of document)"):
+    if place := re.search(r"at line (\d+), column (\d+)\)$", complaint):
+        line = text.split("\n")[int(place[1]) - 1]
+        column = int(place[2]) - 1
+    elif complaint.endswith("end of document)"):
+        line = text.rstrip().split("\n")[-1]
+        column = len(line)
+    else:
         return message
-    lines = text.rstrip().split("\n") if place is None else text.split("\n")
-    line = lines[int(place[1]) - 1] if place else lines[-1]
-    advice = next((fix for pattern, fix in _ADVICE if re.search(pattern, line[:200])), None)
+    return f"{message} {_advice(complaint, line)}\n{excerpt(line, column)}"
+
+
+def _advice(complaint: str, line: str) -> str:
     if "overwrite" in complaint or "twice" in complaint:
-        advice = "This key is given twice: remove one."
-    column = int(place[2]) - 1 if place else len(line)
-    return (
-        f"{message} {advice or 'Check the quotes, commas and brackets.'}\n{excerpt(line, column)}"
-    )
+        return "This key is given twice: remove one."
+    for pattern, fix in _ADVICE:
+        if re.search(pattern, line[:200]):
+            return fix
+    return "Check the quotes, commas and brackets."

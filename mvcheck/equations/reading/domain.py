@@ -35,7 +35,9 @@ def _reach(law: Marginal | Transformed) -> tuple[float, float]:
         return float(values.min()), float(values.max())
     if law.kind == "normal":  # six deviations leave out one particle in a billion
         return law.first - 6 * law.second, law.first + 6 * law.second
-    return law.first, law.second if law.kind == "uniform" else law.first
+    if law.kind == "uniform":
+        return law.first, law.second
+    return law.first, law.first
 
 
 def read_positive(positive: Entry, layout: Layout, initial: IndependentLaw) -> tuple[int, ...]:
@@ -64,19 +66,35 @@ def read_domain(
         for k in _components(name, entry, layout):
             if k in intervals or k in circles:
                 raise entry.error("This state has a domain already. Remove one.")
-            (circles if is_circle else intervals)[k] = low, high
+            if is_circle:
+                circles[k] = low, high
+                continue
+            intervals[k] = low, high
             least, most = _reach(initial.marginals[k])
-            if not is_circle and not low <= least <= most <= high:
+            if not low <= least <= most <= high:
                 raise entry.error(
                     f"The initial law of {name} reaches from {least:g} to {most:g}, and so leaves "
                     "this interval. Start it inside, as uniform(low, high) or min and max can."
                 )
-    ends = [intervals.get(k, (-math.inf, math.inf)) for k in range(len(initial.marginals))]
+    return _walls(intervals, len(initial.marginals)), _circles(circles)
+
+
+def _walls(intervals: dict[int, tuple[float, float]], dimension: int) -> Walls | None:
+    ends = [intervals.get(k, (-math.inf, math.inf)) for k in range(dimension)]
     walls = Walls(tuple(low for low, _ in ends), tuple(high for _, high in ends))
-    turns = [(k, low, high - low) for k, (low, high) in sorted(circles.items())]
-    return walls if walls.bounded.any() else None, Circles(
-        *zip(*turns, strict=True)
-    ) if turns else None
+    return walls if walls.bounded.any() else None
+
+
+def _circles(ends: dict[int, tuple[float, float]]) -> Circles | None:
+    if not ends:
+        return None
+    components = tuple(sorted(ends))
+    turns = [ends[k] for k in components]
+    return Circles(
+        components,
+        low=tuple(low for low, _ in turns),
+        period=tuple(high - low for low, high in turns),
+    )
 
 
 def _interval(entry: Entry, layout: Layout) -> tuple[float, float]:

@@ -26,13 +26,14 @@ class Layout:
         """For each component of the state, its item of the list and the scope to read it in."""
         items = entry.items(label)
         if len(items) != len(self.declared):
-            numbers = len(items) > len(self.declared) and any(type(i.value) is int for i in items)
-            raise entry.error(
+            message = (
                 f"Expected one {label} for each name in state ({', '.join(self.declared)}), "
                 f"so {len(self.declared)}, but found {len(items)}."
-                + " If there is a decimal comma, write a point."
-                * numbers
             )
+            has_whole_number = any(type(item.value) is int for item in items)
+            if len(items) > len(self.declared) and has_whole_number:
+                message += " If there is a decimal comma, write a point."
+            raise entry.error(message)
         places = range(1, max(self.scope.components, 1) + 1)
         return [(item, replace(self.scope, component=i)) for item in items for i in places]
 
@@ -123,7 +124,8 @@ def _marginal(entry: Entry, scope: Scope) -> Marginal | Transformed:
 
 
 def read_definitions(table: Entry, layout: Layout) -> Layout:
-    entries, texts = table.table(), dict[str, str]()
+    entries = table.table()
+    texts: dict[str, str] = {}
     for name, entry in entries.items():
         if not is_name(name):
             raise entry.error(f"This is not a name. {NAME_RULE}")

@@ -15,6 +15,14 @@ from mvcheck.errors import InputError, unknown_name
 
 _JOINERS = "\u200c\u200d"  # invisible, but part of the spelling in some scripts
 _MARGIN = 36  # characters shown on each side of a fault
+_KINDS = {
+    str: "text",
+    list: "a list",
+    dict: "a table",
+    bool: "true or false",
+    int: "a number",
+    float: "a number",
+}
 
 
 @dataclass(frozen=True)
@@ -24,7 +32,8 @@ class Entry:
     key: str = ""
 
     def error(self, message: object) -> InputError:
-        return InputError(f"{self.file}: {printable(self.key)}{': ' * bool(self.key)}{message}")
+        place = f"{self.file}: {printable(self.key)}" if self.key else self.file
+        return InputError(f"{place}: {message}")
 
     def text(self) -> str:
         if not isinstance(self.value, str):
@@ -51,7 +60,8 @@ class Entry:
             key = canonical(written)
             if keys is not None and key not in keys:
                 same = [known for known in keys if known.lower() == key.lower()]
-                if feature := feature_named(key) if not self.key else None:
+                is_top_level = not self.key
+                if is_top_level and (feature := feature_named(key)):
                     raise self.error(f"Unknown key {key[:80]!r}. {out_of_reach(feature)}")
                 if same:
                     raise self.error(f"Unknown key {key!r}. Did you mean {same[0]!r}?")
@@ -89,16 +99,18 @@ class Entry:
             raise self.error(f"{message}\n{excerpt(self.text(), fault.position)}") from None
 
     def _kind(self) -> str:
-        kinds = {str: "text", list: "a list", dict: "a table", bool: "true or false"}
-        kinds |= {int: "a number", float: "a number"}
-        return kinds.get(type(self.value), f"a {type(self.value).__name__}")
+        return _KINDS.get(type(self.value), f"a {type(self.value).__name__}")
 
 
 def excerpt(line: str, position: int) -> str:
     """Two lines: the text about `position`, and a caret under it."""
     start, stop = max(position - _MARGIN, 0), position + _MARGIN
-    before = "..." * (start > 0) + printable(line[start:position])
-    after = printable(line[position:stop]) + "..." * (stop < len(line))
+    before = printable(line[start:position])
+    after = printable(line[position:stop])
+    if start > 0:
+        before = "..." + before
+    if stop < len(line):
+        after += "..."
     return f"    {before}{after}\n    {' ' * sum(map(_columns, before))}^"
 
 

@@ -61,7 +61,8 @@ class ModelFile:
         return None
 
     def define(self, overrides: Overrides) -> Definition:
-        entries, parameters = self._entries, dict(self.parameters)
+        entries = self._entries
+        parameters = dict(self.parameters)
         changed = {canonical(str(name)): value for name, value in overrides.items()}
         for name, value in changed.items():
             if name not in parameters:
@@ -73,9 +74,11 @@ class ModelFile:
         layout = read_definitions(entries["definitions"], layout)
         stated = equation = read_equation(entries["drift"], entries["diffusion"], layout)
         common = read_common_noise(entries.get("common_noise", Entry([], self._spec)), stated)
-        if others := read_choice(entries.get("law"), "all", "others") == "others":
+        leaves_self_out = read_choice(entries.get("law"), "all", "others") == "others"
+        if leaves_self_out:
             equation = stated.mapped(lambda formula: off_the_diagonal(formula, stated.dimension))
-        if converted := read_choice(entries.get("interpretation"), "ito", "stratonovich") != "ito":
+        interpretation = read_choice(entries.get("interpretation"), "ito", "stratonovich")
+        if interpretation == "stratonovich":
             equation = from_stratonovich(entries["interpretation"], equation, common)
         initial = read_initial(entries["initial"], layout)
         intervals, circles = read_domain(entries["domain"], layout, initial)
@@ -99,8 +102,8 @@ class ModelFile:
             intervals=intervals,
             circles=circles,
             common_noise=common,
-            leaves_self_out=others,
-            stratonovich=stated if converted else None,
+            leaves_self_out=leaves_self_out,
+            stratonovich=stated if interpretation == "stratonovich" else None,
         )
 
     def _line(self, key: str) -> str:

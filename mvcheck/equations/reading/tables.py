@@ -26,8 +26,10 @@ def read_parameters(entries: Mapping[str, Entry]) -> Scope:
     scope = Scope(values, later=entries.keys())
     for name, entry in entries.items():
         if not is_name(name):
-            legacy = " The file is in a legacy code page: save it as UTF-8." * ("\ufffd" in name)
-            raise entry.error(f"This is not a name.{legacy or ' ' + NAME_RULE}")
+            advice = NAME_RULE
+            if "\ufffd" in name:
+                advice = "The file is in a legacy code page: save it as UTF-8."
+            raise entry.error(f"This is not a name. {advice}")
         values[name] = entry.number(scope)
     return replace(scope, later=())
 
@@ -96,7 +98,7 @@ def _read_radius(entry: Entry, scope: Scope) -> Formula | None:
 def _read_phi(entry: Entry, scope: Scope) -> Formula:
     phi = _function_of("r", entry, scope)
     values = evaluate(phi.expression, _RADII[:, None])
-    falls = ~((values[1:] >= values[:-1]) | np.isclose(values[1:], values[:-1], 1e-12, 0))
+    falls = ~((values[1:] >= values[:-1]) | np.isclose(values[1:], values[:-1], rtol=1e-12, atol=0))
     if falls.any():
         k = int(falls.argmax())
         raise entry.error(
