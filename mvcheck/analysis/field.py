@@ -21,7 +21,8 @@ class Field:
         self.dimension = self._coefficients.dimension
         self.noise_dimension = self._coefficients.noise_dimension
         self.diagonal = self._coefficients.diagonal
-        self.circles, self.time = definition.circles, 0.0
+        self.circles = definition.circles
+        self.time = 0.0
         self.is_autonomous = definition.is_autonomous
         self.uses_law = self.equation is None or any(map(uses_law, self.equation.formulas))
 
@@ -29,7 +30,8 @@ class Field:
         if self.is_autonomous:
             return self
         field = copy(self)
-        field.time, field.tape = time, self.tape
+        field.time = time
+        field.tape = self.tape  # made once, and shared by every copy
         return field
 
     def wrapped(self, x: Array) -> Array:

@@ -39,7 +39,8 @@ class Ball:
 
     def __init__(self, field: Field, scales: Scales) -> None:
         self.space = space = Space(field, scales)
-        d, rng = field.dimension, space.rng
+        d = field.dimension
+        rng = space.rng
         count = max(24, int(160 / max(1, d / 2)))
         directions = rng.normal(size=(count, 1 + space.atoms, d))
         directions[::3] = np.sign(directions[::3])
@@ -104,10 +105,12 @@ class BelowPhi(Inequality):
 
     def terms(self, sample: Sample, bound: Bound) -> Terms:
         d, columns = sample.df.shape[1:]
-        (drift, u), (noise, v) = steepest(sample.df[..., :d]), steepest(sample.dg[..., :d])
-        direction = np.pad(np.where((drift >= noise**2)[:, None], u, v), ((0, 0), (0, columns - d)))
+        drift, along_drift = steepest(sample.df[..., :d])
+        noise, along_noise = steepest(sample.dg[..., :d])
+        in_state = np.where((drift >= noise**2)[:, None], along_drift, along_noise)
+        direction = np.pad(in_state, ((0, 0), (0, columns - d)))
         value = np.maximum(drift, noise**2)
-        return Terms(value, self._factors(sample.points), value, 0.0, direction)
+        return Terms(value, self._factors(sample.points), size=value, direction=direction)
 
     def between(self, first: Sample, second: Sample) -> Terms:
         distance = np.linalg.norm(second.points[:, 0] - first.points[:, 0], axis=1)
@@ -123,7 +126,7 @@ class BelowPhi(Inequality):
 
     def _factors(self, points: Array) -> Array:
         radius = np.linalg.norm(points - (self.centre or 0.0), axis=2).max(axis=1)
-        return term_factors(0.0, np.minimum(self.phi(radius), 1e250), 0.0, 0.0)
+        return term_factors(own=np.minimum(self.phi(radius), 1e250))
 
 
 def below_phi(phi: Callable[[float], float], centre: tuple[float, ...] | None) -> BelowPhi:

@@ -17,10 +17,12 @@ def noise_gradients(g: Array, dg: Array) -> Array:
 
 
 def classify_noise(definition: Definition, scales: Scales) -> NoiseKind:
-    coefficients, time = definition.coefficients, scales.stiffest + 0.37 * scales.time
+    coefficients = definition.coefficients
+    time = scales.stiffest + 0.37 * scales.time  # no round time, at which a factor may vanish
     sizes = np.array([0.1, 1.0, 10.0])[:, None, None]
     draws = np.random.default_rng(0).normal(size=(2, 3, 16, coefficients.dimension))
-    x, law = scales.place(sizes * draws[0]), scales.place(1 + 2 * sizes * draws[1])
+    x = scales.place(sizes * draws[0])
+    law = scales.place(1 + 2 * sizes * draws[1])
     with np.errstate(all="ignore"):
         g = coefficients.diffusion(x, x, time)
         if _differ(g, coefficients.diffusion(x, law, time), 1e-10):

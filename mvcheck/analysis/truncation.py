@@ -29,11 +29,13 @@ def derive_truncation(definition: Definition, scales: Scales) -> Truncation:
 
 
 def _derive(definition: Definition, scales: Scales) -> Truncation:
-    ball, law = ball_of(definition, scales), survey(definition)
+    ball = ball_of(definition, scales)
+    law = survey(definition)
     centre = scales.centre if any(scales.centre) else None
     if ball.is_bounded(centre, law.bulk(5)):
         return Truncation()
-    dt, kappa = USUAL_STEP * scales.time, _kappa(definition.constants)
+    dt = USUAL_STEP * scales.time
+    kappa = _kappa(definition.constants)
     radii = law.bulk(5) * 2.0 ** np.concatenate([np.arange(-5, 3, 0.25), np.arange(3, 22.0)])
     radii = np.concatenate([law.bulk(5) * np.array([1e-4, 4e-3]), radii])
     steepness = _steepness(ball, centre, radii)
@@ -72,7 +74,8 @@ def _missed(ball: Ball, phi: Envelope, centre: tuple[float, ...] | None) -> floa
 
 def least_height(ball: Ball, centre: tuple[float, ...] | None, radius: float) -> float:
     """The paper's lower bound on H: 1, |f| and |g|^2 at the centre, and their slopes in the law."""
-    d, space = ball.space.field.dimension, ball.space
+    space = ball.space
+    d = space.field.dimension
     sample = ball.sample(centre, radius, MARGIN)
     sample = sample[magnitude(sample) < 1e100]
     middle = space.at(np.zeros((1, 1 + space.atoms, d)) + (centre or 0.0))
@@ -103,9 +106,10 @@ def derived_tables(definition: Definition, truncation: Truncation, hypotheses: H
         elif name in hypotheses.derived:
             lines.append(f"{name} = {value:.12g}")
     if lines:
-        exists = definition.constants != Constants()
-        heading = "# Add to the [constants] table:" if exists else "[constants]"
-        tables.insert(0 if exists else len(tables), "\n".join([heading, *lines]))
+        if definition.constants == Constants():
+            tables.append("\n".join(["[constants]", *lines]))
+        else:  # first, or pasted lines would fall under [truncation]
+            tables.insert(0, "\n".join(["# Add to the [constants] table:", *lines]))
     return "\n\n".join(tables) + "\n" if tables else ""
 
 

@@ -10,6 +10,8 @@ from mvcheck.analysis.assumptions.counterexample import Counterexample, confirm
 from mvcheck.analysis.assumptions.inequalities import Bound, Inequality
 from mvcheck.analysis.assumptions.search import Search
 
+_HEADROOM = 1.5  # times the constant that suffices nearby
+
 
 class Violation(Enum):
     """The ways in which an equation can fall outside an assumption."""
@@ -47,17 +49,19 @@ def some_constant(
     every scale. A need that grows without bound, even like a logarithm, passes that mark.
     """
     near = search.least(inequality, start, unit, search.near) or 0.0
-    for attempt in range(3):
-        bound = start.moved(unit, 1.5 * near + floor)
+    for _ in range(3):
+        bound = start.moved(unit, _HEADROOM * near + floor)
         suspects = search.violations(inequality, bound, search.far)
         if not len(suspects):
             return near, []
         # The far points may only have found a peak that the near search missed.
         search.pool += search.space.drawn_in(suspects, search.near)
-        before, near = near, max(near, search.least(inequality, start, unit, search.near) or 0.0)
-        if attempt == 2 or near <= 1.1 * before + 0.1 * floor:
+        before = near
+        near = max(near, search.least(inequality, start, unit, search.near) or 0.0)
+        has_hardly_grown = near <= 1.1 * before + 0.1 * floor
+        if has_hardly_grown:
             break
-    bound = start.moved(unit, 1.5 * near + floor)
+    bound = start.moved(unit, _HEADROOM * near + floor)
     suspects = suspects[inequality.terms(suspects, bound).excess(bound) > search.tolerance]
     found = confirm(search, inequality, bound, suspects)
     if found is None:

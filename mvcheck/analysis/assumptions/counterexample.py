@@ -56,7 +56,8 @@ def confirm(
 
 def _partner(search: Search, inequality: Inequality, bound: Bound, point: Sample) -> Sample | None:
     """A second point, a round step from the first in the worst direction."""
-    space, direction = search.space, inequality.terms(point, bound).direction
+    space = search.space
+    direction = inequality.terms(point, bound).direction
     assert direction is not None
     move = direction.reshape(point.points.shape[1:]).copy()
     move[1:] /= np.sqrt(point.weights[0])[:, None]
@@ -113,11 +114,13 @@ def _simpler(point: Sample) -> Iterator[tuple[Array, Array]]:
 def _cost(sample: Sample, space: Space) -> Array:
     """Roughly, how much there is to write down."""
     points = sample.points
-    digits = sum((_rounded(points, n) != points) * 1.0 for n in _DIGITS[:-1])
+    digits = np.count_nonzero([_rounded(points, n) != points for n in _DIGITS[:-1]], axis=0)
     orders = np.abs(np.log10(np.where(points == 0, 1.0, np.abs(points) / space.length)))
-    atoms = (points[:, 1:] != points[:, 1:2]).any(axis=2).sum(axis=1)
-    uneven = np.ptp(sample.weights, axis=1) > 0
-    return (0.1 * digits + orders + (points != 0)).sum(axis=(1, 2)) + 20 * (atoms + uneven)
+    written = np.where(points != 0, 1, 0)
+    of_numbers = (0.1 * digits + orders + written).sum(axis=(1, 2))
+    further_atoms = np.count_nonzero((points[:, 1:] != points[:, 1:2]).any(axis=2), axis=1)
+    weights_written = np.where(np.ptp(sample.weights, axis=1) > 0, 1, 0)
+    return of_numbers + 20 * (further_atoms + weights_written)
 
 
 def _rounded(values: Array, digits: int) -> Array:

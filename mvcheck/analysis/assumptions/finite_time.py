@@ -39,14 +39,16 @@ class FiniteTime:
     def __init__(self, search: Search) -> None:
         self.search, self.space = search, search.space
         self.floor = 10 / self.space.scales.time
-        law = float(self.space.field.uses_law)
+        law = 1.0 if self.space.field.uses_law else 0.0
         self._growth_unit = Bound(own=1, law=law, constant=self.space.unit**2)
 
     @cached_property
     def _zooms(self) -> list[Zoom]:
         count = self.search.brood * self.search.effort // 2
-        moves = (False, True) if self.space.field.uses_law else (False,)
-        return [zoom_in(self.space, count, move_law) for move_law in moves]
+        zooms = [zoom_in(self.space, count, move_law=False)]
+        if self.space.field.uses_law:
+            zooms.append(zoom_in(self.space, count, move_law=True))
+        return zooms
 
     @cached_property
     def local_lipschitz(self) -> Conclusion:
@@ -102,7 +104,8 @@ class FiniteTime:
 
     def _largest_order(self, inequality: Inequality, unit: Bound) -> float:
         """The largest p or p0: first where the leading terms balance, then down until it holds."""
-        search, top = self.search, Bound(weight=LARGEST_P - 1)
+        search = self.search
+        top = Bound(weight=LARGEST_P - 1)
         near = search.least(inequality, Bound(weight=1), unit, search.near) or 0.0
         start = top.moved(unit, 100 * (near + self.floor))
         drop = search.least(inequality, start, Bound(weight=-1), search.far)

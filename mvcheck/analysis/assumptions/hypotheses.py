@@ -90,6 +90,7 @@ def establish_hypotheses(definition: Definition, scales: Scales) -> Hypotheses:
 
 
 def complete(declared: Constants, searcher: AssumptionSearch) -> Hypotheses:
+    """Search for each constant that is not declared, and make the lambdas fit p and p0."""
     values = {name: value for name, value in asdict(declared).items() if value is not None}
     given = set(values)
     refuted: set[int] = set()
@@ -101,9 +102,13 @@ def complete(declared: Constants, searcher: AssumptionSearch) -> Hypotheses:
         if not conclusion.holds:
             refuted.add(assumption)
 
-    for name, assumptions in (("alpha", (1, 4)), ("p0", (2,)), ("p", (3,))):
-        for assumption in () if name in given else assumptions:
-            derive(assumption)
+    if "alpha" not in given:
+        derive(1)
+        derive(4)
+    if "p0" not in given:
+        derive(2)
+    if "p" not in given:
+        derive(3)
     for names, order, inequality, assumption in (
         (CONTRACTION, "p0", Monotonicity(), 7),
         (DISSIPATION, "p", Growth(), 5),

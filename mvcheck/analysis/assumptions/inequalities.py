@@ -45,9 +45,14 @@ class Terms:
         return np.nan_to_num((self.surplus(bound) - self.error) / (total + 1e-300), nan=-1.0)
 
 
-def term_factors(*columns: Array | float) -> Array:
-    """From the noise, own, law and constant terms."""
-    return np.stack(np.broadcast_arrays(*columns), axis=-1) * [1, -1, -1, -1]
+def term_factors(
+    noise: Array | float = 0.0,
+    own: Array | float = 0.0,
+    law: Array | float = 0.0,
+    constant: Array | float = 0.0,
+) -> Array:
+    """What each number of a `Bound` multiplies. Those of the right side get a minus sign."""
+    return np.stack(np.broadcast_arrays(noise, -own, -law, -constant), axis=-1)
 
 
 class Inequality(ABC):
@@ -68,11 +73,14 @@ class Growth(Inequality):
     on_pairs = False
 
     def terms(self, sample: Sample, bound: Bound) -> Terms:
-        x, squares = sample.points[:, 0], (sample.points**2).sum(axis=2)
+        x = sample.points[:, 0]
+        squares = (sample.points**2).sum(axis=2)
         law = (squares[:, 1:] * sample.weights).sum(axis=1)
         error = 2 * (np.abs(x) * sample.f_error).sum(axis=1)
         error += 2 * bound.weight * (np.abs(sample.g) * sample.g_error).sum(axis=1)
-        factors = term_factors((sample.g**2).sum(axis=1), squares[:, 0], law, 1.0)
+        factors = term_factors(
+            noise=(sample.g**2).sum(axis=1), own=squares[:, 0], law=law, constant=1.0
+        )
         parts = 2 * x * sample.f
         return Terms(parts.sum(axis=1), factors, np.abs(parts).sum(axis=1), error)
 
@@ -93,16 +101,23 @@ class Monotonicity(Inequality):
         scale = 1 / np.sqrt(size + 1e-30 * np.abs(form).max(axis=2) + 1e-100)
         scaled = form * scale[:, :, None] * scale[:, None, :]
         # A direction that changes nothing would be the worst everywhere, and give no lead.
-        scaled -= 2 * np.eye(columns) * ~form.any(axis=2, keepdims=True)
+        changes_nothing = ~form.any(axis=2, keepdims=True)
+        scaled -= np.where(changes_nothing, 2 * np.eye(columns), 0.0)
         return np.linalg.eigh(scaled)[1][..., -1] * scale
 
     def terms(self, sample: Sample, bound: Bound) -> Terms:
-        d, z = sample.f.shape[1], self._worst(sample, bound)
-        z /= np.linalg.norm(z, axis=1, keepdims=True)
-        parts = 2 * z[:, :d, None] * sample.df * z[:, None, :]
-        noise = ((sample.dg @ z[..., None]) ** 2).sum(axis=(1, 2))
-        factors = term_factors(noise, (z[:, :d] ** 2).sum(axis=1), (z[:, d:] ** 2).sum(axis=1), 0.0)
-        return Terms(parts.sum(axis=(1, 2)), factors, np.abs(parts).sum(axis=(1, 2)), 0.0, z)
+        d = sample.f.shape[1]
+        direction = self._worst(sample, bound)
+        direction /= np.linalg.norm(direction, axis=1, keepdims=True)
+        in_state, in_law = direction[:, :d], direction[:, d:]
+        parts = 2 * in_state[:, :, None] * sample.df * direction[:, None, :]
+        factors = term_factors(
+            noise=((sample.dg @ direction[..., None]) ** 2).sum(axis=(1, 2)),
+            own=(in_state**2).sum(axis=1),
+            law=(in_law**2).sum(axis=1),
+        )
+        size = np.abs(parts).sum(axis=(1, 2))
+        return Terms(parts.sum(axis=(1, 2)), factors, size, direction=direction)
 
     def between(self, first: Sample, second: Sample) -> Terms:
         dx, dg = second.points[:, 0] - first.points[:, 0], second.g - first.g
@@ -111,7 +126,9 @@ class Monotonicity(Inequality):
         # The noise term is lowered by its own rounding, whatever weight it is then given.
         noise = (np.maximum(np.abs(dg) - g_error, 0.0) ** 2).sum(axis=1)
         error = 2 * (np.abs(dx) * (first.f_error + second.f_error)).sum(axis=1)
-        factors = term_factors(noise, (dx**2).sum(axis=1), _squared_transport(first, second), 0.0)
+        factors = term_factors(
+            noise, own=(dx**2).sum(axis=1), law=_squared_transport(first, second)
+        )
         return Terms(parts.sum(axis=1), factors, np.abs(parts).sum(axis=1), error)
 
 
@@ -137,13 +154,13 @@ class LawLipschitz(Inequality):
 
     def terms(self, sample: Sample, bound: Bound) -> Terms:
         d = sample.f.shape[1]
-        norm, v = steepest(sample.df[..., d:])
-        factors = term_factors(0.0, 0.0, np.ones(len(sample)), 0.0)
-        return Terms(norm, factors, norm, 0.0, np.pad(v, ((0, 0), (d, 0))))
+        norm, in_law = steepest(sample.df[..., d:])
+        factors = term_factors(law=np.ones(len(sample)))
+        return Terms(norm, factors, size=norm, direction=np.pad(in_law, ((0, 0), (d, 0))))
 
     def between(self, first: Sample, second: Sample) -> Terms:
         distance = np.sqrt(_squared_transport(first, second))
-        return _drift_change(first, second, term_factors(0.0, 0.0, distance, 0.0))
+        return _drift_change(first, second, term_factors(law=distance))
 
 
 @dataclass(frozen=True)
@@ -159,15 +176,16 @@ class StateLipschitz(Inequality):
 
     def terms(self, sample: Sample, bound: Bound) -> Terms:
         d, columns = sample.df.shape[1:]
-        norm, u = steepest(sample.df[..., :d])
+        norm, in_state = steepest(sample.df[..., :d])
         if self.radius is not None:
             norm = np.where(np.linalg.norm(sample.points[:, 0], axis=1) <= self.radius, norm, 0.0)
-        factors = term_factors(0.0, self._allowance(sample, sample), 0.0, 0.0)
-        return Terms(norm, factors, norm, 0.0, np.pad(u, ((0, 0), (0, columns - d))))
+        factors = term_factors(own=self._allowance(sample, sample))
+        direction = np.pad(in_state, ((0, 0), (0, columns - d)))
+        return Terms(norm, factors, size=norm, direction=direction)
 
     def between(self, first: Sample, second: Sample) -> Terms:
         distance = np.linalg.norm(second.points[:, 0] - first.points[:, 0], axis=1)
-        factors = term_factors(0.0, distance * self._allowance(first, second), 0.0, 0.0)
+        factors = term_factors(own=distance * self._allowance(first, second))
         return _drift_change(first, second, factors)
 
     def _allowance(self, first: Sample, second: Sample) -> Array:

@@ -24,7 +24,8 @@ from mvcheck.analysis.assumptions.search import Search
 from mvcheck.arrays import Array
 
 # A gap below this share of lambda1, or this rate in the model's unit of time, is no gap.
-_LEAST_SHARE, _LEAST_RATE = 1e-3, 1e-5
+_LEAST_SHARE = 1e-3
+_LEAST_RATE = 1e-5
 
 
 class LongTime:
@@ -39,8 +40,10 @@ class LongTime:
     def contraction(self, p0: float = 2.0) -> Conclusion:
         """Assumption 7, with the widest gap."""
         pair = self._widest_gap(Monotonicity(), Bound(weight=p0 - 1), 1e3 / self.time)
-        if pair is not None and not self._fades(Monotonicity(), Bound(p0 - 1, -pair[0], pair[1])):
-            return Conclusion({"lambda1_bar": pair[0], "lambda2_bar": pair[1]})
+        if pair is not None:
+            lambda1, lambda2 = pair
+            if not self._fades(Monotonicity(), Bound(weight=p0 - 1, own=-lambda1, law=lambda2)):
+                return Conclusion({"lambda1_bar": lambda1, "lambda2_bar": lambda2})
         examples = self._no_contraction() if self.search.thorough else []
         return Conclusion({}, Violation.NOT_CONTRACTIVE, examples)
 
@@ -49,11 +52,12 @@ class LongTime:
         start = Bound(weight=p - 1, constant=self._allowance)
         pair = self._widest_gap(Growth(), start, 1.1 * enough)
         if pair is not None:
+            largest_lambda1, lambda2 = pair
             # At the very edge, terms of lower order can still outgrow every C.
-            gap = min(enough, 0.98 * (pair[0] - pair[1]))
-            lambda1 = round_down(pair[1] + gap, last_digit(gap))
-            if not self._fades(Growth(), start._replace(own=-lambda1, law=pair[1])):
-                return Conclusion({"lambda1": lambda1, "lambda2": pair[1]})
+            gap = min(enough, 0.98 * (largest_lambda1 - lambda2))
+            lambda1 = round_down(lambda2 + gap, last_digit(gap))
+            if not self._fades(Growth(), start._replace(own=-lambda1, law=lambda2)):
+                return Conclusion({"lambda1": lambda1, "lambda2": lambda2})
         examples = self._no_dissipation() if self.search.thorough else []
         return Conclusion({}, Violation.NOT_DISSIPATIVE, examples)
 
@@ -68,7 +72,8 @@ class LongTime:
     def against_dissipativity(
         self, p: float, lambda1: float, lambda2: float
     ) -> list[Counterexample]:
-        start, floor = Bound(p - 1, -lambda1, lambda2), self.space.unit**2 / self.time
+        start = Bound(p - 1, -lambda1, lambda2)
+        floor = self.space.unit**2 / self.time
         return some_constant(self.search, Growth(), start, Bound(constant=1), floor)[1]
 
     def largest_order(
@@ -121,7 +126,8 @@ class LongTime:
     def _no_contraction(self) -> list[Counterexample]:
         for own in (0.01 / self.time, -_LEAST_RATE / self.time):
             for carry in (0.0, 1.0) if self.space.field.uses_law else (0.0,):
-                rigid, bound = RigidMonotonicity(carry), Bound(1.0, own)
+                rigid = RigidMonotonicity(carry)
+                bound = Bound(1.0, own)
                 suspects = self.search.violations(rigid, bound, self.search.far)
                 if found := confirm(self.search, rigid, bound, suspects):
                     return [replace(found, bound=Bound(1.0, 0.0 if found.left > 0 else own))]
@@ -133,7 +139,9 @@ class LongTime:
         x = self.search.pool.points[:, :1]
         x = far * (x / (np.abs(x).max(axis=2, keepdims=True) + 1e-300)).round(1)
         x = x[np.abs(x).max(axis=(1, 2)) > 0]
-        points = np.concatenate([np.hstack([x, *[x * k] * self.space.atoms]) for k in (1, 0)])
+        at_the_state = np.repeat(x, self.space.atoms, axis=1)
+        at_the_origin = 0 * at_the_state
+        points = np.concatenate([np.hstack([x, law]) for law in (at_the_state, at_the_origin)])
         sample = self.space.usable(
             points, np.full((len(points), self.space.atoms), 1 / self.space.atoms)
         )
@@ -161,5 +169,8 @@ def _best_pair(room: Array, own: Array, law: Array, cap: float) -> tuple[float, 
         low, lambda2 = 1e-14 * cap, 1e4 * cap
         for _ in range(48):
             middle = (low * lambda2) ** 0.5
-            low, lambda2 = (middle, lambda2) if slopes[binding(middle)] > 1 else (low, middle)
+            if slopes[binding(middle)] > 1:
+                low = middle
+            else:
+                lambda2 = middle
     return float((heights + slopes * lambda2).min()), lambda2

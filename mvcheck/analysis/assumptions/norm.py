@@ -30,7 +30,8 @@ def find_norm(definition: Definition, scales: Scales) -> Norm | None:
     if len(scales.length) == 1 or scales.bounds.bounded.any() or scales.circles:
         return None
     search = AssumptionSearch(definition, scales).search
-    d, pool = len(scales.length), search.pool
+    d = len(scales.length)
+    pool = search.pool
     # No norm helps where the linearised drift itself has a direction that does not decay.
     if not len(pool) or np.linalg.eigvals(pool.df[..., :d]).real.max() >= 0:
         return None
@@ -55,10 +56,12 @@ def _best_matrix(near: Sample, sample: Sample, diagonal: bool) -> Array | None:
 
     d = near.f.shape[1]
     own = np.median(near.df[..., :d], axis=0)
-    slowest, candidates = np.linalg.eigvals(own).real.max(), []
-    for share in (0.0, 0.5, 0.9) if slowest < 0 else ():
-        form = solve_continuous_lyapunov((own - share * slowest * np.eye(d)).T, -np.eye(d))
-        candidates.append(np.linalg.cholesky((form + form.T) / 2).T)
+    slowest = np.linalg.eigvals(own).real.max()
+    candidates = []
+    if slowest < 0:
+        for share in (0.0, 0.5, 0.9):
+            form = solve_continuous_lyapunov((own - share * slowest * np.eye(d)).T, -np.eye(d))
+            candidates.append(np.linalg.cholesky((form + form.T) / 2).T)
     best = max([np.eye(d), *candidates], key=lambda matrix: _gap(matrix, sample, diagonal))
     if d <= _MOST_TUNED:
         upper = np.triu(np.ones((d, d))) > 0
@@ -85,7 +88,8 @@ def _gap(matrix: Array, sample: Sample, diagonal: bool) -> float:
     """The least rate of decay in the state, less twice the pull of the law, at these points."""
     if not np.linalg.cond(matrix) < 1e8:
         return -np.inf
-    d, inverse = len(matrix), np.linalg.inv(matrix)
+    d = len(matrix)
+    inverse = np.linalg.inv(matrix)
     own = matrix @ sample.df[..., :d] @ inverse
     law = matrix @ sample.df[..., d:] @ np.kron(np.eye(sample.weights.shape[1]), inverse)
     slopes = sample.dg[..., :d] @ inverse
@@ -98,7 +102,8 @@ def _gap(matrix: Array, sample: Sample, diagonal: bool) -> float:
 
 
 def _in_coordinates(definition: Definition, matrix: Array) -> Definition:
-    field, back = Field(definition), np.linalg.inv(matrix).T
+    field = Field(definition)
+    back = np.linalg.inv(matrix).T
 
     def drift(z: Array, law: Array) -> Array:
         return field(z @ back, law @ back)[0] @ matrix.T

@@ -22,9 +22,11 @@ def zoom_in(space: Space, count: int, move_law: bool) -> Zoom:
     low, high = np.array(space.bounds.low), np.array(space.bounds.high)
     wall = np.where(end - low <= high - end, low, high)
     edge = space.bounds.bounded & (space.rng.random((count, 1, len(space.length))) < 0.3)
-    moving = (np.arange(start.shape[1]) > 0) == move_law
+    is_atom = np.arange(start.shape[1]) > 0
+    moving = is_atom if move_law else ~is_atom
     end = np.where(moving[:, None], np.where(edge, wall, end), start)
-    each, watch_noise = np.arange(count), np.arange(count) % 2 == 1
+    each = np.arange(count)
+    watch_noise = each % 2 == 1
     shares = np.linspace(0, 1, _CELLS + 1)[:, None, None, None]
     pairs = []
     for depth in range(_DEPTHS[-1] + 1):

@@ -102,7 +102,8 @@ class Search:
         step = np.array(direction)
 
         def solve(drift: Array, factors: Array) -> Bound | None:
-            surplus, relief = drift + factors @ np.array(start), -(factors @ step)
+            surplus = drift + factors @ np.array(start)
+            relief = -(factors @ step)
             amount = np.where(surplus > 0, surplus / np.maximum(relief, 0.0), 0.0).max(initial=0.0)
             return start.moved(direction, float(amount)) if np.isfinite(amount) else None
 

@@ -58,7 +58,8 @@ def differentiate(field: Field, points: Array, weights: Array, scales: Scales) -
 
 
 def _differences(field: Field, points: Array, scales: Scales) -> tuple[Array, Array, Array]:
-    count, columns, length = len(points), points[0].size, np.array(scales.length)
+    count, columns = len(points), points[0].size
+    length = np.array(scales.length)
     size = np.abs(points) + 0.1 * length
     # Wide enough to rise above rounding, and narrow enough to resolve a law far from zero.
     step = (1e-5 * np.minimum(size, length + 1e-2 * size)).reshape(count, columns)
@@ -119,7 +120,8 @@ def _chain(
 ) -> tuple[Array, Array, Array | None]:
     arguments = [value for value, _, _ in inputs]
     value = NUMPY[operation](*arguments)
-    error, total = _EPSILON * np.abs(value), None
+    error = _EPSILON * np.abs(value)
+    total = None
     for k, (argument, its_error, slope) in enumerate(inputs):
         if slope is None:
             continue

@@ -13,11 +13,11 @@ _HUGE = 1e100  # squares and products of such values still fit in a float
 
 class Space:
     def __init__(self, field: Field, scales: Scales, seed: int = 0) -> None:
-        self.field, self.scales = field.at(scales.stiffest), scales
+        self.field = field.at(scales.stiffest)
+        self.scales = scales
         self.centre, self.length = np.array(scales.centre), np.array(scales.length)
         self.bounds = scales.bounds
-        # Fewer atoms as the dimension grows, since the work goes with the cube of their product.
-        self.atoms = 1 + field.uses_law * ((field.dimension <= 3) + (field.dimension <= 16))
+        self.atoms = _atoms(field)
         self.weighted = self.atoms > 1 and field.equation is not None
         # Distances are counted in this unit, so that the origin is never far from the centre.
         self.unit = 10.0 ** round(np.log10(self.length.max() + np.abs(self.centre).max()))
@@ -56,7 +56,8 @@ class Space:
 
     def draw(self, count: int, reach: float) -> tuple[Array, Array]:
         """Random points, many on the axes, diagonals and ties where extremes tend to lie."""
-        rng, shape = self.rng, (count, 1 + self.atoms, len(self.length))
+        rng = self.rng
+        shape = (count, 1 + self.atoms, len(self.length))
 
         def some(chance: float, rows: int = 1, columns: int = 1) -> Array:
             return rng.random((count, rows, columns)) < chance
@@ -105,9 +106,11 @@ class Space:
         def some(chance: float, rows: int = 1, columns: int = 1) -> Array:
             return rng.random((count, rows, columns)) < chance
 
-        moving = np.where(some(0.5), True, some(0.5, rows)) & np.where(
-            some(0.5), True, some(max(0.3, 1 / d) if d < 8 else 2 / d, 1, d) | (d == 1)
-        )
+        # Half of the time all of them move, and otherwise only some.
+        moving_rows = some(0.5) | some(0.5, rows)
+        chance = max(0.3, 1 / d) if d < 8 else 2 / d
+        moving_components = some(0.5) | some(chance, 1, d) | (d == 1)
+        moving = moving_rows & moving_components
         offset = points - self.centre
         noise = rng.normal(size=points.shape)
         noise = np.where(some(0.35), noise[:, :1], noise)
@@ -131,7 +134,8 @@ class Space:
 
     def drawn_in(self, sample: Sample, reach: float) -> Sample:
         """Like points within a smaller reach: shrunk whole, clipped, and moved to the state."""
-        points, limit = sample.points, reach * self.unit
+        points = sample.points
+        limit = reach * self.unit
         shrunk = points * (limit / np.maximum(np.abs(points).max((1, 2), keepdims=True), limit))
         shifted = points - np.where(np.abs(points[:, :1]) > limit, points[:, :1], 0.0)
         together = np.concatenate([shrunk, points, shifted])
@@ -141,6 +145,13 @@ class Space:
         weights = np.maximum(weights / weights.sum(axis=1, keepdims=True), 1 / reach)
         limit = 0.999999 * reach * self.unit
         return np.clip(points, -limit, limit), weights / weights.sum(axis=1, keepdims=True)
+
+
+def _atoms(field: Field) -> int:
+    """In a law. Fewer as the dimension grows: the work goes with the cube of their product."""
+    if not field.uses_law or field.dimension > 16:
+        return 1
+    return 3 if field.dimension <= 3 else 2
 
 
 def magnitude(sample: Sample) -> Array:

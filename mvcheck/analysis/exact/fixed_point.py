@@ -10,7 +10,8 @@ from mvcheck.analysis.exact.scalar import Cloud, ScalarEquation, Uncertified
 from mvcheck.analysis.exact.stationary import stationary_law
 from mvcheck.arrays import Array
 
-_ITERATIONS, _MEMORY = 60, 3
+_ITERATIONS = 60
+_MEMORY = 3
 _PLAIN = range(20, 32)  # unaccelerated steps, which get past a place that is nearly a fixed point
 _RESIDUAL = 1e-9  # relative to the law's spread
 _QUADRATURE_BIAS = 1e-6
@@ -32,7 +33,9 @@ class LawMap:
 
     def __init__(self, equation: ScalarEquation, gates: Array, level: int) -> None:
         """Each `level` doubles every grid."""
-        self._equation, self._gates, self._points = equation, gates, 512 * 2**level + 1
+        self._equation = equation
+        self._gates = gates
+        self._points = 512 * 2**level + 1
         nodes = (48 if equation.has_pair_kernel else 512) * 2**level + 1
         # The reach grows too, so that an average that depends on the far tail shows it.
         self._scores = np.linspace(-1, 1, nodes) * min(6.5 + level, 8.0)
@@ -45,7 +48,8 @@ class LawMap:
 
     def solve(self, start: Callable[[Array], Array]) -> FixedPoint:
         """`start` maps normal scores to quantiles."""
-        equation, points = self._equation, start(self._scores)
+        equation = self._equation
+        points = start(self._scores)
         law = self(points)
         history: list[tuple[Array, Array]] = []
         for iteration in range(_ITERATIONS):
@@ -68,7 +72,8 @@ class LawMap:
 
     def attracts(self, law: InvariantLaw) -> bool:
         """False if a nudge to this fixed point grows, or lasts, as it does in a family of them."""
-        fixed, points = law.at_scores(self._scores), law.at_scores(0.99 * self._scores + 0.01)
+        fixed = law.at_scores(self._scores)
+        points = law.at_scores(0.99 * self._scores + 0.01)
         offsets = []
         for _ in range(3):
             points = self(points).at_scores(self._scores)

@@ -40,9 +40,15 @@ def invariant_marginals(
             continue
         try:
             drift, *noise = own_formulas(equation, k)
-            own = scales.centre[k], scales.length[k], scales.bounds.low[k] == 0
+            scalar = ScalarEquation(
+                drift,
+                tuple(noise),
+                centre=scales.centre[k],
+                length=scales.length[k],
+                positive=scales.bounds.low[k] == 0,
+            )
             with np.errstate(all="ignore"):
-                laws[k] = certified_law(ScalarEquation(drift, tuple(noise), *own), own_start)
+                laws[k] = certified_law(scalar, own_start)
         except Uncertified:
             continue
     return laws
@@ -55,7 +61,9 @@ def has_fixed_law(definition: Definition) -> bool:
 
 def certified_law(equation: ScalarEquation, start: float | None) -> InvariantLaw:
     """The invariant law. Raises `Uncertified`, with the reason, if there is any doubt."""
-    middle = equation.centre or equation.length * equation.positive
+    middle = equation.centre
+    if middle == 0 and equation.positive:
+        middle = equation.length
     probe = Cloud(_near(equation, middle)(np.array([-1.0, 1.0])), np.full(2, 0.5))
     gates = find_gates(equation, probe)
     places = [start] if start is not None else [middle, *_far_places(equation, gates, probe)]
@@ -71,7 +79,8 @@ def certified_law(equation: ScalarEquation, start: float | None) -> InvariantLaw
     if final_gates.shape != gates.shape or not np.allclose(final_gates, gates, rtol=1e-9, atol=0):
         raise Uncertified("the zeros of the noise move with the law")
     for level in range(1, _LEVELS):
-        coarser, best = best, LawMap(equation, gates, level).solve(best.law.at_scores)
+        coarser = best
+        best = LawMap(equation, gates, level).solve(coarser.law.at_scores)
         if _agree(coarser, best, _AGREEMENT):
             return best.law
     raise Uncertified("the quadrature did not converge")

@@ -24,8 +24,12 @@ from mvcheck.equations.expression import (
 _POINTS = 2**15  # a projection's quantiles are then off by about 0.5 % of its spread, at most
 _EQUAL = 1e-9  # relative
 _GRID = {2: 161, 3: 49}  # nodes on each axis, by dimension
-_REACH, _EDGE = 6.0, 1e-7  # lengths; and the most mass that the grid's faces may hold
+_REACH = 6.0  # lengths
+_EDGE = 1e-7  # the most mass that the grid's faces may hold
+_FEWEST_CELLS = 2  # in a standard deviation of the law
 _ITERATIONS = 200
+_CONVERGED = 1e-6  # the mass that the last iteration may move
+_PATH_INDEPENDENT = 1e-3  # the mean gap between a gradient's integrals along two paths
 
 
 def joint_law(definition: Definition, scales: Scales) -> tuple[Array, str] | None:
@@ -74,17 +78,16 @@ def _linear(definition: Definition, _: Equation, scales: Scales) -> Array:
     """For f = A x + B E[x] + c: (A + B) m + c = 0, and A S + S A^T + g g^T = 0."""
     from scipy.linalg import solve_continuous_lyapunov
 
-    noise, field, d = (
-        _constant_covariance(definition, scales),
-        Field(definition),
-        len(scales.length),
-    )
-    origin, axes, x = np.zeros((1, d)), np.eye(d), _trial_clouds(scales)
+    noise = _constant_covariance(definition, scales)
+    field = Field(definition)
+    d = len(scales.length)
+    origin, axes = np.zeros((1, d)), np.eye(d)
     c = field(origin, origin)[0][0]
-    own, pull = (field(axes, origin)[0] - c).T, (field(origin, axes[:, None])[0][:, 0] - c).T
-    _require_equal(
-        field(x, x)[0], x @ own.T + x.mean(axis=1, keepdims=True) @ pull.T + c, "not linear"
-    )
+    own = (field(axes, origin)[0] - c).T  # A
+    pull = (field(origin, axes[:, None])[0][:, 0] - c).T  # B
+    x = _trial_clouds(scales)
+    linear = x @ own.T + x.mean(axis=1, keepdims=True) @ pull.T + c
+    _require_equal(field(x, x)[0], linear, "not linear")
     if max(np.linalg.eigvals(matrix).real.max() for matrix in (own, own + pull)) >= 0:
         raise Uncertified("the linear equation is not stable")
     values, vectors = np.linalg.eigh(solve_continuous_lyapunov(own, -noise))
@@ -106,12 +109,17 @@ def _product(definition: Definition, equation: Equation, scales: Scales) -> Arra
 
 def _langevin(definition: Definition, equation: Equation, scales: Scales) -> Array:
     """For dq = a p dt and dp = (F(q) - gamma p) dt + sigma dB, q has the overdamped law."""
-    noise, field = _constant_covariance(definition, scales), Field(definition)
+    noise = _constant_covariance(definition, scales)
+    field = Field(definition)
     if noise.shape != (2, 2) or noise.diagonal().all() or not noise.any():
         raise Uncertified("it is no pair of a position and a momentum")
     q, p = np.argsort(noise.diagonal())
-    force, x, unit = _at_rest(equation.drift[p], q), _trial_clouds(scales), np.eye(2)[[p]]
-    a, friction = (field(unit, 0 * unit)[0] - field(0 * unit, 0 * unit)[0])[0, [q, p]] * [1, -1]
+    force = _at_rest(equation.drift[p], q)
+    origin, unit_momentum = np.zeros((1, 2)), np.eye(2)[[p]]
+    (response,) = field(unit_momentum, origin)[0] - field(origin, origin)[0]
+    a = response[q]
+    friction = -response[p]
+    x = _trial_clouds(scales)
     f = field(x, x)[0]
     _require_equal(f[..., q], a * x[..., p], "the position does not follow the momentum")
     _require_equal(
@@ -120,9 +128,8 @@ def _langevin(definition: Definition, equation: Equation, scales: Scales) -> Arr
     if not (a > 0 and friction > 0):
         raise Uncertified("there is no friction")
     sigma = Number(float(np.sqrt(a * noise[p, p] / friction)))
-    law = certified_law(
-        ScalarEquation(force, (sigma,), scales.centre[q], scales.length[q], False), None
-    )
+    overdamped = ScalarEquation(force, (sigma,), scales.centre[q], scales.length[q], positive=False)
+    law = certified_law(overdamped, start=None)
     points = _levels(2)
     points[:, q] = law.quantiles(points[:, q])
     points[:, p] = scipy.special.ndtri(points[:, p]) * np.sqrt(noise[p, p] / (2 * friction))
@@ -140,7 +147,8 @@ def _at_rest(formula: Expression, position: int) -> Expression:
 
 def _gradient(definition: Definition, equation: Equation, scales: Scales) -> Array:
     """If 2 (g g^T)^-1 f is the gradient of P, the density is exp(P), with the law in f its own."""
-    noise, d = _constant_covariance(definition, scales), equation.dimension
+    noise = _constant_covariance(definition, scales)
+    d = equation.dimension
     pairs = any(isinstance(n, Average) and free_states(n) for f in equation.drift for n in walk(f))
     if d not in _GRID or pairs or scales.bounds.bounded.any() or np.linalg.matrix_rank(noise) < d:
         raise Uncertified("no grid suits it")
@@ -157,19 +165,21 @@ def _gradient(definition: Definition, equation: Equation, scales: Scales) -> Arr
         potential, other_way = _potential(slopes, range(d)), _potential(slopes, range(d)[::-1])
         density = np.exp(potential - potential.max())
         density /= density.sum()
-        if not (density * np.abs(potential - other_way)).sum() < 1e-3:
+        if not (density * np.abs(potential - other_way)).sum() < _PATH_INDEPENDENT:
             raise Uncertified("the drift is no gradient")
-        change, weights = np.abs(density.ravel() - weights).sum(), density.ravel()
-        if change < 1e-6:
+        change = np.abs(density.ravel() - weights).sum()
+        weights = density.ravel()
+        if change < _CONVERGED:
             break
     inner = density[(slice(1, -1),) * d].sum()
     widths = np.sqrt(weights @ (nodes - weights @ nodes) ** 2) / spacing
-    if change >= 1e-6 or 1 - inner > _EDGE or widths.min() < 2:
+    if change >= _CONVERGED or 1 - inner > _EDGE or widths.min() < _FEWEST_CELLS:
         raise Uncertified("the grid does not hold the law")
     levels = _levels(d + 1)
     points = nodes[np.searchsorted(weights.cumsum(), levels[:, 0]).clip(max=len(nodes) - 1)]
     # Spread over its cell, a node gains a variance of 1/12 cells, which is taken off again.
-    points, mean = points + spacing * (levels[:, 1:] - 0.5), weights @ nodes
+    points = points + spacing * (levels[:, 1:] - 0.5)
+    mean = weights @ nodes
     return mean + (points - mean) / np.sqrt(1 + 1 / (12 * widths**2))
 
 
@@ -177,8 +187,8 @@ def _potential(slopes: Array, order: range) -> Array:
     """The integral from the middle node, along the axes in this order."""
     from scipy.integrate import cumulative_simpson
 
-    middle, total = [slice(n // 2, n // 2 + 1) for n in slopes.shape[:-1]], np.zeros(())
-    place = list(middle)
+    place = [slice(n // 2, n // 2 + 1) for n in slopes.shape[:-1]]
+    total = np.zeros(())
     for axis in order:
         place[axis] = slice(None)
         leg = cumulative_simpson(slopes[..., axis][tuple(place)], axis=axis, initial=0)

@@ -13,7 +13,8 @@ from mvcheck.analysis.exact.scalar import Cloud, ScalarEquation, Uncertified
 from mvcheck.arrays import Array
 
 REACH = 1e8  # in lengths: how far out the formulas are looked at
-_ZOOMS, _ZOOM_POINTS = 14, 33
+_ZOOMS = 14
+_ZOOM_POINTS = 33
 _VANISHED = 1e-6  # a minimum of the variance this far below its surroundings is a zero
 
 
@@ -32,7 +33,9 @@ def find_gates(equation: ScalarEquation, law: Cloud) -> Array:
         raise Uncertified("there is no noise")
     gates = [x[defined & ~live]]
     if (edges := np.flatnonzero(live[:-1] != live[1:])).size:
-        gates.append(_edges(equation, law, x[edges + ~live[edges]], x[edges + live[edges]]))
+        inside = np.where(live[edges], x[edges], x[edges + 1])
+        outside = np.where(live[edges], x[edges + 1], x[edges])
+        gates.append(_edges(equation, law, inside, outside))
     middle = variance[1:-1]
     dips = np.flatnonzero(live[1:-1] & (middle < variance[:-2]) & (middle <= variance[2:]))
     if dips.size:
@@ -45,7 +48,8 @@ def find_gates(equation: ScalarEquation, law: Cloud) -> Array:
 
 
 def trapping_interval(equation: ScalarEquation, gates: Array, law: Cloud) -> Support:
-    low, high = 0.0 if equation.positive else -math.inf, math.inf
+    low = 0.0 if equation.positive else -math.inf
+    high = math.inf
     if gates.size:
         drift = equation.drift(gates, law)
         upward = int((drift > 0).sum())

@@ -23,7 +23,8 @@ def find_bounds(definition: Definition, field: Field, start: Array) -> Walls:
     # One component may be held up by another, so drop candidates until the rest agree.
     while True:
         bounds = Walls(tuple(np.where(positive, 0.0, declared.low).tolist()), declared.high)
-        clouds, kept = _clouds(start, bounds), known & positive
+        clouds = _clouds(start, bounds)
+        kept = known & positive
         for k in np.flatnonzero(positive & ~known).tolist():
             kept[k] = _undefined_beyond(field, clouds, k, 0.0) or (
                 start[:, k].min() > 0 and _cannot_cross(field, clouds, k, 0.0, 1)
@@ -38,17 +39,17 @@ def find_walls(definition: Definition) -> Walls | None:
     field = Field(definition)
     start = np.array(definition.initial(np.random.default_rng(0), DRAWS), dtype=float)
 
+    def is_wall(k: int, end: float, side: int) -> bool:
+        if not math.isfinite(end):
+            return False
+        if _undefined_beyond(field, clouds, k, end):
+            return True
+        return _cannot_cross(field, clouds, k, end, side)
+
     def held(ends: tuple[float, ...], side: int) -> tuple[float, ...]:
-        return tuple(
-            end
-            if math.isfinite(end)
-            and (
-                _undefined_beyond(field, clouds, k, end)
-                or _cannot_cross(field, clouds, k, end, side)
-            )
-            else -side * math.inf
-            for k, end in enumerate(ends)
-        )
+        """`side` is 1 for the lower ends, and -1 for the upper ones."""
+        no_wall = -side * math.inf
+        return tuple(end if is_wall(k, end, side) else no_wall for k, end in enumerate(ends))
 
     with np.errstate(all="ignore"):
         bounds = find_bounds(definition, field, start)

@@ -15,7 +15,8 @@ from mvcheck.equations.truncation import Truncation, project
 from mvcheck.equations.walls import Walls
 from mvcheck.errors import InputError
 
-_PARTICLES, _STEPS = 128, 64  # steps in one unit of time
+_PARTICLES = 128
+_STEPS = 64  # steps in one unit of time
 _MOST_UNITS = 4  # in a horizon, since the cost of every check grows with it
 _MOST_DOUBLINGS = 16
 _STILL = 0.25  # lengths: so few particles wander this far even if their law stands still
@@ -52,7 +53,8 @@ class HorizonSearch:
             units *= 2
         sizes = np.sqrt(((clouds[: units * _STEPS] - self.scales.centre) ** 2).mean(axis=1))
         is_new = (unit * units > self.scales.time) & sizes.any(axis=0)
-        is_new[field.circles.index if field.circles else []] = False
+        if field.circles:
+            is_new[field.circles.index] = False
         length = np.where(is_new, sizes.max(axis=0), self.scales.length)
         return Horizon(unit, unit * units, tuple(float(f"{value:.2g}") for value in length))
 
@@ -62,7 +64,8 @@ class HorizonSearch:
         So the unit is taken where the law would be if it lay its own size away from the wall.
         Paths take less than that unit to reach the wall.
         """
-        unit, bounds = self.scales.time, self.scales.bounds
+        unit = self.scales.time
+        bounds = self.scales.bounds
         if self.walls is None or not self._is_rough_at_a_wall(field, self.walls):
             return unit
         low, high = np.array(self.walls.low), np.array(self.walls.high)
@@ -83,7 +86,8 @@ class HorizonSearch:
         law = self.definition.initial(np.random.default_rng(0), 8)
         for k, length in enumerate(self.scales.length):
             for wall, side in ((walls.low[k], 1), (walls.high[k], -1)):
-                x, distances = np.stack([law, law]), length * np.array([1e-3, 1e-7])
+                x = np.stack([law, law])
+                distances = length * np.array([1e-3, 1e-7])
                 x[..., k] = wall + side * distances[:, None]
                 if np.isfinite(wall):
                     far, near = np.abs(field(x, law)[1][..., k, :]).sum(axis=(1, 2)) / distances
@@ -93,7 +97,8 @@ class HorizonSearch:
 
     def _clouds(self, field: Field, unit: float, units: int) -> Array | None:
         """The reference's particles after each step. None if it cannot take steps so long."""
-        rng, dt = np.random.default_rng(2), unit / _STEPS
+        rng = np.random.default_rng(2)
+        dt = unit / _STEPS
         try:
             radius = self.truncation.radius(4 * dt)
         except InputError:
@@ -104,7 +109,8 @@ class HorizonSearch:
             x = project(field.wrapped(clouds[-1]), centre, math.inf if field.circles else radius)
             half = np.sqrt(dt) * rng.normal(size=(_PARTICLES // 2, field.noise_dimension))
             f, g = field.at(dt * (len(clouds) - 1))(x, x)
-            mean, noise = x + f * dt, field.noise(g, np.concatenate([half, -half]))
+            mean = x + f * dt
+            noise = field.noise(g, np.concatenate([half, -half]))
             clouds.append(mean + noise)
             if self.walls is not None:
                 spread = np.sqrt((g**2).sum(axis=-1) * dt)

@@ -73,7 +73,8 @@ def _slopes(field: Field, x: Array, law: Array, bounds: Walls) -> tuple[Array, A
     moved = np.eye(field.dimension, dtype=bool)[:, None, :]
     f, g = field(np.stack([np.where(moved, low, x), np.where(moved, high, x)]), law)
     width = (high - low).T[..., None]
-    drift, noise = (f[1] - f[0]) / width, ((g[1] - g[0]) ** 2).sum(axis=-1) / width**2
+    drift = (f[1] - f[0]) / width
+    noise = ((g[1] - g[0]) ** 2).sum(axis=-1) / width**2
     return _finite(drift).transpose(1, 2, 0), _finite(noise).transpose(1, 2, 0)
 
 

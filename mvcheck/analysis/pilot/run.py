@@ -35,7 +35,8 @@ def run_pilot(field: Field, x: Array, bounds: Walls, steps: int, idle_step: floa
     """Euler steps, slowed for stiff particles. `idle_step` serves while no rate shows."""
     rng = np.random.default_rng(1)
     pull = interaction(field, x, bounds)
-    rates, (f, g) = measure_rates(field, x, x, bounds, pull), field(x, x)
+    rates = measure_rates(field, x, x, bounds, pull)
+    f, g = field(x, x)
     record = [(0.0, rates.typical, x)]
     dt = _STEP / rates.typical if rates.typical > 0 else idle_step
     for attempt in range(steps):
@@ -46,10 +47,8 @@ def run_pilot(field: Field, x: Array, bounds: Walls, steps: int, idle_step: floa
         # The second-order term keeps steps this long from swelling a rotation or a variance.
         y = x + move + local / 2 * np.einsum("pij,pj->pi", rates.jacobian, move)
         halfway = (x + np.where(y <= bounds.low, bounds.low, bounds.high)) / 2
-        y, field = (
-            field.wrapped(np.where(bounds.contain(y), y, halfway)),
-            field.at(record[-1][0] + dt),
-        )
+        y = field.wrapped(np.where(bounds.contain(y), y, halfway))
+        field = field.at(record[-1][0] + dt)
         if not np.abs(y).max() < _LARGEST:
             break
         new_f, new_g = field(y, y)
@@ -74,7 +73,8 @@ def resting_place(field: Field, cloud: Array, bounds: Walls, dt: float) -> Array
     Implicit steps of growing length reach the slow modes that an explicit run has no time for.
     """
     d = field.dimension
-    few, shift = cloud[:16], np.zeros(d)
+    few = cloud[:16]
+    shift = np.zeros(d)
     for _ in range(60):
         size = np.abs(few + shift).mean(axis=0) + 1e-100
         moved = few + shift + np.vstack([np.zeros(d), np.diag(1e-6 * size)])[:, None, :]

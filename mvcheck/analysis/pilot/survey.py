@@ -20,10 +20,12 @@ from mvcheck.errors import InputError
 USUAL_STEP = 2.0**-7  # in units of time: from here down, a derived truncation is to be harmless
 STABLE = 1.25  # the most that the step times the Lipschitz constant may then be
 
-_PARTICLES, _STEPS = 96, 100
+_PARTICLES = 96
+_STEPS = 100
 RELAXATIONS = 5.0  # in one unit of time
 _JUMP = 1e6  # relaxations in the time that the noise needs to overtake the drift
-_TIMES, _MOST_HALVINGS = 32, 12
+_TIMES = 32
+_MOST_HALVINGS = 12
 _GENTLE = 0.25  # of a coefficient's range: its change in 1/32 of the unit, as for sin(8 t)
 _FAR = 4.0  # standard deviations from zero, beyond which a law gets a centre of its own
 
@@ -39,14 +41,21 @@ class Survey:
         """The radius, about the centre, that holds the law out to so many standard deviations."""
         offset = np.linalg.norm(self.means - self.scales.centre, axis=1)
         tail = self.variances.sum(axis=1) + (deviations**2 - 1) * self.variances.max(axis=1)
-        return max(1.2 * float(offset.max()), float((offset + np.sqrt(tail)).max())) or max(
-            self.scales.length
-        )
+        radius = max(1.2 * float(offset.max()), float((offset + np.sqrt(tail)).max()))
+        if radius == 0:  # the law is a point at the centre
+            return max(self.scales.length)
+        return radius
 
     @property
     def least_radius(self) -> float:
         """Four standard deviations, or less if the law's tails are seen to stop short of that."""
-        return min(self.bulk(4), 1.15 * self.farthest or math.inf)
+        return self.trimmed_bulk(4, beyond_farthest=1.15)
+
+    def trimmed_bulk(self, deviations: float, beyond_farthest: float) -> float:
+        """`bulk`, but no more than so many times the distance of the farthest particle seen."""
+        if self.farthest == 0:
+            return self.bulk(deviations)
+        return min(self.bulk(deviations), beyond_farthest * self.farthest)
 
 
 @lru_cache(maxsize=32)
@@ -101,7 +110,8 @@ def _with_time(field: Field, scales: Scales, cloud: Array) -> Scales:
         parts = [field.at(t)(cloud[:8], cloud[:8]) for t in times]
         return np.array([np.append(f, g) for f, g in parts])
 
-    unit, shares = scales.time, np.sort(np.random.default_rng(0).random(_TIMES))
+    unit = scales.time
+    shares = np.sort(np.random.default_rng(0).random(_TIMES))
     for _ in range(_MOST_HALVINGS):
         now, later = values(unit * shares), values(unit * (shares + 1 / _TIMES))
         if not (np.median(np.abs(later - now), axis=0) > _GENTLE * now.std(axis=0) + 1e-300).any():
@@ -115,8 +125,9 @@ def _with_time(field: Field, scales: Scales, cloud: Array) -> Scales:
 
 def _time_for_tails(field: Field, found: Survey) -> float:
     """Shorten the unit of time until some ball can both hold the law and keep the step stable."""
-    scales, ball = found.scales, Ball(field, found.scales)
-    radius = min(found.bulk(5), 1.25 * found.farthest or math.inf)
+    scales = found.scales
+    ball = Ball(field, scales)
+    radius = found.trimmed_bulk(5, beyond_farthest=1.25)
     steepest = ball.lipschitz(scales.centre, radius, MARGIN)
     halvings = math.log2(max(1.0, min(steepest * scales.time * USUAL_STEP / STABLE, 16.0)))
     if not halvings or ball.is_bounded(scales.centre, radius):
@@ -151,7 +162,8 @@ def _evolve(field: Field, start: Array, bounds: Walls) -> tuple[float, Array]:
     # The large sample measures the start better than the pilot's few particles do.
     rates = np.maximum(first, _smoothed(history.rates))
     if not rates.max() * max(idle, history.times[-1]) > 1e-3:
-        return idle, history.until(idle).clouds[1:] if len(rates) > 1 else history.clouds
+        clouds = history.until(idle).clouds[1:] if len(rates) > 1 else history.clouds
+        return idle, clouds
     later = _slow_end(field, history, bounds, rates.max())
     if later is not None:
         fastest = max(rates.max(), _smoothed(later.rates).max())
@@ -167,14 +179,15 @@ def _evolve(field: Field, start: Array, bounds: Walls) -> tuple[float, Array]:
 def _off_a_jump(field: Field, start: Array, bounds: Walls) -> Array:
     """A point on a jump of the drift has no finite rate. The noise carries it off at once."""
     few = start[:_PARTICLES]
-    idle, (_, g) = _crossing_time(field, few), field(few, few)
+    idle = _crossing_time(field, few)
+    _, g = field(few, few)
     is_point = (np.ptp(start, axis=0) == 0) & g.any(axis=(0, 2))
     if not is_point.any():
         return start
     rates = measure_rates(field, few, few, bounds, interaction(field, few, bounds))
     if rates.typical * idle < _JUMP:
         return start
-    spread = np.sqrt((g**2).sum(axis=-1).mean(axis=0) * idle) * is_point
+    spread = np.where(is_point, np.sqrt((g**2).sum(axis=-1).mean(axis=0) * idle), 0.0)
     return bounds.reflected(start + spread * np.random.default_rng(0).normal(size=start.shape))
 
 
@@ -208,7 +221,8 @@ def _slow_end(field: Field, history: History, bounds: Walls, rate: float) -> His
 def _crossing_time(field: Field, cloud: Array) -> float:
     """For constant coefficients: the time to cross the cloud, or for drift to overtake noise."""
     f, g = field(cloud, cloud)
-    speed, variance = np.abs(f).mean(axis=0), (g**2).sum(axis=-1).mean(axis=0)
+    speed = np.abs(f).mean(axis=0)
+    variance = (g**2).sum(axis=-1).mean(axis=0)
     width = np.ptp(cloud, axis=0) / 5
     for times in (np.append(width / speed, width**2 / variance), variance / speed**2):
         usable = times[np.isfinite(times) & (times > 0)]
