@@ -10,10 +10,14 @@ from mvcheck.checks import theorems
 from mvcheck.equations.definition import Constants
 from mvcheck.results.records import Cell, Table
 
+LARGEST_KAPPA = 1 / 3 + 1e-9  # the paper's 1/3, with room for one that is typed in decimals
+
 
 def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float | None) -> Table:
     """`standing` holds the declared constants that were not refuted; the better value is used."""
-    found = {k: v for n in (4, 3, 2, 5, 7) for k, v in searcher.conclusion(n).values.items()}
+    found: dict[str, float] = {}
+    for assumption in (4, 3, 2, 5, 7):
+        found.update(searcher.conclusion(assumption).values)
     for name, better in (("alpha", min), ("p", max), ("p0", max)):
         if name in found and getattr(standing, name) is not None:
             found[name] = better(found[name], getattr(standing, name))
@@ -28,21 +32,27 @@ def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float 
     def row(name: str, needs: tuple[int, ...], obstacles: list[str], scope: str) -> list[Cell]:
         lacking = [str(n) for n in needs if not searcher.conclusion(n).holds]
         if lacking:
-            return [name, "no", f"needs Assumption{'s' * (len(lacking) > 1)} {', '.join(lacking)}"]
-        return [name, "no", "; ".join(obstacles)] if obstacles else [name, "yes", scope]
+            noun = "Assumptions" if len(lacking) > 1 else "Assumption"
+            return [name, "no", f"needs {noun} {', '.join(lacking)}"]
+        if obstacles:
+            return [name, "no", "; ".join(obstacles)]
+        return [name, "yes", scope]
 
     def rate(name: str, needs: tuple[int, ...], uniform: bool) -> list[Cell]:
         constants = long if uniform else short
         scope_of = theorems.uniform_rate_scope if uniform else theorems.strong_rate_scope
         least_of = theorems.least_uniform_kappa if uniform else theorems.least_strong_kappa
-        scope, least = scope_of(constants, kappa), least_of(constants.alpha or 0, constants.p or 2)
-        span = f"kappa in {f'[{least:.3g}' if least else '(0'}, 1/3{')' if uniform else ']'}"
+        least = least_of(constants.alpha or 0, constants.p or 2)
+        lower_end = f"[{least:.3g}" if least else "(0"
+        upper_end = "1/3)" if uniform else "1/3]"
+        span = f"kappa in {lower_end}, {upper_end}"
+        scope = scope_of(constants, kappa)
         obstacles = scope.obstacles
-        if obstacles and scope_of(constants, None).largest_q:
+        if obstacles and scope_of(constants, None).largest_q:  # another kappa would do
             obstacles = [f"{obstacles[0]}; take {span}"]
         return row(name, needs, obstacles, f"q up to {scope.largest_q or 2:.3g}; for q = 2, {span}")
 
-    too_large = [f"kappa = {kappa:.3g} is above 1/3"] if kappa and kappa > 1 / 3 + 1e-9 else []
+    too_large = [f"kappa = {kappa:.3g} is above 1/3"] if kappa and kappa > LARGEST_KAPPA else []
     for_long = theorems.long_time_kappa(kappa)
     at_two = [] if min(p, p0) > 2 else ["needs p and p0 above 2"]
     moving = [] if _rests_at_origin(searcher) else ["f and g do not vanish at 0"]
@@ -69,7 +79,8 @@ def _lasting_order(
     if most is None or not conclusion.holds:
         return most
     lambda1, lambda2 = conclusion.values.values()
-    gap, inequality = lambda1 - lambda2, Growth() if assumption == 5 else Monotonicity()
+    gap = lambda1 - lambda2
+    inequality = Growth() if assumption == 5 else Monotonicity()
     best = declared or 2.0
     for law in (lambda2, 1.5 * lambda2):
         if best < most:

@@ -11,12 +11,16 @@ from mvcheck.analysis.assumptions.inequalities import Bound
 from mvcheck.analysis.lipschitz import MARGIN, Ball, ball_of, below_phi
 from mvcheck.analysis.pilot.survey import USUAL_STEP, survey
 from mvcheck.analysis.truncation import least_height
+from mvcheck.audit.applicability import LARGEST_KAPPA
 from mvcheck.audit.verdicts import claim, no_counterexample, refutation
 from mvcheck.equations.truncation import Truncation
 from mvcheck.errors import InputError
 from mvcheck.results.records import Claim, Figure, Result, Series
 
 CHECK = "declared-truncation"
+_HALVINGS = 30  # of the unit of time, to the first step at which a radius is read, and to the next
+_MOST_MEASURED_KAPPA = 0.34  # 1/3, with room for the error of measuring it
+_LEAST_GROWTH = 1.01  # of the radius between those steps
 _STATEMENT = (
     r"On the ball of radius $r$, $\varphi(r)$ bounds the Lipschitz constant of $f$ and the square "
     r"of that of $g$. The radius at step $\Delta$ is $\varphi^{-1}(H\Delta^{-\kappa})$, "
@@ -38,9 +42,10 @@ def truncation_result(searcher: AssumptionSearch, truncation: Truncation) -> Res
         if examples := _against_phi(searcher, truncation):
             reason = "The declared phi lies below the Lipschitz constant on its ball."
             return refutation(searcher, reason, examples, **about)
-        fits = truncation.kappa <= 1 / 3 + 1e-9
-        kappa = claim("kappa", truncation.kappa, (0, 1 / 3), fits)
-        claims, reason = [no_counterexample("phi"), kappa], "The declared kappa is above 1/3."
+        fits = truncation.kappa <= LARGEST_KAPPA
+        kappa = claim("kappa", truncation.kappa, (0, 1 / 3), holds=fits)
+        claims = [no_counterexample("phi"), kappa]
+        reason = "The declared kappa is above 1/3."
     elif truncation.explicit is not None:
         claims = _radius_claims(ball, truncation)
         reason = "The radius must grow as the step shrinks, no faster than kappa = 1/3 allows."
@@ -59,44 +64,54 @@ def truncation_result(searcher: AssumptionSearch, truncation: Truncation) -> Res
 
 def _against_phi(searcher: AssumptionSearch, truncation: Truncation) -> list[Counterexample]:
     assert truncation.phi is not None
-    search, inequality, bound = (
-        searcher.search,
-        below_phi(truncation.phi, truncation.centre),
-        Bound(own=1),
-    )
+    search = searcher.search
+    inequality = below_phi(truncation.phi, truncation.centre)
+    bound = Bound(own=1)
     found = confirm(search, inequality, bound, search.violations(inequality, bound, search.far))
     return [found] if found else []
 
 
 def _radius_claims(ball: Ball, truncation: Truncation) -> list[Claim]:
     """The kappa that the radius amounts to, at steps so fine that only leading terms count."""
-    radii = [truncation.radius(ball.space.scales.time * 2.0**-k) for k in (30, 60)]
+    steps = [ball.space.scales.time * 2.0**-k for k in (_HALVINGS, 2 * _HALVINGS)]
+    radii = [truncation.radius(dt) for dt in steps]
     coarse, fine = (ball.lipschitz(truncation.centre, r, MARGIN) + 1e-300 for r in radii)
-    kappa = math.log2(fine / coarse) / 30
+    kappa = math.log2(fine / coarse) / _HALVINGS
     if math.inf in radii and not ball.is_bounded(truncation.centre, ball.space.unit):
         kappa = math.inf
     growth = radii[1] / radii[0] if radii[0] < math.inf else math.inf
     return [
-        claim("kappa that the radius amounts to", kappa, (None, 0.34), kappa <= 0.34),
-        claim("growth of the radius over 30 halvings of dt", growth, (1.01, None), growth >= 1.01),
+        claim(
+            "kappa that the radius amounts to",
+            kappa,
+            (None, _MOST_MEASURED_KAPPA),
+            holds=kappa <= _MOST_MEASURED_KAPPA,
+        ),
+        claim(
+            f"growth of the radius over {_HALVINGS} halvings of dt",
+            growth,
+            (_LEAST_GROWTH, None),
+            holds=growth >= _LEAST_GROWTH,
+        ),
     ]
 
 
 def _untruncated_claim(searcher: AssumptionSearch, ball: Ball) -> Claim:
-    bulk, centre = survey(searcher.definition).bulk(5), searcher.scales.centre
+    """With no truncation, the Lipschitz constant must level off as the ball grows."""
+    bulk = survey(searcher.definition).bulk(5)
+    centre = searcher.scales.centre
     near, far = (ball.lipschitz(centre, k * bulk, MARGIN) for k in (1, 100))
-    return claim(
-        f"Lipschitz constant on the ball of radius {100 * bulk:.3g}",
-        far,
-        (None, None) if (bounded := ball.is_bounded(centre, bulk)) else (None, near),
-        bounded,
-        f"{near:.3g} at radius {bulk:.3g}; it {'levels off' if bounded else 'keeps growing'}",
-    )
+    name = f"Lipschitz constant on the ball of radius {100 * bulk:.3g}"
+    nearby = f"{near:.3g} at radius {bulk:.3g}"
+    if ball.is_bounded(centre, bulk):
+        return claim(name, far, (None, None), holds=True, detail=f"{nearby}; it levels off")
+    return claim(name, far, (None, near), holds=False, detail=f"{nearby}; it keeps growing")
 
 
 def cautions(searcher: AssumptionSearch, truncation: Truncation) -> list[str]:
     """What the theorems allow, but will spoil results at the steps that people use."""
-    ball, dt = ball_of(searcher.definition, searcher.scales), USUAL_STEP * searcher.scales.time
+    ball = ball_of(searcher.definition, searcher.scales)
+    dt = USUAL_STEP * searcher.scales.time
     try:
         radius = truncation.radius(dt)
     except InputError as error:

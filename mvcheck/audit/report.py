@@ -39,7 +39,8 @@ def audit(definition: Definition, scales: Scales) -> Report:
 
 
 def _audit(searcher: AssumptionSearch) -> Report:
-    began, definition = time.perf_counter(), searcher.definition
+    began = time.perf_counter()
+    definition = searcher.definition
     results = [assumption_result(searcher, number) for number in ASSUMPTIONS]
     results += filter(None, (declared_result(searcher, number) for number in DECLARABLE))
     if definition.truncation is not None:
@@ -55,10 +56,15 @@ def _audit(searcher: AssumptionSearch) -> Report:
         mended = replace(mended, truncation=None)
     truncation = mended.truncation or derive_truncation(definition, searcher.scales)
     tables = derived_tables(mended, truncation, complete(standing, searcher))
-    if refuted := sorted(false) + ["[truncation]"] * (declared_truncation.CHECK in failed):
+    refuted = sorted(false)
+    if declared_truncation.CHECK in failed:
+        refuted.append("[truncation]")
+    if refuted:
         tables = f"# First take out what was refuted: {', '.join(refuted)}.\n{tables}"
-    notes = _notes(searcher, any(" W" in note for result in results for note in result.notes))
-    is_outside = bool(failed) and all(r.label for r in results if r.verdict == "fail")
+    uses_distance = any(" W" in note for result in results for note in result.notes)
+    notes = _notes(searcher, explain_distance=uses_distance)
+    # The model is only outside the assumptions if nothing that its author declared is false.
+    is_outside = bool(failed) and all(r.label == OUTSIDE for r in results if r.verdict == "fail")
     if any(result.label for result in results):
         notes.insert(0, _NOT_WRONG)
     if not searcher.conclusion(7).holds and (norm := find_norm(definition, searcher.scales)):
@@ -71,7 +77,7 @@ def _audit(searcher: AssumptionSearch) -> Report:
         notes += declared_truncation.cautions(searcher, truncation)
     return Report(
         kind="audit",
-        label=OUTSIDE * is_outside,
+        label=OUTSIDE if is_outside else "",
         verdict=overall_verdict(results),
         results=results,
         checks=[result.check for result in results],
@@ -101,7 +107,9 @@ def _constants_table(searcher: AssumptionSearch, false: set[str]) -> Table:
 
 
 def _notes(searcher: AssumptionSearch, explain_distance: bool) -> list[str]:
-    search, scales, state = searcher.search, searcher.scales, searcher.definition.state
+    search = searcher.search
+    scales = searcher.scales
+    state = searcher.definition.state
     notes = [
         "The constants are numerical evidence, not proof: they held at every one of "
         f"{search.evaluations:,} states and laws tried, out to "

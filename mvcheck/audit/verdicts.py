@@ -18,16 +18,20 @@ DECLARABLE = {4: ("alpha",), 3: ("p",), 2: ("p0",), 5: DISSIPATION, 7: CONTRACTI
 
 
 def assumption_result(searcher: AssumptionSearch, number: int) -> Result:
-    conclusion, about = searcher.conclusion(number), _about(searcher, number)
+    """A violated assumption fails if every theorem needs it, and is otherwise skipped."""
+    conclusion = searcher.conclusion(number)
+    about = _about(searcher, number)
     if conclusion.violation is None:
         return Result(verdict="pass", claims=list(_constants(conclusion)), **about)
-    reason, examples = wording.VIOLATIONS[conclusion.violation], conclusion.counterexamples
+    reason = wording.VIOLATIONS[conclusion.violation]
+    examples = conclusion.counterexamples
     if number in ESSENTIAL:
         return refutation(searcher, reason, examples, **about, label=OUTSIDE)
     with_law = searcher.search.space.field.uses_law
-    shown = [wording.sentence(example, with_law) for example in examples[:1] if number != 4]
+    if examples and number != 4:  # one example refutes one power, and Assumption 4 allows any
+        reason += f" {wording.sentence(examples[0], with_law)}"
     tables = [wording.table(examples, with_law)] if examples else []
-    return Result(verdict="skipped", reason=" ".join([reason, *shown]), tables=tables, **about)
+    return Result(verdict="skipped", reason=reason, tables=tables, **about)
 
 
 def _constants(conclusion: Conclusion) -> Iterator[Claim]:
@@ -48,7 +52,8 @@ def _constants(conclusion: Conclusion) -> Iterator[Claim]:
 
 def declared_result(searcher: AssumptionSearch, number: int) -> Result | None:
     """None if the model declares nothing for this assumption."""
-    names, declared = DECLARABLE[number], searcher.definition.constants
+    names = DECLARABLE[number]
+    declared = searcher.definition.constants
     values = [getattr(declared, name) for name in names]
     if None in values:
         return None

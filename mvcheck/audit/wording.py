@@ -80,7 +80,8 @@ VIOLATIONS = {
 
 def sentence(example: Counterexample, with_law: bool) -> str:
     places = ", ".join(f"{name} = {text}" for name, text in _places(example, with_law).items())
-    (left, right), (above, below) = _sides(example, with_law), _values(example)
+    left, right = _sides(example, with_law)
+    above, below = _values(example)
     limit = right if right == "0" else f"{right} = {below}"
     return f"At {places}: {left} = {above}, which is above {limit}."
 
@@ -102,19 +103,23 @@ def _values(example: Counterexample) -> tuple[str, str]:
 
 
 def _sides(example: Counterexample, with_law: bool) -> tuple[str, str]:
-    inequality, (weight, own, law, constant) = example.inequality, example.bound
+    inequality = example.inequality
+    weight, own, law, constant = example.bound
+    shown_law = law if with_law else 0.0
     if isinstance(inequality, Growth):
-        right = _sum((own, " |x|^2"), (law * with_law, " E|X|^2"), (constant, ""))
+        right = _sum((own, " |x|^2"), (shown_law, " E|X|^2"), (constant, ""))
         return _sum((2, " x.f"), (weight, " |g|^2")), right
     if isinstance(inequality, Monotonicity):
         left = _sum((2, " (x1 - x2).(f1 - f2)"), (weight, " |g1 - g2|^2"))
-        return left, _sum((own, " |x1 - x2|^2"), (law * with_law, " W^2"))
+        return left, _sum((own, " |x1 - x2|^2"), (shown_law, " W^2"))
     if isinstance(inequality, LawLipschitz):
         return "|f1 - f2|", _sum((law, " W"))
     if isinstance(inequality, StateLipschitz):
+        if inequality.radius is not None:
+            return "|f1 - f2|", _sum((own, " |x1 - x2|"))
         unit = "" if inequality.unit == 1 else f"/{inequality.unit:g}"
         growth = f" (1 + |x1{unit}|^{inequality.alpha:g} + |x2{unit}|^{inequality.alpha:g})"
-        return "|f1 - f2|", _sum((own, " |x1 - x2|" + growth * (inequality.radius is None)))
+        return "|f1 - f2|", _sum((own, " |x1 - x2|" + growth))
     return "max(|f1 - f2| / |x1 - x2|, |g1 - g2|^2 / |x1 - x2|^2)", "phi(r)"
 
 
