@@ -39,7 +39,8 @@ class Campaign:
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
-        submit, seeds = workers.bind(), count(self.first_seed)
+        submit = workers.bind()
+        seeds = count(self.first_seed)
         waiting: list[tuple[Pending, list]] = []
         for specimen, model, whole in self.faulty:
             run = submit(run_once, specimen, model, self.profile, next(seeds), whole)
@@ -78,21 +79,21 @@ def plan_campaign(
         for k, specimen in enumerate(sound)
         if specimen.name in chosen
     ]
+    faults = [
+        (specimen, model, turn == 0)
+        for specimen in faulty
+        if specimen.name in chosen
+        for turn, model in enumerate(islice(cycle(specimen.models), seeds))
+    ]
+    graded: list[tuple[str, str]] = []
+    mutants: list[Mutant] = []
+    if seeds:  # with none, no fault of any kind is run
+        for kind, with_slip in GRADED.items():
+            if f"graded-{kind}" in chosen:
+                graded.append((kind, with_slip(0.1).models[0]))  # any slip has the same models
+        for name in ORIGINALS:
+            if f"mutants-of-{name}" in chosen:
+                mutants += mutants_of(name)
     return Campaign(
-        profile,
-        first_seed,
-        turns[:runs],
-        [
-            (specimen, model, turn == 0)
-            for specimen in faulty
-            if specimen.name in chosen
-            for turn, model in enumerate(islice(cycle(specimen.models), seeds))
-        ],
-        [(k, GRADED[k](0.1).models[0]) for k in GRADED if f"graded-{k}" in chosen and seeds],
-        [
-            m
-            for name in ORIGINALS
-            if f"mutants-of-{name}" in chosen and seeds
-            for m in mutants_of(name)
-        ],
+        profile, first_seed, sound=turns[:runs], faulty=faults, graded=graded, mutants=mutants
     )

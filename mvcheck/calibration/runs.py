@@ -57,15 +57,20 @@ def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: boo
     """Unless `whole`, stop at the first failure. With no `model`, it is the default run."""
     models = [specimen_model(name) for name in ([model] if model else DEFAULT_MODELS)]
     plan = make_plan([specimen.step], models, profile=profile, seed=seed)
-    plan = plan if model else replace(plan, checks=list(CHECK_IDS))
-    session, results = Session(plan, Workers()), []
+    if not model:
+        plan = replace(plan, checks=list(CHECK_IDS))
+    session = Session(plan, Workers())
+    results = []
     for case in plan.schedule:
         results.append(session.result(case))
         if results[-1].verdict == "fail" and not whole:
             break
     verdict = overall_verdict(results)
-    telling = next((r for r in results if r.verdict == verdict != "pass"), None)
-    remark = f"{telling.check}: {(telling.diagnosis or [telling.reason])[0]}" if telling else ""
+    remark = ""
+    telling = next((result for result in results if result.verdict == verdict), None)
+    if verdict != "pass" and telling is not None:
+        said = telling.diagnosis[0] if telling.diagnosis else telling.reason
+        remark = f"{telling.check}: {said}"
     checks = {result.check: result.verdict for result in results}
     return Judged(specimen.name, model or "the default run", seed, verdict, checks, remark)
 

@@ -21,6 +21,7 @@ from mvcheck.workers.cluster import open_workers
 
 _MARKS = {"fail": "F", "inconclusive": "?", "pass": ".", "skipped": "-", "expected-failure": "x"}
 _INCONCLUSIVE_SHARE = 0.02
+_SLIP_TO_CATCH = 0.01
 _NOTES = [
     "A run is all the checks on one model, with a seed that no other run has.",
     "The schemes are model-labelled: a language model wrote them, and called each sound or faulty. "
@@ -40,7 +41,8 @@ def carry_out(
 ) -> Report:
     """An interrupted campaign writes what it has, marked incomplete."""
     prepare_folder(out)
-    tally, began = Tally(), time.perf_counter()
+    tally = Tally()
+    began = time.perf_counter()
     with open_workers(jobs, scheduler, trusted=True) as workers:
         try:
             campaign.run(workers, tally, progress)
@@ -82,7 +84,7 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
     ]
     complete = len(tally) == len(campaign)
     if tally.slips:
-        weak = [kind for kind, _, slip in tally.slips if (slip or 1) > 0.01]
+        weak = [kind for kind, _, slip in tally.slips if slip is None or slip > _SLIP_TO_CATCH]
         results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
     return Report(
         kind="calibrate",
@@ -169,8 +171,10 @@ def _sound_table(runs: list[Judged]) -> Table:
 def _mutant_table(tally: Tally) -> Table:
     counts: dict[str, Counter[str]] = {}
     for mutant, label, run in tally.mutants:
-        survived = ["survived"] * bool(run and run.verdict != "fail")
-        counts.setdefault(mutant.original, Counter()).update([label, *survived])
+        row = counts.setdefault(mutant.original, Counter())
+        row[label] += 1
+        if run is not None and run.verdict != "fail":
+            row["survived"] += 1
     columns = [*LABELS, "survived"]
     rows: list[list[Cell]] = [[name, *(row[c] for c in columns)] for name, row in counts.items()]
     return Table(title="Mutants", columns=["of", *columns], rows=rows)

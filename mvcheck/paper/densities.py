@@ -38,7 +38,8 @@ class Snapshots:
 def snapshots(setup: PaperSetup, scheme: Literal["TEM", "tamed"], start: str) -> Snapshots:
     # Particles far from the bulk need direct pair sums, and the tamed scheme leaves them there.
     sized_as = "tamed-from-afar" if (scheme, start) == ("tamed", "N(20, 400)") else "densities"
-    size, name = setup.sizes[sized_as], f"{scheme} from {start}"
+    size = setup.sizes[sized_as]
+    name = f"{scheme} from {start}"
     run = Run(size.steps[0], "tem" if scheme == "TEM" else "scheme", STARTS[start])
     experiment = Experiment(f"paper from {start}", size.particles, (run,), TIMES, states)
     simulation = SizedExperiment(name, sized_as, ARCTAN, experiment)
@@ -80,22 +81,20 @@ def measure(setup: PaperSetup) -> Evidence:
     tamed = [snapshots(setup, "tamed", start) for start in STARTS]
     claims = []
     for run in tem:
-        name, worst = f"KS distance, {run.simulation.name}", largest(run.distances(exact))
         claims.append(
             Measurement(
-                name,
-                worst,
+                f"KS distance, {run.simulation.name}",
+                largest(run.distances(exact)),
                 most=_CLOSE,
                 detail="to the exact law, at the worst time",
                 rests_on=[run.simulation],
             )
         )
     for run in tamed:
-        name, best = f"KS distance, {run.simulation.name}", smallest(run.distances(exact))
         claims.append(
             Measurement(
-                name,
-                best,
+                f"KS distance, {run.simulation.name}",
+                smallest(run.distances(exact)),
                 least=_CLOSE,
                 detail="to the exact law, at the best time",
                 rests_on=[run.simulation],

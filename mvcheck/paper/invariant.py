@@ -49,7 +49,7 @@ def _long_run(setup: PaperSetup, name: str) -> tuple[SizedExperiment, Array]:
 
 def _figures(clouds: dict[str, Array], exact: InvariantLaw) -> list[Figure]:
     figures = [
-        density_map(f"Density {label}", cloud, [_GRID] * 2, ["x1", "x2"])
+        density_map(f"Density {label}", cloud, [_GRID, _GRID], ["x1", "x2"])
         for label, cloud in clouds.items()
     ]
     gaps = []
@@ -88,7 +88,8 @@ def _joint(what: str, clouds: Array, others: Array) -> Measurement:
         "max-sliced W2 of the joint laws, in units of each component's spread. Exact transport on "
         f"subsamples costs {excess.value:.1g} more than its floor of {floor:.2g}"
     )
-    return Measurement(f"joint distance between the {what}", sliced.distance, None, _JOINT, detail)
+    name = f"joint distance between the {what}"
+    return Measurement(name, sliced.distance, most=_JOINT, detail=detail)
 
 
 def _two_starts(setup: PaperSetup) -> Evidence:

@@ -66,9 +66,13 @@ def error_curves(
 
 
 def order_at_least(name: str, curve: Curve, order: float, most: float | None = None) -> Measurement:
-    detail = f"slope of the RMSE from dt = {show_steps(curve.steps)}"
     return Measurement(
-        name, curve.order, order - ORDER_MARGIN, most, detail, rests_on=[curve.simulation]
+        name,
+        curve.order,
+        least=order - ORDER_MARGIN,
+        most=most,
+        detail=f"slope of the RMSE from dt = {show_steps(curve.steps)}",
+        rests_on=[curve.simulation],
     )
 
 

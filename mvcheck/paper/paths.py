@@ -25,7 +25,8 @@ _TEM_UNTIL = 1.0
 
 
 def measure(setup: PaperSetup) -> Evidence:
-    size, model = setup.sizes["paths"], setup.simulators[QUADRATIC].model
+    size = setup.sizes["paths"]
+    model = setup.simulators[QUADRATIC].model
     setup.record("EM and TEM", "paths", size.systems)
     dt = size.steps[0]
     run = partial(
@@ -64,9 +65,12 @@ def measure(setup: PaperSetup) -> Evidence:
         _tem_figure(tem_paths, model.radius(dt)),
         over_time("TEM's mean square, over all systems", "E|Y|²", decay),
     ]
+    system = f"system {shown + 1}"
+    if blown.any():
+        system += ", the first that overflows"
     notes = [
         "The paper draws one system, but EM overflows in only some, so many are run. The paths "
-        f"are those of system {shown + 1}{', the first that overflows' * bool(blown.any())}: the "
+        f"are those of {system}: the "
         f"{_DRAWN // 2} particles that stray furthest, and {_DRAWN // 2} others.",
         "The paper's listing for EM has -2 - Z where the equation has -2 - |Z|. We follow the "
         "equation.",

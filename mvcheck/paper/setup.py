@@ -74,13 +74,11 @@ class PaperSetup(Effort):
     def sample(self, simulation: SizedExperiment) -> Array:
         """One row for each independent system."""
         size = self.sizes[simulation.sized_as]
-        systems = size.systems << sum(simulation in doubled for doubled in self.doubled)
+        doublings = len([doubled for doubled in self.doubled if simulation in doubled])
+        systems = size.systems * 2**doublings
         self.record(simulation.name, simulation.sized_as, systems)
-        return (
-            self.simulators[simulation.equation]
-            .sample([(simulation.experiment, systems)])[0]
-            .values
-        )
+        (sample,) = self.simulators[simulation.equation].sample([(simulation.experiment, systems)])
+        return sample.values
 
     def record(self, name: str, sized_as: str, systems: int) -> None:
         self._used[name] = replace(self.sizes[sized_as], systems=systems), PUBLISHED[sized_as]

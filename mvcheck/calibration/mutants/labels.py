@@ -30,7 +30,11 @@ _NOISES = (
 _STEPS = (0.7 * 2.0**-16, 0.7 * 2.0**-24)
 _PARTICLES = 5
 _ROUNDING = 1e-6
-_FAR, _FAR_STEP, _LOST = 1e3, 2.0**-8, 1e8
+_ORDER_MARGIN = 0.1
+_FAR = 1e3
+_FAR_STEP = 2.0**-8
+_HELD = 10 * _FAR  # a run from afar that ends within this was held back
+_LOST = 1e8  # and one that ends beyond this was not
 
 
 @cache
@@ -58,7 +62,11 @@ def _run(scheme: Scheme, model: Model, x: Array, dt: float, increments: Array) -
 
 
 def _on(model: Model, theirs: Scheme, own: Scheme) -> Label:
-    rng, m = np.random.default_rng(1), model.noise_dimension
+    """A mutant is wrong if its gap to the original shrinks with dt more slowly than its order
+    needs, or if it loses a far start that the original holds.
+    """
+    rng = np.random.default_rng(1)
+    m = model.noise_dimension
     clouds = rng.normal(size=(2, _PARTICLES, 3)) * 0.7 + [[[0.5]], [[-0.3]]]
     # Each increment in turn is +-sqrt(n), so their mean is 0 and their covariance I. Calm steps
     # come before and after: a scheme with a memory starts up in one, and spends in the others.
@@ -66,18 +74,19 @@ def _on(model: Model, theirs: Scheme, own: Scheme) -> Label:
     turned = np.linalg.qr(rng.normal(size=(n, n)))[0] * np.sqrt(n)
     increments = np.zeros((4, 4 * n, _PARTICLES, m))
     increments[1] = np.concatenate([turned, -turned]).repeat(2, axis=0).reshape(-1, _PARTICLES, m)
-    x, sizes = np.tile(clouds, (2 * n, 1, 1)), []
+    x = np.tile(clouds, (2 * n, 1, 1))
+    sizes = []  # for each step, the gaps in the drift and in the noise
     for dt in _STEPS:
         gap = -_run(theirs, model, x, dt, increments) + _run(own, model, x, dt, increments)
         mean = gap.reshape(-1, *clouds.shape).mean(axis=0)
         sizes.append([np.abs(mean).max() / dt, np.abs(gap).max() / np.sqrt(dt)])
     coarse, fine = np.array(sizes)
-    fall = (_STEPS[1] / _STEPS[0]) ** ((own.claims.strong_order or 0.5) - 0.1)
+    fall = (_STEPS[1] / _STEPS[0]) ** ((own.claims.strong_order or 0.5) - _ORDER_MARGIN)
     if not ((fine <= _ROUNDING) | (fine <= fall * coarse)).all():
         return "wrong"
     path = rng.normal(size=(64, 2, _PARTICLES, m))
     usual, far = (_run(scheme, model, _FAR * clouds, _FAR_STEP, path) for scheme in (theirs, own))
-    if np.abs(usual).max() < 10 * _FAR and not np.abs(far).max() < _LOST:
+    if np.abs(usual).max() < _HELD and not np.abs(far).max() < _LOST:
         return "wrong"
     is_same = (coarse <= _ROUNDING).all() and np.allclose(usual, far, equal_nan=True)
     return "same" if is_same else "harmless"

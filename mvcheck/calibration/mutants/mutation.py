@@ -26,8 +26,15 @@ _OPERATORS: dict[type, tuple[type, ...]] = {
     ast.Pow: (ast.Mult,),
     ast.MatMult: (ast.Mult,),
 }
-_FUNCTIONS = {"minimum": "maximum", "maximum": "minimum", "sum": "mean", "sqrt": "abs"}
-_FUNCTIONS |= {"any": "all", "argsort": "sort", "eye": "ones"}
+_FUNCTIONS = {
+    "minimum": "maximum",
+    "maximum": "minimum",
+    "sum": "mean",
+    "sqrt": "abs",
+    "any": "all",
+    "argsort": "sort",
+    "eye": "ones",
+}
 
 
 @dataclass(frozen=True)
@@ -63,8 +70,10 @@ def mutants_of(name: str) -> list[Mutant]:
     for statement in body:
         nodes = list(ast.walk(statement))
         stored = [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
+        # Within a loop, the names that it assigns can be mistaken for each other too.
+        in_scope = known + stored if isinstance(statement, ast.For) else known
         for node in nodes:
-            for variant in _variants(node, known + stored * isinstance(statement, ast.For)):
+            for variant in _variants(node, in_scope):
                 assert isinstance(node, ast.expr)
                 source = ast.unparse(copy.deepcopy(tree, {id(node): variant}))
                 change = f"{ast.unparse(node)} becomes {ast.unparse(variant)}"
@@ -86,13 +95,14 @@ def _variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
         yield from (_changed(node, op=other()) for other in _OPERATORS.get(type(node.op), ()))
         yield from (node.left, node.right)
     elif isinstance(node, ast.Constant) and isinstance(node.value, float):
-        yield from (ast.Constant(value) for value in (2 * node.value or 1.0, 1.02 * node.value))
+        yield ast.Constant(2 * node.value if node.value != 0 else 1.0)
+        yield ast.Constant(1.02 * node.value)
     elif isinstance(node, ast.Constant) and type(node.value) is int:
         yield from (ast.Constant(value) for value in (node.value + 1, node.value - 1))
     elif isinstance(node, ast.Constant) and "->" in str(node.value):
         yield from map(ast.Constant, _subscripts(str(node.value)))
     elif isinstance(node, ast.Tuple) and isinstance(node.ctx, ast.Load):
-        yield _changed(node, elts=[*node.elts[:-2], *node.elts[:-3:-1]])
+        yield _changed(node, elts=[*node.elts[:-2], *reversed(node.elts[-2:])])
     elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in names:
         yield from (ast.Name(other, ast.Load()) for other in names if other not in (node.id, "_"))
     elif isinstance(node, ast.Attribute) and node.attr in _FUNCTIONS:

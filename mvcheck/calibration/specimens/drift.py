@@ -20,7 +20,8 @@ SHELF = Shelf("drift")
 def stratonovich_heun(model: Model, x: Array, dt: float, dw: Array) -> Array:
     """Heun's average of g, which solves the Stratonovich equation."""
     y = model.truncate(x, dt)
-    moved, noise = y + model.drift(y) * dt, model.noise(y, dw)
+    moved = y + model.drift(y) * dt
+    noise = model.noise(y, dw)
     return moved + (noise + model.noise(model.truncate(moved + noise, dt), dw)) / 2
 
 
@@ -71,7 +72,8 @@ def drift_from_table(model: Model, x: Array, dt: float, dw: Array) -> Array:
 def bashforth_weights(model: Model, x: Array, dt: float, dw: Array, memory: Memory) -> Array:
     """Adams-Bashforth with weights that sum to 1.05; the first step is right."""
     y = model.truncate(x, dt)
-    drift, before = model.drift(y), memory.get("drift")
+    drift = model.drift(y)
+    before = memory.get("drift")
     memory["drift"] = drift
     slope = drift if before is None else 1.5 * drift - 0.45 * before
     return y + slope * dt + model.noise(y, dw)

@@ -50,13 +50,16 @@ def noise_annealed(model: Model, x: Array, dt: float, dw: Array, memory: Memory)
 @SHELF.on("arctan", *MULTIPLICATIVE)
 def noise_runs_out(model: Model, x: Array, dt: float, dw: Array, memory: Memory) -> Array:
     """A buffer of 2000 increments is never refilled, and later steps have no noise."""
-    return tem.step(model, x, dt, dw * (tick(memory) < 2000))
+    if tick(memory) >= 2000:
+        dw = np.zeros_like(dw)
+    return tem.step(model, x, dt, dw)
 
 
 @SHELF.on("linear", "quadratic", "cubic-2d")
 def law_averaged_over_time(model: Model, x: Array, dt: float, dw: Array, memory: Memory) -> Array:
     """After t = 1 the mean is a running average over time, which forgets only as a power."""
     y = model.truncate(x, dt)
-    mean, weight = y.mean(axis=-2, keepdims=True), 1 / max(tick(memory) - 1 / dt, 1)
+    mean = y.mean(axis=-2, keepdims=True)
+    weight = 1 / max(tick(memory) - 1 / dt, 1)
     memory["mean"] = (1 - weight) * memory.get("mean", mean) + weight * mean
     return euler(model, y, dt, dw, memory["mean"])

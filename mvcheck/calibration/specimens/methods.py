@@ -42,7 +42,8 @@ def modest_milstein(model: Model, x: Array, dt: float, dw: Array) -> Array:
 def derivative_free_milstein(model: Model, x: Array, dt: float, dw: Array) -> Array:
     """Milstein's term from a difference of g over a distance of order sqrt(dt)."""
     y = model.truncate(x, dt)
-    g, root = diagonal(model, y), math.sqrt(dt)
+    g = diagonal(model, y)
+    root = math.sqrt(dt)
     change = diagonal(model, y + g * root) - g
     return y + model.drift(y) * dt + g * dw + change * (dw**2 - dt) / (2 * root)
 
@@ -51,7 +52,8 @@ def derivative_free_milstein(model: Model, x: Array, dt: float, dw: Array) -> Ar
 def heun_drift(model: Model, x: Array, dt: float, dw: Array) -> Array:
     """Heun's average of the drift alone, with a truncated predictor."""
     y = model.truncate(x, dt)
-    drift, shaken = model.drift(y), y + model.noise(y, dw)
+    drift = model.drift(y)
+    shaken = y + model.noise(y, dw)
     predicted = model.truncate(shaken + drift * dt, dt)
     return shaken + (drift + model.drift(predicted)) * (dt / 2)
 

@@ -87,4 +87,5 @@ def averaged_increments(model: Model, x: Array, dt: float, dw: Array, memory: Me
 @SHELF.on(*EVERY_MODEL)
 def increments_dropped(model: Model, x: Array, dt: float, dw: Array, rng: Generator) -> Array:
     """One increment in a thousand is lost, at random."""
-    return tem.step(model, x, dt, dw * (rng.random(dw.shape) >= 1e-3))
+    is_lost = rng.random(dw.shape) < 1e-3
+    return tem.step(model, x, dt, np.where(is_lost, 0.0, dw))

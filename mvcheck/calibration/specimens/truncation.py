@@ -51,14 +51,16 @@ def radius_too_fast(model: Model, x: Array, dt: float, dw: Array) -> Array:
 @SHELF.on(*SUPERLINEAR)
 def norm_over_particles(model: Model, x: Array, dt: float, dw: Array) -> Array:
     """The norm is taken over the particles, so a large cloud is shrunk as a whole."""
-    radius, size = model.radius(dt), np.linalg.norm(x, axis=-2, keepdims=True)
+    radius = model.radius(dt)
+    size = np.linalg.norm(x, axis=-2, keepdims=True)
     return euler(model, x * (radius / np.maximum(size, radius)), dt, dw)
 
 
 @SHELF.on("cubic-2d", "arctan")
 def outlier_shrinks_all(model: Model, x: Array, dt: float, dw: Array) -> Array:
     """One particle outside the ball rescales its whole system, more often as M grows."""
-    radius, size = model.radius(dt), norm(x).max(axis=-2, keepdims=True)
+    radius = model.radius(dt)
+    size = norm(x).max(axis=-2, keepdims=True)
     return euler(model, x * (radius / np.maximum(size, radius)), dt, dw)
 
 
@@ -71,7 +73,8 @@ def clipped_above_only(model: Model, x: Array, dt: float, dw: Array) -> Array:
 @SHELF.on("cubic-2d")
 def first_component_clipped(model: Model, x: Array, dt: float, dw: Array) -> Array:
     """Only the first component is held within the radius."""
-    y, radius = x.copy(), model.radius(dt)
+    y = x.copy()
+    radius = model.radius(dt)
     y[..., 0] = np.clip(y[..., 0], -radius, radius)
     return euler(model, y, dt, dw)
 
