@@ -73,7 +73,8 @@ def _claim_rows(report: Report) -> Iterator[Sequence[Cell]]:
             values = (claim.estimate, *claim.interval, *claim.accept)
             yield (*where, claim.name, *values, wording.claim_verdict(claim), claim.detail)
         if not result.claims:
-            yield (*where, *[None] * 7, result.reason)
+            blanks = [None] * (len(CLAIM_COLUMNS) - len(where) - 1)
+            yield (*where, *blanks, result.reason)
 
 
 def _series_rows(figure: Figure) -> Iterator[Sequence[Cell]]:

@@ -48,7 +48,7 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
         checks=select_checks(result.check for result in results),
         checks_named=bool(parts) and all(part.checks_named for part in parts),
         false_alarm=FALSE_ALARM,
-        notes=[_MIXED] * (len(settings) > 1),
+        notes=[_MIXED] if len(settings) > 1 else [],
         command=command,
         **provenance.stamp(began),
     )

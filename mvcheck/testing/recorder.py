@@ -40,7 +40,8 @@ class Recorder:
                     withdraw_reports(folder)
 
     def pytest_collectreport(self, report: "pytest.CollectReport") -> None:
-        self._collection_failed |= report.failed
+        if report.failed:
+            self._collection_failed = True
 
     def pytest_runtest_logreport(self, report: "pytest.TestReport") -> None:
         if parcel := getattr(report, "mvcheck", None):

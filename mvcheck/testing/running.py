@@ -56,12 +56,16 @@ class Check:
 
 class Runner:
     def __init__(self, config: pytest.Config) -> None:
-        option, settings = config.getoption, load_settings(config.rootpath)
+        option = config.getoption
+        settings = load_settings(config.rootpath)
         self._suite = Suite(
-            settings, *map(option, ("--mvcheck-profile", "--mvcheck-seed", "--mvcheck-horizon"))
+            settings,
+            profile=option("--mvcheck-profile"),
+            seed=option("--mvcheck-seed"),
+            horizon=option("--mvcheck-horizon"),
+            sizes=first_given(option("--mvcheck-sizes"), settings.sizes),
+            budget=first_given(option("--mvcheck-budget"), settings.budget),
         )
-        self._suite.sizes = first_given(option("--mvcheck-sizes"), settings.sizes)
-        self._suite.budget = first_given(option("--mvcheck-budget"), settings.budget)
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)
         self._jobs = 1 if is_xdist_worker(config) and jobs != 0 else jobs
@@ -80,12 +84,14 @@ class Runner:
         for request in requests:
             choices = request.allow_inconclusive, self._suite.settings.allow_inconclusive
             allow = bool(first_given(self._allow_inconclusive, *choices))
-            allowed |= dict.fromkeys(self._suite.add(request), allow)
+            for entry in self._suite.add(request):
+                allowed[entry] = allow
         subjects, models = subject_names(allowed), model_names(allowed)
         checks: dict[str, Check] = {}
         for entry, allow in allowed.items():
-            words = [subjects[entry.subject]] * (len(subjects) > 1)
-            name = "-".join([*words, entry.check, models[entry.model]])
+            name = f"{entry.check}-{models[entry.model]}"
+            if len(subjects) > 1:
+                name = f"{subjects[entry.subject]}-{name}"
             if entry.named or name not in checks:
                 checks[name] = Check(self, entry, allow)
         return checks
@@ -108,7 +114,8 @@ class Runner:
         except BaseException:
             # After Ctrl-C or a time limit, no simulation may run on into the next test.
             self._workers.cancel()
-            self._workers, self._shared = open_workers(self._jobs, None, self._timeout), {}
+            self._workers = open_workers(self._jobs, None, self._timeout)
+            self._shared = {}
             raise
 
     def pytest_unconfigure(self) -> None:

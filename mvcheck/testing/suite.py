@@ -84,6 +84,7 @@ class Suite:
         """
         results = len({replace(other, named=False) for other in self.entries})
         subject = entry.subject
+        pairs = len({(other.subject, other.model) for other in self.entries})
         return Plan(
             schemes=[subject.scheme],
             models=[entry.model] if entry.model else [],
@@ -93,7 +94,7 @@ class Suite:
             seed=subject.seed,
             horizon=subject.horizon,
             sizes={"": Sizes.parse(self.sizes)} if self.sizes else {},
-            budget=self.budget and self.budget / len({(e.subject, e.model) for e in self.entries}),
+            budget=None if self.budget is None else self.budget / pairs,
             sized_for=tuple(
                 e.check for e in self.entries if (e.subject, e.model) == (subject, entry.model)
             ),
@@ -132,7 +133,8 @@ def model_names(entries: Iterable[Entry]) -> dict[Model | None, str]:
     names: dict[Model | None, tuple[str, str]] = {None: (GENERATED, "")}
     for model in dict.fromkeys(entry.model for entry in entries if entry.model):
         values = ", ".join(f"{k}={v:g}" for k, v in model.definition.overrides.items())
-        names[model] = model.name, f"{model.name} ({values})" if values else ""
+        long_name = f"{model.name} ({values})" if values else ""
+        names[model] = model.name, long_name
     return _told_apart(names)
 
 
@@ -141,7 +143,8 @@ def _told_apart(names: dict[Thing, tuple[str, str]]) -> dict[Thing, str]:
     shorts = [short for short, _ in names.values()]
     chosen: dict[Thing, str] = {}
     for thing, (short, long) in names.items():
-        stem = name = short if shorts.count(short) == 1 else long or short
+        is_shared = shorts.count(short) > 1
+        stem = name = long if is_shared and long else short
         number = 1
         while name in chosen.values():
             number += 1

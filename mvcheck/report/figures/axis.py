@@ -73,7 +73,8 @@ class Axis:
         return (scaled - self.low) / (self.high - self.low)
 
     def _symlog_tick(self, power: int) -> Tick:
-        position, sign = self._position(power), "−" * (power < 0)
+        position = self._position(power)
+        sign = "−" if power < 0 else ""
         exponent = abs(power) - 1 + round(math.log10(self.linear_within))
         if power == 0:
             return Tick(position, "0")

@@ -41,17 +41,21 @@ def gauge(claim: Claim) -> Gauge:
         labels = [(at, number(limit, claim_digits(claim))) for limit, at in ends.items()]
     overflowed = finite(claim.estimate) is None
     return Gauge(
-        accepted,
-        None if overflowed and claim.interval == (None, None) else interval,
-        None if overflowed else place(claim.estimate, RIGHT),
-        [(at, label, _anchor(at, label)) for at, label in labels],
-        axis.scale != "linear",
+        accepted=accepted,
+        interval=None if overflowed and claim.interval == (None, None) else interval,
+        estimate=None if overflowed else place(claim.estimate, RIGHT),
+        limits=[(at, label, _anchor(at, label)) for at, label in labels],
+        logarithmic=axis.scale != "linear",
     )
 
 
 def _anchor(position: float, label: str) -> str:
     half = 2.8 * len(label)
-    return "start" if position < half else "end" if position + half > LEFT + RIGHT else "middle"
+    if position < half:
+        return "start"
+    if position + half > LEFT + RIGHT:
+        return "end"
+    return "middle"
 
 
 def _axis(claim: Claim) -> Axis:

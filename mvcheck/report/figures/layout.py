@@ -1,5 +1,6 @@
 """Places a figure's data in the unit square, with its gaps, overflows and bands worked out."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -80,7 +81,8 @@ def lay_out(figure: Figure) -> Plot:
 
 def _curve(series: Series, table: Values, pen: Pen, x_axis: Axis, y_axis: Axis) -> Curve:
     table = table[:, np.isfinite(x_axis.place(table[0]))]
-    x, (y, low, high) = x_axis.place(table[0]), y_axis.place(table[1:])
+    x = x_axis.place(table[0])
+    y, low, high = y_axis.place(table[1:])
     moves = np.diff(x)
     ordered = bool((moves >= 0).all() or (moves <= 0).all())
     pointwise = series.style == "points"
@@ -96,16 +98,21 @@ def _curve(series: Series, table: Values, pen: Pen, x_axis: Axis, y_axis: Axis) 
             bars += [np.array([[x[i], low[i]], [x[i], high[i]]]) for i in run if banded]
             continue
         if pointwise:
-            marked = run[:: -(-len(run) // MOST_MARKERS)]
+            marked = run[:: math.ceil(len(run) / MOST_MARKERS)]
             markers.append(np.column_stack([x[marked], y[marked]]))
         line, below, above = (_line(x[run], v[run], series, ordered) for v in (y, low, high))
         lines.append(line)
         if banded:
             bands.append(np.concatenate([below, above[::-1]]))
-    overflows, underflows = (
-        x[[i for run in _runs(off) for i in (run if pointwise else run[:1])]]
-        for off in (np.isnan(y) & (series.style != "guide"), np.isneginf(y))
-    )
+
+    def marked_places(off_the_axis: np.ndarray) -> Values:
+        """Every such point of a series of points; of a line, only the first of each stretch."""
+        if pointwise:
+            return x[off_the_axis]
+        return x[[run[0] for run in _runs(off_the_axis)]]
+
+    overflows = np.empty(0) if series.style == "guide" else marked_places(np.isnan(y))
+    underflows = marked_places(np.isneginf(y))
     points = np.concatenate(markers)
     return Curve(series.label, pen, lines, bands, bars, points, overflows, underflows)
 
@@ -129,10 +136,9 @@ def _line(x: Values, y: Values, series: Series, ordered: bool) -> Values:
 
 
 def is_grid(density: Density) -> bool:
-    filled = len(density.z) == len(density.y) and {len(row) for row in density.z} == {
-        len(density.x)
-    }
-    return filled and bool(density.x)
+    has_every_row = len(density.z) == len(density.y)
+    rows_are_full = {len(row) for row in density.z} == {len(density.x)}
+    return has_every_row and rows_are_full and bool(density.x)
 
 
 def _heat(density: Density, x_axis: Axis, y_axis: Axis) -> Heat:
@@ -146,5 +152,6 @@ def _heat(density: Density, x_axis: Axis, y_axis: Axis) -> Heat:
 def _resampled(rows: Sequence[Values] | Values, places: Values, pixels: int) -> Values:
     """Even pixels from a grid that may be uneven, reversed or on a logarithmic axis."""
     places = np.nan_to_num(places, nan=-1, neginf=-1)
-    order, centres = np.argsort(places), (np.arange(pixels) + 0.5) / pixels
+    order = np.argsort(places)
+    centres = (np.arange(pixels) + 0.5) / pixels
     return np.array([np.interp(centres, places[order], row[order], 0, 0) for row in rows])

@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 
 import matplotlib.style
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
@@ -74,8 +75,8 @@ def _draw(curve: Curve, axes: Axes) -> None:
         axes.plot(*line.T, **_stroke(pen))
     for x, y, marker, size in (
         (curve.markers[:, 0], curve.markers[:, 1], pen.marker or ".", 4),
-        (curve.overflows, [1] * len(curve.overflows), "x", 6),
-        (curve.underflows, [0] * len(curve.underflows), "1", 9),
+        (curve.overflows, np.ones_like(curve.overflows), "x", 6),
+        (curve.underflows, np.zeros_like(curve.underflows), "1", 9),
     ):
         if len(x):
             axes.plot(x, y, marker, color=pen.colour, markersize=size, clip_on=False)

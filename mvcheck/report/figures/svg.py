@@ -67,7 +67,7 @@ def draw_plot(plot: Plot) -> Markup:
     across, up = plot.x.ticks(), plot.y.ticks()
     left = max([26.0, *(_width(tick) + 9 for tick in up)])
     overhang = [_width(tick) / 2 - (1 - tick.position) * 250 for tick in across]
-    frame = Frame(left, WIDTH - max([6.0, *overhang]), 8, HEIGHT - 22)
+    frame = Frame(left=left, right=WIDTH - max([6.0, *overhang]), top=8, bottom=HEIGHT - 22)
     while len(across) > 2 and _crowded(across, frame):
         across = across[::2]
     box = (
@@ -152,6 +152,7 @@ def _image(heat: Heat) -> str:
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.image import imsave
 
-    colours, file = LinearSegmentedColormap.from_list("heat", HEAT_COLOURS, N=96), io.BytesIO()
+    colours = LinearSegmentedColormap.from_list("heat", HEAT_COLOURS, N=96)
+    file = io.BytesIO()
     imsave(file, heat.shades, vmin=0, vmax=1, cmap=colours, format="png")
     return "data:image/png;base64," + base64.b64encode(file.getvalue()).decode()

@@ -36,7 +36,8 @@ def figure_numbers(figure: Figure) -> Numbers:
         rows: list[list[Cell]] = [[density.y[j], *(density.z[j][i] for i in across)] for j in up]
         heads = [corner, *(number(density.x[i]) for i in across)]
         tables.append(Table(title="", columns=heads, rows=rows))
-        abridged |= len(across) < len(density.x) or len(up) < len(density.y)
+        if len(across) < len(density.x) or len(up) < len(density.y):
+            abridged = True
     return Numbers(tables, abridged)
 
 
