@@ -21,6 +21,10 @@ class Measurement:
     A claim is `asymptotic` if the theorem promises it only for small steps or long times: a miss
     is then tried again further on before it counts. A `doubt` about the experiment itself leaves
     the claim undecided, whatever was measured.
+
+    Where the sample is given and cannot be enlarged, no tolerance can be set in advance. Such a
+    claim names the values that a `sound` method may have. `least` and `most` then say how well
+    it must be known, lest a gross slip pass.
     """
 
     name: str
@@ -34,6 +38,8 @@ class Measurement:
     # Asked only once every claim holds: whether its curve bends towards where it would not.
     bends: Callable[[], bool] | None = None
     rests_on: Sequence[Hashable] = ()  # simulations, where a check enlarges them one by one
+    sound: tuple[float, float] | None = None
+    if_open: str = ""  # what to say if it stays undecided
 
     def accepts(self, value: float) -> bool:
         least = -math.inf if self.least is None else self.least
@@ -52,15 +58,15 @@ def decide(measurement: Measurement, alpha: float) -> Claim:
     Otherwise the claim is inconclusive, as it is if the experiment itself is in doubt.
     """
     low, high = measurement.estimate.bounds(alpha)
-    least, most = measurement.least, measurement.most
-    is_too_low = least is not None and high < least
-    is_too_high = most is not None and low > most
+    least, most = _accepted_region(measurement, low, high)
+    lowest = -math.inf if least is None else least
+    highest = math.inf if most is None else most
     verdict: Decision
     if measurement.doubt:
         verdict = "inconclusive"
-    elif measurement.accepts(low) and measurement.accepts(high):
+    elif lowest <= low and high <= highest:
         verdict = "pass"
-    elif is_too_low or is_too_high:
+    elif high < lowest or low > highest:
         verdict = "fail"
     else:
         verdict = "inconclusive"
@@ -72,6 +78,43 @@ def decide(measurement: Measurement, alpha: float) -> Claim:
         verdict=verdict,
         detail=measurement.detail,
     )
+
+
+def _accepted_region(
+    measurement: Measurement, low: float, high: float
+) -> tuple[float | None, float | None]:
+    """For a claim with `sound` values it follows from the interval, `low` to `high`."""
+    if measurement.sound is None:
+        return measurement.least, measurement.most
+    least_sound, most_sound = measurement.sound
+
+    # 1. The interval holds no sound value, and so fails.
+    if high < least_sound or low > most_sound:
+        return least_sound, most_sound
+
+    # 2. It holds a sound value and a gross slip too, and so lies across this region's edge.
+    if not (measurement.accepts(low) and measurement.accepts(high)):
+        return _reaching(measurement.least, min, high), _reaching(measurement.most, max, low)
+
+    # 3. It passes. So would any interval of its width that lies in this region, and no other.
+    width = high - low
+    return min(least_sound - width, low), max(most_sound + width, high)
+
+
+def _reaching(edge: float | None, farther: Callable[..., float], value: float) -> float | None:
+    """A step may be so coarse that even a sound method lies beyond the edge. That is no failure."""
+    return None if edge is None else farther(edge, value)
+
+
+def resolution(measurement: Measurement, alpha: float) -> float:
+    """The least slip that a claim with `sound` values fails, whichever sound method made it.
+
+    The interval must clear those values, and half its reach again makes that all but sure.
+    """
+    assert measurement.sound is not None
+    low, high = measurement.estimate.bounds(alpha)
+    least_sound, most_sound = measurement.sound
+    return most_sound - least_sound + 1.5 * (high - low) / 2
 
 
 def combine(claims: Iterable[Claim]) -> Decision:
