@@ -48,6 +48,8 @@ class Evidence:
     statement: str = ""  # in place of the check's, where it depends on what the scheme claims
     errors: dict[str, list[float]] = field(default_factory=dict)  # for baselines
     remarks: list[str] = field(default_factory=list)  # notes that every reader should see
+    resolution: dict[str, float] = field(default_factory=dict)  # the least slips that would show
+    unseen: list[str] = field(default_factory=list)  # what a pass does not cover, in a few words
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
     counterexample: str = ""
 

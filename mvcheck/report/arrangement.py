@@ -57,6 +57,7 @@ def headline(report: Report) -> str:
     return {
         "verify": f"Verification of {schemes}",
         "compare": f"Comparison of {schemes}",
+        "run": f"Verification of the run {schemes}",
         "calibrate": "Calibration of the checks",
         "audit": f"Audit of {audited}",
         "reproduce": "Reproduction of the paper's experiments",

@@ -8,6 +8,7 @@ from mvcheck.report.arrangement import names_in_brief
 from mvcheck.report.wording import explanation
 from mvcheck.results.records import Result
 
+_FIRST_TO_MEND = ("consistency", "run-drift")  # a wrong equation spoils much else
 _NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
 _NUMBER_OR_POINT = re.compile(rf"(?<![\w.])(?:\({_NUMBER}(?:, {_NUMBER})+\)|{_NUMBER})")
 
@@ -35,7 +36,7 @@ def gist(sentence: str) -> str:
 
 
 def diagnoses_of(results: Iterable[Result]) -> list[Diagnosis]:
-    """Where `consistency` fails, its cause stands for that scheme and model: it is mended first."""
+    """Where the equation is wrong, that cause stands for the scheme's other failures there."""
     found: dict[str, Diagnosis] = {}
     first_to_mend: dict[tuple[str, str], Diagnosis] = {}
     for result in results:
@@ -45,7 +46,7 @@ def diagnoses_of(results: Iterable[Result]) -> list[Diagnosis]:
             first_to_mend[place].later.append(result)
             continue
         diagnosis = found.setdefault(gist(cause), Diagnosis(cause, details, [], [], []))
-        if result.check == "consistency" and result.verdict == "fail":
+        if result.check in _FIRST_TO_MEND and result.verdict == "fail":
             first_to_mend[place] = diagnosis
         if cause == diagnosis.cause:
             diagnosis.results.append(result)

@@ -22,6 +22,8 @@ def render_junit(report: Report) -> str:
     facts = {"verdict": report.verdict, "profile": report.profile, "seed": str(report.seed)}
     if gaps := wording.not_checked(report):
         facts["not-checked"] = gaps
+    if resolution := wording.resolution(report):
+        facts["resolution"] = resolution
     for name, value in (facts | report.versions).items():
         _add(properties, "property", name=name, value=value)
     for result in report.results:

@@ -22,7 +22,7 @@ def render_markdown(report: Report) -> str:
         blocks.append(f"> [!WARNING]\n> **{warning}**")
     run = f" Profile {_text(report.profile)}, seed {report.seed}." if report.profile else ""
     blocks.append(f"{wording.tally(report).capitalize()}.{run}")
-    if gaps := wording.not_checked(report):
+    if gaps := wording.limits(report):
         blocks.append(f"**{_text(gaps)}**")
     troubles = arrangement.troubles(report)
     diagnoses = diagnoses_of(troubles)[:MOST_RESULTS]

@@ -52,7 +52,7 @@ def print_report(report: Report, console: Console, folder: Path = Path()) -> Non
         out.paragraph(warning, STYLES["inconclusive"])
     took = f" in {duration(report.seconds)}" if report.seconds else ""
     closing = f"{wording.verdict_word(report).upper()}: {wording.tally(report)}{took}"
-    closing += f". {gaps}" if (gaps := wording.not_checked(report)) else ""
+    closing += f". {gaps}" if (gaps := wording.limits(report)) else ""
     out.verbatim(closing, f"bold {STYLES[report.verdict]}")
 
 

@@ -5,7 +5,7 @@ import shlex
 from collections import Counter
 from pathlib import Path
 
-from mvcheck.notation import counted, listed
+from mvcheck.notation import counted, listed, show_share
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
 from mvcheck.results.records import Change, Claim, Decision, Report, Result
 
@@ -26,6 +26,8 @@ INCOMPLETE = "This run did not finish. Results are missing, so it cannot count a
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
 NOT_A_PROOF = "A pass is evidence on the models and ranges that were tried, not a proof."
 
+_MOST_GAPS = 8
+_COARSEST_SHOWN = 1.0  # a coarser resolution is none
 _RESTATES_A_CLAIM = re.compile(r", where at (least|most) \S+ is accepted\.$")
 _CAP = re.compile(r"largest=(\d+)")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
@@ -46,8 +48,38 @@ def verdict_word(holder: Result | Report) -> str:
 
 def not_checked(report: Report) -> str:
     """What a reader could take a pass to cover, and it does not. Empty if there is nothing."""
-    if report.kind not in ("verify", "compare") or report.verdict == "fail":
+    if report.kind not in ("verify", "compare", "run") or report.verdict == "fail":
         return ""
+    parts = [] if report.kind == "run" else _theorems_not_checked(report)
+    parts += dict.fromkeys(gap for result in report.results for gap in result.unseen)
+    if len(parts) > _MOST_GAPS:
+        parts[_MOST_GAPS:] = [f"and {len(parts) - _MOST_GAPS} more, which report.json lists"]
+    return f"Not checked: {'; '.join(parts)}." if parts else ""
+
+
+def resolution(report: Report) -> str:
+    """The least slips that would have failed a saved run. Empty for any other report."""
+    if report.verdict == "fail":
+        return ""
+    coarsest: dict[str, float] = {}
+    for result in report.results:
+        for name, share in result.resolution.items():
+            if share is not None and share <= _COARSEST_SHOWN:
+                coarsest[name] = max(share, coarsest.get(name, 0.0))
+    names = sorted(coarsest, key=coarsest.__getitem__, reverse=True)[:_MOST_GAPS]
+    parts = [f"{show_share(coarsest[name])} in {name}" for name in coarsest if name in names]
+    if not parts:
+        return ""
+    rest = ", and less in the rest" if len(coarsest) > len(parts) else ""
+    return f"Resolution: it would have failed for a slip of {listed(parts)}{rest}."
+
+
+def limits(report: Report) -> str:
+    """What the verdict line adds, so that a pass is not taken for more than it is."""
+    return " ".join(filter(None, [resolution(report), not_checked(report)]))
+
+
+def _theorems_not_checked(report: Report) -> list[str]:
     judged: dict[tuple[str, str], set[str]] = {}
     for result in report.results:
         checks = judged.setdefault((result.model, result.scheme), set())
@@ -66,7 +98,7 @@ def not_checked(report: Report) -> str:
         parts.append(f"{counted(omitted, 'check')} that did not fit the budget")
     if any(r.check == "any-equation" and r.verdict == "skipped" for r in report.results):
         parts.append("other equations")
-    return f"Not checked: {'; '.join(parts)}." if parts else ""
+    return parts
 
 
 def counterexample_command(result: Result, report: Report, folder: Path = Path()) -> str:
@@ -165,7 +197,7 @@ def warning(report: Report) -> str:
     """Why a report with no failure in it must still not be read as a pass, if that is so."""
     if not report.complete:
         return INCOMPLETE
-    if report.verdict != "pass" or report.kind == "verify":
+    if report.verdict != "pass" or report.kind in ("verify", "run"):
         empty = all(result.verdict == "skipped" for result in report.results)
         if empty and not (report.kind == "calibrate" and report.tables):
             return NOTHING_CHECKED

@@ -99,6 +99,9 @@ class Result(Record):
     diagnosis: list[str] = []
     notes: list[str] = []
     remarks: list[str] = []  # on how the scheme was judged; shown at the top of a report
+    # For a saved run: the least relative slip that would have failed, by what it is a slip of.
+    resolution: dict[str, Number] = {}
+    unseen: list[str] = []  # what a pass does not cover, as it follows "Not checked:"
     figures: list[Figure] = []
     tables: list[Table] = []
     sizing: str = ""  # what to give --sizes, if not the usual; "none" if it did not fit the budget
@@ -163,7 +166,7 @@ class Report(Record):
     verdict: Decision
     results: list[Result]
     label: str = ""  # shown in place of the verdict's own word
-    kind: Literal["verify", "compare", "calibrate", "audit", "reproduce"] = "verify"
+    kind: Literal["verify", "compare", "calibrate", "audit", "reproduce", "run"] = "verify"
     complete: bool = True
     schemes: list[SchemeInfo] = []
     models: list[ModelInfo] = []

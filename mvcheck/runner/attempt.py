@@ -78,6 +78,8 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         notes=notes,
         counterexample=evidence.counterexample,
         remarks=evidence.remarks,
+        resolution=evidence.resolution,
+        unseen=evidence.unseen,
     )
     if failed := outcome.with_verdict("fail"):
         # Claims that fail together have one cause, and the first tells it.
@@ -89,7 +91,8 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
             f'The confidence interval of "{undecided[0].name}" holds both accepted and rejected '
             "values, even with the most systems that this profile allows."
         )
-        return result.updated(reason=next((m.doubt for m in undecided if m.doubt), straddles))
+        reasons = [m.doubt for m in undecided] + [m.if_open for m in undecided]
+        return result.updated(reason=next(filter(None, reasons), straddles))
     if evidence.unconfirmed:
         return result.updated(verdict="skipped", reason=evidence.unconfirmed, basis="reference")
     return result if outcome.claims else result.updated(reason="Nothing could be measured.")

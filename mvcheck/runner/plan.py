@@ -98,9 +98,15 @@ def _memory(models: list[Model], profile: Profile) -> float:
     return kept + max((_BATCH_BYTES * m.dimension * m.noise_dimension for m in models), default=0)
 
 
-def _load(scheme: Step | str | Scheme, timeout: float, apart: bool) -> Scheme:
+def load_code(scheme: Step | str | Scheme, timeout: float, apart: bool) -> Scheme:
     spec = os.fspath(scheme) if isinstance(scheme, str | os.PathLike) else ""
     return load_apart(spec, timeout) if apart and spec and is_python(spec) else load_scheme(scheme)
+
+
+def checked_false_alarm(budget: object) -> float:
+    if not isinstance(budget, Real) or not 1e-12 <= float(budget) <= 0.5:
+        raise InputError(f"The false-alarm budget must be from 1e-12 to 0.5, not {budget!r}.")
+    return float(budget)
 
 
 def make_plan(
@@ -120,7 +126,7 @@ def make_plan(
 ) -> Plan:
     """With `apart`, the files of schemes are imported in workers and not here."""
     timeout = TIMEOUT if timeout is None else positive_number("The timeout", timeout)
-    loaded = [_load(scheme, timeout, apart) for scheme in schemes]
+    loaded = [load_code(scheme, timeout, apart) for scheme in schemes]
     if models is None and (solver := next((s for s in loaded if not s.reads_model), None)):
         raise InputError(
             f"The solver {solver.name} has its equation written in, so it needs a model to be held "
@@ -140,8 +146,6 @@ def make_plan(
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
     refuse_beyond_memory(_memory(equations, load_profile(profile)), "a smaller profile or model")
-    if not isinstance(false_alarm, Real) or not 1e-12 <= false_alarm <= 0.5:
-        raise InputError(f"The false-alarm budget must be from 1e-12 to 0.5, not {false_alarm!r}.")
     chosen = select_checks(checks)
     if checks is None and models is not None:
         chosen.remove(ANY_EQUATION)
@@ -152,7 +156,7 @@ def make_plan(
         checks is not None,
         load_profile(profile),
         whole_number("seed", seed, least=0),
-        float(false_alarm),
+        checked_false_alarm(false_alarm),
         None if horizon is None else positive_number("The horizon", horizon),
         timeout,
         None if budget is None else positive_number("The budget", budget),

@@ -1,0 +1,223 @@
+"""The run's law is the reference's, at the same times and with as many particles."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from mvcheck.arrays import Array
+from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.saved_run.features import Features, Kind, labels, pairs
+from mvcheck.checks.saved_run.reference import (
+    Outline,
+    coordinate_names,
+    coordinates,
+    reference_outline,
+    sample,
+)
+from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.checks.saved_run.thinness import with_advice
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.scores import most_excessive, normal_quantile
+from mvcheck.stats.verdict import Measurement, decide, resolution
+
+_TIMES = 6  # at which the law is judged
+# A method that takes the noise first leaves three times Euler's error in a linear equation's law.
+_TIMES_EULERS = 4.0
+_LEAST_ROOM = 2.5  # times dt over the model's time, for where Euler's errors happen to cancel
+_LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which its place is measured
+_GROSS_SHIFT, _GROSS_SQUARE = 0.5, 0.6  # in units of the law's spread, and of its square
+_SYSTEMS = ((4e8, 64), (4e9, 32), (math.inf, 16))  # particle-steps in all, and systems
+_MOST_SYSTEMS = 4096
+_RANGES: dict[Kind, float] = {"mean": 4, "square": 8, "width": 4, "share": 1, "product": 8}
+_TITLES: dict[Kind, tuple[str, str]] = {
+    "mean": ("mean", "in units of the law's spread"),
+    "square": ("mean square", "about the reference's mean, in units of the law's variance"),
+    "width": ("width of a cloud", "the logarithm of its mean deviation"),
+    "share": ("share of the particles below a level", "at the worst of five levels"),
+    "product": ("correlation", "of the worst pair of components"),
+}
+
+
+@dataclass(frozen=True)
+class _Gaps:
+    """The run's features less the equation's: (times, features)."""
+
+    value: Array
+    error: Array
+    skewness: Array
+    grain: Array  # what one particle can change
+    room: Array  # for a sound method's error
+    systems: int  # of the reference
+
+    def estimate(self, place: tuple[int, ...], among: int) -> Estimate:
+        value, error = float(self.value[place]), float(self.error[place])
+
+        def bounds(alpha: float) -> tuple[float, float]:
+            t = -float(scipy.special.stdtrit(self.systems - 1, alpha / among / 2))
+            z = normal_quantile(alpha / among)
+            # Student's interval, widened for skewness and, as Bernstein's is, for rare particles.
+            reach = error * (t + self.skewness[place] * z * z / 6) + self.grain[place] * z * z / 3
+            return value - reach, value + reach
+
+        return Estimate(value, bounds)
+
+
+def measure(setup: RunSetup) -> Evidence:
+    if setup.run.steps[-1] == 0:
+        raise NotApplicable("There is no record after the start.")
+    outline = reference_outline(setup)
+    later = np.flatnonzero(setup.run.steps[outline.records] > 0)
+    judged = np.unique(later[np.linspace(len(later) - 1, 0, _TIMES).round().astype(int)])
+    gaps = _measure_gaps(setup, outline, judged)
+
+    kinds = labels(outline.means.shape[-1])
+    last = [_last_claim(setup, gaps, kinds, kind) for kind in ("mean", "square")]
+    found = [_claim(setup, gaps, kinds, kind, outline, judged) for kind in _TITLES]
+    claims = [claim for claim in found if claim is not None]
+    failed = [claim for claim in claims if decide(claim, setup.level).verdict == "fail"]
+    return Evidence(
+        [*claims, *last],
+        sizes={"M": setup.particles, "reference's systems": gaps.systems, "times": len(judged)},
+        diagnosis=[claim.meaning for claim in failed[:2]],
+        resolution={
+            "the last mean, of the spread": resolution(last[0], setup.level),
+            "the last variance": resolution(last[1], setup.level),
+        },
+    )
+
+
+def _measure_gaps(setup: RunSetup, outline: Outline, judged: Array) -> _Gaps:
+    scales, records = setup.model.analysis.scales, outline.records[judged]
+    length = np.array(scales.of_coordinates(scales.length))
+    centres = outline.means[:, judged].mean(axis=0)
+    squares = outline.spreads[:, judged] ** 2 + (outline.means[:, judged] - centres) ** 2
+    spreads = np.maximum(np.sqrt(squares.mean(axis=0)), _LEAST_SPREAD * length)
+    rounding = setup.run.rounding.of(np.abs(centres) + np.abs(scales.centre).max() + spreads)
+    features = Features(centres, spreads, 10 * rounding + 100 * scales.negligible)
+
+    work = setup.particles * float(setup.run.steps[-1])
+    usual = next(systems for most, systems in _SYSTEMS if systems * work <= most)
+    systems = max(usual, min(2 * setup.systems, _MOST_SYSTEMS, int(_SYSTEMS[0][0] / work)))
+    values = sample(setup, "saved law", setup.particles, records, features, systems)
+    own = np.array([features.of(coordinates(setup, r), k) for k, r in enumerate(records)])
+
+    coarse, fine = values[:, :, 0], values[:, :, 1]
+    truth = (2 * fine - coarse).mean(axis=0)  # Richardson: the first-order error cancels
+    deviations = fine - fine.mean(axis=0)
+    spread = deviations.std(axis=0, ddof=1)
+    if setup.claims_method:  # whose systems may vary more
+        spread = np.maximum(spread, values[:, :, 2].std(axis=0, ddof=1))
+    skewness = np.nan_to_num(np.abs((deviations**3).mean(axis=0)) / spread**3)
+    ranges = np.array([_RANGES[kind] for kind, _ in labels(len(length))])
+    is_random = spread > scales.negligible
+    return _Gaps(
+        own.mean(axis=1) - truth,
+        spread * math.sqrt(1 / setup.systems + 1 / systems),
+        skewness / math.sqrt(setup.systems),
+        np.where(is_random, ranges / (setup.systems * setup.particles), 0.0),
+        _room(setup, values.mean(axis=0) - truth[:, None], rounding / spreads),
+        systems,
+    )
+
+
+def _room(setup: RunSetup, errors: Array, rounding: Array) -> Array:
+    """`errors` (times, runs, features) are Euler's, those of half its step, and the method's.
+
+    Euler's error in one feature may vanish by chance, so each is allowed the largest of that time.
+    """
+    is_width = np.array([kind == "width" for kind, _ in labels(rounding.shape[-1])])
+    euler = np.abs(errors[:, 0])
+    shared = euler[:, ~is_width].max(axis=1, keepdims=True)
+    room = _TIMES_EULERS * np.maximum(shared, np.where(is_width, euler, 0.0))
+    if setup.claims_method:
+        room = room / _TIMES_EULERS + 1.5 * np.abs(errors[:, 2])
+    least = _LEAST_ROOM * setup.run.dt / setup.model.analysis.scales.time
+    return room + least + 2 * rounding.max(axis=1, keepdims=True)
+
+
+def _worst(gaps: _Gaps, is_candidate: Array) -> tuple[tuple[int, ...], Measurement]:
+    error = gaps.error + gaps.grain
+    values = np.where(is_candidate, gaps.value, np.nan)
+    place = most_excessive(values, error, -gaps.room, gaps.room)
+    room = float(gaps.room[place])
+    return place, Measurement(
+        "", gaps.estimate(place, int(is_candidate.sum())), sound=(-room, room)
+    )
+
+
+def _claim(
+    setup: RunSetup,
+    gaps: _Gaps,
+    kinds: list[tuple[Kind, int]],
+    kind: Kind,
+    outline: Outline,
+    judged: Array,
+) -> Measurement | None:
+    is_candidate = np.broadcast_to([label == kind for label, _ in kinds], gaps.value.shape)
+    if not (gaps.value[is_candidate].any() or gaps.error[is_candidate].any()):
+        return None
+    (row, column), claim = _worst(gaps, is_candidate)
+    time, k = judged[row], kinds[column][1]
+    names, (title, unit) = coordinate_names(setup), _TITLES[kind]
+    cloud = coordinates(setup, outline.records[time])[..., k]
+    offset = outline.offsets[k]
+    what = {
+        "mean": f"the mean of {names[k]} is {cloud.mean() + offset:.3g}, where the reference has "
+        f"{outline.means[:, time, k].mean() + offset:.3g}",
+        "share": f"the law of {names[k]} has another shape: the share below some level is off by "
+        f"{abs(claim.estimate.value):.2g}",
+    }.get(
+        kind,
+        f"the standard deviation of {names[k]} is {cloud.std(axis=1).mean():.3g}, where the "
+        f"reference has {outline.spreads[:, time, k].mean():.3g}",
+    )
+    if kind == "product":
+        first, second = pairs(len(names))[column - kinds.index(("product", 0))]
+        what = f"the correlation of {names[first]} and {names[second]} is not the reference's"
+    if kind == "square":
+        what = f"{names[k]} has another mean square than the reference's"
+    when = setup.times[outline.records[time]]
+    return replace(
+        claim,
+        name=f"gap in the {title}",
+        detail=f"{unit}, at the worst time",
+        meaning=f"The run's law is not the equation's: at t = {when:g}, {what}.",
+    )
+
+
+def _last_claim(
+    setup: RunSetup, gaps: _Gaps, kinds: list[tuple[Kind, int]], kind: Kind
+) -> Measurement:
+    """The last law must be known well enough to show a gross slip, in its least known component."""
+    is_kind = np.array([label == kind for label, _ in kinds])
+    blur = np.where(is_kind, 6 * gaps.error[-1] + 10 * gaps.grain[-1] + gaps.room[-1], -1.0)
+    is_candidate = np.zeros(gaps.value.shape, dtype=bool)
+    is_candidate[-1, blur.argmax()] = True
+    title, unit = _TITLES[kind]
+    gross = _GROSS_SHIFT if kind == "mean" else _GROSS_SQUARE
+    claim = replace(
+        _worst(gaps, is_candidate)[1],
+        name=f"gap in the last {title}",
+        least=-gross,
+        most=gross,
+        detail=unit,
+        meaning=f"The run's last law has another {title} than the equation's.",
+    )
+    slip = "a mean that is off by half the spread" if kind == "mean" else "a spread off by a third"
+    more = "independent systems" if setup.model.definition.common_noise else "particles or systems"
+    claim = with_advice(claim, setup, slip, more)
+    if setup.is_whole_path:
+        return claim
+    return replace(claim, if_open=f"{claim.if_open} The whole path would tell far more.")
+
+
+CHECK = Check(
+    id="run-law",
+    title="The law is the reference's",
+    theorem="",
+    statement="At each record, the cloud is one that the particle system of the same size may "
+    "give, up to the error of a sound method at this step.",
+    measure=measure,
+)

@@ -1,0 +1,1 @@
+"""What the increments of a path show, and what they would show of a sound method."""

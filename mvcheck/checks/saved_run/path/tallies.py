@@ -1,0 +1,165 @@
+"""What is kept of a path's residuals beside the regressions, block by block."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.checks.saved_run.path.increments import Increments
+from mvcheck.models.model import Model
+
+_KEPT_SIGNS = 2**21
+_DEAD_ZONE = 0.1  # standard deviations. A smaller residual has no sign: it may be no noise at all
+SIGNATURE = 64  # steps, whose signs no two independent particles share
+_WIDEST_NORMAL = 16.0  # standard deviations: twice what any sample of normal numbers reaches
+
+
+@dataclass(frozen=True)
+class Block:
+    first: int  # the index of its first increment
+    steps: int
+    increments: Increments
+
+    def by_step(self, values: Array) -> Array:
+        """(steps, all the particles of all systems, d)."""
+        return values.reshape(self.steps, -1, values.shape[-1])
+
+    @cached_property
+    def residuals(self) -> Array:
+        """Without the common noise, as is `variance`."""
+        return self.by_step(self.increments.own_residuals)
+
+    @cached_property
+    def variance(self) -> Array:
+        return self.by_step(self.increments.departures.variance_without_common)
+
+    @cached_property
+    def spread(self) -> Array:
+        return np.sqrt(self.variance)
+
+
+class Evenness:
+    """Sums for each step and for each particle, (sums, steps or particles, d).
+
+    With residuals e of variance v, they are of e sqrt(v), v e^2, v and v^2.
+    """
+
+    def __init__(self, shape: tuple[int, int, int, int]) -> None:
+        systems, records, particles, d = shape
+        self.of_steps = np.zeros((4, records - 1, d))
+        self.of_particles = np.zeros((4, systems * particles, d))
+        self.squares = np.zeros(d)  # of e alone
+        self.sizes = np.zeros(d)  # of |e| v^(3/2), which tells normal numbers from others
+        self.count = 0
+
+    def add(self, block: Block) -> None:
+        weighted = block.residuals * block.spread
+        for k, values in enumerate((weighted, weighted**2, block.variance, block.variance**2)):
+            self.of_steps[k, block.first : block.first + block.steps] = values.sum(axis=1)
+            self.of_particles[k] += values.sum(axis=0)
+        self.squares += (block.residuals**2).sum(axis=(0, 1))
+        self.sizes += (np.abs(weighted) * block.variance).sum(axis=(0, 1))
+        self.count += block.steps * weighted.shape[1]
+
+
+class Signs:
+    """The residuals' signs: of some particles at all steps, of all at some, and of all at first."""
+
+    def __init__(self, shape: tuple[int, int, int, int]) -> None:
+        systems, records, particles, d = shape
+        steps, width = records - 1, systems * particles
+        self._particle_stride = -(-steps * width * d // _KEPT_SIGNS)
+        self._step_stride = min(self._particle_stride, steps)
+        self._along: list[Array] = []
+        self._across: list[Array] = []
+        self._first: list[Array] = []
+
+    def add(self, block: Block) -> None:
+        is_clear = (np.abs(block.residuals) > _DEAD_ZONE * block.spread) & (block.spread > 0)
+        signs = np.where(is_clear, np.sign(block.residuals), 0).astype(np.int8)
+        self._along.append(signs[:, :: self._particle_stride].copy())
+        self._across.append(signs[-block.first % self._step_stride :: self._step_stride].copy())
+        if block.first < SIGNATURE:
+            self._first.append(signs[: SIGNATURE - block.first])
+
+    @property
+    def along_time(self) -> Array:
+        """(steps, some particles, d)."""
+        return np.concatenate(self._along)
+
+    @property
+    def across_particles(self) -> Array:
+        """(particles, some steps, d)."""
+        return np.concatenate(self._across).swapaxes(0, 1)
+
+    @property
+    def signatures(self) -> Array:
+        """(particles, the first steps, d)."""
+        return np.concatenate(self._first).swapaxes(0, 1)
+
+
+class Sums:
+    """Squares of the residuals' sums over a system, each over its expectation, and their count."""
+
+    def __init__(self, model: Model) -> None:
+        d, c = model.dimension, len(model.definition.common_noise)
+        self.of_own = np.zeros((2, d))
+        # Along each column of common noise: in each component, and last in all of them together.
+        self.of_common = np.zeros((2, d + 1, c))
+
+    def add(self, block: Block) -> None:
+        self._add_own(block)
+        if block.increments.departures.common:
+            self._add_common(block.increments)
+
+    def _add_own(self, block: Block) -> None:
+        """Two steps' sums are subtracted, which removes what a slip in the drift would add."""
+        departures = block.increments.departures
+        shape = (block.steps, -1, *departures.x.shape[1:])
+        sums = (block.residuals * block.spread).reshape(shape).sum(axis=2)
+        variances = (block.variance**2).reshape(shape).sum(axis=2)
+        pairs = block.steps // 2 * 2
+        expected = variances[0:pairs:2] + variances[1:pairs:2]
+        has_common = departures.loadings[..., departures.common].any(axis=(0, 1, 3))
+        expected[..., has_common] = 0.0  # there the sum is the common noise
+        self.of_own += _ratios(sums[0:pairs:2] - sums[1:pairs:2], expected).sum(axis=(1, 2))
+
+    def _add_common(self, increments: Increments) -> None:
+        departures = increments.departures
+        loadings, common = departures.loadings, departures.loadings[..., departures.common]
+        sums = np.einsum("npic,npi->nic", common, increments.residuals)
+        sums = np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1)
+        # How each sum depends on each particle's standard increments: (N, M, d + 1, c, m).
+        effects = common[..., None] * loadings[..., None, :]
+        effects = np.concatenate([effects, effects.sum(axis=2, keepdims=True)], axis=2)
+        expected = (effects[..., departures.own] ** 2).sum(axis=(1, -1))
+        expected += (effects[..., departures.common].sum(axis=1) ** 2).sum(axis=-1)
+        self.of_common += _ratios(sums, expected).sum(axis=1)
+
+
+def _ratios(sums: Array, variances: Array) -> Array:
+    """Those that have a variance, and ones to count them by."""
+    counts = variances > 0
+    return np.stack([np.where(counts, sums**2 / variances, 0.0), counts])
+
+
+class Jumps:
+    """For each component, the residual that lies farthest beyond what normal noise can give."""
+
+    def __init__(self, model: Model) -> None:
+        self.excess = np.zeros(model.dimension)
+        self.places = [(0, 0, 0.0)] * model.dimension  # the increment, the particle and its move
+
+    def add(self, block: Block) -> None:
+        departures = block.increments.departures
+        residuals = block.by_step(block.increments.residuals)
+        variance = np.einsum("...j,...j", departures.loadings, departures.loadings)
+        excess = np.abs(residuals) - _WIDEST_NORMAL * block.by_step(np.sqrt(variance))
+        for k in np.flatnonzero(excess.max(axis=(0, 1)) > self.excess):
+            step, particle = np.unravel_index(excess[..., k].argmax(), excess.shape[:2])
+            move = (
+                residuals[step, particle, k] / block.by_step(departures.weight)[step, particle, k]
+            )
+            self.excess[k] = excess[step, particle, k]
+            self.places[k] = block.first + int(step), int(particle), float(move)

@@ -1,0 +1,136 @@
+"""The records are numbers, and reach the stated horizon."""
+
+import math
+
+import numpy as np
+
+from mvcheck.adapters.calling import OVERFLOW, beyond_walls
+from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.notation import counted, show_state
+from mvcheck.results.records import Result
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import Measurement
+
+_BLOCK_VALUES = 2**18
+_SLACK = 1e-6  # of a step, for a horizon that was typed or divided
+
+
+def measure(setup: RunSetup) -> Evidence:
+    lost, excursion = _scan(setup)
+    unfilled = _unfilled(setup)
+    claims = [
+        Measurement(
+            "first record that overflows or is NaN",
+            Estimate.exact(1 if lost else 0),
+            most=0,
+            detail="1 if there is one",
+            meaning=lost,
+        ),
+        Measurement(
+            "records at the end that were never filled",
+            Estimate.exact(unfilled),
+            most=0,
+            meaning=f"The loop stops before it has filled its array: the last "
+            f"{counted(unfilled, 'record')} of {setup.records} hold nothing but zeros.",
+        ),
+        *_horizon_claim(setup),
+    ]
+    sizes = {"systems": setup.systems, "records": setup.records, "M": setup.particles}
+    return Evidence(
+        claims,
+        sizes={**sizes, "dt": setup.run.dt, "last time": float(setup.times[-1])},
+        remarks=[*setup.run.notes, *excursion, *_overrun(setup)],
+    )
+
+
+def are_whole(result: Result) -> bool:
+    """Whether the other checks have numbers to work on. The horizon is no matter for that."""
+    return bool(result.claims) and all(claim.verdict == "pass" for claim in result.claims[:2])
+
+
+def _scan(setup: RunSetup) -> tuple[str, list[str]]:
+    """Where the first number is lost, and where the run first leaves its domain."""
+    states = setup.run.states
+    excursion: list[str] = []
+    size = max(_BLOCK_VALUES // (setup.systems * setup.particles * states.shape[-1]), 1)
+    has_walls = setup.model.definition.intervals or setup.model.definition.positive
+    for first in range(0, setup.records, size):
+        block = states.read(first, min(first + size, setup.records)).swapaxes(0, 1)
+        if not np.abs(block).max() < OVERFLOW:
+            is_lost = ~(np.abs(block) < OVERFLOW).all(axis=-1)
+            record, particle = np.argwhere(is_lost.reshape(len(block), -1))[0]
+            return _how_it_was_lost(setup, first + int(record), int(particle)), excursion
+        if has_walls and not excursion and (where := beyond_walls(setup.model, block)):
+            excursion.append(f"The run leaves the domain: {where}.")
+    return "", excursion
+
+
+def _how_it_was_lost(setup: RunSetup, record: int, particle: int) -> str:
+    def state(index: int) -> str:
+        return show_state(setup.run.states.record(index).reshape(-1, len(setup.names))[particle])
+
+    kind = "has a NaN" if "nan" in state(record) else "overflows"
+    sentence = (
+        f"The run {kind}, first at step {setup.run.steps[record]} (t = {setup.times[record]:g}), "
+        f"where {setup.particle(particle)} (counted from 1) is at {state(record)}."
+    )
+    return (
+        f"{sentence} At the record before, it was at {state(record - 1)}." if record else sentence
+    )
+
+
+def _unfilled(setup: RunSetup) -> int:
+    """A law may come to rest at 0, but not from a cloud of ordinary size in one record."""
+    states, last = setup.run.states, setup.records - 1
+    while last >= 0 and not states.record(last).any():
+        last -= 1
+    scales = setup.model.analysis.scales
+    if last < 0 or not setup.is_whole_path or scales.bounds.bounded.any():
+        return 0
+    was_at_rest = np.abs(states.record(last)).max() < max(
+        100 * setup.run.rounding.absolute, 0.01 * min(scales.length)
+    )
+    return 0 if was_at_rest else setup.records - 1 - last
+
+
+def _horizon_claim(setup: RunSetup) -> list[Measurement]:
+    run = setup.run
+    if run.horizon is None:
+        return []
+    # A step that does not divide the horizon may stop short of it, and so may thinned records.
+    spacing = int(run.steps[-1] - run.steps[-2]) if setup.records > 1 else 1
+    wanted = math.floor(run.horizon / run.dt + _SLACK)
+    wanted -= (wanted - int(run.steps[-1])) % spacing
+    missing = max(wanted - int(run.steps[-1]), 0)
+    short = (
+        f"The records end at t = {setup.times[-1]:g}, {counted(missing, 'step')} short of the "
+        f"horizon {run.horizon:g}."
+    )
+    doubt = ""
+    if missing == spacing and not run.is_timed:
+        doubt = (
+            f"{short} Either the loop stops early, or the first record is not the start, and the "
+            "data do not tell which. Save the start too, or leave out --horizon."
+        )
+    name = "steps short of the horizon"
+    return [Measurement(name, Estimate.exact(missing), most=0, meaning=short, doubt=doubt)]
+
+
+def _overrun(setup: RunSetup) -> list[str]:
+    run = setup.run
+    if run.horizon is None or setup.times[-1] < run.horizon + (1 - _SLACK) * run.dt:
+        return []
+    return [
+        f"The records go on to t = {setup.times[-1]:g}, so the last is not the state at the "
+        f"horizon {run.horizon:g}."
+    ]
+
+
+CHECK = Check(
+    id="run-records",
+    title="The records are whole",
+    theorem="",
+    statement="Every state is a finite number, and the records reach the stated horizon.",
+    measure=measure,
+)

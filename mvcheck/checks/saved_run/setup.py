@@ -1,0 +1,80 @@
+"""What a check of a saved run is handed."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+
+from mvcheck.adapters.runs.saved_run import SavedRun
+from mvcheck.checks.check import Effort
+from mvcheck.checks.saved_run.path.allowance import Allowance, choose_starts, measure_allowance
+from mvcheck.checks.saved_run.path.reading import PathReading
+from mvcheck.engine.simulator import Simulator
+
+_LONGEST_SPAN = 1 / 8  # of the model's time: records farther apart are not read as increments
+_MOST_LEFT_OUT = 0.01  # of the increments. Beyond it, the law must speak for the rest
+_USUAL_CLAIMS = 16
+
+
+@dataclass
+class RunSetup(Effort):
+    # The run is given, so there is no second round.
+    MOST_DOUBLINGS: ClassVar[int] = 0
+    MOST_REFINEMENTS: ClassVar[int] = 0
+
+    run: SavedRun
+    simulator: Simulator  # of the method that the run claims, or else of the reference
+    claims_method: bool
+    alpha: float  # each result's part of the false-alarm budget
+
+    def __post_init__(self) -> None:
+        self.model = self.simulator.model
+        self.names = self.model.definition.state
+        self.systems, self.records, self.particles, _ = self.run.states.shape
+        self.times = self.run.steps * self.run.dt
+        self.level = self.alpha / _USUAL_CLAIMS  # about that of a claim, for stating a resolution
+
+    @property
+    def is_whole_path(self) -> bool:
+        return self.records > 1 and bool((np.diff(self.run.steps) == 1).all())
+
+    @property
+    def has_increments(self) -> bool:
+        """Whether the records are evenly spaced, and so close that they can be read as steps."""
+        if self.records < 2:
+            return False
+        spacings = np.diff(self.run.steps)
+        is_close = spacings[0] * self.run.dt <= _LONGEST_SPAN * self.model.analysis.scales.time
+        return self.is_whole_path or bool(is_close and (spacings == spacings[0]).all())
+
+    @property
+    def rests_on_increments(self) -> bool:
+        """Whether they are the whole evidence. If not, the law is judged too."""
+        return self.is_whole_path and self.reading.left_out <= _MOST_LEFT_OUT
+
+    @property
+    def reading(self) -> PathReading:
+        return self._path[0]
+
+    @property
+    def allowance(self) -> Allowance:
+        return self._path[1]
+
+    @cached_property
+    def _path(self) -> tuple[PathReading, Allowance]:
+        """A worker measures the allowance while the path is read here."""
+        starts = choose_starts(self.run, self.model, self.simulator.seed)
+        allowance = self.simulator.start(measure_allowance, starts, self.claims_method)
+        return PathReading(self.run, self.model), allowance()
+
+    def of(self, component: int) -> str:
+        """As in "the drift of v". A single component needs no name."""
+        return f" of {self.names[component]}" if len(self.names) > 1 else ""
+
+    def particle(self, index: int) -> str:
+        """Counted from 1, where `index` runs over the particles of all the systems."""
+        system, particle = divmod(index, self.particles)
+        if self.systems == 1:
+            return f"particle {particle + 1}"
+        return f"particle {particle + 1} of system {system + 1}"

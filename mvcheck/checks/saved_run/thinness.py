@@ -1,0 +1,33 @@
+"""What to say when the data could hide a gross slip."""
+
+import math
+from dataclasses import replace
+
+from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.stats.verdict import Measurement, decide
+
+_SURE = 0.6  # of the way from the sound values to a gross slip, which an interval should reach
+
+
+def with_advice(claim: Measurement, setup: RunSetup, slip: str, more: str) -> Measurement:
+    """`slip` is what could go unseen, and `more` what there is too little of."""
+    assert claim.sound is not None and claim.least is not None and claim.most is not None
+    room = min(claim.sound[0] - claim.least, claim.most - claim.sound[1])
+    if room <= 0 and decide(claim, setup.level).verdict != "fail":
+        advice = (
+            f"The step is too coarse to tell a sound method from {slip}. Run again with a smaller "
+            "step, or name the method with --method."
+        )
+        return replace(claim, if_open=advice)
+    low, high = claim.estimate.bounds(setup.level)
+    needed = ((high - low) / 2 / (_SURE * max(room, 1e-9))) ** 2
+    amount = f"About {_rounded_up(needed)} times as" if math.isfinite(needed) else "Far"
+    amount += " many" if math.isfinite(needed) else " more"
+    return replace(
+        claim, if_open=f"The data are too thin to show {slip}. {amount} {more} would do."
+    )
+
+
+def _rounded_up(factor: float) -> int:
+    unit = 10 ** math.floor(math.log10(max(factor, 2)))
+    return math.ceil(max(factor, 2) / unit) * unit

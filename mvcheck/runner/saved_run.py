@@ -1,0 +1,95 @@
+"""Judging a saved run: which checks its records allow, and in which order they speak."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from mvcheck.checks.check import Check, Undecidable
+from mvcheck.checks.saved_run import drift, independence, law, noise, pictures, records, start
+from mvcheck.checks.saved_run.reference import reference_outline
+from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.errors import SchemeError
+from mvcheck.results.records import Figure, Result
+from mvcheck.runner.attempt import attempt, blank_result
+from mvcheck.workers.workers import TimedOut, WorkerLost
+
+CHECKS = tuple(module.CHECK for module in (records, start, drift, noise, independence, law))
+_TOO_FAR_APART = "It needs the increments, and the records lie too far apart or unevenly."
+_NO_PATH = "It needs the increments, and there is only one record."
+_NOT_NEEDED = "The start and the increments fix the law, and show a slip far better."
+_NO_NUMBERS = "It cannot be judged until `run-records` passes."
+_NOT_INDEPENDENT = "It needs independent noise, and `run-independence` fails."
+_START_NOT_SAVED = (
+    "The first record is not the start, and has the law of one record later. It is taken for that."
+)
+
+
+@dataclass
+class Judgement:
+    results: list[Result] = field(default_factory=list)
+    figures: list[Figure] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def judge_run(setup: RunSetup, advance: Callable[[], None] = lambda: None) -> Judgement:
+    """Decides which checks can speak of this run, and runs them."""
+    results: dict[str, Result] = {}
+
+    def conclude(check: Check[RunSetup], skipped_because: str = "") -> Result:
+        blank = blank_result(check, setup.model.name, setup.run.name)
+        result = blank.updated(reason=skipped_because)
+        if not skipped_because:
+            result = attempt(check, setup, setup.alpha, blank)
+        results[check.id] = result
+        advance()
+        return result
+
+    # 1. Nothing can be measured on numbers that are lost or were never written.
+    if not records.are_whole(conclude(records.CHECK)):
+        for check in CHECKS[1:]:
+            conclude(check, _NO_NUMBERS)
+        return Judgement(list(results.values()))
+
+    # 2. The start. Many a loop saves its state only after each step.
+    with np.errstate(all="ignore"):
+        begins_later = start.begins_a_record_later(setup)
+    if begins_later:
+        run = setup.run
+        notes = (*run.notes, _START_NOT_SAVED)
+        run = replace(run, steps=run.steps + run.steps[1], is_timed=True, notes=notes)
+        setup = replace(setup, run=run)
+        results[records.CHECK.id] = attempt(
+            records.CHECK,
+            setup,
+            setup.alpha,
+            blank_result(records.CHECK, setup.model.name, run.name),
+        )
+    conclude(start.CHECK)
+
+    # 3. The increments. The errors of their drift and noise rest on their independence.
+    obstacle = ""
+    if not setup.has_increments:
+        obstacle = _NO_PATH if setup.records < 2 else _TOO_FAR_APART
+    if conclude(independence.CHECK, obstacle).verdict == "fail":
+        with np.errstate(all="ignore"):
+            if independence.is_grossly_dependent(setup):
+                obstacle = _NOT_INDEPENDENT
+    conclude(drift.CHECK, obstacle)
+    conclude(noise.CHECK, obstacle)
+
+    # 4. The law, where the increments are not the whole evidence.
+    conclude(law.CHECK, _NOT_NEEDED if setup.rests_on_increments else "")
+    return _illustrated(Judgement([results[check.id] for check in CHECKS]), setup)
+
+
+def _illustrated(judgement: Judgement, setup: RunSetup) -> Judgement:
+    """No verdict hangs on the pictures, so trouble with them costs only the pictures."""
+    with suppress(Undecidable, SchemeError, TimedOut, WorkerLost), np.errstate(all="ignore"):
+        if setup.run.steps[-1] > 0:
+            outline = reference_outline(setup)
+            judgement.figures = pictures.over_time(setup, outline)
+            judgement.figures += pictures.last_laws(setup, outline)
+            judgement.notes = [pictures.step_error_note(setup, outline)]
+    return judgement
