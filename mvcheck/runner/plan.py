@@ -8,6 +8,7 @@ from numbers import Real
 from mvcheck.adapters.isolation import load_apart
 from mvcheck.adapters.loading import is_builtin, is_python, load_scheme
 from mvcheck.adapters.scheme import Scheme
+from mvcheck.arguments import positive_number, whole_number
 from mvcheck.checks.profiles import Profile, load_profile
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS, select_checks, urgency
 from mvcheck.checks.sizes import Sizes
@@ -16,8 +17,8 @@ from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
-from mvcheck.simulation.request import positive_number, refuse_beyond_memory, whole_number
 from mvcheck.stats.verdict import FALSE_ALARM, share
+from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
 
 _CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g
@@ -139,7 +140,9 @@ def make_plan(
         names = [thing.name for thing in things]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
-    refuse_beyond_memory(_memory(equations, load_profile(profile)), "a smaller profile or model")
+    refuse_beyond_memory(
+        _memory(equations, load_profile(profile)), "Ask for a smaller profile or model"
+    )
     if not isinstance(false_alarm, Real) or not 1e-12 <= false_alarm <= 0.5:
         raise InputError(f"The false-alarm budget must be from 1e-12 to 0.5, not {false_alarm!r}.")
     chosen = select_checks(checks)

@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from numbers import Integral, Real
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
-import psutil
 from numpy.typing import ArrayLike
 
+from mvcheck.arguments import positive_number, whole_number
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 from mvcheck.models.model import Model
+from mvcheck.workers.memory import refuse_beyond_memory
 
 Record = Iterable[float] | Literal["all"] | None
 _DEFAULT_PARTICLES = 1000
@@ -28,12 +28,6 @@ class Request:
     recorded: range | tuple[int, ...]
     initial: Array | None
     increments: Array | None
-
-
-def whole_number(name: str, value: Any, least: int = 1) -> int:
-    if not isinstance(value, Integral) or isinstance(value, bool) or int(value) < least:
-        raise InputError(f"{name} must be a whole number, {least} or more, not {value!r}.")
-    return int(value)
 
 
 def validate(
@@ -87,15 +81,7 @@ def refuse_if_too_large(request: Request, model: Model, jobs: int) -> None:
     kept = (len(request.recorded) + 1) * system
     working = _WORKING_ARRAYS * 8 * request.particles * max(model.dimension, model.noise_dimension)
     needed = request.replicates * kept + min(jobs, request.replicates) * (kept + working)
-    refuse_beyond_memory(needed, "fewer particles, replicates or recorded times")
-
-
-def refuse_beyond_memory(needed: float, remedy: str) -> None:
-    if needed > (available := psutil.virtual_memory().available):
-        raise InputError(
-            f"This run would need about {needed / 1e9:,.1f} GB of memory, and "
-            f"{available / 1e9:,.1f} GB is available. Ask for {remedy}."
-        )
+    refuse_beyond_memory(needed, "Ask for fewer particles, replicates or recorded times")
 
 
 def _numbers(name: str, values: ArrayLike | None) -> Array | None:
@@ -103,12 +89,6 @@ def _numbers(name: str, values: ArrayLike | None) -> Array | None:
         return None if values is None else np.asarray(values, dtype=float)
     except (TypeError, ValueError):
         raise InputError(f"{name} must be an array of numbers.") from None
-
-
-def positive_number(name: str, value: Any) -> float:
-    if not isinstance(value, Real) or isinstance(value, bool) or not 0 < float(value) < math.inf:
-        raise InputError(f"{name} must be a positive number, not {value!r}.")
-    return float(value)
 
 
 def _count_steps(name: str, time: float, dt: float) -> int:

@@ -16,6 +16,7 @@ from mvcheck.adapters.loading import load_scheme
 from mvcheck.adapters.preparation import prepare
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.trial_step import bind_faithfully
+from mvcheck.arguments import whole_number
 from mvcheck.arrays import Array
 from mvcheck.declaration import Step
 from mvcheck.engine.coupling import CoupledRun, advance_together, batches
@@ -25,7 +26,7 @@ from mvcheck.engine.stepping import stepper_for
 from mvcheck.errors import SchemeError
 from mvcheck.models.loading import load_model
 from mvcheck.models.model import Model
-from mvcheck.simulation.request import Record, Request, refuse_if_too_large, validate, whole_number
+from mvcheck.simulation.request import Record, Request, refuse_if_too_large, validate
 from mvcheck.workers.cluster import open_workers
 from mvcheck.workers.workers import Pending, WorkerLost, Workers, count_jobs
 
