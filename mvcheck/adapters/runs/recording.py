@@ -4,7 +4,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from mvcheck.adapters.runs.saved_run import Rounding
 from mvcheck.arrays import Array
+
+TIME_NAMES = ("t", "ts", "tt", "time", "times")  # in any case
 
 
 @dataclass(frozen=True)
@@ -18,3 +21,8 @@ class Recording:
     turns: Array | None = None
     notes: tuple[str, ...] = ()  # on how it was read
     fingerprint: str = ""
+    times_may_be_counts: bool = False  # people also call the number of the step "t"
+    counts: Array | None = None  # the numbers of the records' steps, if the source says
+    # Its vectors with one of the TIME_NAMES, which may or may not belong to these records.
+    time_vectors: Mapping[str, Array] = field(default_factory=dict)
+    rounding: Rounding | None = None  # if the type of `values` does not show it

@@ -1,0 +1,152 @@
+"""From what a file or a script holds to a run: which axis is which, and when each record is."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mvcheck.adapters.runs.clock_column import WithoutFirstParticle, clock_column
+from mvcheck.adapters.runs.contents import real_array
+from mvcheck.adapters.runs.file_array import FileArray
+from mvcheck.adapters.runs.file_states import StatesInFile
+from mvcheck.adapters.runs.inference import TimeClues, infer_layout
+from mvcheck.adapters.runs.layout import (
+    Axes,
+    fit_layout,
+    in_standard_order,
+    parse_layout,
+    show_layout,
+    show_sizes,
+)
+from mvcheck.adapters.runs.named_numbers import look_up, show_numbers
+from mvcheck.adapters.runs.precision import rounding_of
+from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.runs.saved_run import SavedRun, States, StatesInMemory
+from mvcheck.adapters.runs.times import even_spacing, whole_steps
+from mvcheck.adapters.runs.timing import Stepping, time_records
+from mvcheck.arguments import whole_number
+from mvcheck.errors import InputError
+from mvcheck.models.model import Model
+
+
+def arrange(
+    recording: Recording,
+    model: Model,
+    *,
+    dt: float | str | None,
+    every: int | None,
+    horizon: float | str | None,
+    layout: str | None,
+) -> SavedRun:
+    values = real_array(recording.name, recording.values)
+    recording, notes = replace(recording, values=values), list(recording.notes)
+    if dt is None and "dt" in recording.numbers:
+        dt = "dt"
+        notes.append(f"The step is the run's own dt = {recording.numbers['dt']:g}.")
+    dt = None if dt is None else look_up("--dt", dt, recording)
+    horizon = None if horizon is None else look_up("--horizon", horizon, recording)
+    every = None if every is None else whole_number("--every", every)
+
+    axes, source = _stated_axes(recording, layout, model.dimension), "is"
+    if axes is None:
+        clues = _time_clues(recording, dt, every, horizon)
+        axes, source = infer_layout(recording.name, values, model, clues), "was inferred as"
+    states: States
+    if isinstance(values, FileArray):
+        states = StatesInFile(values, axes)
+    else:
+        states = StatesInMemory(in_standard_order(values, axes))
+
+    shape = values.shape
+    is_labelled = recording.times is not None or recording.turns is not None
+    if not is_labelled and (times := clock_column(values, axes, dt)) is not None:
+        recording = replace(recording, times=times, times_may_be_counts=True)
+        states = WithoutFirstParticle(states)
+        shape = tuple(n - 1 if role == "M" else n for role, n in zip(axes, shape, strict=True))
+        notes.append("What stands in the place of the first particle is read as the times.")
+    if any(axes):
+        notes.append(f"The layout {source} {show_layout(axes)}: {show_sizes(axes, shape)}.")
+
+    records = states.shape[1]
+    if dt is None:
+        dt = _step_from_times(recording, every)
+        notes.append(f"The step dt = {dt:g} follows from the times and --every.")
+    timing = time_records(recording, records, Stepping(dt, every, horizon))
+    return SavedRun(
+        name=recording.name,
+        states=states,
+        dt=dt,
+        steps=timing.steps,
+        is_timed=timing.is_timed,
+        horizon=horizon,
+        rounding=recording.rounding or rounding_of(values),
+        notes=(*notes, *timing.notes),
+        fingerprint=recording.fingerprint,
+    )
+
+
+def _stated_axes(recording: Recording, layout: str | None, dimension: int) -> Axes | None:
+    """As the user or the source states them. The user cannot move the source's time axis."""
+    name, shape = recording.name, recording.values.shape
+
+    def fit(layout: str) -> Axes:
+        roles = parse_layout(layout)
+        if recording.turns is None:
+            return fit_layout(name, roles, shape, dimension)
+        if "t" in roles[1:]:
+            raise InputError(
+                f"{name} was recorded at each turn of a loop, so time is its first axis. "
+                "Leave t out of the layout, and list the axes of the variable itself."
+            )
+        own_roles = tuple(role for role in roles if role != "t")
+        return ("t", *fit_layout(name, own_roles, shape[1:], dimension))
+
+    def long_time_axis(axes: Axes) -> list[int]:
+        return [axis for axis, role in enumerate(axes) if role == "t" and shape[axis] > 1]
+
+    own = None if recording.layout is None else fit(recording.layout)
+    if layout is None:
+        return own
+    given = fit(layout)
+    if own is not None and long_time_axis(own) != long_time_axis(given):
+        raise InputError(
+            f"{name} says itself that its axes are {show_layout(own)}, not {show_layout(given)}. "
+            "Leave out --layout."
+        )
+    return given
+
+
+def _time_clues(
+    recording: Recording, dt: float | None, every: int | None, horizon: float | None
+) -> TimeClues:
+    if recording.turns is not None:
+        return TimeClues(is_first=True)
+    for labels in (recording.times, recording.counts):
+        if labels is not None:
+            return TimeClues(length=np.size(labels))
+    vectors = recording.time_vectors.values()
+    lengths, is_thinned = {len(times) for times in vectors}, every not in (None, 1)
+    if dt is not None:
+        is_thinned |= any(float(times[-1]) > 1.5 * dt * (len(times) - 1) for times in vectors)
+    if dt is not None and horizon is not None:
+        intervals, rest = divmod(whole_steps(horizon, dt), every or 1)
+        lengths |= {intervals, intervals + 1}  # without the start, and with it
+        if rest:
+            lengths.add(intervals + 2)
+    return TimeClues(likely_lengths=lengths, is_thinned=is_thinned)
+
+
+def _step_from_times(recording: Recording, every: int | None) -> float:
+    """The times alone do not give it, since there may be many steps between two records."""
+    spacing = None
+    if recording.times is not None and recording.turns is None:
+        times = np.asarray(recording.times, dtype=float).ravel()
+        if not (recording.times_may_be_counts and (times == np.rint(times)).all()):
+            spacing = even_spacing(times)
+    if spacing is not None and every is not None:
+        return spacing / every
+    message = f"The step of {recording.name} is not known. Give it, as in --dt 0.01."
+    if spacing is not None:
+        message += f" If every step was saved, it is {spacing:.12g}."
+    if recording.numbers:
+        message += f" --dt also takes the name of one of: {show_numbers(recording)}."
+    raise InputError(message)

@@ -1,0 +1,83 @@
+"""The records of a file that is never held in memory whole."""
+
+import math
+import tempfile
+import threading
+import weakref
+from dataclasses import replace
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from mvcheck.adapters.runs.file_array import FileArray, read_box, write_box
+from mvcheck.adapters.runs.layout import Axes, in_standard_order, sizes_of
+from mvcheck.adapters.runs.saved_run import States
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError
+
+_LONG_STRETCH = 2**10  # values, which take longer to read than to seek
+_FEW_STRETCHES = 16
+_TILE = _LONG_STRETCH**2  # values that are transposed at a time
+_ALL = slice(None)
+
+
+class StatesInFile(States):
+    """Whatever its axes, the file is seen as (those before time, time, those after time).
+
+    Where a record is scattered over the file in many short stretches, each read would cost as
+    much as the whole file. Such a file is copied once to a temporary one, with time first.
+    """
+
+    def __init__(self, array: FileArray, axes: Axes) -> None:
+        self._array, self._axes = array, axes
+        self.shape = sizes_of(axes, array.shape)
+        stored = array.as_stored()
+        lengths, roles = stored.shape, axes[::-1] if array.is_fortran else axes
+        if "t" not in roles:
+            lengths, roles = (1, *lengths), ("t", *roles)
+        time = roles.index("t")
+        before, after = lengths[:time], lengths[time + 1 :]
+        self._grouped = replace(stored, shape=(math.prod(before), lengths[time], math.prod(after)))
+        self._record_shape = (*before, *after)
+        self._record_axes = (*roles[:time], *roles[time + 1 :])
+        self._copy: BinaryIO | None = None
+        self._copy_in_use = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StatesInFile, (self._array, self._axes)
+
+    def read(self, first: int, stop: int) -> Array:
+        records = self._time_first(slice(first, stop))
+        records = records.reshape(len(records), *self._record_shape)
+        ordered = in_standard_order(records, ("t", *self._record_axes))
+        return np.ascontiguousarray(ordered, dtype=float)
+
+    def _time_first(self, records: slice) -> Array:
+        before, count, after = self._grouped.shape
+        if before <= _FEW_STRETCHES or after >= _LONG_STRETCH or count == 1:
+            return self._grouped[_ALL, records, _ALL].swapaxes(0, 1)
+        with self._copy_in_use:
+            if self._copy is None:
+                self._copy = self._copy_with_time_first()
+            shape = (count, before, after)
+            return read_box(self._copy, 0, self._grouped.dtype, shape, (records, _ALL, _ALL))
+
+    def _copy_with_time_first(self) -> BinaryIO:
+        before, count, after = self._grouped.shape
+        rows = min(before, max(_LONG_STRETCH // after, _TILE // (count * after)))
+        records = _TILE // (rows * after)
+        try:
+            copy = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as these states)
+            weakref.finalize(self, copy.close)
+            for first in range(0, count, records):
+                for row in range(0, before, rows):
+                    some_rows, some_records = slice(row, row + rows), slice(first, first + records)
+                    tile = self._grouped[some_rows, some_records, _ALL].swapaxes(0, 1)
+                    write_box(copy, (count, before, after), (some_records, some_rows, _ALL), tile)
+            copy.flush()
+        except OSError as error:
+            raise InputError(
+                f"Cannot make a temporary copy of {self._array.path.name} with time as its first "
+                f"axis: {error.strerror or error}. Set TMPDIR to a folder with room for it."
+            ) from error
+        return copy

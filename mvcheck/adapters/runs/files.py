@@ -1,0 +1,43 @@
+"""Reading a file of saved states, by its suffix."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from mvcheck.adapters.runs.formats.mat import read_mat
+from mvcheck.adapters.runs.formats.npy import read_npy
+from mvcheck.adapters.runs.formats.npz import read_npz
+from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.runs.text.reading import read_table
+from mvcheck.errors import InputError
+from mvcheck.files.fingerprint import file_fingerprint
+
+SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".dat")
+
+
+def read_recording(path: Path, variable: str | None, state_names: Sequence[str]) -> Recording:
+    if path.suffix.lower() not in SUFFIXES:
+        raise InputError(f"{path} is no file of saved states. Those end in {', '.join(SUFFIXES)}.")
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} is not a file. Give the path of the saved states.")
+        if path.stat().st_size == 0:
+            raise InputError(f"{path} is empty. Save the states again.")
+        recording = _read(path, variable, state_names)
+        return replace(recording, fingerprint=file_fingerprint(path))
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"Cannot read {path}: {reason}. Check the path.") from error
+
+
+def _read(path: Path, variable: str | None, state_names: Sequence[str]) -> Recording:
+    suffix = path.suffix.lower()
+    if suffix == ".npz":
+        return read_npz(path, variable)
+    if suffix == ".mat":
+        return read_mat(path, variable)
+    if variable is not None:
+        raise InputError(f"{path.name} holds one array, which has no name. Leave out --variable.")
+    if suffix == ".npy":
+        return read_npy(path)
+    return read_table(path, state_names)

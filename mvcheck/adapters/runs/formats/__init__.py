@@ -1,0 +1,1 @@
+"""The binary files in which people save arrays."""

@@ -1,0 +1,84 @@
+"""Choosing the states among the named arrays of a file, and loading nothing else that is large."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+from mvcheck.adapters.runs.contents import EMPTY, TEXT, refuse_flaw
+from mvcheck.adapters.runs.recording import TIME_NAMES, Recording
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError
+from mvcheck.workers.memory import refuse_beyond_memory
+
+_LISTED = 20
+
+
+@dataclass(frozen=True)
+class Variable:
+    shape: tuple[int, ...]
+    flaw: str | None  # why it cannot hold states
+    bytes_to_load: int
+    load: Callable[[], Array]
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+
+def recording_of(path: Path, variables: Mapping[str, Variable], chosen: str | None) -> Recording:
+    times = [name for name, variable in variables.items() if _may_be_times(name, variable)]
+    if chosen is None:
+        chosen = _only_candidate(path, variables, times)
+    elif chosen not in variables:
+        raise InputError(f"{path.name} has no array called {chosen!r}. {_offer(variables)}")
+
+    def load(name: str) -> Array:
+        refuse_flaw(f"{name} in {path.name}", variables[name].flaw)
+        refuse_too_large(f"{name} in {path.name}", variables[name].bytes_to_load)
+        return variables[name].load()
+
+    scalars = [name for name, each in variables.items() if each.size == 1 and each.flaw is None]
+    return Recording(
+        name=f"{chosen} in {path.name}",
+        values=load(chosen),
+        numbers={name: float(load(name).item()) for name in scalars},
+        time_vectors={name: load(name).ravel() for name in times if name != chosen},
+    )
+
+
+def refuse_too_large(name: str, needed: int) -> None:
+    remedy = "Save the states as .npy, which is read a part at a time, or save fewer records"
+    refuse_beyond_memory(needed, remedy, work=f"Reading {name}")
+
+
+def _may_be_times(name: str, variable: Variable) -> bool:
+    is_vector = variable.size > 1 and variable.size in variable.shape
+    return is_vector and variable.flaw is None and name.rpartition(".")[2].lower() in TIME_NAMES
+
+
+def _only_candidate(path: Path, variables: Mapping[str, Variable], times: list[str]) -> str:
+    # A cell array counts, say: were it the states, some lesser array would be taken for them.
+    candidates = [
+        name
+        for name, variable in variables.items()
+        if variable.size > 1 and variable.flaw not in (TEXT, EMPTY) and name not in times
+    ]
+    if not candidates:
+        candidates = [name for name, variable in variables.items() if variable.flaw is not None]
+    if len(candidates) == 1:
+        return candidates[0]
+    amount = "several arrays" if candidates else "no array of states"
+    raise InputError(f"{path.name} holds {amount}. {_offer(variables)}")
+
+
+def _offer(variables: Mapping[str, Variable]) -> str:
+    largest_first = sorted(variables, key=lambda name: -variables[name].size)
+    shown = [
+        f"{name} {variables[name].shape}" for name in largest_first if variables[name].size > 1
+    ]
+    if not shown:
+        return "Save the states of all the particles in it."
+    if len(shown) > _LISTED:
+        shown[_LISTED:] = ["..."]
+    return f"Name the states with --variable, from: {', '.join(shown)}."

@@ -1,0 +1,66 @@
+"""What the axes of an array stand for: systems R, time t, particles M and components d."""
+
+import re
+
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError
+from mvcheck.notation import counted, listed
+
+ROLES = ("R", "t", "M", "d")
+Axes = tuple[str | None, ...]  # the role of each axis. One of length 1 needs none
+
+_NOUNS = {"R": "system", "t": "record", "M": "particle", "d": "component"}
+
+
+def parse_layout(layout: str) -> tuple[str, ...]:
+    by_letter = {role.lower(): role for role in ROLES}
+    letters = re.sub(r"""[\s,()\[\]"']""", "", layout).lower() if isinstance(layout, str) else ""
+    if not letters or not set(letters) <= set(by_letter) or len(set(letters)) < len(letters):
+        raise InputError(
+            f"Cannot read the layout {layout!r}. List the array's axes in order, each once, as in "
+            '"(R, t, M, d)": R for independent systems, t for time, M for particles and d for '
+            "components. Leave out those that it lacks."
+        )
+    return tuple(by_letter[letter] for letter in letters)
+
+
+def fit_layout(name: str, roles: tuple[str, ...], shape: tuple[int, ...], dimension: int) -> Axes:
+    """The layout and the array need not agree on axes of length 1."""
+    readings: list[Axes] = [roles] if len(roles) == len(shape) else []
+    long_roles = [role for role in roles if role != "d" or dimension > 1]
+    if len(long_roles) == sum(length > 1 for length in shape):
+        remaining = iter(long_roles)
+        readings.append(tuple(next(remaining) if length > 1 else None for length in shape))
+    if not readings:
+        raise InputError(
+            f"The layout {show_layout(roles)} does not fit {name}, which has the shape {shape}. "
+            "Give one letter for each axis."
+        )
+    for axes in readings:
+        if sizes_of(axes, shape)[3] == dimension:
+            return axes
+    raise InputError(
+        f"The layout {show_layout(roles)} gives {name}, of shape {shape}, "
+        f"{counted(sizes_of(readings[0], shape)[3], 'component')}, but the model has {dimension}. "
+        "Put d at the axis of the components, or check the model."
+    )
+
+
+def sizes_of(axes: Axes, shape: tuple[int, ...]) -> tuple[int, int, int, int]:
+    lengths = dict(zip(axes, shape, strict=True))
+    return lengths.get("R", 1), lengths.get("t", 1), lengths.get("M", 1), lengths.get("d", 1)
+
+
+def in_standard_order(values: Array, axes: Axes) -> Array:
+    """A view (R, t, M, d)."""
+    with_role = [axes.index(role) for role in ROLES if role in axes]
+    without = [axis for axis, role in enumerate(axes) if role is None]
+    return values.transpose(with_role + without).reshape(sizes_of(axes, values.shape))
+
+
+def show_layout(axes: Axes) -> str:
+    return f"({', '.join(role for role in axes if role)})"
+
+
+def show_sizes(axes: Axes, shape: tuple[int, ...]) -> str:
+    return listed(counted(n, _NOUNS[role]) for role, n in zip(axes, shape, strict=True) if role)

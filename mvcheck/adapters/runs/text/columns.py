@@ -1,0 +1,128 @@
+"""Which columns of a table hold states, and which say whose and when they are."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcheck.adapters.runs.text.names import INDEX, role_of, without_unit
+from mvcheck.adapters.runs.text.table import Table
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError
+from mvcheck.notation import listed
+
+_MOST_LABELS = 3  # time, system and particle
+
+
+@dataclass(frozen=True)
+class Columns:
+    labels: dict[int, str]  # the role of each such column
+    values: Array  # a list of columns, or a table of them (M, d)
+    are_components: bool  # whether the last axis of `values` is d
+    ignored: tuple[int, ...] = ()
+
+
+def find_columns(table: Table, state_names: Sequence[str]) -> Columns:
+    used = [k for k in range(table.width) if k not in table.words or table.words[k]]
+    header = [without_unit(name) for name in table.header or []]
+    states = _by_state_names(table.name, header, state_names)
+    named = set() if states is None else set(states.flat)
+    others = [k for k in used if k not in named]
+    labels = {k: role for k in others if header and (role := role_of(header[k]))}
+    rest = [k for k in others if k not in labels]
+
+    if states is not None:
+        labels |= {k: INDEX for k in rest if _is_label(table, k)}
+        return Columns(labels, states, True, tuple(k for k in rest if k not in labels))
+
+    dimension = len(state_names)
+    leading = rest[:-dimension]
+    if len(leading) <= _MOST_LABELS and _label_long_form(table, leading):
+        labels |= dict.fromkeys(leading, INDEX)
+    elif len(rest) > 1 and (rest[0] in table.words or is_index(table.numbers[:, rest[:3]])):
+        labels[rest[0]] = INDEX
+    rest = [k for k in rest if k not in labels]
+    if not rest:
+        raise InputError(
+            f"{table.name} has no column of states. Name those columns {listed(state_names)}."
+        )
+    are_components = len(rest) == dimension and "d" not in labels.values()
+    if are_components and header:
+        _refuse_misplaced_names(table.name, [header[k] for k in rest], state_names)
+    return Columns(labels, np.array(rest), are_components)
+
+
+def counts_up(numbers: Array) -> bool:
+    return bool(numbers[0] in (0, 1) and (numbers[1:] == numbers[:-1] + 1).all())
+
+
+def is_index(columns: Array) -> bool:
+    """Whether the first column is 0, 1, 2, ... and is no start from which the next moves on."""
+    if len(columns) < 2 or not counts_up(columns[:, 0]):
+        return False
+    with np.errstate(invalid="ignore", over="ignore"):
+        moves = np.median(np.abs(np.diff(columns, axis=1)), axis=0)
+    is_start = (
+        len(columns) > 4 and len(moves) > 1 and moves[0] < min(3 * moves[1], len(columns) / 10)
+    )
+    return not is_start
+
+
+def _by_state_names(name: str, header: list[str], state_names: Sequence[str]) -> Array | None:
+    """The columns x and v, or x1, x2, ... and v1, v2, ... as a table (M, d)."""
+    for spelling in (str, _loosely):
+        heads, wanted = list(map(spelling, header)), list(map(spelling, state_names))
+        if len(set(wanted)) < len(wanted):
+            continue
+        if all(state in heads for state in wanted) and not _has_numbered_twin(heads, wanted):
+            for state, given in zip(wanted, state_names, strict=True):
+                if heads.count(state) > 1:
+                    raise InputError(
+                        f"{name} has {heads.count(state)} columns called {given}. "
+                        f"Keep one, or number them by particle: {given}_1, {given}_2, ..."
+                    )
+            return np.array([heads.index(state) for state in wanted])
+        numbered = [_numbered(heads, state) for state in wanted]
+        particles = sorted(numbered[0])
+        if len(wanted) > 1 and particles and all(sorted(each) == particles for each in numbered):
+            return np.array([[each[particle] for each in numbered] for particle in particles])
+    return None
+
+
+def _loosely(name: str) -> str:
+    return re.sub(r"[\s_]", "", name).lower()
+
+
+def _numbered(heads: list[str], state: str) -> dict[int, int]:
+    pattern = re.compile(rf"{re.escape(state)}[_ .\[(]*(\d{{1,9}})[\])]?")
+    matches = ((pattern.fullmatch(head), column) for column, head in enumerate(heads))
+    return {int(match[1]): column for match, column in matches if match}
+
+
+def _has_numbered_twin(heads: list[str], wanted: list[str]) -> bool:
+    """R calls a column of row names X, and the particles after it X1, X2, ..."""
+    return len(wanted) == 1 and len(_numbered(heads, wanted[0])) > 1
+
+
+def _refuse_misplaced_names(name: str, heads: list[str], state_names: Sequence[str]) -> None:
+    for head, state in zip(heads, state_names, strict=True):
+        if head != state and head in state_names:
+            raise InputError(
+                f"The columns {listed(heads)} of {name} are not the model's {listed(state_names)}, "
+                f"and {head} is in another place. Name them as the model does."
+            )
+
+
+def _is_label(table: Table, column: int) -> bool:
+    """Whether it counts the rows, or all of its values are repeated equally often."""
+    numbers = table.numbers[:, column]
+    if column in table.faults or not (numbers >= 0).all():
+        return False
+    counts = np.unique(numbers, return_counts=True)[1]
+    return counts_up(numbers) or 1 < counts.min() == counts.max()
+
+
+def _label_long_form(table: Table, columns: list[int]) -> bool:
+    varies = any(table.numbers[0, k] != table.numbers[-1, k] for k in columns)
+    return varies and all(_is_label(table, k) for k in columns)

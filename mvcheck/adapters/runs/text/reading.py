@@ -1,0 +1,134 @@
+"""A text file of states, in wide or long form, as an array with whatever its labels say."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mvcheck.adapters.runs.formats.variables import refuse_too_large
+from mvcheck.adapters.runs.layout import show_layout
+from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.runs.text.columns import Columns, counts_up, find_columns, is_index
+from mvcheck.adapters.runs.text.digits import written_rounding
+from mvcheck.adapters.runs.text.grid import Axis, grid_of_rows
+from mvcheck.adapters.runs.text.names import INDEX, STEP
+from mvcheck.adapters.runs.text.table import Table, parse_table
+from mvcheck.arrays import Array
+from mvcheck.files.decoding import read_text
+from mvcheck.notation import listed
+
+_MEMORY_PER_BYTE = 12  # of the file: its text, its lines, its numbers and their order
+_ASSIGNMENT = re.compile(r"\b([A-Za-z]\w*) *= *([-+]?\d+(?:[.,]\d+)?(?:[eE][-+]?\d+)?)(?![\w/^*.])")
+_SIMULATED = ["time", "replicate", "particle"]  # how the header of `mvcheck simulate` starts
+
+
+def read_table(path: Path, state_names: Sequence[str]) -> Recording:
+    size = path.stat().st_size
+    refuse_too_large(path.name, _MEMORY_PER_BYTE * size)
+    table = _with_numbered_columns_as_header(parse_table(path.name, read_text(path, size)))
+    columns = find_columns(table, state_names)
+    table.require_numbers(columns.values.ravel().tolist())
+    row_axes, rows = grid_of_rows(table, columns.labels, state_names)
+    if not columns.labels and (blocks := _count_blocks(table, columns)) > 1:
+        row_axes, rows = [Axis(INDEX), Axis(INDEX)], rows.reshape(blocks, -1)
+        table.notes.append(f"Its {blocks} blocks of rows make its first axis.")
+    if columns.ignored and table.header:
+        ignored = [table.header[column] for column in columns.ignored]
+        table.notes.append(f"The model has no state called {listed(ignored[:5])}: ignored.")
+
+    if columns.are_components:
+        groups = columns.values.reshape(-1, len(state_names)).T.tolist()
+    else:
+        groups = [columns.values.tolist()]
+    recording = Recording(
+        name=path.name,
+        values=table.numbers[:, columns.values][rows],
+        numbers=_numbers_in_titles(table),
+        notes=tuple(table.notes),
+        times_may_be_counts=(table.header or [])[:3] != _SIMULATED,
+        rounding=written_rounding(table, groups),
+    )
+    return _with_axes(recording, [*row_axes, *_column_axes(table, columns)], len(state_names))
+
+
+def _with_numbered_columns_as_header(table: Table) -> Table:
+    """pandas writes 0, 1, 2, ... above the columns of an array."""
+    if table.header is not None or len(table.numbers) < 2:
+        return table
+    first = table.cells(0)
+    is_lone_zero = first == ["0"] and all(
+        "." in table.cells(row)[0] for row in (1, -1) if table.cells(row)
+    )
+    if not (is_lone_zero or is_index(table.numbers[:3].T)):
+        return table
+    table.notes.append(f"Line {table.row_lines[0] + 1} is read as the numbers of the columns.")
+    return replace(table, header=first, numbers=table.numbers[1:], row_lines=table.row_lines[1:])
+
+
+def _count_blocks(table: Table, columns: Columns) -> int:
+    """Equal blocks of rows between blank lines or comments are the slices of a larger array."""
+    starts = np.flatnonzero(np.diff(table.row_lines) > 1) + 1
+    sizes = np.diff([0, *starts, len(table.row_lines)])
+    if sizes.min() < sizes.max() or sizes[0] == 1:
+        return 1
+    may_be_one_stray_line = len(sizes) == 2 and not columns.are_components
+    return 1 if may_be_one_stray_line else len(sizes)
+
+
+def _column_axes(table: Table, columns: Columns) -> list[Axis]:
+    if columns.values.ndim == 2:
+        return [Axis("M"), Axis("d")]
+    if columns.are_components:
+        return [Axis("d")]
+    if table.header is None:
+        return [Axis(INDEX)]
+    heads = [table.header[column] for column in columns.values]
+    times = [re.sub(r"(?i)^(t|time)\s*[=_ ]\s*", "", head) for head in heads]
+    numbers = table.dialect.numbers(times)
+    if numbers is None or not (np.diff(numbers) > 0).all():
+        return [Axis(INDEX)]
+    return [Axis(INDEX if times == heads else "t", np.array(numbers))]
+
+
+def _with_axes(recording: Recording, axes: list[Axis], dimension: int) -> Recording:
+    """With the times, and with the layout if the labels settle it."""
+    shape = recording.values.shape
+    roles: list[str | None] = [axis.role for axis in axes]
+    if "t" not in roles and STEP not in roles:
+        fractional = [
+            k for k, axis in enumerate(axes) if axis.role == INDEX and _has_fractions(axis)
+        ]
+        if len(fractional) == 1:
+            roles[fractional[0]] = "t"
+    for k, axis in enumerate(axes):
+        if roles[k] == "t":
+            recording = replace(recording, times=axis.ticks)
+        elif roles[k] == STEP:
+            recording, roles[k] = replace(recording, counts=axis.ticks), "t"
+        elif roles[k] == INDEX and shape[k] == 1:
+            roles[k] = None
+        elif roles[k] == INDEX and axis.ticks is not None and not counts_up(axis.ticks):
+            recording = replace(recording, time_vectors={"An unnamed index": axis.ticks})
+
+    if roles.count(INDEX) == 1 and "t" in roles and (dimension == 1 or "d" in roles):
+        roles[roles.index(INDEX)] = "R" if "M" in roles else "M"
+    named = [role for role in roles if role is not None]
+    if INDEX in named or len(set(named)) < len(named) or not named:
+        return recording
+    values = recording.values.reshape([n for n, role in zip(shape, roles, strict=True) if role])
+    return replace(recording, values=values, layout=show_layout(tuple(named)))
+
+
+def _has_fractions(axis: Axis) -> bool:
+    ticks: Array | None = axis.ticks
+    return ticks is not None and bool(ticks[0] >= 0 and (ticks != np.rint(ticks)).any())
+
+
+def _numbers_in_titles(table: Table) -> dict[str, float]:
+    """Such as "# dt = 0.01". A name that has several values is left out."""
+    found: dict[str, set[float]] = {}
+    for name, text in _ASSIGNMENT.findall("\n".join(table.preamble)):
+        found.setdefault(name, set()).add(float(text.replace(",", ".")))
+    return {name: values.pop() for name, values in found.items() if len(values) == 1}
