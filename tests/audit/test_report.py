@@ -53,3 +53,16 @@ def test_a_slip_that_shows_only_near_one_point_is_found(results_of, build):
     drift = ["-x - (x - 1.37)^3", "-y - (y + 2.2)^3"]
     model = build(drift, "1", tables="[constants]\nlambda1_bar = 2.001\nlambda2_bar = 0")
     assert failures(results_of(model)) == {"declared-contractivity"}
+
+
+@pytest.mark.parametrize(
+    ("equation", "words"),
+    [
+        (("sin(t) - x", "1"), "frozen at t"),
+        (("-x", "1", 0, "common_noise = [1]"), "common noise"),
+        ((["y", "-x - y"], [["0"], ["1"]]), "|S x|"),
+    ],
+)
+def test_the_notes_say_where_the_model_leaves_the_papers_setting(build, equation, words):
+    model = build(*equation)
+    assert words in " ".join(audit(model.definition, model.analysis.scales).notes)

@@ -42,3 +42,13 @@ def test_the_uniform_rate_covers_example_three_but_not_example_two():
 
 def test_the_uniform_rate_needs_contraction():
     assert "Assumption 7" in uniform_rate_scope(Constants(2, 26, 26, 4, 0), 1 / 4).obstacles[0]
+
+
+@pytest.mark.parametrize(
+    ("constants", "kappa", "obstacle"),
+    [(Constants(0, 3, 3, 4, 0, 4, 0), None, "2 alpha + 4"), (ARCTAN, 1 / 8, "2 alpha / (p - 2)")],
+)
+def test_each_obstacle_to_the_uniform_rate_is_named(constants, kappa, obstacle):
+    scope = uniform_rate_scope(constants, kappa)
+    assert scope.largest_q is None
+    assert len(scope.obstacles) == 1 and obstacle in scope.obstacles[0]

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.results.storage import load_report
+from mvcheck.results.storage import load_report, save_report
 from mvcheck.schemes import tem
 
 CHECKS = ["strong-rate", "em-blowup"]
@@ -172,3 +172,61 @@ def test_a_solvers_baseline_of_release_0_2_1_fails_worse_code():
     assert [result.verdict for result in report.results] == ["pass"]
     assert (report.verdict, outcomes(report)) == ("fail", ["worse"])
     assert report.baseline.changes[0].ratio.verdict == "fail"
+
+
+@pytest.fixture
+def amended(baseline, tmp_path):
+    """A copy of the baseline with other fields, whose only result is the strong rate."""
+
+    def write(in_result=(), **fields):
+        report = load_report(baseline)
+        result = report.results[0].model_copy(update=dict(in_result))
+        fields = {"results": [result], "checks": ["strong-rate"], **fields}
+        save_report(report.model_copy(update=fields), tmp_path / "amended.json")
+        return tmp_path / "amended.json"
+
+    return write
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [({"complete": False}, "incomplete"), ({"kind": "audit"}, "audit"), ({}, "horizon")],
+)
+def test_only_a_whole_run_over_the_same_horizon_is_a_baseline(amended, fields, message):
+    with pytest.raises(mvcheck.InputError, match=message):
+        mvcheck.verify("tem", baseline=amended(**fields), horizon=None if fields else 3)
+
+
+def test_a_gate_that_compared_nothing_is_no_pass(baseline):
+    report = mvcheck.verify("tem", checks="exchangeability", baseline=baseline, jobs=0)
+    assert report.results[0].verdict == "pass"
+    assert (report.verdict, outcomes(report)) == ("inconclusive", ["not compared"])
+
+
+def test_stored_errors_that_cannot_be_repeated_fail_the_gate(amended):
+    path = amended({"errors": {"an unknown experiment": [1.0, 2.0]}})
+    report = mvcheck.verify("tem", baseline=path, jobs=0)
+    assert report.results[0].verdict == "pass"
+    assert (report.verdict, outcomes(report)) == ("fail", ["worse"])
+
+
+def test_a_failure_that_was_mended_is_better(amended):
+    report = mvcheck.verify("tem", baseline=amended({"verdict": "fail"}), jobs=0)
+    assert (report.verdict, outcomes(report)) == ("pass", ["better"])
+
+
+def test_a_run_that_stops_at_a_failure_fails_without_a_comparison(baseline):
+    def idle(model, x, dt, dw):
+        return x
+
+    checks = ["consistency", *CHECKS]
+    report = mvcheck.verify(idle, checks=checks, baseline=baseline, fail_fast=True, jobs=0)
+    assert (report.verdict, report.complete, report.baseline) == ("fail", False, None)
+
+
+def test_a_model_whose_file_is_gone_is_read_from_the_baseline(model_file, tmp_path):
+    path = model_file("-x", "1")
+    mvcheck.verify("tem", path, "exchangeability", jobs=0, out=tmp_path)
+    path.unlink()
+    report = mvcheck.verify("tem", baseline=tmp_path / "report.json", jobs=0)
+    assert (report.verdict, outcomes(report)) == ("pass", ["same"])

@@ -16,3 +16,8 @@ def test_what_does_not_fit_the_budget_is_listed_as_not_checked(well, examples):
     kept, omitted = mvcheck.verify(solver, [well], checks, budget=0.01, jobs=0).results
     assert (kept.verdict, omitted.verdict) == ("pass", "skipped")
     assert "does not fit the budget" in omitted.reason
+
+
+def test_a_check_that_fits_the_budget_is_run():
+    (result,) = mvcheck.verify("tem", "linear", "strong-rate", budget=1e6, jobs=0).results
+    assert result.verdict == "pass"

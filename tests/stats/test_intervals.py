@@ -6,6 +6,7 @@ import pytest
 from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import (
     bounded_mean,
+    jackknife,
     largest_mean,
     norm_of_mean,
     positive_mean,
@@ -93,3 +94,10 @@ def test_one_huge_value_proves_a_large_mean():
 
 def test_a_constant_sample_has_no_spread():
     assert positive_mean(np.full(128, 324.0)).bounds(1e-6) == pytest.approx((324, 324))
+
+
+@pytest.mark.parametrize(("poison", "low"), [(np.nan, -np.inf), (np.inf, np.inf)])
+def test_a_nan_bounds_nothing_and_an_overflow_is_certain(poison, low):
+    with np.errstate(all="ignore"):
+        bounds = jackknife(np.array([1.0, 2.0, 3.0, poison]), float).bounds(0.05)
+    assert bounds == (low, np.inf)

@@ -38,3 +38,10 @@ def test_exact_transport(d):
     assert 0 < low < np.trace(covariance + np.eye(d) - 2 * root)
     low, high = excess_transport(*gaussians(d, 0)[:2])[0].bounds(1e-3)
     assert low < 0 < high
+
+
+def test_one_correlated_pair_is_found_among_many_components():
+    sliced = max_sliced(*gaussians(9, 0.8)[:2])
+    low, high = sliced.distance.bounds(1e-3)
+    assert 0 < low <= 1 - np.sqrt(0.2) < high
+    assert np.flatnonzero(sliced.directions[sliced.worst]).tolist() == [0, 8]

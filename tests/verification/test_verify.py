@@ -1,4 +1,7 @@
 import mvcheck
+from mvcheck.checks.registry import CHECK_IDS
+from mvcheck.results.records import ModelInfo, Report
+from mvcheck.verification.verify import plan_like
 
 
 def test_a_run_that_checks_nothing_is_no_pass():
@@ -13,3 +16,10 @@ def test_jobs_and_company_change_no_digit():
     alone = mvcheck.verify("random-batch", ["linear"], ["chaos"], seed=4, jobs=0)
     assert together.results[4].claims == alone.results[0].claims
     assert together.results[4].repeat == alone.command
+
+
+def test_a_gate_repeats_the_generated_equations_unless_it_is_given_models():
+    models = [ModelInfo(name="linear", spec="linear")]
+    old = Report(verdict="pass", results=[], models=models, checks=list(CHECK_IDS))
+    assert "any-equation" in plan_like(old, "tem", None, None, None, None, None).checks
+    assert "any-equation" not in plan_like(old, "tem", "linear", None, None, None, None).checks

@@ -3,7 +3,9 @@ import pytest
 
 import mvcheck
 from mvcheck.analysis.exact.joint import joint_law
+from mvcheck.analysis.scales import Scales
 from mvcheck.calibration.specimens import specimen_model
+from mvcheck.equations.walls import Walls
 
 
 @pytest.mark.parametrize(
@@ -31,3 +33,18 @@ def test_a_gibbs_law_is_the_one_that_a_long_run_reaches(tmp_path, drift, diffusi
     run = mvcheck.simulate(model, particles=20_000, dt=2**-8, horizon=16, jobs=1)
     assert kind in found
     np.testing.assert_allclose(np.cov(points.T), np.cov(run.final[0].T), atol=0.025)
+
+
+@pytest.mark.parametrize(
+    ("drift", "diffusion"),
+    [
+        pytest.param(["x + y", "-y"], "1", id="linear, and unstable"),
+        pytest.param(["-x^3", "-y^3"], [["1"], ["1"]], id="one motion for both"),
+        pytest.param(["y", "-x^3"], [["0"], ["1"]], id="no friction"),
+        pytest.param(["-x^3 + y", "-y^3 - x"], "1", id="no gradient"),
+        pytest.param(["-x + sin(t)", "-y"], "1", id="forced"),
+    ],
+)
+def test_no_joint_law_is_given_without_a_certain_one(build, drift, diffusion):
+    unit = Scales(1.0, (0.0, 0.0), (1.0, 1.0), Walls.nowhere(2))
+    assert joint_law(build(drift, diffusion).definition, unit) is None

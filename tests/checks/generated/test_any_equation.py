@@ -48,3 +48,26 @@ def test_a_kind_that_is_refused_is_listed_and_not_failed(verify, tmp_path, monke
     assert result.verdict == "pass"
     assert "Not covered" in result.notes[0]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_scheme_that_takes_no_equation_is_no_pass(verify):
+    def refusing(model, x, dt, dw):
+        raise mvcheck.UnsupportedModel("Not this one.")
+
+    report = verify(refusing, None, "any-equation")
+    assert (report.verdict, report.results[0].verdict) == ("inconclusive", "skipped")
+
+
+def test_a_solver_with_its_equation_written_in_is_skipped(verify, examples, well):
+    (result,) = verify(f"{examples}/my_script.py:solve", well, "any-equation").results
+    assert result.verdict == "skipped"
+
+
+def test_a_ball_that_holds_only_the_first_component_fails(verify):
+    def step(model, x, dt, dw):
+        y = np.where(np.arange(model.dimension) == 0, model.truncate(x, dt), x)
+        return y + model.drift(y) * dt + model.noise(y, dw)
+
+    (result,) = verify(step, None, "any-equation").results
+    assert result.verdict == "fail"
+    assert "along x2" in " ".join(result.diagnosis)

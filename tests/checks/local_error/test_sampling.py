@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.schemes import milstein, tem
+from mvcheck.schemes import em, milstein, tem
 
 
 def test_a_weak_scheme_is_judged_in_law_alone():
@@ -47,3 +47,31 @@ def test_a_slip_shows_through_a_random_subsample_of_the_law(judge, drift, verdic
         return y + drift * model.drift(y, law) * dt + model.noise(y, dw)
 
     assert judge(step, "quadratic", "consistency").verdict == verdict
+
+
+@pytest.mark.parametrize(("drift", "verdict"), [(1.0, "pass"), (1.5, "fail")])
+def test_the_drift_is_read_through_noise_that_cannot_be_cancelled(judge, drift, verdict):
+    private = np.random.default_rng(0)
+
+    @mvcheck.scheme(strong_order=None, weak_order=1)
+    def step(model, x, dt, dw):
+        own = np.sqrt(dt) * private.normal(size=dw.shape)
+        return x + drift * model.drift(x) * dt + model.noise(x, own)
+
+    assert judge(step, "linear", "consistency").verdict == verdict
+
+
+def test_a_drift_that_is_lost_in_such_noise_is_no_pass(judge, model_file):
+    private = np.random.default_rng(0)
+
+    @mvcheck.scheme(strong_order=None, weak_order=1)
+    def without_drift(model, x, dt, dw):
+        return x + model.noise(x, np.sqrt(dt) * private.normal(size=dw.shape))
+
+    result = judge(without_drift, model_file("-sin(x)/100", "1"), "consistency")
+    assert result.verdict == "inconclusive"
+
+
+def test_a_weak_scheme_passes_on_an_equation_without_noise(judge, model_file):
+    weak = mvcheck.scheme(strong_order=None, weak_order=1)(em.step)
+    assert judge(weak, model_file("-x", "0"), "consistency").verdict == "pass"

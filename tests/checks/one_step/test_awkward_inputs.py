@@ -5,6 +5,7 @@ import pytest
 
 import mvcheck
 from mvcheck.report.wording import not_checked
+from mvcheck.schemes import em
 
 
 @pytest.fixture
@@ -63,3 +64,31 @@ def test_a_clip_inside_the_interval_is_named(consistency, model):
     share = model("0.5 - x", "uniform(0.2, 0.8)", "[domain]\nx = [0, 1]")
     clipped = euler(lambda x, t: 0.5 - x, lambda x: x.clip(0.02, 0.98))
     assert "clips x at" in consistency(clipped, share).diagnosis[0]
+
+
+def test_a_jump_at_a_special_state_fails(consistency):
+    def step(model, x, dt, dw):
+        return em.step(model, x, dt, dw) + (x == 0)
+
+    result = consistency(step, "linear")
+    assert result.verdict == "fail"
+    assert "a particle at 0" in " ".join(result.diagnosis)
+
+
+def test_particles_sought_on_axis_one_fail_on_other_shapes(consistency):
+    def step(model, x, dt, dw):
+        return x + (x.mean(axis=1, keepdims=True) / 2 - 2 * x + np.sin(x)) * dt + model.noise(x, dw)
+
+    result = consistency(step)
+    assert result.verdict == "fail"
+    assert "axis -2" in " ".join(result.diagnosis)
+
+
+def test_an_input_that_the_scheme_refuses_is_listed_and_not_failed(consistency):
+    def step(model, x, dt, dw):
+        assert x.shape[-2] > 1
+        return em.step(model, x, dt, dw)
+
+    result = consistency(step, "linear")
+    assert result.verdict == "pass"
+    assert any("Not covered" in note and "M = 1" in note for note in result.notes)

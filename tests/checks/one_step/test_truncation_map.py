@@ -29,3 +29,9 @@ def test_a_map_that_is_no_projection_fails(judge, monkeypatch):
         c.name for c in judge("tem", "quadratic", "truncation-map").claims if c.verdict == "fail"
     ]
     assert failed[-2:] == ["stretch of the map", "constant of the map's error"]
+
+
+def test_a_bounded_state_is_said_to_need_no_truncation(judge):
+    result = judge("tem", "wright-fisher", "truncation-map")
+    assert result.verdict == "pass"
+    assert "nothing to truncate" in " ".join(result.notes)

@@ -1,0 +1,40 @@
+import numpy as np
+import pytest
+
+from mvcheck.schemes import tem
+
+
+def given(change):
+    """TEM on other increments than those that it is handed."""
+    return lambda model, x, dt, dw, rng: tem.step(model, x, dt, change(dw, dt, rng))
+
+
+def own(dw, dt, rng):
+    return np.sqrt(dt) * rng.normal(size=dw.shape)
+
+
+@pytest.mark.parametrize(
+    ("change", "model", "words"),
+    [
+        (lambda *a: 2 * own(*a), "linear", "dw is ignored"),
+        (lambda dw, *a: dw + own(dw, *a) / 2, "linear", "noise of its own"),
+        (lambda dw, dt, rng: dw * dt**0.25, "linear", "dt^0.25"),
+        (lambda dw, dt, rng: np.roll(dw, 1, axis=-2), "linear", "swap their noise"),
+        (lambda dw, dt, rng: np.sign(dw) * np.sqrt(dt), "linear", "strong_order=None"),
+        (lambda dw, dt, rng: dw**3 / dt, "linear", "not a linear function"),
+        (lambda dw, dt, rng: dw * [1, 1.5], "cubic-2d", "noise of x2 is 1.5 times"),
+    ],
+)
+def test_a_wrong_noise_is_named(judge, change, model, words):
+    result = judge(given(change), model, "consistency")
+    assert result.verdict == "fail"
+    assert words in " ".join(result.diagnosis)
+
+
+def test_noise_where_the_equation_has_none(judge, model_file):
+    def noisy(model, x, dt, dw):
+        return tem.step(model, x, dt, dw) + dw
+
+    result = judge(noisy, model_file("-x", "0"), "consistency")
+    assert result.verdict == "fail"
+    assert "the equation has none" in " ".join(result.diagnosis)
