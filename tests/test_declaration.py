@@ -16,3 +16,21 @@ from mvcheck.schemes import tem
 def test_bad_claims_are_refused(claims, message):
     with pytest.raises(mvcheck.InputError, match=message):
         mvcheck.verify(mvcheck.scheme(**claims)(tem.step))
+
+
+@pytest.mark.parametrize(
+    ("declare", "words"),
+    [
+        (lambda: mvcheck.scheme(precision="float33"), "float32"),
+        (lambda: mvcheck.scheme(tolerance=0.5), "tolerance"),
+        (lambda: mvcheck.scheme(tolerance="1e-6"), "tolerance"),
+        (lambda: mvcheck.scheme(law="other"), "'others'"),
+        (lambda: mvcheck.scheme(strong_oder=1), "'strong_order'"),
+        (lambda: mvcheck.scheme(1.0), "keywords"),
+        (lambda: mvcheck.solver("(M,)"), "keywords"),
+        (lambda: mvcheck.solver(layout="(N, d)"), "layout"),
+    ],
+)
+def test_a_bad_declaration_is_refused_where_it_is_written(declare, words):
+    with pytest.raises(mvcheck.InputError, match=words):
+        declare()

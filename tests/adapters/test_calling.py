@@ -1,6 +1,7 @@
 import json
 import sys
 
+import numpy as np
 import pytest
 
 import mvcheck
@@ -22,3 +23,13 @@ def test_a_broken_scheme_fails_every_check_and_the_report_is_written(step, words
     assert words in report.results[0].diagnosis[0]
     stored = json.loads((tmp_path / "report.json").read_text(), parse_constant=pytest.fail)
     assert (stored["schema"], stored["verdict"]) == (1, "fail")
+
+
+def test_a_nan_outside_the_domain_is_traced_to_the_step_that_left_it(model_file):
+    def euler(model, x, dt, dw):
+        return x + model.drift(x) * dt + model.noise(x, dw) - np.sqrt(dt)
+
+    model = model_file("1 - x", "sqrt(x)", 1, 'positive = ["x"]')
+    (result,) = mvcheck.verify(euler, model, "strong-rate", jobs=0).results
+    assert result.verdict == "fail"
+    assert "outside its interval [0, inf]" in " ".join(result.diagnosis)

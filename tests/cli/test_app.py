@@ -4,6 +4,7 @@ import sys
 
 import pytest
 
+import mvcheck
 from mvcheck.cli import app
 from mvcheck.verification import verify as verifying
 
@@ -80,3 +81,7 @@ def test_an_internal_error_has_a_status_of_its_own(folder, monkeypatch, capsys):
     with pytest.raises(SystemExit, match="4"):
         app.main()
     assert "Internal error, which says nothing of the scheme" in capsys.readouterr().err
+
+
+def test_the_version(run):
+    assert run("--version") == (0, f"mvcheck {mvcheck.__version__}")

@@ -13,3 +13,16 @@ def test_simulate_writes_npz_and_csv(run, tmp_path):
     header, *rows = csv.reader((tmp_path / "a.csv").read_text().splitlines())
     assert header == ["time", "replicate", "particle", "x1", "x2"]
     assert (np.array(rows, dtype=float)[:, 3:] == expected.states.reshape(-1, 2)).all()
+
+
+def test_simulate_needs_a_model(run):
+    status, output = run("simulate")
+    assert status == 2
+    assert "mvcheck list" in output
+
+
+def test_an_overflow_is_written_with_a_warning(run, model_file):
+    path = model_file("-x^3", "1", 100)
+    status, output = run(f"simulate '{path}' --scheme em --dt 2^-4 --horizon 1 --replicates 2")
+    assert status == 0
+    assert "2 of 2 systems overflowed" in output

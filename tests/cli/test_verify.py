@@ -94,3 +94,16 @@ def test_ctrl_c_keeps_what_is_done_and_resume_goes_on(stored, run, tmp_path, job
     whole = stored(tmp_path / "reports/latest")
     assert whole["complete"]
     assert whole["results"][: len(partial["results"])] == partial["results"]
+
+
+def test_the_smallest_equation_is_written_and_its_line_shows_the_fault(run, tmp_path):
+    (tmp_path / "lawless.py").write_text(TEM.replace("noise(y, dw)", "noise(y, dw, law=0 * y)"))
+    status, output = run("verify lawless.py --check any-equation --jobs 0")
+    assert status == 1
+    line = "verify lawless.py --model reports/latest/smallest-equation.toml --check consistency"
+    assert line in output.replace("lawless.py:step", "lawless.py")
+    assert run(f"{line} --jobs 0 --out again")[0] == 1
+
+
+def test_resume_with_nothing_to_resume_starts_afresh(run):
+    assert run("verify --model linear --check exchangeability --jobs 0 --resume")[0] == 0

@@ -40,3 +40,13 @@ def test_the_fused_loop_takes_the_steps_of_the_function(build, drift, more, part
     sizes = {"particles": particles, "replicates": 3, "dt": 1 / 8}
     fused, plain = (mvcheck.simulate(model, step, jobs=0, **sizes).final for step in ("em", euler))
     np.testing.assert_allclose(fused, plain, atol=1e-10)
+
+
+def test_the_ball_leaves_angles_alone_in_the_built_in_tem_too(build):
+    tables = '[domain]\nx = "periodic(0, 100)"\n[truncation]\nradius = 2'
+    model = build(["1", "-y^3"], "1", [50, 5], tables)
+    sizes = {"particles": 4, "dt": 0.125, "horizon": 0.5, "jobs": 0}
+    built_in = mvcheck.simulate(model, "tem", **sizes).final
+    plain = mvcheck.simulate(model, lambda *a: builtin("tem").step(*a), **sizes).final
+    np.testing.assert_allclose(built_in, plain, atol=1e-12)
+    assert (built_in[..., 0] > 40).all()

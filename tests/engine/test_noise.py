@@ -88,3 +88,13 @@ def test_common_noise_moves_a_system_as_one(build):
     )
     assert not np.ptp(run.final, axis=1).any()
     assert np.ptp(run.final) > 0
+
+
+def test_an_initial_law_that_ignores_the_number_of_particles_is_refused():
+    model = mvcheck.Model(
+        drift=lambda x, law: -x,
+        diffusion=lambda x, law: 1.0,
+        initial=lambda rng, particles: np.zeros((1 if particles == 7 else particles, 1)),
+    )
+    with pytest.raises(mvcheck.InputError, match=r"\(7, 1\)"):
+        mvcheck.simulate(model, particles=7, dt=0.5, jobs=0)

@@ -62,3 +62,14 @@ def test_an_initial_law_may_be_a_formula_of_draws(build):
 def test_what_cannot_be_had_is_refused(build, parts, words):
     with pytest.raises(mvcheck.InputError, match=words):
         build(**{"drift": "-x", "diffusion": "1", "initial": "0.5"} | parts)
+
+
+@pytest.mark.parametrize(
+    ("drift", "tables", "value"),
+    [
+        ("E[where(x' < x, 2, -1)]", "", np.where(OTHERS < X, 2, -1).mean(2, keepdims=True)),
+        ("E[a' - a]", 'definitions.a = "x^2"', (X**2).mean(1, keepdims=True) - X**2),
+    ],
+)
+def test_a_kernel_with_a_branch_or_a_definition(build, drift, tables, value):
+    np.testing.assert_allclose(build(drift, "1", tables=tables).drift(X), value, atol=1e-13)

@@ -36,3 +36,11 @@ def test_a_model_of_callables_can_be_named_by_its_file(tmp_path):
     report = mvcheck.verify("tem", f"{tmp_path}/mine.py:root", "consistency", jobs=2)
     assert report.verdict == "pass"
     assert "mine.py:root" in report.command
+
+
+def test_a_file_without_its_ending_and_a_name_that_is_no_model(model_file, tmp_path):
+    with pytest.raises(InputError, match=r"mine\.toml"):
+        load_model(model_file("-x", "1").with_suffix(""))
+    (tmp_path / "equations_of_mine.py").write_text("root = 2")
+    with pytest.raises(InputError, match=r"mvcheck\.Model"):
+        load_model(f"{tmp_path}/equations_of_mine.py:root")

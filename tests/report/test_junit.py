@@ -32,3 +32,11 @@ def test_each_verdict_has_its_junit_outcome(sample):
 
 def test_a_regression_is_a_junit_failure(sample):
     assert [f.get("type") for f in junit(sample("regressed")).iter("failure")] == ["regression"]
+
+
+def test_a_gate_that_compared_nothing_is_not_green(sample):
+    report = sample("regressed")
+    changes = [c.model_copy(update={"outcome": "not compared"}) for c in report.baseline.changes]
+    baseline = report.baseline.model_copy(update={"changes": changes})
+    root = junit(report.model_copy(update={"verdict": "inconclusive", "baseline": baseline}))
+    assert (root.get("failures"), root.get("skipped")) == ("1", "2")

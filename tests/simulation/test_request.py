@@ -25,3 +25,9 @@ import mvcheck
 def test_bad_arguments_are_refused_with_the_cause(arguments, message):
     with pytest.raises(mvcheck.InputError, match=message):
         mvcheck.simulate("quadratic", **{"dt": 0.25, **arguments})
+
+
+def test_increments_of_a_common_noise_must_be_common():
+    increments = np.random.default_rng(0).normal(size=(4, 1, 5, 2))
+    with pytest.raises(mvcheck.InputError, match="common"):
+        mvcheck.simulate("interbank", dt=0.25, increments=increments)

@@ -80,3 +80,9 @@ def test_a_bad_table_is_refused(assert_refused, project, table, message):
 def test_bad_options_are_refused_before_any_work(assert_refused, project, option, message):
     project.decorate("step")
     assert_refused(project.run(option), pytest.ExitCode.USAGE_ERROR, message)
+
+
+@pytest.mark.parametrize("option", ["--mvcheck-horizon=0", "--mvcheck-timeout=inf"])
+def test_a_limit_must_be_positive_and_finite(assert_refused, project, option):
+    project.decorate("step")
+    assert_refused(project.run(option), pytest.ExitCode.USAGE_ERROR, "positive number")

@@ -136,3 +136,11 @@ def test_worker_processes_run_a_scheme_from_a_test_file(project):
     run = project.run("--mvcheck-jobs=2")
     run.assert_outcomes(failed=1)
     run.stdout.fnmatch_lines(["Diagnosis: The noise is 0.97 times*"])
+
+
+def test_a_report_that_cannot_be_written_does_not_end_green(project):
+    blocking = "import os; check(); os.makedirs('out/report.html', exist_ok=True)"
+    project.decorate(f"step, {CHEAP}", blocking)
+    run = project.run(REPORT)
+    assert run.ret == pytest.ExitCode.USAGE_ERROR
+    assert "Cannot write" in run.stdout.str()

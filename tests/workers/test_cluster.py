@@ -1,6 +1,7 @@
 """A real dask cluster on loopback, whose workers are processes that lack the user's files."""
 
 import shutil
+import threading
 import time
 from pathlib import Path
 
@@ -107,3 +108,19 @@ def test_the_loss_of_the_last_worker_ends_the_wait(small_cluster):
         small_cluster.scale(0)
         with pytest.raises(WorkerLost):
             workers.bind()(time.sleep, 60)()
+
+
+def test_a_scheme_that_cannot_be_sent_is_bad_input(address):
+    lock = threading.Lock()
+
+    def locked(model, x, dt, dw):
+        with lock:
+            return x
+
+    with pytest.raises(mvcheck.InputError, match="cluster"):
+        mvcheck.verify(locked, "linear", "exchangeability", scheduler=address)
+
+
+def test_what_a_task_raises_on_a_cluster_is_raised_here(address):
+    with engine.Cluster(address) as workers, pytest.raises(ValueError, match="invalid literal"):
+        workers.bind()(int, "one")()

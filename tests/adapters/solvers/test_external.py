@@ -6,6 +6,7 @@ import sys
 import pytest
 
 import mvcheck
+from mvcheck.adapters.solvers.external import read_claims
 
 PROGRAM = """\
 import os, struct, sys, time
@@ -66,3 +67,43 @@ def test_chatter_is_passed_over(program, well):
 def test_another_version_of_the_protocol_is_refused(consistency, program):
     with pytest.raises(mvcheck.InputError, match="speaks protocol 2"):
         consistency(program(version=2))
+
+
+@pytest.mark.parametrize(
+    ("spec", "words"),
+    [
+        ("run:./no-such-program", "no program"),
+        ("run:solve 'unclosed", "Cannot split"),
+        ("notes.txt", "not a program"),
+        (f"run:'{sys.executable}' -c pass", "mvcheck 1"),
+    ],
+    ids=["absent", "unclosed", "text", "silent"],
+)
+def test_what_is_no_solver_is_refused(consistency, tmp_path, monkeypatch, spec, words):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "notes.txt").write_text("Not a program.")
+    with pytest.raises(mvcheck.InputError, match=words):
+        consistency(spec)
+
+
+def test_an_answer_that_is_cut_short_fails(consistency, program):
+    trouble = "print('mvcheck result', len(x) // 8, flush=True); sys.exit(3)"
+    result = consistency(program(trouble))
+    assert result.verdict == "fail"
+    assert "status 3" in " ".join(result.diagnosis)
+
+
+def test_a_program_declares_its_claims_in_words():
+    words = "strong_order=None weak_order=2 noise=own precision='float32' expect=chaos,stability"
+    claims, noise = read_claims(words.split(), "solve")
+    assert (claims.strong_order, claims.weak_order, claims.precision) == (None, 2, "float32")
+    assert (noise, list(claims.expected_failures)) == ("own", ["chaos", "stability"])
+
+
+@pytest.mark.parametrize(
+    ("word", "words"),
+    [("order=1", "'order'"), ("noise=mine", "'mine'"), ("strong_order=high", "positive number")],
+)
+def test_a_bad_declaration_is_refused(consistency, program, word, words):
+    with pytest.raises(mvcheck.InputError, match=words):
+        consistency(program(version=f"1 {word}"))

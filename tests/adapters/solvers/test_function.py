@@ -101,3 +101,14 @@ def test_a_function_from_a_notebooks_cell(well, monkeypatch):
 )
 def test_a_wrong_answer_is_explained(consistency, answer, words):
     assert words in consistency(mvcheck.solver(lambda x, dt, n: answer(x))).diagnosis[0]
+
+
+def test_a_solver_with_other_arguments_is_refused(consistency):
+    with pytest.raises(mvcheck.InputError, match=r"\(x0, dt, steps\)"):
+        consistency(mvcheck.solver(lambda x, dt, steps, sigma: x))
+
+
+def test_a_layout_for_one_component_is_skipped_on_two(consistency, pair):
+    result = consistency(mvcheck.solver(lambda x, dt, steps: x, layout="(M,)"), pair)
+    assert result.verdict == "skipped"
+    assert "one component" in result.reason

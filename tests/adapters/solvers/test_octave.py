@@ -30,3 +30,17 @@ def test_without_octave_the_error_says_how_to_get_it(consistency, examples, monk
     monkeypatch.setenv("PATH", "")
     with pytest.raises(mvcheck.InputError, match="apt install octave"):
         consistency(examples / "solve.m")
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "words"),
+    [
+        ("my solver.m", "function x = solve(x, dt, n)\nend\n", "Rename"),
+        ("solve.m", "x = randn(100, 1);\n", "must begin with"),
+        ("solve.m", "function x = solve(x, dt, n, a, b)\nend\n", "must begin with"),
+    ],
+)
+def test_a_file_that_octave_cannot_call_is_refused(consistency, tmp_path, name, text, words):
+    (tmp_path / name).write_text(text)
+    with pytest.raises(mvcheck.InputError, match=words):
+        consistency(tmp_path / name)

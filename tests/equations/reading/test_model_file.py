@@ -153,3 +153,35 @@ def test_control_characters_do_not_reach_the_terminal(load):
     with pytest.raises(InputError) as caught:
         load(drift=r'"x\u001b[2J"')
     assert "\x1b" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"tables": 'drift = "x"'}, "twice"),
+        ({"tables": "parameters = 1"}, "Expected a table"),
+        ({"tables": "[definitions]\ncommon_noise = [1]"}, "Move it above"),
+        ({"tables": '[parameters]\n"2k" = 1'}, "not a name"),
+        ({"tables": '[definitions]\n"2k" = 1'}, "not a name"),
+        ({"tables": '[definitions]\nx = "1"'}, "Rename"),
+        ({"tables": "[domain]\nx = [0, 1, 2]"}, "[domain] x"),
+        (
+            {"components": 2, "drift": 0, "tables": "[domain]\nx = [0, 1]\nx1 = [0, 2]"},
+            "domain already",
+        ),
+        ({"tables": PHI.format("r", 0, 0.25)}, "H must be positive"),
+        ({"interpretation": '"stratonovic"'}, "'stratonovich'"),
+        ({"diffusion": "[[]]"}, "A row has from 1"),
+        ({"initial": '"log(normal(0, 1))"'}, "initial"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_faults_of_the_tables_and_the_noise_name_the_file_too(load, keys, message):
+    with pytest.raises(InputError, match=r"mine\.toml") as caught:
+        load(**keys)
+    assert message in str(caught.value)
+
+
+def test_an_end_of_a_domain_may_be_infinite(load):
+    bounds = load('[domain]\nx = ["-inf", 1]', diffusion='"1 - x"').analysis.scales.bounds
+    assert (bounds.low[0], bounds.high[0]) == (-math.inf, 1)

@@ -1,0 +1,50 @@
+"""Solvers whose noise cannot be fed."""
+
+import numpy as np
+import pytest
+
+import mvcheck
+
+
+def euler(x, dt, normals):
+    for z in normals:
+        x = x + (-2 * x + np.sin(x) + x.mean() / 2) * dt + np.sqrt(dt * (1 + x**2)) * z / 2
+    return x
+
+
+def one_draw_for_all(x, dt, steps):
+    return euler(x, dt, np.random.randn(steps))
+
+
+def far_too_many_draws(x, dt, steps):
+    return euler(x, dt, np.random.randn(steps, len(x), 1000)[..., 0])
+
+
+def only_for_crowds(x, dt, steps):
+    assert len(x) >= 16
+    return euler(x, dt, np.random.randn(steps, len(x)))
+
+
+@pytest.mark.parametrize(
+    ("solve", "words"),
+    [
+        (one_draw_for_all, "several particles"),
+        (far_too_many_draws, "far more numbers"),
+        (only_for_crowds, "small runs"),
+    ],
+)
+def test_its_paths_are_not_judged_and_the_report_says_why(well, solve, words):
+    report = mvcheck.verify(mvcheck.solver(solve, layout="(M,)"), well, "strong-rate", jobs=0)
+    assert (report.verdict, report.results[0].verdict) == ("inconclusive", "skipped")
+    assert words in " ".join(report.results[0].remarks)
+
+
+def test_the_same_noise_at_every_call_leaves_nothing_to_judge(consistency):
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps):
+        angles = 1000.0 * np.arange(steps * len(x)).reshape(steps, -1)
+        return euler(x, dt, np.sqrt(2) * np.sin(angles))
+
+    result = consistency(solve)
+    assert result.verdict == "inconclusive"
+    assert "same noise" in result.reason
