@@ -1,0 +1,145 @@
+"""What the script's process tells ours. It is written as it happens, so a crash loses little."""
+
+import pickle
+from contextlib import suppress
+from dataclasses import dataclass, field
+from enum import Enum, auto
+from pathlib import Path
+from typing import NamedTuple
+
+from mvcheck.adapters.scripts.python.motion import Gait
+from mvcheck.adapters.scripts.python.tape import Stretch
+
+JOURNAL = "journal"
+STACK = "stack"  # where the script was when it crashed or ran out of time
+ORDERS = "orders"  # what ours tells the script's
+
+
+class Effect(Enum):
+    """Of a loop on the variable, as its source shows."""
+
+    OVERWRITES = auto()
+    FILLS = auto()  # a part at each turn: a particle, or a row of a path
+    MAY_CHANGE = auto()  # through a call, or a view
+
+
+@dataclass(frozen=True)
+class Loop:
+    number: int
+    scope: int
+    file: str
+    line: int
+    last_line: int
+    effect: Effect
+    is_recurrent: bool  # a turn works from what the one before it left
+    starts_afresh: bool  # each turn assigns the variable a value that owes nothing to its last
+    reads_start: bool  # the value before the first turn is used
+    is_target: bool  # as in `for X in states`
+    inputs: tuple[str, ...]  # the names from outside the loop that go into the variable
+    update: str  # the source of the statements that assign it
+
+
+class Write(NamedTuple):
+    """A statement that may change the variable."""
+
+    last_line: int
+    is_loop: bool
+    is_fresh: bool
+
+
+@dataclass(frozen=True)
+class Scope:
+    """A function, or the top level of a file."""
+
+    number: int
+    file: str
+    function: str  # its qualified name, or ""
+    names: tuple[str, ...]  # of the variable here. Empty if only its arrays are to be listed
+    owner: str | None  # "sim", where sim.x is watched as self.x
+    writes: tuple[Write, ...]
+
+
+class Ending(Enum):
+    COMPLETE = auto()
+    RAISED = auto()
+    ABANDONED = auto()  # a generator that was not read to its end
+
+
+class Passage(NamedTuple):
+    """One passage through a loop, from entering it to leaving it."""
+
+    number: int
+    loop: int
+    parent: int | None  # the passage within which it was made
+    turns: int
+    has_changed: bool
+    gait: Gait  # of the loop, so far
+    stride: float  # the usual size of a turn's change
+    ending: Ending
+    stretch: Stretch | None
+    has_start: bool
+    start: int | None  # digests of the states
+    end: int | None
+    restarts_before: int  # how often the variable had been made afresh
+    restarts_after: int
+    inputs: dict[str, float]
+    numbers: dict[str, float] | None  # None where they are those of the loop's last passage
+    problem: str | None  # why it could not be recorded
+
+
+@dataclass(frozen=True)
+class Value:
+    """What the variable held when a scope was done with it."""
+
+    scope: int
+    file: Path
+    axes: int
+    filled_by: int | None  # a recurrent loop
+    numbers: dict[str, float]
+
+
+class Place(NamedTuple):
+    file: str
+    line: int
+    function: str
+
+
+@dataclass(frozen=True)
+class Summary:
+    """Written last."""
+
+    error: str | None = None
+    stack: tuple[Place, ...] = ()  # of the error or the exit, innermost last
+    numbers: dict[str, float] = field(default_factory=dict)
+    arrays: dict[str, tuple[int, ...]] = field(default_factory=dict)
+    values_made: dict[int, int] = field(default_factory=dict)  # by scope
+    stepping_scopes: frozenset[int] = frozenset()  # each call goes on from the one before
+    compiled: tuple[str, ...] = ()  # functions that assign the variable, and were left alone
+
+
+@dataclass
+class Journal:
+    loops: dict[int, Loop] = field(default_factory=dict)
+    scopes: dict[int, Scope] = field(default_factory=dict)
+    passages: list[Passage] = field(default_factory=list)  # in the order of their ends
+    values: list[Value] = field(default_factory=list)
+    summary: Summary | None = None
+
+
+def read_journal(scratch: Path) -> Journal:
+    journal = Journal()
+    cut_short = suppress(FileNotFoundError, EOFError, pickle.UnpicklingError)
+    with cut_short, (scratch / JOURNAL).open("rb") as file:
+        while True:
+            match entry := pickle.load(file):
+                case Loop():
+                    journal.loops[entry.number] = entry
+                case Scope():
+                    journal.scopes[entry.number] = entry
+                case Passage():
+                    journal.passages.append(entry)
+                case Value():
+                    journal.values.append(entry)
+                case Summary():
+                    journal.summary = entry
+    return journal

@@ -1,0 +1,326 @@
+"""Runs a Python script under the watcher, and makes a recording of what that saw."""
+
+import os
+import pickle
+import re
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+import mvcheck
+from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.scripts.missing import missing_variable, show_arrays
+from mvcheck.adapters.scripts.process import Exit, Failure, Job, failure_of, run_to_end
+from mvcheck.adapters.scripts.python.journal import (
+    ORDERS,
+    STACK,
+    Ending,
+    Journal,
+    Passage,
+    Place,
+    Scope,
+    Summary,
+    Value,
+    read_journal,
+)
+from mvcheck.adapters.scripts.python.tape import Stretch, read_entry, read_joined
+from mvcheck.adapters.scripts.python.time_loop import Chooser, Run, no_such_run, which_run
+from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.errors import InputError
+from mvcheck.files.fingerprint import fingerprint
+from mvcheck.files.sources import digest_with_imports, is_users
+from mvcheck.notation import counted, listed
+
+_START = "from mvcheck.adapters.scripts.python.driver import main; main()"
+_GRACE_SECONDS = 5  # the process times itself, so that it can say where it was
+_LONGEST_SECONDS = 1e6  # that its timer takes
+_FRAME = re.compile(r'  File "(.*)", line (\d+) in (.*)')
+
+
+def watch_python(job: Job, variable: Variable) -> Recording:
+    ended = _run(job, variable)
+    journal = read_journal(job.scratch)
+    summary = journal.summary or Summary()
+    stack = summary.stack
+    if dump := _dump(job):
+        stack = _stack_in(dump)
+        if dump.startswith("Timeout"):
+            ended = replace(ended, status=None)
+    own_files = {str(job.script.file), *(scope.file for scope in journal.scopes.values())}
+    stack = tuple(place for place in stack if place.file in own_files or is_users(place.file))
+    place = job.script.place(stack[-1].file, stack[-1].line) if stack else None
+    failure = failure_of(job, ended, summary.error, place)
+    if failure is None and journal.summary is None:
+        remedy = "End it with sys.exit(), and not with os._exit()."
+        failure = Failure("left Python before its variables were read", remedy, ended.last_words)
+    reader = _Reader(job, variable, journal)
+    if failure is None:
+        return reader.recording()
+    try:
+        recording = reader.recording()
+    except InputError:
+        if reader.has_ended_before(stack) and journal.passages:
+            raise
+        raise failure.as_error(job.script) from None
+    if not reader.has_ended_before(stack):
+        raise failure.as_error(job.script)
+    return replace(recording, notes=(*recording.notes, failure.as_note(job.script)))
+
+
+def _run(job: Job, variable: Variable) -> Exit:
+    orders = job.script, variable, job.seed, min(job.timeout, _LONGEST_SECONDS)
+    (job.scratch / ORDERS).write_bytes(pickle.dumps(orders))
+    inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
+    search_path = [os.path.abspath(entry) for entry in inherited if entry]
+    if is_users((our_root := Path(mvcheck.__file__).parents[1]) / "any.py"):
+        search_path.append(str(our_root))
+    environment = {
+        "PYTHONPATH": os.pathsep.join(search_path),
+        "PYTHONDONTWRITEBYTECODE": "1",
+        "PYTHONBREAKPOINT": "0",
+        "PYTHONHASHSEED": str(job.seed),
+        "PYTHONIOENCODING": "utf-8:replace",
+        "NUMBA_CACHE_DIR": str(job.scratch / "numba"),
+        "TQDM_DISABLE": "1",
+    }
+    command = [sys.executable, "-P", "-c", _START, str(job.scratch)]
+    return run_to_end(job, command, environment, _GRACE_SECONDS)
+
+
+def _dump(job: Job) -> str:
+    file = job.scratch / STACK
+    return file.read_text("utf-8", "replace") if file.exists() else ""
+
+
+def _stack_in(dump: str) -> tuple[Place, ...]:
+    """Of the main thread, which faulthandler prints last, with its innermost frame first."""
+    frames = _FRAME.findall(dump.rpartition("(most recent call first)")[2])
+    return tuple(
+        Place(file.encode().decode("unicode_escape", "replace"), int(line), function)
+        for file, line, function in reversed(frames)
+    )
+
+
+class _Reader:
+    def __init__(self, job: Job, variable: Variable, journal: Journal) -> None:
+        self._job, self._script, self._variable = job, job.script, variable
+        self._journal, self._summary = journal, journal.summary or Summary()
+        self._judged: list[Passage] = []
+
+    def recording(self) -> Recording:
+        choice = Chooser(self._journal, self._script, self._variable).choose()
+        values = [value for value in self._journal.values if self._is_a_result(value)]
+        if choice.run is not None:
+            recording = self._of_run(choice.run)
+        elif choice.repetitions and all(value.filled_by is None for value in values):
+            recording = self._of_repetition(choice.repetitions)
+        elif values:
+            recording = self._of_value(values)
+        else:
+            raise self._nothing_found()
+        return replace(
+            recording,
+            numbers={**self._summary.numbers, **recording.numbers},
+            notes=(*recording.notes, *choice.notes),
+            fingerprint=self._fingerprint(),
+        )
+
+    @property
+    def _name(self) -> str:
+        return f"{self._variable} in {self._script.name}"
+
+    def _at(self, loop: int) -> str:
+        return self._script.place(self._journal.loops[loop].file, self._journal.loops[loop].line)
+
+    def _fingerprint(self) -> str:
+        files = {scope.file for scope in self._journal.scopes.values()} - {str(self._script.file)}
+        imported = sorted(digest_with_imports(Path(f)) for f in files if os.path.isfile(f))
+        return fingerprint(self._script.text + "".join(imported))
+
+    def _of_run(self, run: Run) -> Recording:
+        self._judged = run.passages
+        stretches = self._stretches(run)
+        values, turns = read_joined(stretches, self._job.scratch)
+        loops = "loops" if len(run.loops) > 1 else "loop"
+        joined = f", in {len(run.passages)} passages that were joined" if run.passages[1:] else ""
+        notes = [
+            f"{self._variable} was recorded at each turn of the {loops} at "
+            f"{' and at '.join(map(self._at, run.loops))}: {counted(run.turns, 'turn')}{joined}."
+        ]
+        if not run.is_complete:
+            notes.append("The loop was cut short by an error that the script caught.")
+        every = max(stretch.every for stretch in stretches)
+        if every > 1:
+            notes.append(f"The disk has no room for them all, so one turn in {every} was kept.")
+        numbers = self._numbers_at(run.passages[0])
+        recording = Recording(self._name, values, numbers, turns=turns, notes=tuple(notes))
+        if run.passages[0].has_start:
+            return recording
+        note = f"The loop does not start from {self._variable}, so the start may be missing."
+        recording = replace(recording, notes=(*notes, note))
+        if every > 1:
+            return replace(recording, turns=turns + 1)
+        return replace(recording, turns=None, layout="(t, M)" if values.ndim == 2 else None)
+
+    def _stretches(self, run: Run) -> list[Stretch]:
+        """With those that follow each other on a tape made one."""
+        # A tape is thinned as a whole, so the last word on it holds.
+        every = {p.stretch.file: p.stretch.every for p in self._journal.passages if p.stretch}
+        stretches: list[Stretch] = []
+        for passage in run.passages:
+            if passage.problem or passage.stretch is None:
+                raise InputError(
+                    f"{self._variable} {passage.problem} of the loop at {self._at(passage.loop)}. "
+                    "Mend that, or name an array that holds the same particles throughout."
+                )
+            stretch = passage.stretch._replace(every=every[passage.stretch.file])
+            if not stretch.is_stored:
+                raise self._not_stored(passage)
+            if stretches and not passage.has_start:
+                stretch = stretch._replace(first=stretch.first - 1)
+            if stretches and (stretches[-1].file, stretches[-1].last) == (
+                stretch.file,
+                stretch.first,
+            ):
+                stretch = stretch._replace(first=stretches.pop().first)
+            stretches.append(stretch)
+        return stretches
+
+    def _not_stored(self, passage: Passage) -> InputError:
+        loop = self._journal.loops[passage.loop]
+        option = f"{self._variable}@{self._script.label(loop.file, loop.line)}"
+        return InputError(
+            f"The run to be judged is a later one of the loop at {self._at(passage.loop)}, and was "
+            f"not recorded. Name it by its number, as in --variable {option}#2."
+        )
+
+    def _numbers_at(self, passage: Passage) -> dict[str, float]:
+        numbers: dict[str, float] = {}
+        for earlier in self._journal.passages:
+            if earlier.loop == passage.loop and earlier.number <= passage.number:
+                numbers = earlier.numbers or numbers
+        return numbers | passage.inputs
+
+    def _of_repetition(self, passage: Passage) -> Recording:
+        stretch, number = passage.stretch, self._variable.run or 1
+        assert stretch is not None
+        runs = passage.turns + 1 if passage.problem else passage.turns
+        if number > runs:
+            raise no_such_run(self._script, self._variable, runs)
+        entry = stretch.last - passage.turns + number
+        if entry > stretch.last or (values := read_entry(stretch, entry)) is None:
+            raise self._not_stored(passage)
+        notes = [
+            f"The loop at {self._at(passage.loop)} makes {self._variable} anew at each turn, so "
+            f"its value after turn {number} was taken."
+        ]
+        if runs > 1:
+            notes.append(which_run(self._variable, number, runs))
+        return Recording(self._name, values, self._numbers_at(passage), notes=tuple(notes))
+
+    def _is_a_result(self, value: Value) -> bool:
+        return bool(self._variable.run) or value.scope not in self._summary.stepping_scopes
+
+    def _of_value(self, values: list[Value]) -> Recording:
+        """A path that a loop filled comes first, and then what the script itself ends with."""
+        scopes, variable = self._journal.scopes, self._variable
+        filled = [value for value in values if value.filled_by is not None]
+        at_top = [value for value in values if not scopes[value.scope].function]
+        if filled and max(v.axes for v in filled) >= max(v.axes for v in values):
+            rivals = filled
+        elif at_top:
+            rivals = at_top[:1]
+        elif self._summary.stepping_scopes and not variable.run:
+            raise self._nothing_found()
+        elif len(rivals := values) > 1:
+            raise InputError(
+                f"Several functions of {self._script.name} make {variable}, and no loop was seen "
+                f"to step it. Give --variable one of: {', '.join(map(self._option, values))}."
+            )
+        value = max(rivals, key=lambda value: value.axes)
+        function = scopes[value.scope].function
+        where = f"at the end of {function}" if function else "in the script"
+        if value.filled_by is None:
+            notes = [f"No loop was seen to step {variable}, so its last value {where} was taken."]
+        else:
+            notes = [
+                f"The loop at {self._at(value.filled_by)} fills {variable} part by part, so its "
+                "finished value was taken."
+            ]
+        if (runs := self._summary.values_made.get(value.scope, 1)) > 1:
+            notes.append(which_run(variable, variable.run or 1, runs))
+        if others := [
+            self._option(v) for v in rivals if v is not value and scopes[v.scope].function
+        ]:
+            notes.append(f"The script also makes {listed(others)}, which can be named so.")
+        array = np.load(value.file, mmap_mode="r")
+        return Recording(self._name, array, value.numbers, notes=tuple(notes))
+
+    def _option(self, value: Value) -> str:
+        scope = self._journal.scopes[value.scope]
+        return f"{scope.function}:{','.join(scope.names)}"
+
+    def _nothing_found(self) -> InputError:
+        summary, variable = self._summary, self._variable
+        if summary.stepping_scopes:
+            function = self._journal.scopes[min(summary.stepping_scopes)].function
+            outside = {n: s for n, s in summary.arrays.items() if ":" not in n} or summary.arrays
+            return InputError(
+                f"Each call of {function} goes on from the {variable} of the last, and the loop "
+                "that calls it has another name for that array. Give --variable that name. The "
+                f"script has: {show_arrays(outside)}."
+            )
+        made = [
+            summary.values_made.get(s.number, 0) for s in self._journal.scopes.values() if s.writes
+        ]
+        if variable.run and 0 < max(made, default=0) < variable.run:
+            return no_such_run(self._script, variable, max(made))
+        hint = ""
+        if summary.compiled:
+            hint = f" {listed(summary.compiled)} is compiled, so name what it returns."
+        elif unseen := self._never_called():
+            hint = f" {listed(unseen)} was not called, or only in another process."
+        return missing_variable(self._script, variable, summary.arrays, hint)
+
+    def _never_called(self) -> list[str]:
+        return [
+            scope.function
+            for scope in self._journal.scopes.values()
+            if scope.function and scope.writes and not self._summary.values_made.get(scope.number)
+        ]
+
+    def has_ended_before(self, stack: tuple[Place, ...]) -> bool:
+        """Whether the run was over when the script failed there."""
+        if not stack or any(passage.ending is Ending.ABANDONED for passage in self._judged):
+            return False
+        return not any(self._is_in_a_loop(place) or self._has_more_to_do(place) for place in stack)
+
+    def _is_in_a_loop(self, place: Place) -> bool:
+        last = {passage.loop: passage for passage in self._journal.passages}
+        judged = {passage.loop for passage in self._judged}
+        for loop in self._journal.loops.values():
+            if loop.file == place.file and loop.line <= place.line <= loop.last_line:
+                if self._journal.summary is None or loop.number in judged:
+                    return True
+                if loop.number in last and last[loop.number].has_changed and not loop.starts_afresh:
+                    return True
+        return False
+
+    def _has_more_to_do(self, place: Place) -> bool:
+        """Whether the source goes on with the same variable after that place."""
+        has_looped = any(passage.has_changed for passage in self._journal.passages)
+        for scope in self._journal.scopes.values():
+            if _holds(scope, place):
+                for write in (write for write in scope.writes if write.last_line >= place.line):
+                    if write.is_loop or not has_looped:
+                        return True
+                    if write.is_fresh:
+                        break
+        return False
+
+
+def _holds(scope: Scope, place: Place) -> bool:
+    name = scope.function.rpartition(".")[2] or "<module>"
+    return (scope.file, name) == (place.file, place.function)

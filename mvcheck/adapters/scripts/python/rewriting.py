@@ -1,0 +1,185 @@
+"""Puts the watcher's hooks into a file's syntax tree. Lines keep their numbers.
+
+    for k in range(n):          with __mvcheck__.loop(3, lambda: X) as __loop_3__:
+        X += ...                    for k in range(n):
+                                        if __loop_3__.is_on: __loop_3__.turn()
+                                        X += ...
+                                    else:
+                                        __loop_3__.end()
+
+A function's body goes into `with __mvcheck__.call(...)`, and `__mvcheck__.restart(...)` comes
+before each statement that makes the variable afresh.
+"""
+
+import ast
+from collections.abc import Iterator
+from typing import Any
+
+from mvcheck.adapters.scripts.python.flow import Flow, Function, dotted, local_names
+from mvcheck.adapters.scripts.python.journal import Loop, Scope
+from mvcheck.adapters.scripts.python.scopes import LoopNode, ScopeSurvey, has_loop
+from mvcheck.adapters.scripts.script import Script
+from mvcheck.adapters.scripts.variable import Variable
+
+WATCHER = "__mvcheck__"
+# What these are given must stay as it is, to compile. JAX only traces, so hooks do it no harm.
+_COMPILERS = frozenset(
+    {"cfunc", "compile", "guvectorize", "jit", "jitclass", "kernel", "njit", "overload"}
+    | {"register_jitable", "script", "stencil", "vectorize"}
+)
+
+
+class Rewriter:
+    def __init__(self, script: Script, variable: Variable) -> None:
+        self._script, self._variable = script, variable
+        self._compilers = set(_COMPILERS)
+        self._to_compile: set[str] = set()
+        self._is_found = False
+        self.compiled: list[str] = []
+
+    def rewrite(self, tree: ast.Module, file: str) -> list[Scope | Loop]:
+        """In place. Gives what it hooked, with the file's top level first."""
+        self._find_compilers(tree)
+        flow = Flow(tree)
+        hooked = []
+        for node, function, is_method, is_compiled in self._scopes(tree):
+            names, owner = self._names_in(node, function, is_method)
+            survey = ScopeSurvey(node, names, flow, file, self._loop_filter(file))
+            if is_compiled:
+                if survey.writes:
+                    self.compiled.append(function)
+                continue
+            is_used = bool(survey.writes or survey.loops)
+            if not is_used and function:
+                names, owner = (), None
+            self._is_found |= is_used
+            scope = Scope(survey.number, file, function, names, owner, tuple(survey.writes))
+            hooked.append((node, scope, survey))
+        found: list[Scope | Loop] = []
+        for node, scope, survey in hooked:
+            is_to_be_listed = not self._is_found and has_loop(node)
+            if scope.names or is_to_be_listed or not scope.function:
+                _Hooks(scope, survey).put_into(node)
+                found += [scope, *survey.loops.values()]
+        return found
+
+    def _loop_filter(self, file: str) -> Any:
+        if not self._variable.loops:
+            return None
+        return lambda line: self._script.label(file, line) in self._variable.loops
+
+    def _names_in(
+        self, node: ast.Module | Function, function: str, is_method: bool
+    ) -> tuple[tuple[str, ...], str | None]:
+        """And the object that a method must belong to: there, `sim.x` is `self.x`."""
+        names = self._variable.names_in(function)
+        owners = {name.rpartition(".")[0] for name in names}
+        if not is_method or isinstance(node, ast.Module) or not node.args.args or len(owners) != 1:
+            return names, None
+        (owner,) = owners
+        if not owner or owner.split(".")[0] in {*local_names(node), "self"}:
+            return names, None
+        return tuple(node.args.args[0].arg + name.removeprefix(owner) for name in names), owner
+
+    def _scopes(
+        self, node: ast.AST, path: tuple[str, ...] = (), is_compiled: bool = False
+    ) -> Iterator[tuple[ast.Module | Function, str, bool, bool]]:
+        """Each with its qualified name, whether it is a method, and whether it is compiled."""
+        if isinstance(node, ast.Module):
+            yield node, "", False, False
+        for child in ast.iter_child_nodes(node):
+            if isinstance(child, Function | ast.ClassDef):
+                inner = (*path, child.name)
+                compiled = is_compiled or self._is_compiled(child)
+                if isinstance(child, Function):
+                    yield child, ".".join(inner), isinstance(node, ast.ClassDef), compiled
+                yield from self._scopes(child, inner, compiled)
+            elif not isinstance(child, ast.expr):
+                yield from self._scopes(child, path, is_compiled)
+
+    def _find_compilers(self, tree: ast.Module) -> None:
+        """Their other names, as after `fast = njit(fastmath=True)`, and what they are called on."""
+        for node in ast.walk(tree):
+            if isinstance(node, ast.alias) and node.asname and node.name in self._compilers:
+                self._compilers.add(node.asname)
+            elif isinstance(node, ast.Assign) and self._names_a_compiler(node.value):
+                is_applied = isinstance(node.value, ast.Call) and any(
+                    dotted(argument) and not self._names_a_compiler(argument)
+                    for argument in node.value.args
+                )
+                if not is_applied:
+                    self._compilers.update(*map(_words, node.targets))
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Call) and self._names_a_compiler(node.func):
+                self._to_compile.update(*map(_words, node.args))
+
+    def _names_a_compiler(self, node: ast.AST) -> bool:
+        return not self._compilers.isdisjoint(_words(node))
+
+    def _is_compiled(self, definition: Function | ast.ClassDef) -> bool:
+        is_decorated = any(map(self._names_a_compiler, definition.decorator_list))
+        return is_decorated or definition.name in self._to_compile
+
+
+def _words(root: ast.AST) -> set[str]:
+    nodes = list(ast.walk(root))
+    attributes = {node.attr for node in nodes if isinstance(node, ast.Attribute)}
+    return attributes | {node.id for node in nodes if isinstance(node, ast.Name)}
+
+
+class _Hooks(ast.NodeTransformer):
+    """For one scope."""
+
+    def __init__(self, scope: Scope, survey: ScopeSurvey) -> None:
+        self._scope, self._survey = scope, survey
+
+    def put_into(self, node: ast.Module | Function) -> None:
+        self.generic_visit(node)
+        if isinstance(node, Function):
+            first = 0 if ast.get_docstring(node) is None else 1
+            if body := node.body[first:]:
+                node.body[first:] = [self._block("call", self._scope.number, body)]
+
+    def visit(self, node: ast.AST) -> Any:
+        if isinstance(node, Function | ast.ClassDef | ast.expr):
+            return node
+        self.generic_visit(node)
+        if isinstance(node, LoopNode):
+            return self._hooked(node) if node in self._survey.loops else node
+        if node in self._survey.restarts:
+            return [_parsed(f"{WATCHER}.restart({self._scope.number})", node), node]
+        return node
+
+    def _hooked(self, node: LoopNode) -> ast.With:
+        number = self._survey.loops[node].number
+        passage = f"__loop_{number}__"
+        node.body.insert(0, _parsed(f"if {passage}.is_on: {passage}.turn()", node))
+        node.orelse.insert(0, _parsed(f"{passage}.end()", node))
+        return self._block("loop", number, [node], f"as {passage}")
+
+    def _block(self, hook: str, number: int, body: list[ast.stmt], ending: str = "") -> ast.With:
+        block = _parsed(f"with {WATCHER}.{hook}({number}, lambda: None) {ending}: pass", body[0])
+        if self._scope.names:
+            parts = [_expression(name) for name in self._scope.names]
+            variable = parts[0] if len(parts) == 1 else ast.Tuple(parts, ast.Load())
+            block.items[0].context_expr.args[1].body = _placed(variable, body[0])
+        block.body = body
+        return block
+
+
+def _expression(name: str) -> ast.expr:
+    """Built and not parsed, so that a name is never code."""
+    owner, _, last = name.rpartition(".")
+    if owner:
+        return ast.Attribute(_expression(owner), last, ast.Load())
+    return ast.Name(last, ast.Load())
+
+
+def _parsed(statement: str, beside: ast.AST) -> Any:
+    return _placed(ast.parse(statement).body[0], beside)
+
+
+def _placed(new: Any, beside: Any) -> Any:
+    for node in ast.walk(new):
+        ast.copy_location(node, beside)
+    return new

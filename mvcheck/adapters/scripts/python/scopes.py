@@ -1,0 +1,166 @@
+"""The loops of one function or file that may change the variable, and where it is made afresh."""
+
+import ast
+from collections.abc import Callable, Iterator
+from itertools import count
+
+from mvcheck.adapters.scripts.python.flow import (
+    Assignment,
+    Flow,
+    Function,
+    derived_from,
+    offsets_of,
+    overlap,
+    sources_of,
+    views_of,
+    walk_scope,
+)
+from mvcheck.adapters.scripts.python.journal import Effect, Loop, Write
+
+LoopNode = ast.For | ast.While
+_numbers = count()
+
+
+def statements_under(node: ast.AST) -> Iterator[ast.stmt]:
+    """One level down, in the order of the source, but for definitions."""
+    for child in ast.iter_child_nodes(node):
+        if isinstance(child, ast.ExceptHandler | ast.match_case):
+            yield from statements_under(child)
+        elif isinstance(child, ast.stmt) and not isinstance(child, Function | ast.ClassDef):
+            yield child
+
+
+class ScopeSurvey:
+    def __init__(
+        self,
+        scope: ast.Module | Function,
+        names: tuple[str, ...],
+        flow: Flow,
+        file: str,
+        is_named: Callable[[int], bool] | None,
+    ) -> None:
+        """`is_named` says by their lines which loops to watch, if the user has said."""
+        self.number = next(_numbers)
+        self.loops: dict[ast.stmt, Loop] = {}
+        self.restarts: set[ast.AST] = set()
+        self.writes: list[Write] = []
+        self._names, self._flow, self._file, self._is_named = names, flow, file, is_named
+        self._views = views_of(names, scope) - set(names)
+        self._derived = set(names)
+        self._find_restarts(scope, is_in_loop=False)
+        self._find_loops(scope, [])
+
+    def _of_variable(self, assignments: list[Assignment]) -> list[Assignment]:
+        return [a for a in assignments if overlap([a.target], self._names)]
+
+    def _find_restarts(self, node: ast.AST, is_in_loop: bool) -> None:
+        """The statements that give the variable a value which owes nothing to its last."""
+        for statement in statements_under(node):
+            is_loop = isinstance(statement, LoopNode)
+            if is_loop and not is_in_loop:
+                self._derived = derived_from(self._derived, self._flow.assignments(statement))
+            assignments = list(self._flow.assignments_by(statement))
+            carried = {a.target for a in assignments if overlap(a.reads, self._derived)}
+            if any(a.is_whole and a.target not in carried for a in self._of_variable(assignments)):
+                self.restarts.add(statement)
+                if not is_in_loop and not is_loop:
+                    self._derived = set(self._names)
+            self._derived |= carried
+            self._find_restarts(statement, is_in_loop or is_loop)
+
+    def _find_loops(self, node: ast.AST, around: list[LoopNode]) -> None:
+        for statement in statements_under(node):
+            if isinstance(statement, LoopNode):
+                self._add_loop(statement, around)
+                self._find_loops(statement, [*around, statement])
+            elif any(statements_under(statement)):
+                self._find_loops(statement, around)
+            elif self._assigns(statement) or self._may_change(statement):
+                is_fresh = statement in self.restarts
+                self.writes.append(Write(statement.end_lineno or 0, False, is_fresh))
+
+    def _assigns(self, node: ast.AST) -> bool:
+        return bool(self._of_variable(self._flow.assignments(node)))
+
+    def _may_change(self, node: ast.AST) -> bool:
+        in_place = {
+            a.target
+            for a in self._flow.assignments(node)
+            if not a.is_whole or isinstance(a.statement, ast.AugAssign) or a.target in a.reads
+        }
+        changed = self._flow.handed_over(node)
+        return overlap(changed, [*self._names, *self._views]) or overlap(in_place, self._views)
+
+    def _add_loop(self, node: LoopNode, around: list[LoopNode]) -> None:
+        effect = self._effect(node, around)
+        if self._is_named is not None:
+            if self._is_named(node.lineno):
+                self.loops[node] = self._described(node, Effect.OVERWRITES)
+        elif effect is not None and self._is_worth_a_hook(effect, around):
+            self.loops[node] = self._described(node, effect)
+        if self._assigns(node) and not self._starts_afresh(node):
+            self.writes.append(Write(node.end_lineno or 0, True, False))
+
+    def _effect(self, node: LoopNode, around: list[LoopNode]) -> Effect | None:
+        own = self._of_variable(self._flow.assignments(node))
+        if not own:
+            return Effect.MAY_CHANGE if self._may_change(node) else None
+        counters = set().union(*map(self._counters, [*around, node]))
+        if all(a.appends or a.index & counters for a in own):
+            return Effect.FILLS
+        return Effect.OVERWRITES
+
+    def _counters(self, node: LoopNode) -> set[str]:
+        counters = {a.target for a in self._flow.assignments_by(node)}
+        for statement in node.body:
+            if isinstance(statement, ast.AugAssign) and isinstance(statement.value, ast.Constant):
+                counters |= {a.target for a in self._flow.assignments_by(statement)}
+        return counters
+
+    def _is_worth_a_hook(self, effect: Effect, around: list[LoopNode]) -> bool:
+        """The loops over particles are where a plain Python script spends its time."""
+        outer = [self.loops[node] for node in around if node in self.loops]
+        if effect is Effect.FILLS:
+            return all(loop.starts_afresh for loop in outer)
+        return not any(loop.effect is Effect.FILLS for loop in outer)
+
+    def _starts_afresh(self, node: LoopNode) -> bool:
+        return not self.restarts.isdisjoint([node, *node.body])
+
+    def _described(self, node: LoopNode, effect: Effect) -> Loop:
+        assignments = self._flow.assignments(node)
+        assigned = {a.target for a in assignments}
+        sources = sources_of(self._names, assignments)
+        if effect is Effect.MAY_CHANGE:
+            sources = set().union(*(self._flow.reads(s, with_indices=False) for s in node.body))
+        is_target = bool(self._of_variable(list(self._flow.assignments_by(node))))
+        fed_back = [n for n in sources & assigned if overlap([n], sources_of([n], assignments))]
+        is_counted = isinstance(node, ast.For) and "range(" in ast.unparse(node.iter)
+        offsets = offsets_of(self._counters(node), node) if is_counted else set()
+        updates = [a.statement for a in self._of_variable(assignments)]
+        return Loop(
+            number=next(_numbers),
+            scope=self.number,
+            file=self._file,
+            line=node.lineno,
+            last_line=node.end_lineno or node.lineno,
+            effect=effect,
+            is_recurrent=bool(fed_back),
+            starts_afresh=self._starts_afresh(node),
+            reads_start=not is_target and all(self._reads_start(node, n) for n in self._names),
+            is_target=is_target,
+            inputs=tuple(sorted(sources - assigned - offsets)),
+            update="\n".join(ast.unparse(statement) for statement in updates),
+        )
+
+    def _reads_start(self, node: LoopNode, name: str) -> bool:
+        for statement in node.body:
+            if overlap(self._flow.reads(statement), [name]):
+                return True
+            if overlap([a.target for a in self._flow.assignments(statement)], [name]):
+                return False
+        return True
+
+
+def has_loop(scope: ast.AST) -> bool:
+    return any(isinstance(node, LoopNode) for node in walk_scope(scope))

@@ -1,0 +1,146 @@
+"""A script's variables as arrays and numbers, read without disturbing it."""
+
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping
+from numbers import Real
+from types import FrameType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.files.sources import is_users
+
+Reader = Callable[[], Any]  # gives the variable, or a tuple of its components
+_MOST_MEMBERS = 200  # of a dictionary or an object that holds settings
+_SEQUENCES = (list, tuple, deque)
+
+
+def read_state(read: Reader, components: int) -> Array | None:
+    """As floats, with the components on a last axis. None if it is unset, or no such array."""
+    # Converting runs the script's own code, and a value that JAX is tracing refuses.
+    try:
+        state = _as_floats(read()) if components == 1 else _stacked(read())
+    except Exception:
+        return None
+    return state if state.size else None
+
+
+def is_cloud(state: Array | None, components: int) -> bool:
+    """Whether it has an axis for the particles."""
+    return state is not None and state.ndim >= min(components, 2)
+
+
+def _as_floats(value: Any) -> Array:
+    try:
+        array = np.asarray(value)
+    except (RuntimeError, TypeError):
+        array = np.asarray(_detached(value))
+    if array.dtype.kind not in "fiu":
+        raise TypeError
+    if array.dtype.kind == "f" and array.dtype.itemsize <= 8:
+        return array
+    return array.astype(float)
+
+
+def _detached(value: Any) -> Any:
+    """A torch tensor that has a gradient, or lies on another device."""
+    if isinstance(value, _SEQUENCES):
+        return [_detached(item) for item in value]
+    return value.detach().cpu().numpy()
+
+
+def _stacked(parts: tuple[Any, ...]) -> Array:
+    arrays = [_as_floats(part) for part in parts]
+    (shape,) = {array.shape for array in arrays if array.ndim} or {()}
+    state = np.empty((*shape, len(arrays)), np.result_type(*arrays))
+    for component, array in enumerate(arrays):
+        state[..., component] = array
+    return state
+
+
+def look_up(name: str, *namespaces: Mapping[str, Any]) -> Any:
+    """A dotted name, or None. No property is run."""
+    root, *attributes = name.split(".")
+    value = next((names[root] for names in namespaces if root in names), None)
+    for attribute in attributes:
+        value = _members(value).get(attribute)
+    return value
+
+
+def as_number(value: Any) -> float | None:
+    if isinstance(value, bool):
+        return None
+    try:
+        if isinstance(value, Real) or (hasattr(type(value), "shape") and value.shape == ()):
+            return float(value.item() if hasattr(value, "item") else value)
+    except Exception:
+        return None
+    return None
+
+
+def numbers_in(namespace: Mapping[str, Any]) -> dict[str, float]:
+    numbers = {name: as_number(value) for name, value in _with_members(namespace)}
+    return {name: number for name, number in numbers.items() if number is not None}
+
+
+def users_frames(frame: FrameType | None) -> Iterator[FrameType]:
+    """From this one outwards."""
+    while frame is not None:
+        if frame.f_globals.get("__name__") == "__main__" or is_users(frame.f_code.co_filename):
+            yield frame
+        frame = frame.f_back
+
+
+def numbers_at(frame: FrameType) -> dict[str, float]:
+    """With those of its callers, where it has no such name itself."""
+    numbers: dict[str, float] = {}
+    for caller in users_frames(frame):
+        numbers = numbers_in(caller.f_globals) | numbers_in(caller.f_locals) | numbers
+    return numbers
+
+
+def arrays_in(namespace: Mapping[str, Any]) -> dict[str, tuple[int, ...]]:
+    shapes = {name: _shape(value) for name, value in _with_members(namespace, dictionaries=False)}
+    return {name: shape for name, shape in shapes.items() if shape}
+
+
+def _shape(value: Any, depth: int = 4) -> tuple[int, ...] | None:
+    try:
+        if isinstance(value, _SEQUENCES):
+            inner = _shape(value[-1], depth - 1) if value and depth else None
+            return None if inner is None else (len(value), *inner)
+        if hasattr(type(value), "shape"):
+            is_real = getattr(getattr(value, "dtype", None), "kind", "f") in "fiu"
+            return tuple(map(int, value.shape)) if is_real else None
+    except Exception:
+        return None
+    return () if isinstance(value, Real) else None
+
+
+def _with_members(
+    namespace: Mapping[str, Any], dictionaries: bool = True
+) -> Iterator[tuple[str, Any]]:
+    """Each variable, and what it holds under dotted names such as `args.dt`."""
+    for name, value in list(namespace.items()):
+        if not isinstance(name, str) or name.startswith("__"):
+            continue
+        yield name, value
+        members = value if dictionaries and isinstance(value, dict) else _members(value)
+        if len(members) <= _MOST_MEMBERS:
+            for key, member in list(members.items()):
+                if isinstance(key, str) and not key.startswith("_"):
+                    yield f"{name}.{key}", member
+
+
+def _members(value: Any) -> Mapping[str, Any]:
+    try:
+        if isinstance(value, ModuleType):
+            return vars(value) if is_users(str(vars(value).get("__file__"))) else {}
+        if isinstance(value, tuple) and hasattr(value, "_fields"):
+            return dict(zip(value._fields, value, strict=True))
+        if type(value).__module__.startswith(("matplotlib", "mpl_toolkits")):
+            return {}
+        return getattr(value, "__dict__", {})
+    except Exception:
+        return {}

@@ -1,0 +1,358 @@
+"""What the hooks in a rewritten script call."""
+
+import inspect
+import os
+import pickle
+import threading
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from functools import reduce
+from itertools import count
+from pathlib import Path
+from types import FrameType
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mvcheck.adapters.scripts.python.journal import (
+    JOURNAL,
+    Effect,
+    Ending,
+    Loop,
+    Passage,
+    Place,
+    Scope,
+    Summary,
+    Value,
+)
+from mvcheck.adapters.scripts.python.motion import Gait, Motion
+from mvcheck.adapters.scripts.python.passage import Recorder, Site, Unwatched, digest
+from mvcheck.adapters.scripts.python.tape import Tape
+from mvcheck.adapters.scripts.python.values import (
+    Reader,
+    arrays_in,
+    as_number,
+    is_cloud,
+    look_up,
+    numbers_at,
+    numbers_in,
+    read_state,
+    users_frames,
+)
+from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.arrays import Array
+
+_UNWATCHED = Unwatched()
+
+
+class _Entry(NamedTuple):
+    """How things stood when a loop was entered."""
+
+    number: int
+    parent: int | None
+    frame: FrameType
+    restarts: int
+    inputs: dict[str, float]
+    numbers: dict[str, float] | None
+
+
+@dataclass
+class _Holder:
+    """A scope, and the values that it has given the variable."""
+
+    scope: Scope
+    calls: int = 0
+    values_made: int = 0
+    filling: Recorder | None = None  # that made its present value
+    numbers: dict[str, float] | None = None  # when that value was made
+    kept: int | None = None  # a digest
+    is_stepping: bool = False
+
+
+class Absent:
+    """The watcher in a process that the script starts, where nothing is recorded."""
+
+    def loop(self, number: int, read: Reader) -> Unwatched:
+        return _UNWATCHED
+
+    call = loop
+
+    def restart(self, number: int) -> None:
+        pass
+
+
+class Watcher:
+    def __init__(self, variable: Variable, scratch: Path) -> None:
+        self.wanted_run = variable.run or 1
+        self._variable, self._scratch = variable, scratch
+        self._components = len(variable.names)
+        self._journal = (scratch / JOURNAL).open("wb")
+        self._sites: dict[int, Site] = {}
+        self._holders: dict[int, _Holder] = {}
+        self._top_levels: list[tuple[_Holder, Mapping[str, Any]]] = []
+        self._open: dict[Recorder, _Entry] = {}
+        self._arrays: dict[str, tuple[int, ...]] = {}
+        self._unflushed: set[Site] = set()
+        self._numbers = count()
+        self._restarts = 0
+        # Only the first thread to reach a hooked loop is followed, and no forked process.
+        self._thread: int | None = None
+        self._is_off = False
+        if hasattr(os, "register_at_fork"):
+            os.register_at_fork(before=self._flush, after_in_child=self._switch_off)
+
+    def __reduce__(self) -> tuple[type, tuple[()]]:
+        return Absent, ()
+
+    def _switch_off(self) -> None:
+        self._is_off = True
+        for recorder in self._open:
+            recorder.is_on = False
+
+    def add_file(self, hooked: Iterable[Scope | Loop], namespace: Mapping[str, Any]) -> None:
+        if self._is_off:
+            return
+        for found in hooked:
+            pickle.dump(found, self._journal)
+            if isinstance(found, Loop):
+                motion, is_named = Motion(found.starts_afresh), bool(self._variable.loops)
+                self._sites[found.number] = Site(found, self._components, motion, is_named)
+            else:
+                self._holders[found.number] = holder = _Holder(found)
+                if not found.function:
+                    self._top_levels.append((holder, namespace))
+        self._journal.flush()
+
+    def loop(self, number: int, read: Reader) -> Recorder | Unwatched:
+        if self._is_off or (site := self._sites[number]).is_dismissed or site.is_busy:
+            return _UNWATCHED
+        frame = _hooked_frame()
+        if not self._is_our_thread() or not _is_the_owners(self._holder_of(site).scope, frame):
+            return _UNWATCHED
+        site.is_busy = True
+        if site.loop.is_target:
+            self._restarts += 1
+        parent = next(reversed(self._open.values())).number if self._open else None
+        recorder = Recorder(site, read, self, is_inner=parent is not None)
+        inputs = _inputs(site.loop, frame)
+        may_be_judged = site.runs <= self.wanted_run
+        is_news = inputs != site.inputs or self._begins_a_run(recorder, self._restarts)
+        numbers = numbers_at(frame) if may_be_judged and is_news else None
+        entry = _Entry(next(self._numbers), parent, frame, self._restarts, inputs, numbers)
+        self._open[recorder] = entry
+        return recorder
+
+    def _is_our_thread(self) -> bool:
+        if self._thread is None:
+            self._thread = threading.get_ident()
+        return self._thread == threading.get_ident()
+
+    def _holder_of(self, site: Site) -> _Holder:
+        return self._holders[site.loop.scope]
+
+    def _begins_a_run(self, recorder: Recorder, restarts: int) -> bool:
+        if restarts == recorder.site.restarts:
+            return False
+        if recorder.start is None or recorder.site.end is None:
+            return True
+        return all(recorder.start != site.end for site in self._sites.values())
+
+    def tape_for(self, recorder: Recorder, like: Array) -> Tape:
+        """The loop's last tape if this passage goes on from there, or else a new one."""
+        site, entry = recorder.site, self._open[recorder]
+        tape = site.tape
+        fits = tape is not None and (tape.shape, tape.dtype) == (like.shape, like.dtype)
+        if tape is not None and fits and not self._begins_a_run(recorder, entry.restarts):
+            return tape
+        if tape is not None:
+            tape.close()
+        site.runs += 1
+        path = self._scratch / f"tape-{entry.number}"
+        site.tape = Tape(path, like, is_stored=site.runs <= self.wanted_run)
+        return site.tape
+
+    def leave(self, recorder: Recorder) -> None:
+        if self._is_off:
+            return
+        site, entry = recorder.site, self._open.pop(recorder)
+        is_filling = site.loop.effect is Effect.FILLS
+        gait = Gait.PIECEWISE if is_filling else site.motion.gait
+        has_changed = is_filling or recorder.tape is not None or recorder.start != recorder.finish
+        numbers = entry.numbers
+        if numbers is not None:
+            numbers = numbers_at(entry.frame) | numbers
+        if is_filling:
+            site.runs += 1
+        elif recorder.ending is Ending.RAISED and not self._variable.run:
+            site.runs = max(0, site.runs - 1)  # the next one may be the first that is complete
+        if gait is Gait.PIECEWISE and site.loop.is_recurrent:
+            self._note_filling(recorder, numbers)
+        passage = Passage(
+            number=entry.number,
+            loop=site.loop.number,
+            parent=entry.parent,
+            turns=recorder.turns,
+            has_changed=has_changed,
+            gait=gait,
+            stride=site.motion.stride,
+            ending=recorder.ending,
+            stretch=recorder.tape.since(recorder.first_entry) if recorder.tape else None,
+            has_start=recorder.has_start,
+            start=recorder.start,
+            end=recorder.finish,
+            restarts_before=entry.restarts,
+            restarts_after=self._restarts,
+            inputs=entry.inputs,
+            numbers=numbers,
+            problem=recorder.problem,
+        )
+        pickle.dump(passage, self._journal)
+        site.is_busy = False
+        if has_changed:
+            site.end, site.restarts, site.inputs = recorder.finish, self._restarts, entry.inputs
+        self._unflushed.add(site)
+        if not self._open:
+            self._flush()
+
+    def _note_filling(self, recorder: Recorder, numbers: dict[str, float] | None) -> None:
+        holder = self._holder_of(recorder.site)
+        if holder.scope.owner is None:
+            holder.filling = recorder
+            holder.numbers = numbers or holder.numbers
+
+    def _flush(self) -> None:
+        if self._is_off:
+            return
+        for site in {*self._unflushed, *(recorder.site for recorder in self._open)}:
+            if site.tape is not None:
+                site.tape.flush()
+        self._unflushed.clear()
+        self._journal.flush()
+
+    def restart(self, number: int) -> None:
+        """The variable is about to be made afresh."""
+        if self._is_off:
+            return
+        self._restarts += 1
+        holder = self._holders[number]
+        if holder.filling is not None:
+            self._keep(holder, holder.filling.read, {})
+        if not holder.scope.function and not self._open:
+            holder.numbers = numbers_at(_hooked_frame())
+
+    def call(self, number: int, read: Reader) -> AbstractContextManager[Any]:
+        if self._is_off:
+            return _UNWATCHED
+        holder = self._holders[number]
+        holder.calls += 1
+        if not self._open and holder.scope.names:
+            self._restarts += 1
+        if holder.scope.owner is not None:
+            return _UNWATCHED
+        if holder.values_made < self.wanted_run:
+            return self._watched_call(holder, read, _hooked_frame())
+        if holder.calls == self.wanted_run + 1 and holder.kept is not None:
+            holder.is_stepping = self._is_handed(holder.kept, read, _hooked_frame())
+        holder.filling = None
+        holder.values_made += 1
+        return _UNWATCHED
+
+    @contextmanager
+    def _watched_call(self, holder: _Holder, read: Reader, frame: FrameType) -> Iterator[None]:
+        try:
+            yield
+        except (Exception, KeyboardInterrupt):
+            if holder.filling is not None:
+                self._keep(holder, read, numbers_at(frame))
+            raise
+        except (SystemExit, GeneratorExit):
+            self._keep(holder, read, numbers_at(frame))
+            raise
+        else:
+            self._keep(holder, read, numbers_at(frame))
+        finally:
+            for name, shape in arrays_in(frame.f_locals).items():
+                self._arrays.setdefault(f"{holder.scope.function}:{name}", shape)
+
+    def _is_handed(self, kept: int, read: Reader, frame: FrameType) -> bool:
+        """Whether a call begins with the value that the last one left."""
+        states = [read_state(read, self._components)]
+        for argument in list(frame.f_locals.values()):
+            if isinstance(argument, list) or hasattr(type(argument), "shape"):
+                states.append(read_state(lambda argument=argument: argument, 1))  # type: ignore[misc]
+        return kept in map(digest, states)
+
+    def _keep(self, holder: _Holder, read: Reader, numbers: dict[str, float]) -> None:
+        """Counts a finished value of the variable, and stores it if it is the one wanted."""
+        filling, holder.filling = holder.filling, None
+        if self._is_off or (filling is not None and filling.ending is Ending.RAISED):
+            return
+        holder.values_made += 1
+        if holder.values_made != self.wanted_run or not holder.scope.names:
+            return
+        state = read_state(read, self._components)
+        if state is None or not is_cloud(state, self._components):
+            return
+        file = self._scratch / f"value-{holder.scope.number}.npy"
+        np.save(file, state)
+        if holder.scope.function:
+            holder.kept = digest(state)
+        filled_by = filling.site.loop.number if filling else None
+        numbers = numbers | (holder.numbers or {})
+        pickle.dump(Value(holder.scope.number, file, state.ndim, filled_by, numbers), self._journal)
+        self._journal.flush()
+
+    def finish(self, error: str | None, stack: tuple[Place, ...], compiled: list[str]) -> None:
+        if self._is_off:
+            return
+        for recorder in reversed(list(self._open)):
+            recorder.leave(Ending.ABANDONED)
+        for holder, namespace in self._top_levels:
+            self._keep(holder, _reader_in(namespace, holder.scope.names), numbers_in(namespace))
+        _, main = self._top_levels[0] if self._top_levels else (None, {})
+        holders = self._holders.items()
+        summary = Summary(
+            error=error,
+            stack=stack,
+            numbers=numbers_in(main),
+            arrays=arrays_in(main) | self._arrays,
+            values_made={number: holder.values_made for number, holder in holders},
+            stepping_scopes=frozenset(number for number, holder in holders if holder.is_stepping),
+            compiled=tuple(compiled),
+        )
+        pickle.dump(summary, self._journal)
+        self._flush()
+        self._switch_off()
+
+
+def _hooked_frame() -> FrameType:
+    """The script's frame, for a hook that calls this."""
+    here = inspect.currentframe()
+    assert here and here.f_back and here.f_back.f_back
+    return here.f_back.f_back
+
+
+def _is_the_owners(scope: Scope, frame: FrameType) -> bool:
+    """Whether a method runs on the object that the user named."""
+    if scope.owner is None:
+        return True
+    this = frame.f_locals.get(scope.names[0].partition(".")[0])
+    return this is not None and any(
+        look_up(scope.owner, caller.f_locals, caller.f_globals) is this
+        for caller in users_frames(frame)
+    )
+
+
+def _inputs(loop: Loop, frame: FrameType) -> dict[str, float]:
+    namespaces = frame.f_locals, frame.f_globals
+    numbers = {name: as_number(look_up(name, *namespaces)) for name in loop.inputs}
+    return {name: number for name, number in numbers.items() if number is not None}
+
+
+def _reader_in(namespace: Mapping[str, Any], names: tuple[str, ...]) -> Reader:
+    def value_of(name: str) -> Any:
+        root, *attributes = name.split(".")
+        return reduce(getattr, attributes, namespace[root])
+
+    return lambda: value_of(names[0]) if len(names) == 1 else tuple(map(value_of, names))
