@@ -38,6 +38,10 @@ ONE_RUN = {
         for k in range(n):
             for i in range(M):
                 X[i] = X[i] - h * X[i] + W[k, i]""",
+    "one name for both counters": """
+        X, noise = X0, iter(W.flat)
+        for i in range(n):
+            for i in range(M): X[i] += -h * X[i] + next(noise)""",
     "a list": """
         X = list(X0)
         for w in W:

@@ -102,7 +102,8 @@ class Rewriter:
         for node in ast.walk(tree):
             if isinstance(node, ast.alias) and node.asname and node.name in self._compilers:
                 self._compilers.add(node.asname)
-            elif isinstance(node, ast.Assign) and self._names_a_compiler(node.value):
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Assign) and self._names_a_compiler(node.value):
                 is_applied = isinstance(node.value, ast.Call) and any(
                     dotted(argument) and not self._names_a_compiler(argument)
                     for argument in node.value.args

@@ -106,6 +106,9 @@ class ScopeSurvey:
         if not own:
             return Effect.MAY_CHANGE if self._may_change(node) else None
         counters = set().union(*map(self._counters, [*around, node]))
+        for inner in walk_scope(node):
+            if isinstance(inner, ast.For) and inner is not node:
+                counters -= {a.target for a in self._flow.assignments_by(inner)}
         if all(a.appends or a.index & counters for a in own):
             return Effect.FILLS
         return Effect.OVERWRITES

@@ -248,8 +248,9 @@ class Chooser:
             self._refuse_doubtful_run(runs, index)
         if len(runs) > 1:
             loops = dict.fromkeys(loop for run in runs for loop in run.loops)
-            places = f", at {listed(map(self._at, loops))}" if len(loops) > 1 else ""
-            self._notes.append(which_run(variable, index + 1, len(runs), places))
+            self._notes.append(which_run(variable, index + 1, len(runs)))
+            if others := [self._option(loop) for loop in loops if loop not in runs[index].loops]:
+                self._notes.append(f"Those of other loops can be named as {listed(others)}.")
         if not variable.run and index > 0:
             self._notes.append(
                 "The runs before it were cut short by errors that the script caught."
@@ -304,10 +305,10 @@ class Chooser:
             )
 
 
-def which_run(variable: Variable, number: int, runs: int, places: str = "") -> str:
+def which_run(variable: Variable, number: int, runs: int) -> str:
     other = 1 if number > 1 else 2
     return (
-        f"This is run {number} of the {runs} that the script makes{places}. The others were not "
+        f"This is run {number} of the {runs} that the script makes. The others were not "
         f"judged: for one of them, give --variable {variable}#{other}, and so on."
     )
 
