@@ -19,6 +19,9 @@ RATIOS = [
     ("consistency, random batch", "consistency[random batch]", "consistency[plain]", "2 at most"),
     ("consistency, two halves", "consistency[bridged halves]", "consistency[plain]", ""),
     ("40 components against 4", "components[40]", "components[4]", "15 at most"),
+    ("watching a flat script", "script_watched[flat]", "script_alone[flat]", "1.5 at most"),
+    ("watching 10 particles", "script_watched[small]", "script_alone[small]", "1.5 at most"),
+    ("watching each particle", "script_watched[particles]", "script_alone[particles]", ""),
 ]
 
 
