@@ -6,6 +6,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.scripts.final_value import watch_final_value
 from mvcheck.adapters.scripts.folder import stand_in_for
 from mvcheck.adapters.scripts.process import Job
 from mvcheck.adapters.scripts.python.reading import watch_python
@@ -24,4 +25,5 @@ def watch_script(path: Path, variable: str, *, timeout: float, seed: int) -> Ite
         script = read_script(path, scratch)
         folder = stand_in_for(script.path.parent, script.text, scratch)
         job = Job(script, scratch, folder, timeout, seed % 2**31)
-        yield watch_python(job, wanted)
+        watch = watch_python if script.language == "python" else watch_final_value
+        yield watch(job, wanted)

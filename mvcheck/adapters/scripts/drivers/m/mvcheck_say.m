@@ -1,0 +1,7 @@
+function mvcheck_say(varargin)
+  % Adds a line to the file that final_value.py reads.
+  file = fopen(fullfile(getenv("MVCHECK_OUT"), "found"), "a");
+  fields = strrep(strrep(varargin, "\n", " "), "\t", " ");
+  fprintf(file, "%s\n", strjoin(fields, "\t"));
+  fclose(file);
+end

@@ -1,0 +1,26 @@
+% Runs the user's script. It may clear every variable, so none of ours is kept across it.
+warning("off", "Octave:shadowed-function");
+warning("off", "Octave:function-name-clash");
+page_screen_output(false);
+crash_dumps_octave_core(false);
+addpath(fileparts(mfilename("fullpath")), getenv("MVCHECK_SILENCED"));
+% Each has a generator of its own, and equal seeds would tie them together.
+cellfun(@(draw, k) feval(draw, "state", [str2double(getenv("MVCHECK_SEED")), k]),
+        {"rand", "randn", "rande", "randg", "randp"}, {1, 2, 3, 4, 5});
+
+atexit("mvcheck_finish");
+try
+  if strcmp(getenv("MVCHECK_FORM"), "function")
+    mvcheck_script();
+  else
+    source(getenv("MVCHECK_SCRIPT"));
+  end
+catch mvcheck_error
+  mvcheck_say("error", mvcheck_error.message);
+  for mvcheck_frame = mvcheck_error.stack(:).'
+    if mvcheck_frame.line > 0
+      mvcheck_say("frame", sprintf("%d", mvcheck_frame.line), mvcheck_frame.file);
+    end
+  end
+  clear mvcheck_error mvcheck_frame
+end

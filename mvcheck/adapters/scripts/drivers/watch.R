@@ -1,0 +1,90 @@
+# Runs the user's script. Nothing of ours is a global, or is looked up among them.
+local(envir = new.env(parent = baseenv()), {
+  script <- Sys.getenv("MVCHECK_SCRIPT")
+  out <- Sys.getenv("MVCHECK_OUT")
+  wanted <- strsplit(Sys.getenv("MVCHECK_NAMES"), ",", fixed = TRUE)[[1]]
+
+  # Adds a line to the file that final_value.py reads.
+  say <- function(...) {
+    fields <- gsub("[\t\r\n]", " ", c(...))
+    cat(paste(fields, collapse = "\t"), "\n", sep = "", file = file.path(out, "found"), append = TRUE)
+  }
+
+  shape_of <- function(value) if (is.null(dim(value))) length(value) else dim(value)
+
+  # NULL unless it is made of real numbers. A list's axis comes first.
+  as_array <- function(value) {
+    if (is.data.frame(value)) {
+      value <- as.matrix(value)
+    } else if (is.list(value) && !is.object(value) && length(value) > 0) {
+      parts <- lapply(value, as_array)
+      shapes <- unique(lapply(parts, shape_of))
+      if (length(shapes) > 1 || any(vapply(parts, is.null, TRUE))) return(NULL)
+      value <- unlist(parts, use.names = FALSE)
+      if (prod(shapes[[1]]) > 1) {
+        last <- length(shapes[[1]]) + 1
+        value <- aperm(array(value, c(shapes[[1]], length(parts))), c(last, seq_len(last - 1)))
+      }
+    }
+    if (is.numeric(value) && length(value) > 0) value
+  }
+
+  describe <- function(name, value, depth) {
+    if (is.list(value) && depth > 0 && length(value) <= 200) {
+      for (field in setdiff(names(value), c("", NA))) {
+        describe(paste0(name, ".", field), value[[field]], depth - 1)
+      }
+    }
+    value <- as_array(value)
+    if (length(value) == 1 && !is.na(value)) say("number", name, sprintf("%.17g", as.double(value)))
+    if (length(value) < 2) return()
+    shape <- paste(sprintf("%.0f", as.double(shape_of(value))), collapse = " ")
+    say("array", name, shape)
+    for (index in which(wanted == name)) {
+      writeBin(as.double(value), file.path(out, paste0("value-", index)))
+      say("value", index, shape, 8)
+    }
+  }
+
+  # Called as R ends, so also after the script's own quit().
+  reg.finalizer(globalenv(), onexit = TRUE, function(globals) {
+    for (name in ls(globals)) try(describe(name, get(name, globals), 2), silent = TRUE)
+    say("done")
+  })
+
+  say_frame <- function(place) {
+    if (!is.null(place)) say("frame", place[[1]], attr(place, "srcfile")$filename)
+  }
+
+  # What the script sees in place of R's own: no window, no viewer, and itself as the program.
+  no_device <- function(...) grDevices::pdf(NULL)
+  options(device = no_device, keep.source = TRUE)
+  frames_of_ours <- 0
+  attach(name = "mvcheck", warn.conflicts = FALSE, list(
+    X11 = no_device, x11 = no_device, windows = no_device, quartz = no_device,
+    View = function(...) invisible(),
+    sys.nframe = function() max(0L, base::sys.parent() - frames_of_ours),
+    commandArgs = function(trailingOnly = FALSE) {
+      if (trailingOnly) character() else c("R", paste0("--file=", script))
+    }
+  ))
+
+  run <- function() {
+    statements <- parse(script, keep.source = TRUE, encoding = "UTF-8")
+    set.seed(as.integer(Sys.getenv("MVCHECK_SEED")))
+    frames_of_ours <<- eval(quote(base::sys.nframe()), globalenv())
+    for (index in seq_along(statements)) {
+      statement <<- attr(statements, "srcref")[[index]]
+      eval(statements[index], globalenv())  # with [[, a compiled loop forgets its lines
+    }
+  }
+
+  statement <- NULL
+  withCallingHandlers(run(), error = function(error) {
+    say("error", conditionMessage(error))
+    for (call in rev(sys.calls())) say_frame(attr(call, "srcref"))
+    say_frame(statement)
+    if (!is.null(statement)) say("since", statement[[1]])
+    quit(save = "no")
+  })
+})

@@ -1,0 +1,171 @@
+"""The value with which a script in Octave, R or Julia leaves a variable.
+
+A driver writes the file `found`, a line for each thing, with tabs between its fields:
+
+    number  NAME     VALUE
+    array   NAME     SHAPE
+    value   INDEX    SHAPE  BYTES   the numbers are in `value-INDEX`, the first axis fastest
+    error   MESSAGE
+    frame   LINE     FILE           of the error, the innermost first
+    since   LINE                    where the top-level statement that failed begins
+    done
+"""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.scripts.interpreters import Launch, launch_of
+from mvcheck.adapters.scripts.missing import missing_variable
+from mvcheck.adapters.scripts.octave_source import start_of_statement
+from mvcheck.adapters.scripts.process import Failure, Job, failure_of, run_to_end
+from mvcheck.adapters.scripts.script import Script
+from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError
+from mvcheck.files.fingerprint import fingerprint
+
+_Found = dict[str, list[list[str]]]
+_LARGEST_SOURCE_BYTES = 2**24
+_DEFINITION = re.compile(
+    r"\bfunction\s+(?:[^=(\n]*=\s*)?([\w!]+)"
+    r"|([\w.]+)\s*(?:<-|=)\s*function\b"
+    r"|^\s*([\w!]+)\([^()\n]*\)\s*=(?!=)",
+    re.MULTILINE,
+)
+
+
+def watch_final_value(job: Job, variable: Variable) -> Recording:
+    script = job.script
+    if variable.function or variable.loops or variable.run:
+        raise InputError(
+            f"Functions, loops and runs can be named only in Python. For {script.name}, give "
+            "--variable a name that the script ends with, such as X, or x,v."
+        )
+    launch = launch_of(job)
+    # Names reach the interpreter as values in its environment, and never as code.
+    orders = {"NAMES": ",".join(variable.names), "SEED": str(job.seed), "OUT": str(job.scratch)}
+    environment = launch.environment | {f"MVCHECK_{key}": text for key, text in orders.items()}
+    ended = run_to_end(job, launch.command, environment)
+    found = _read_found(job.scratch / "found")
+    error = " ".join(found["error"][0]) if found["error"] else None
+    failure = failure_of(job, ended, error, _place(job, launch, found))
+    if failure is None and not found["done"]:
+        remedy = "Let it run to its last line."
+        failure = Failure("ended before its variables were read", remedy, ended.last_words)
+    values = _values(job.scratch, found, len(variable.names))
+    notes = [f"The value of {variable} at the end of the script was taken."]
+    if failure is not None:
+        if values is None or not _was_finished(job, variable, launch, found):
+            raise failure.as_error(script)
+        notes.append(failure.as_note(script))
+    if values is None:
+        arrays = {name: _shape(shape) for name, shape in found["array"]}
+        raise missing_variable(script, variable, arrays)
+    sources = [script.text, *(file.read_text("utf-8", "replace") for file in _used_files(script))]
+    return Recording(
+        f"{variable} in {script.name}",
+        values,
+        {name: float(number) for name, number in found["number"]},
+        notes=tuple(notes),
+        fingerprint=fingerprint("".join(sources)),
+    )
+
+
+def _read_found(file: Path) -> _Found:
+    found: _Found = defaultdict(list)
+    text = file.read_text("utf-8", "replace") if file.exists() else ""
+    for line in text.split("\n"):
+        kind, *fields = line.split("\t")
+        found[kind].append(fields)
+    # A file that was cut short may end in half a line.
+    return found if found["done"] else defaultdict(list, error=found["error"])
+
+
+def _shape(text: str) -> tuple[int, ...]:
+    return tuple(map(int, text.split()))
+
+
+def _values(scratch: Path, found: _Found, components: int) -> Array | None:
+    parts = [
+        np.memmap(scratch / f"value-{index}", f"=f{size}", "r", shape=_shape(shape), order="F")
+        for index, shape, size in sorted(found["value"], key=lambda fields: int(fields[0]))
+    ]
+    if len(parts) != components or len({part.shape for part in parts}) != 1:
+        return None
+    if components == 1:
+        return parts[0]
+    coarsest = min((part.dtype for part in parts), key=lambda dtype: dtype.itemsize)
+    shape = (*parts[0].shape, components)
+    stacked = np.memmap(scratch / "stacked", coarsest, "w+", shape=shape, order="F")
+    for component, part in enumerate(parts):
+        stacked[..., component] = part
+    return stacked
+
+
+def _place(job: Job, launch: Launch, found: _Found) -> str | None:
+    """The innermost in the user's own files."""
+    for line, file in found["frame"]:
+        if file in launch.own_files:
+            return job.script.place(str(job.script.file), int(line))
+        path = job.folder / file
+        is_near = path.is_relative_to(job.folder) or path.is_relative_to(job.script.path.parent)
+        if is_near and path.is_file():
+            return job.script.place(file, int(line))
+    return None
+
+
+def _was_finished(job: Job, variable: Variable, launch: Launch, found: _Found) -> bool:
+    """Whether nothing from the statement that failed onwards could have changed the variable."""
+    script = job.script
+    lines = [int(line) for line, file in found["frame"] if file in launch.own_files]
+    if found["since"]:
+        since = int(found["since"][0][0])
+    elif lines and script.language == "octave":
+        since = start_of_statement(script.text, lines[-1])
+    else:
+        return False
+    rest = "\n".join(script.text.split("\n")[since - 1 :])
+    if script.language == "octave":
+        rest = re.split(r"^\s*function\b", rest, flags=re.MULTILINE)[0]
+    defined = {name for names in _DEFINITION.findall(script.text) for name in names if name}
+    roots = {name.partition(".")[0] for name in variable.names}
+    callable_code = (defined - roots) | {file.stem for file in _used_files(script)}
+    if any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", rest) for name in callable_code):
+        return False
+    return not any(_assigns(rest, root) for root in roots)
+
+
+def _assigns(code: str, name: str) -> bool:
+    word = rf"(?<![\w.]){re.escape(name)}(?!\w)"
+    index = (
+        r"(?:\((?:[^()]|\([^()]*\))*\)|\[(?:[^\[\]]|\[[^\[\]]*\])*\]|\[\[.*?\]\]|\{.*?\}|[.$]\w+)"
+    )
+    other_targets = rf"(?:\s*,\s*[\w~]+{index}*)*\s*[\])]?"
+    assigned = rf"{word}{index}*{other_targets}\s*(?:<<?-|\.?[-+*/^]?=(?!=))"
+    # In `plot(X, type = "l")`, nothing is assigned.
+    is_argument = rf"\w\(\s*(?:[\w.]+\s*,\s*)*{word}{index}*\s*,"
+    plain = re.sub(is_argument, "(", code)
+    return bool(re.search(assigned, plain) or re.search(rf"!\(\s*{word}|->>?\s*{word}", code))
+
+
+def _used_files(script: Script) -> list[Path]:
+    """Its neighbours in the same language that it names, those that they name, and so on."""
+    unused = [
+        file
+        for file in sorted(script.path.parent.glob("*"))
+        if file.suffix.lower() == script.file.suffix.lower() and file != script.path
+        if file.is_file() and file.stat().st_size < _LARGEST_SOURCE_BYTES
+    ]
+    used: list[Path] = []
+    texts = [script.text]
+    while texts:
+        text = texts.pop()
+        named = [file for file in unused if re.search(rf"\b{re.escape(file.stem)}\b", text)]
+        unused = [file for file in unused if file not in named]
+        used += named
+        texts += [file.read_text("utf-8", "replace") for file in named]
+    return used
