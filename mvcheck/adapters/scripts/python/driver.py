@@ -44,6 +44,7 @@ class _Driver(MetaPathFinder):
         main.__file__ = str(script.path)
         sys.argv = [str(script.path)]
         quiet.prepare(self._seed, script.is_notebook)
+        is_users("any.py")  # its first call imports, which it must not do from within `find_spec`
         sys.path.insert(0, str(script.path.parent))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
         try:
