@@ -20,7 +20,7 @@ import numpy as np
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.scripts.interpreters import Launch, launch_of
 from mvcheck.adapters.scripts.missing import missing_variable
-from mvcheck.adapters.scripts.octave_source import start_of_statement
+from mvcheck.adapters.scripts.octave_source import is_function_file, start_of_statement
 from mvcheck.adapters.scripts.process import Failure, Job, failure_of, run_to_end
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.adapters.scripts.variable import Variable
@@ -131,12 +131,21 @@ def _was_finished(job: Job, variable: Variable, launch: Launch, found: _Found) -
     rest = "\n".join(script.text.split("\n")[since - 1 :])
     if script.language == "octave":
         rest = re.split(r"^\s*function\b", rest, flags=re.MULTILINE)[0]
-    defined = {name for names in _DEFINITION.findall(script.text) for name in names if name}
     roots = {name.partition(".")[0] for name in variable.names}
-    callable_code = (defined - roots) | {file.stem for file in _used_files(script)}
-    if any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", rest) for name in callable_code):
+    callees = _able_to_change_globals(script) - roots
+    if any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", rest) for name in callees):
         return False
     return not any(_assigns(rest, root) for root in roots)
+
+
+def _able_to_change_globals(script: Script) -> set[str]:
+    """The names of the user's functions and files that are."""
+    files = {file.stem: file.read_text("utf-8", "replace") for file in _used_files(script)}
+    code = "\n".join([script.text, *files.values()])
+    # A Julia function can change any array that it sees. In Octave and R it has to say so.
+    if script.language == "julia" or re.search(r"\bglobal\b|<<-|\bassign(in)?\(", code):
+        return {*files, *(name for names in _DEFINITION.findall(code) for name in names if name)}
+    return {name for name, text in files.items() if not is_function_file(text)}
 
 
 def _assigns(code: str, name: str) -> bool:

@@ -14,7 +14,8 @@ _NOT_CODE = re.compile(
     """,
     re.MULTILINE | re.VERBOSE,
 )
-_OPENING = ("do", "for", "function", "if", "parfor", "switch", "try", "unwind_protect", "while")
+_LOOPS = ("do", "for", "parfor", "while")
+_OPENING = (*_LOOPS, "function", "if", "switch", "try", "unwind_protect")
 _CLOSING = re.compile(r"end(for|function|if|parfor|switch|while|_try_catch|_unwind_protect)?|until")
 _WORD_OR_BRACKET = re.compile(r"(?<![\w.])[A-Za-z_]\w*|[(\[{}\])]")
 _HEADER = re.compile(r"function\s*(?:(?:\[[^\]]*\]|\w+)\s*=)?\s*(\w+)(?:[ \t]*\([^)]*\))?")
@@ -37,7 +38,7 @@ def files_to_run(text: str, is_notebook: bool) -> tuple[dict[str, str], bool]:
         return {MAIN: _keeping_its_variables(text, code, functions)}, True
     # MATLAB has a script's functions at its end, where Octave would meet them too late.
     files = {MAIN: text[: at_end[0].start] if at_end else text}
-    if code.lstrip().startswith("function"):
+    if is_function_file(text):
         files[MAIN] = f"1; {files[MAIN]}"  # or Octave would take it for a function file
     for block in at_end:
         if header := _HEADER.match(code, block.start):
@@ -47,13 +48,18 @@ def files_to_run(text: str, is_notebook: bool) -> tuple[dict[str, str], bool]:
 
 
 def start_of_statement(text: str, line: int) -> int:
-    """The line at which the outermost loop or branch round this line begins."""
-    spans = [
-        (text.count("\n", 0, block.start) + 1, text.count("\n", 0, block.stop) + 1)
-        for block in _blocks(_only_code(text))
-        if block.keyword != "function"
-    ]
-    return min((first for first, last in spans if first <= line <= last), default=line)
+    """The line at which the outermost loop round this line begins, or else its statement."""
+    code = _only_code(text)
+    spans = [(block.start, block.stop) for block in _blocks(code) if block.keyword in _LOOPS]
+    line_start = sum(len(earlier) + 1 for earlier in text.split("\n")[: line - 1])
+    # A line that is continued with ... has no end in the code.
+    statement = code.rfind("\n", 0, line_start) + 1
+    start = min((first for first, stop in spans if first <= statement <= stop), default=statement)
+    return text.count("\n", 0, start) + 1
+
+
+def is_function_file(text: str) -> bool:
+    return _only_code(text).lstrip().startswith("function")
 
 
 def _only_code(text: str) -> str:

@@ -107,6 +107,8 @@ def test_components_a_neighbour_and_the_seed(watch, tmp_path, suffix, helper, co
         ("m", "X = ones(3);\nfor k = 1:3\n X += 1;\n disp hello, nix;\nend", "'nix' undefined.*4"),
         ("m", "X = ones(3);\nX = f(X);\nfunction y = f(x)\n y = nix;\nend", r"sim.m, line 4\)"),
         ("m", "X = ones(3);\nnix;\nX(2) = 3;", r"sim.m, line 2\)"),
+        ("m", "X = ones(3);\nX = X + ...\n nix;", "'nix' undefined"),
+        ("m", "X = ones(3);\nfor k = 1:3, X += 1;\n nix; end", "'nix' undefined"),
         ("m", "X = ones(3);\nfor k = (\n", "parse error"),
         ("m", "X = ones(3); disp('bye'); exit(3)", "status 3.*bye"),
         ("m", "Y = ones(3, 2); X = 1;", r"no array X.*Y \(3, 2\)"),
