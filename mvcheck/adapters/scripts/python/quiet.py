@@ -15,7 +15,7 @@ _SILENCED = {
     "matplotlib.pyplot": ("ginput", "pause", "show", "waitforbuttonpress"),
     "plotly.io": ("show",),
 }
-ADJUSTED = (*_SILENCED, "torch")
+ADJUSTED = (*_SILENCED, "torch", "tqdm.notebook")
 
 
 def _do_nothing(*arguments: Any, **keywords: Any) -> None:
@@ -36,6 +36,9 @@ def adjust(module: ModuleType, seed: int) -> None:
     """One of ADJUSTED, just after the script has imported it."""
     if module.__name__ == "torch":
         module.manual_seed(seed)
+    elif module.__name__ == "tqdm.notebook":
+        plain = sys.modules["tqdm.std"]  # which needs no widgets
+        vars(module).update(tqdm=plain.tqdm, tqdm_notebook=plain.tqdm, trange=plain.trange)
     for name in _SILENCED.get(module.__name__, ()):
         vars(module)[name] = _stand_in()
 
