@@ -294,6 +294,15 @@ def test_no_odd_turn_is_dropped(watch_steps):
             for k in range(n):
                 for i in range(M): X[k + 1, i] = X[k, i] - h * X[k, i] + W[k, i]""",
         """
+        X = np.zeros((n + 1, M))
+        for h in (0.01, 0.02):
+            X[0] = X0
+            for k in range(n): X[k + 1] = step(X[k], k)""",
+        """
+        X = np.zeros((n + 1, M)); X[0] = X0
+        for block in range(3):
+            for k in range(10 * block, 10 * block + 10): X[k + 1] = step(X[k], k)""",
+        """
         def simulate(start):
             X = [start]
             for k in range(n): X.append(step(X[-1], k))
@@ -328,6 +337,32 @@ def test_a_value_that_the_loop_never_reads_is_not_its_start(watch_steps, code):
     recording = watch_steps(code)
     np.testing.assert_allclose(recording.values, path_of()[1:])
     assert (recording.turns, recording.layout) == (None, "(t, M)")
+
+
+@pytest.mark.parametrize(
+    ("code", "words"),
+    [
+        ("def f(Y):\n X = step(Y, 0)\n return X\nfor k in range(n): X0 = 2 * f(X0)", "of 30 calls"),
+        ("def run(Y): Y[:] = randn(M)\nX = X0\nfor r in range(n): run(X)", "unrelated to the last"),
+        ("for i in range(M):\n X = 0.0\n for k in range(n): X += W[k, i]", "made no array X"),
+    ],
+)
+def test_what_is_no_run_is_not_taken_for_one(watch_steps, code, words):
+    with pytest.raises(InputError, match=words):
+        watch_steps(code)
+
+
+def test_a_loop_that_scales_the_start_fills_no_path(watch_steps):
+    code = """
+        def start():
+            X = X0 / 2
+            for i in range(M): X[i] *= 2
+            return X
+        def simulate(y):
+            for k in range(n): y = step(y, k)
+            return y
+        X = simulate(start())"""
+    np.testing.assert_allclose(watch_steps(code).values, path_of()[-1])
 
 
 def test_components_are_stacked_in_the_order_given(watch_steps):

@@ -210,6 +210,23 @@ def _is_query(call: ast.Call, for_effect: list[ast.expr]) -> bool:
     return call not in for_effect and _last_word(call.func) in queries
 
 
+def positions_in(names: tuple[str, ...], root: ast.AST) -> tuple[set[str], set[str]]:
+    """The indices at which these arrays are read, and written: {"k"} and {"k + 1"} for a path."""
+    read: set[str] = set()
+    written: set[str] = set()
+    nodes = list(walk_scope(root))
+    augmented = [node.target for node in nodes if isinstance(node, ast.AugAssign)]
+    for node in nodes:
+        if isinstance(node, ast.Subscript) and _stored_in(node)[0] in names:
+            axes = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+            positions = {ast.unparse(axis) for axis in axes if names_read(axis)}
+            if isinstance(node.ctx, ast.Store):
+                written |= positions
+            if isinstance(node.ctx, ast.Load) or node in augmented:
+                read |= positions
+    return read, written
+
+
 def offsets_of(counters: set[str], loop: ast.AST) -> set[str]:
     """What carries a count on from an earlier loop: `b` in `b*n + k`, `t0` in `t0 + k*h`."""
 

@@ -19,6 +19,7 @@ _ROUNDING = 100  # units in the last place, below which an iteration has converg
 # draws the state anew.
 _ALIGNED = 0.5
 _DRAWN_ANEW = -0.3
+_OSCILLATING = -0.7  # as an unstable step is, which must be judged
 # The mean square change, over the sum of the variances, is 1 for independent states.
 _FAR = 0.5
 
@@ -114,10 +115,12 @@ class Motion:
         if self._parts and not self._is_whole:
             return Gait.PIECEWISE
         cosine = fmean(self._cosines) if self._cosines else 1.0
+        is_far = bool(self._distances) and median(self._distances) > _FAR
         if self._starts_afresh:
-            is_far = bool(self._distances) and median(self._distances) > _FAR
             if is_far or cosine < _DRAWN_ANEW:
                 return Gait.JUMPING
+        elif is_far and _OSCILLATING < cosine < _DRAWN_ANEW:
+            return Gait.JUMPING
         elif self._shrinks and fmean(self._shrinks) >= _NEARLY_ALWAYS:
             return Gait.SETTLING
         return Gait.NOISY if abs(cosine) < _ALIGNED else Gait.SMOOTH

@@ -102,7 +102,8 @@ class Recorder:
             # A turn that `break` or `return` cut short counts if it had moved the variable.
             if self.is_on and ending is not Ending.RAISED and self._has_moved(state):
                 self._take(state)
-            self.finish = digest(state)
+            if is_cloud(state, self.site.components):
+                self.finish = digest(state)
         self.is_on = False
         self._previous = self._start = None
         self._overseer.leave(self)
@@ -212,7 +213,7 @@ class Recorder:
         motion = self.site.motion
         if self.site.is_named:
             return
-        if motion.gait is Gait.JUMPING:
+        if motion.gait is Gait.JUMPING and self.site.loop.starts_afresh:
             if tape.length >= max(_JUMPS_SEEN, self._overseer.wanted_run):
                 tape.is_storing = False
                 motion.close()

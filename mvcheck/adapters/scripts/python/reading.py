@@ -61,6 +61,7 @@ def watch_python(job: Job, variable: Variable) -> Recording:
     try:
         recording = reader.recording()
     except InputError:
+        # A doubt about a run that was made comes before a failure that followed it.
         if reader.has_ended_before(stack) and journal.passages:
             raise
         raise failure.as_error(job.script) from None
@@ -151,6 +152,9 @@ class _Reader:
         ]
         if not run.is_complete:
             notes.append("The loop was cut short by an error that the script caught.")
+        for which, pair in (("first", values[:2]), ("last", values[-2:])):
+            if len(pair) == 2 and np.array_equal(*pair):
+                notes.append(f"The {which} turn left {self._variable} as it was, and was kept.")
         every = max(stretch.every for stretch in stretches)
         if every > 1:
             notes.append(f"The disk has no room for them all, so one turn in {every} was kept.")
@@ -242,6 +246,13 @@ class _Reader:
         value = max(rivals, key=lambda value: value.axes)
         function = scopes[value.scope].function
         where = f"at the end of {function}" if function else "in the script"
+        runs = self._summary.values_made.get(value.scope, 1)
+        if value.filled_by is None and function and runs > 1 and not variable.run:
+            raise InputError(
+                f"{function} makes {variable} in each of {runs} calls, and no loop was seen to "
+                f"step it. If each call is a whole run, give --variable {variable}#1 for the "
+                "first. If it is one step, name the array of the loop that calls it."
+            )
         if value.filled_by is None:
             notes = [f"No loop was seen to step {variable}, so its last value {where} was taken."]
         else:
@@ -249,7 +260,7 @@ class _Reader:
                 f"The loop at {self._at(value.filled_by)} fills {variable} part by part, so its "
                 "finished value was taken."
             ]
-        if (runs := self._summary.values_made.get(value.scope, 1)) > 1:
+        if runs > 1:
             notes.append(which_run(variable, variable.run or 1, runs))
         if others := [
             self._option(v) for v in rivals if v is not value and scopes[v.scope].function

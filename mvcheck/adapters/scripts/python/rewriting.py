@@ -12,7 +12,7 @@ before each statement that makes the variable afresh.
 """
 
 import ast
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from mvcheck.adapters.scripts.python.flow import Flow, Function, dotted, local_names
@@ -63,7 +63,7 @@ class Rewriter:
                 found += [scope, *survey.loops.values()]
         return found
 
-    def _loop_filter(self, file: str) -> Any:
+    def _loop_filter(self, file: str) -> Callable[[int], bool] | None:
         if not self._variable.loops:
             return None
         return lambda line: self._script.label(file, line) in self._variable.loops
@@ -148,12 +148,17 @@ class _Hooks(ast.NodeTransformer):
         if isinstance(node, LoopNode):
             return self._hooked(node) if node in self._survey.loops else node
         if node in self._survey.restarts:
-            return [_parsed(f"{WATCHER}.restart({self._scope.number})", node), node]
+            return [self._restart(node), node]
         return node
+
+    def _restart(self, beside: ast.AST) -> ast.stmt:
+        return _parsed(f"{WATCHER}.restart({self._scope.number})", beside)
 
     def _hooked(self, node: LoopNode) -> ast.With:
         number = self._survey.loops[node].number
         passage = f"__loop_{number}__"
+        if node in self._survey.refilling:
+            node.body.insert(0, self._restart(node))
         node.body.insert(0, _parsed(f"if {passage}.is_on: {passage}.turn()", node))
         node.orelse.insert(0, _parsed(f"{passage}.end()", node))
         return self._block("loop", number, [node], f"as {passage}")

@@ -11,6 +11,7 @@ from mvcheck.adapters.scripts.python.flow import (
     derived_from,
     offsets_of,
     overlap,
+    positions_in,
     sources_of,
     views_of,
     walk_scope,
@@ -43,6 +44,7 @@ class ScopeSurvey:
         self.number = next(_numbers)
         self.loops: dict[ast.stmt, Loop] = {}
         self.restarts: set[ast.AST] = set()
+        self.refilling: set[ast.AST] = set()  # loops that write a new path over the old one
         self.writes: list[Write] = []
         self._names, self._flow, self._file, self._is_named = names, flow, file, is_named
         self._views = views_of(names, scope) - set(names)
@@ -93,6 +95,8 @@ class ScopeSurvey:
 
     def _add_loop(self, node: LoopNode, around: list[LoopNode]) -> None:
         effect = self._effect(node, around)
+        if effect is Effect.OVERWRITES and self._refills(node):
+            self.refilling.add(node)
         if self._is_named is not None:
             if self._is_named(node.lineno):
                 self.loops[node] = self._described(node, Effect.OVERWRITES)
@@ -128,7 +132,33 @@ class ScopeSurvey:
         return not any(loop.effect is Effect.FILLS for loop in outer)
 
     def _starts_afresh(self, node: LoopNode) -> bool:
-        return not self.restarts.isdisjoint([node, *node.body])
+        return node in self.refilling or not self.restarts.isdisjoint([node, *node.body])
+
+    def _refills(self, outer: LoopNode) -> bool:
+        """Whether a loop inside it fills the same rows of a path at each of its turns."""
+        changing = {a.target for a in self._flow.assignments(outer)}
+        for inner in outer.body:
+            if not isinstance(inner, ast.For) or not _counts_from_a_constant(inner):
+                continue
+            assignments = self._flow.assignments(inner)
+            own = self._of_variable(assignments)
+            counters = {a.target for a in assignments if isinstance(a.statement, ast.For)}
+            if not own or not all(a.index and a.index & changing <= counters for a in own):
+                continue
+            read, written = positions_in(self._names, inner)
+            is_read = overlap(self._flow.reads(inner), self._names)
+            reads_other_rows = bool(read - written and written - read)
+            if self._is_recurrent(inner) and (reads_other_rows or not is_read):
+                return True
+        return False
+
+    def _is_recurrent(self, node: LoopNode) -> bool:
+        read, written = positions_in(self._names, node)
+        if read and read <= written:
+            return False  # each part is made from itself, as in `X[i] *= 2`
+        assignments = self._flow.assignments(node)
+        made = sources_of(self._names, assignments) & {a.target for a in assignments}
+        return any(overlap([name], sources_of([name], assignments)) for name in made)
 
     def _described(self, node: LoopNode, effect: Effect) -> Loop:
         assignments = self._flow.assignments(node)
@@ -137,7 +167,6 @@ class ScopeSurvey:
         if effect is Effect.MAY_CHANGE:
             sources = set().union(*(self._flow.reads(s, with_indices=False) for s in node.body))
         is_target = bool(self._of_variable(list(self._flow.assignments_by(node))))
-        fed_back = [n for n in sources & assigned if overlap([n], sources_of([n], assignments))]
         is_counted = isinstance(node, ast.For) and "range(" in ast.unparse(node.iter)
         offsets = offsets_of(self._counters(node), node) if is_counted else set()
         updates = [a.statement for a in self._of_variable(assignments)]
@@ -148,7 +177,7 @@ class ScopeSurvey:
             line=node.lineno,
             last_line=node.end_lineno or node.lineno,
             effect=effect,
-            is_recurrent=bool(fed_back),
+            is_recurrent=self._is_recurrent(node),
             starts_afresh=self._starts_afresh(node),
             reads_start=not is_target and all(self._reads_start(node, n) for n in self._names),
             is_target=is_target,
@@ -163,6 +192,15 @@ class ScopeSurvey:
             if overlap([a.target for a in self._flow.assignments(statement)], [name]):
                 return False
         return True
+
+
+def _counts_from_a_constant(loop: ast.For) -> bool:
+    calls = [node for node in ast.walk(loop.iter) if isinstance(node, ast.Call)]
+    return any(
+        ast.unparse(call.func).endswith("range")
+        and (len(call.args) < 2 or isinstance(call.args[0], ast.Constant))
+        for call in calls
+    )
 
 
 def has_loop(scope: ast.AST) -> bool:

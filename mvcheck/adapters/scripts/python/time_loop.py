@@ -67,7 +67,7 @@ class Chooser:
         if passages:
             return Choice(self._pick(self._runs(passages)), self._notes)
         self._refuse_doubtful_loops()
-        repeating = (p for p in self._changing if p.stretch and self._loops[p.loop].starts_afresh)
+        repeating = (p for p in self._changing if p.stretch and not self._carries(p.loop))
         return Choice(None, self._notes, next(repeating, None))
 
     def _gait(self, loop: int) -> Gait:
@@ -101,7 +101,7 @@ class Chooser:
     def _carries(self, loop: int) -> bool:
         """Whether each turn goes on from the state that the last one left."""
         if not self._loops[loop].starts_afresh:
-            return True
+            return self._gait(loop) is not Gait.JUMPING
         # The state may be kept elsewhere, as in `X = solver.step()`.
         return self._gait(loop) is Gait.NOISY and self._turns(loop) >= _FEW_TURNS
 
@@ -294,6 +294,8 @@ class Chooser:
                 if self._loops[loop].starts_afresh:
                     continue
                 doubt = f"leaves {variable} as it is in its first turns, and changes it later"
+            elif gait is Gait.JUMPING and not self._loops[loop].starts_afresh:
+                doubt = f"gives {variable} a value at each turn that is unrelated to the last"
             elif gait is Gait.SMOOTH and self._loops[loop].starts_afresh and is_long:
                 doubt = f"assigns {variable} anew at each turn, to a value near the last"
             else:
