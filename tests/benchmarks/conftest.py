@@ -19,6 +19,8 @@ RATIOS = [
     ("consistency, random batch", "consistency[random batch]", "consistency[plain]", "2 at most"),
     ("consistency, two halves", "consistency[bridged halves]", "consistency[plain]", ""),
     ("40 components against 4", "components[40]", "components[4]", "15 at most"),
+    ("a .npy, 10 times the records", "npy[records]", "npy[usual]", "12 at most"),
+    ("a .npy, 10 times M", "npy[particles]", "npy[usual]", "12 at most"),
 ]
 
 

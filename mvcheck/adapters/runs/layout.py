@@ -1,6 +1,7 @@
 """What the axes of an array stand for: systems R, time t, particles M and components d."""
 
 import re
+from itertools import combinations
 
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
@@ -25,25 +26,33 @@ def parse_layout(layout: str) -> tuple[str, ...]:
 
 
 def fit_layout(name: str, roles: tuple[str, ...], shape: tuple[int, ...], dimension: int) -> Axes:
-    """The layout and the array need not agree on axes of length 1."""
-    readings: list[Axes] = [roles] if len(roles) == len(shape) else []
-    long_roles = [role for role in roles if role != "d" or dimension > 1]
-    if len(long_roles) == sum(length > 1 for length in shape):
-        remaining = iter(long_roles)
-        readings.append(tuple(next(remaining) if length > 1 else None for length in shape))
-    if not readings:
+    """The layout may leave out axes of length 1, and the array may lack a d of 1."""
+    readings = _readings(roles, shape)
+    if not readings and dimension == 1:
+        readings = _readings(tuple(role for role in roles if role != "d"), shape)
+    if len({sizes_of(axes, shape) for axes in readings}) != 1:
         raise InputError(
             f"The layout {show_layout(roles)} does not fit {name}, which has the shape {shape}. "
             "Give one letter for each axis."
         )
-    for axes in readings:
-        if sizes_of(axes, shape)[3] == dimension:
-            return axes
-    raise InputError(
-        f"The layout {show_layout(roles)} gives {name}, of shape {shape}, "
-        f"{counted(sizes_of(readings[0], shape)[3], 'component')}, but the model has {dimension}. "
-        "Put d at the axis of the components, or check the model."
-    )
+    components = sizes_of(readings[0], shape)[3]
+    if components != dimension:
+        raise InputError(
+            f"The layout {show_layout(roles)} gives {name}, of shape {shape}, "
+            f"{counted(components, 'component')}, but the model has {dimension}. "
+            "Put d at the axis of the components, or check the model."
+        )
+    return readings[0]
+
+
+def _readings(roles: tuple[str, ...], shape: tuple[int, ...]) -> list[Axes]:
+    """The ways to give these roles in order, and one to each long axis."""
+    long_axes = [axis for axis, length in enumerate(shape) if length > 1]
+    places = combinations(range(len(shape)), len(roles))
+    role_maps = [
+        dict(zip(axes, roles, strict=True)) for axes in places if set(long_axes) <= set(axes)
+    ]
+    return [tuple(role_of.get(axis) for axis in range(len(shape))) for role_of in role_maps]
 
 
 def sizes_of(axes: Axes, shape: tuple[int, ...]) -> tuple[int, int, int, int]:

@@ -28,7 +28,7 @@ def whole_steps(time: float, dt: float) -> int:
 def steps_at(name: str, times: Array, dt: float, every: int | None) -> Array:
     if not rise_from_zero_on(times):
         raise TimesDoNotFit(name, "do not rise, from 0 or later", "Save the records in order")
-    whole_steps(times[-1], dt)
+    whole_steps(float(times[-1]), dt)  # refuses more than can be counted
     steps = _on_the_grid(times, dt)
     if steps is None:
         raise _contradiction(name, times, dt)

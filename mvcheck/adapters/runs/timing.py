@@ -38,12 +38,13 @@ def time_records(recording: Recording, records: int, stated: Stepping) -> Timing
     name = recording.name
     if recording.turns is not None:
         return Timing(np.asarray(recording.turns, dtype=np.int64) * (stated.every or 1), True)
+    for labels in (recording.times, recording.counts):
+        if labels is not None and np.size(labels) != records:
+            raise InputError(
+                f"{name} has {np.size(labels)} times, but {records} records. Check the layout."
+            )
     if recording.times is not None:
         times = np.asarray(recording.times, dtype=float).ravel()
-        if len(times) != records:
-            raise InputError(
-                f"{name} has {len(times)} times, but {records} records. Check the layout."
-            )
         return _from_times(name, times, recording.times_may_be_counts, stated)
     if records == 1:
         return _of_last_state(name, stated)

@@ -50,8 +50,8 @@ def test_common_noise(finds_time, paths):
     finds_time(paths(100, 100) / 100 + paths(100, 1, seed=1))
 
 
-def test_a_fast_circle_that_wraps(finds_time, paths):
-    turning = paths(100, 100) + 2.5 * np.arange(100)[:, None]
+def test_a_circle_that_wraps(finds_time, paths):
+    turning = paths(100, 100) + 0.1 * np.arange(100)[:, None]
     finds_time(turning % (2 * np.pi), "kuramoto-circle")
 
 

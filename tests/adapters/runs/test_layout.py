@@ -16,7 +16,7 @@ def test_any_order_of_axes(run_of, order):
 
 
 @pytest.mark.parametrize("layout", ["(M, t)", "m,T", " [M t] ", "Mt", "(M, t, d)"])
-@pytest.mark.parametrize("shape", [(5, 4), (5, 4, 1), (1, 5, 4)])
+@pytest.mark.parametrize("shape", [(5, 4), (5, 4, 1), (5, 4, 1, 1)])
 def test_spellings_and_axes_of_length_one(run_of, layout, shape):
     run = run_of(np.arange(20.0).reshape(shape), layout=layout)
     assert run.states.record(1).ravel().tolist() == [1, 5, 9, 13, 17]
@@ -45,6 +45,12 @@ def test_the_layout_of_a_watched_variable(run_of, layout):
     run = run_of(values, "cubic-2d", source={"turns": [0, 1, 4]}, layout=layout, every=10)
     assert run.states.record(0).tolist() == [[[0, 2], [1, 3]]]
     assert (run.steps.tolist(), run.is_timed) == ([0, 10, 40], True)
+
+
+def test_letters_are_not_moved_to_make_a_layout_fit(run_of):
+    with pytest.raises(InputError, match="2 components, but the model has 1"):
+        run_of(np.zeros((1, 50, 2)), layout="(t, M, d)")
+    assert run_of(np.zeros((1, 50, 2)), layout="(R, t, M, d)").states.shape == (1, 50, 2, 1)
 
 
 def test_time_stays_where_the_source_has_it(run_of):

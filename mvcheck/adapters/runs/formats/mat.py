@@ -1,8 +1,6 @@
 """MATLAB's .mat, up to version 7."""
 
 import math
-import struct
-import zlib
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -13,20 +11,19 @@ import numpy as np
 from mvcheck.adapters.runs import contents
 from mvcheck.adapters.runs.formats.damage import reporting_damage
 from mvcheck.adapters.runs.formats.mat_classes import flaw_of_class
+from mvcheck.adapters.runs.formats.mat_elements import HEADER_BYTES, unpacked_sizes
 from mvcheck.adapters.runs.formats.mat_hdf5 import read_mat_hdf5
 from mvcheck.adapters.runs.formats.variables import Variable, recording_of, refuse_too_large
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
-_HEADER_BYTES = 128
-_COMPRESSED = 15  # the type of such an element
 _OCTAVES_OWN = (b"# ", b"Octave-1-", b"\x1f\x8b", b"\x89HDF")  # text, -binary, -zip and -hdf5
 
 
 def read_mat(path: Path, chosen: str | None) -> Recording:
     with path.open("rb") as file:
-        header = file.read(_HEADER_BYTES)
+        header = file.read(HEADER_BYTES)
     if header.startswith(_OCTAVES_OWN):
         raise InputError(
             f"{path} is not in MATLAB's format. In Octave, write it with: save -v7 {path.name}"
@@ -34,13 +31,13 @@ def read_mat(path: Path, chosen: str | None) -> Recording:
     if header.startswith(b"MATLAB 7.3") or header[-4:] in (b"\x00\x02IM", b"\x02\x00MI"):
         return read_mat_hdf5(path, chosen)
     with reporting_damage(path):
-        return recording_of(path, dict(_variables(path, header)), chosen)
+        return recording_of(path, dict(_variables(path)), chosen)
 
 
-def _variables(path: Path, header: bytes) -> Iterator[tuple[str, Variable]]:
+def _variables(path: Path) -> Iterator[tuple[str, Variable]]:
     from scipy.io import whosmat
 
-    unpacked = _unpacked_sizes(path, header)
+    unpacked = unpacked_sizes(path)
     for index, (name, shape, kind) in enumerate(whosmat(path, chars_as_strings=False)):
         if name.startswith("__"):
             continue
@@ -51,26 +48,6 @@ def _variables(path: Path, header: bytes) -> Iterator[tuple[str, Variable]]:
         else:
             flaw = flaw_of_class(kind, shape)
             yield name, Variable(shape, flaw, needed, partial(_load_real, path, name))
-
-
-def _unpacked_sizes(path: Path, header: bytes) -> list[int]:
-    """The bytes of each variable. SciPy lists shapes, which say nothing of a struct's size."""
-    byte_order = {b"IM": "<", b"MI": ">"}.get(header[-2:])
-    if byte_order is None or 0 in header[:4]:
-        return []  # version 4, which has neither structs nor compression
-    tag, sizes = struct.Struct(f"{byte_order}II"), []
-    position, end = _HEADER_BYTES, path.stat().st_size
-    with path.open("rb") as file:
-        while position < end:
-            file.seek(position)
-            kind, size = tag.unpack(file.read(tag.size))
-            position += tag.size + size
-            if position > end:
-                raise EOFError("it ends in the middle of a variable")
-            if kind == _COMPRESSED:
-                _, size = tag.unpack(zlib.decompressobj().decompress(file.read(4096), tag.size))
-            sizes.append(size)
-    return sizes
 
 
 def _load(path: Path, name: str) -> Any:

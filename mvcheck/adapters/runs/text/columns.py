@@ -6,13 +6,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mvcheck.adapters.runs.text.names import INDEX, role_of, without_unit
+from mvcheck.adapters.runs.text.names import INDEX, STEP, role_of, without_unit
 from mvcheck.adapters.runs.text.table import Table
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
-from mvcheck.notation import listed
+from mvcheck.notation import counted, listed
 
 _MOST_LABELS = 3  # time, system and particle
+_MOST_OTHER_COLUMNS = 16  # beside those that have the names of the model's states
 
 
 @dataclass(frozen=True)
@@ -24,18 +25,23 @@ class Columns:
 
 
 def find_columns(table: Table, state_names: Sequence[str]) -> Columns:
-    used = [k for k in range(table.width) if k not in table.words or table.words[k]]
     header = [without_unit(name) for name in table.header or []]
-    states = _by_state_names(table.name, header, state_names)
+    used = [k for k in range(table.width) if table.words.get(k) != {} or (header and header[k])]
+    states = _by_state_names(table, header, state_names)
     named = set() if states is None else set(states.flat)
     others = [k for k in used if k not in named]
     labels = {k: role for k in others if header and (role := role_of(header[k]))}
+    labels |= {k: "d" for k in others if set(table.words.get(k, ())) == set(state_names)}
+    if labels.get(0) == "t" and _corner_names_the_header(table):
+        labels[0] = INDEX
     rest = [k for k in others if k not in labels]
 
     if states is not None:
         labels |= {k: INDEX for k in rest if _is_label(table, k)}
         return Columns(labels, states, True, tuple(k for k in rest if k not in labels))
 
+    remarks = [k for k in rest[1:] if k in table.words and header and header[k].isalpha()]
+    rest = [k for k in rest if k not in remarks]
     dimension = len(state_names)
     leading = rest[:-dimension]
     if len(leading) <= _MOST_LABELS and _label_long_form(table, leading):
@@ -48,9 +54,16 @@ def find_columns(table: Table, state_names: Sequence[str]) -> Columns:
             f"{table.name} has no column of states. Name those columns {listed(state_names)}."
         )
     are_components = len(rest) == dimension and "d" not in labels.values()
+    roles = set(labels.values())
+    if "M" in roles and roles & {"t", STEP} and len(rest) != (1 if "d" in roles else dimension):
+        raise InputError(
+            f"{table.name} has {counted(len(rest), 'column')} of values for each particle and "
+            f"time, and they are not called {listed(state_names)}, as the model's states are. "
+            "Name them so, or check the model."
+        )
     if are_components and header:
         _refuse_misplaced_names(table.name, [header[k] for k in rest], state_names)
-    return Columns(labels, np.array(rest), are_components)
+    return Columns(labels, np.array(rest), are_components, tuple(remarks))
 
 
 def counts_up(numbers: Array) -> bool:
@@ -69,17 +82,24 @@ def is_index(columns: Array) -> bool:
     return not is_start
 
 
-def _by_state_names(name: str, header: list[str], state_names: Sequence[str]) -> Array | None:
+def _corner_names_the_header(table: Table) -> bool:
+    """As "t,0.0,0.01,0.02" does, above rows that start with a particle's name or number."""
+    heads = table.dialect.numbers((table.header or [])[1:])
+    has_fractions = heads is not None and not all(head.is_integer() for head in heads)
+    return has_fractions and counts_up(table.numbers[:, 0])
+
+
+def _by_state_names(table: Table, header: list[str], state_names: Sequence[str]) -> Array | None:
     """The columns x and v, or x1, x2, ... and v1, v2, ... as a table (M, d)."""
     for spelling in (str, _loosely):
         heads, wanted = list(map(spelling, header)), list(map(spelling, state_names))
         if len(set(wanted)) < len(wanted):
             continue
-        if all(state in heads for state in wanted) and not _has_numbered_twin(heads, wanted):
+        if all(state in heads for state in wanted) and not _is_by_chance(table, heads, wanted):
             for state, given in zip(wanted, state_names, strict=True):
                 if heads.count(state) > 1:
                     raise InputError(
-                        f"{name} has {heads.count(state)} columns called {given}. "
+                        f"{table.name} has {heads.count(state)} columns called {given}. "
                         f"Keep one, or number them by particle: {given}_1, {given}_2, ..."
                     )
             return np.array([heads.index(state) for state in wanted])
@@ -100,9 +120,14 @@ def _numbered(heads: list[str], state: str) -> dict[int, int]:
     return {int(match[1]): column for match, column in matches if match}
 
 
-def _has_numbered_twin(heads: list[str], wanted: list[str]) -> bool:
-    """R calls a column of row names X, and the particles after it X1, X2, ..."""
-    return len(wanted) == 1 and len(_numbered(heads, wanted[0])) > 1
+def _is_by_chance(table: Table, heads: list[str], wanted: list[str]) -> bool:
+    """Whether these are the names of some particles among many, or R's X for the row names."""
+    if len(heads) > len(wanted) + _MOST_OTHER_COLUMNS:
+        return True
+    if len(wanted) > 1:
+        return False
+    column = table.numbers[:, heads.index(wanted[0])]
+    return len(_numbered(heads, wanted[0])) > 1 or (len(column) > 1 and counts_up(column))
 
 
 def _refuse_misplaced_names(name: str, heads: list[str], state_names: Sequence[str]) -> None:

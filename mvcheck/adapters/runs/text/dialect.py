@@ -18,18 +18,20 @@ class Dialect:
 
     def split(self, line: str) -> list[str]:
         """The cells, without any empty ones at the end."""
-        if self.delimiter == _SPACES:
-            line = " ".join(line.split())
-        if '"' in line:
-            try:
-                cells = next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
-            except csv.Error:
-                cells = [line]
-        else:
-            cells = line.split(self.delimiter)
+        cells = self.split_all(line)
         while cells and not cells[-1].strip():
             cells.pop()
         return cells
+
+    def split_all(self, line: str) -> list[str]:
+        if self.delimiter == _SPACES:
+            line = " ".join(line.split())
+        if '"' not in line:
+            return line.split(self.delimiter)
+        try:
+            return next(csv.reader([line], delimiter=self.delimiter, skipinitialspace=True))
+        except csv.Error:
+            return [line]
 
     def plain(self, cell: str) -> str:
         """As Python writes numbers."""

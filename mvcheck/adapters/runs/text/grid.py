@@ -86,8 +86,7 @@ def _label(table: Table, column: int, role: str, state_names: Sequence[str]) -> 
             "Correct or remove it."
         )
     words = list(table.words.get(column, ()))
-    if words and sorted(words) == sorted(state_names) and role in ("d", INDEX):
-        role = "d"
+    if role == "d" and set(words) == set(state_names):
         numbers = np.array([state_names.index(word) for word in words])[numbers.astype(int)]
     elif words and role == "d" and len(words) > 1:
         raise InputError(

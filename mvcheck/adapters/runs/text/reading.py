@@ -36,7 +36,7 @@ def read_table(path: Path, state_names: Sequence[str]) -> Recording:
         table.notes.append(f"Its {blocks} blocks of rows make its first axis.")
     if columns.ignored and table.header:
         ignored = [table.header[column] for column in columns.ignored]
-        table.notes.append(f"The model has no state called {listed(ignored[:5])}: ignored.")
+        table.notes.append(f"Columns that are ignored: {listed(ignored)}.")
 
     if columns.are_components:
         groups = columns.values.reshape(-1, len(state_names)).T.tolist()
@@ -55,12 +55,10 @@ def read_table(path: Path, state_names: Sequence[str]) -> Recording:
 
 def _with_numbered_columns_as_header(table: Table) -> Table:
     """pandas writes 0, 1, 2, ... above the columns of an array."""
-    if table.header is not None or len(table.numbers) < 2:
+    if table.header is not None or len(table.numbers) < 2 or table.faults:
         return table
     first = table.cells(0)
-    is_lone_zero = first == ["0"] and all(
-        "." in table.cells(row)[0] for row in (1, -1) if table.cells(row)
-    )
+    is_lone_zero = first == ["0"] and _has_fractions(table.numbers)
     if not (is_lone_zero or is_index(table.numbers[:3].T)):
         return table
     table.notes.append(f"Line {table.row_lines[0] + 1} is read as the numbers of the columns.")
@@ -97,9 +95,7 @@ def _with_axes(recording: Recording, axes: list[Axis], dimension: int) -> Record
     shape = recording.values.shape
     roles: list[str | None] = [axis.role for axis in axes]
     if "t" not in roles and STEP not in roles:
-        fractional = [
-            k for k, axis in enumerate(axes) if axis.role == INDEX and _has_fractions(axis)
-        ]
+        fractional = [k for k, axis in enumerate(axes) if _looks_like_time(axis)]
         if len(fractional) == 1:
             roles[fractional[0]] = "t"
     for k, axis in enumerate(axes):
@@ -112,8 +108,9 @@ def _with_axes(recording: Recording, axes: list[Axis], dimension: int) -> Record
         elif roles[k] == INDEX and axis.ticks is not None and not counts_up(axis.ticks):
             recording = replace(recording, time_vectors={"An unnamed index": axis.ticks})
 
-    if roles.count(INDEX) == 1 and "t" in roles and (dimension == 1 or "d" in roles):
-        roles[roles.index(INDEX)] = "R" if "M" in roles else "M"
+    has_all_but_particles = "t" in roles and "M" not in roles and (dimension == 1 or "d" in roles)
+    if has_all_but_particles and roles.count(INDEX) == 1:
+        roles[roles.index(INDEX)] = "M"
     named = [role for role in roles if role is not None]
     if INDEX in named or len(set(named)) < len(named) or not named:
         return recording
@@ -121,9 +118,14 @@ def _with_axes(recording: Recording, axes: list[Axis], dimension: int) -> Record
     return replace(recording, values=values, layout=show_layout(tuple(named)))
 
 
-def _has_fractions(axis: Axis) -> bool:
-    ticks: Array | None = axis.ticks
-    return ticks is not None and bool(ticks[0] >= 0 and (ticks != np.rint(ticks)).any())
+def _looks_like_time(axis: Axis) -> bool:
+    if axis.role != INDEX or axis.ticks is None:
+        return False
+    return axis.ticks[0] >= 0 and _has_fractions(axis.ticks)
+
+
+def _has_fractions(numbers: Array) -> bool:
+    return bool((numbers != np.rint(numbers)).any())
 
 
 def _numbers_in_titles(table: Table) -> dict[str, float]:

@@ -5,7 +5,7 @@ import re
 from array import array
 from collections import Counter
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import dropwhile, pairwise
 
 import numpy as np
 
@@ -17,7 +17,9 @@ from mvcheck.notation import counted
 
 _COMMENT = re.compile(r"\s*(#(?!N/A|NUM!|DIV/0!|VALUE!)|%|//)+")
 _BLANK = re.compile(r"[\s,;|]*|\s*\"\"([,;\t]\"\")+\s*")
+_ROW_OF_EMPTY_CELLS = re.compile(r"[,;]+")
 _SAMPLED_LINES = 60
+_TITLE_LINES = 20
 
 
 @dataclass
@@ -48,12 +50,12 @@ class Table:
             raise self._bad_cell(line, column, cell)
 
     def require_numbers(self, columns: list[int]) -> None:
-        for column in columns:
-            if column in self.words:
-                row = self.cells(0)
-                cell = row[column].strip() if column < len(row) else ""
-                raise self._bad_cell(self.row_lines[0], column, cell)
         self.require_complete(columns)
+        for column in columns:
+            for word, place in self.words.get(column, {}).items():
+                if self.dialect.number(word) is None:
+                    row = np.argmax(self.numbers[:, column] == place)
+                    raise self._bad_cell(self.row_lines[row], column, word)
 
     def _bad_cell(self, line: int, column: int, cell: str) -> InputError:
         place = f"Line {line + 1}, column {column + 1} of {self.name}"
@@ -71,27 +73,49 @@ def parse_table(name: str, text: str) -> Table:
         k for k, line in enumerate(lines) if not (_BLANK.fullmatch(line) or _COMMENT.match(line))
     ]
     # Titles are at the top, so the later lines show what a row looks like.
-    later = filled[min(len(filled) // 2, 20) :]
+    later = filled[min(len(filled) // 2, _TITLE_LINES) :]
     sample = [lines[k] for k in later[:: math.ceil(len(later) / _SAMPLED_LINES) or 1]]
     dialect = find_dialect(sample)
     rows = [row for row in map(dialect.split, sample) if _count_numbers(row, dialect)]
     if not rows:
-        raise InputError(f"{name} has no rows of numbers. Save the states as a table of numbers.")
-    width = Counter(map(len, rows)).most_common(1)[0][0]
+        raise _no_rows(name)
+    top = [dialect.split(lines[k]) for k in filled[:_TITLE_LINES]]
+    width = _width(rows, top, dialect.split_all(sample[0]))
     word_columns = _columns_of_words(rows, width, dialect)
 
-    numeric_width = width - len(word_columns)
-    while 2 * _count_numbers(dialect.split(lines[filled[0]]), dialect) < max(numeric_width, 1):
-        del filled[0]
+    def is_title(line: int) -> bool:
+        return 2 * _count_numbers(dialect.split(lines[line]), dialect) < width - len(word_columns)
+
+    filled = list(dropwhile(is_title, filled))
+    if not filled:
+        raise _no_rows(name)
     if len(filled) > 1 and _is_header_of_numbers(dialect.split(lines[filled[0]]), width, dialect):
         del filled[0]
     preamble = lines[: filled[0]]
     header = _find_header(preamble, width, dialect)
     table = Table(name, dialect, lines, preamble, header, {column: {} for column in word_columns})
-    while width > 1 and not _count_numbers(dialect.split(lines[filled[-1]]), dialect):
+    while (
+        width > 1
+        and len(filled) > 1
+        and not _count_numbers(dialect.split(lines[filled[-1]]), dialect)
+    ):
         table.notes.append(f"Line {filled.pop() + 1} has no numbers, and is ignored.")
+    if len(dialect.split_all(sample[0])) > width + 1:
+        table.notes.append(f"The columns after number {width} are empty, and are ignored.")
+    if any(_ROW_OF_EMPTY_CELLS.fullmatch(line) for line in lines[filled[0] :]):
+        table.notes.append("Rows of empty cells are ignored, though pandas writes NaN so.")
     _read_rows(table, filled, width)
     return table
+
+
+def _no_rows(name: str) -> InputError:
+    return InputError(f"{name} has no rows of numbers. Save the states as a table of numbers.")
+
+
+def _width(rows: list[list[str]], top_rows: list[list[str]], with_empty_cells: list[str]) -> int:
+    """Empty cells at the end of each row count if a row above fills them: they may be NaN."""
+    usual = Counter(map(len, rows)).most_common(1)[0][0]
+    return max([usual, *(len(row) for row in top_rows if len(row) <= len(with_empty_cells))])
 
 
 def _count_numbers(cells: list[str], dialect: Dialect) -> int:
@@ -101,8 +125,10 @@ def _count_numbers(cells: list[str], dialect: Dialect) -> int:
 
 
 def _columns_of_words(rows: list[list[str]], width: int, dialect: Dialect) -> list[int]:
-    full_rows = [row for row in rows if len(row) == width]
-    return [k for k in range(width) if all(dialect.number(row[k]) is None for row in full_rows)]
+    def has_number(column: int) -> bool:
+        return any(dialect.number(row[column]) is not None for row in rows if column < len(row))
+
+    return [column for column in range(width) if not has_number(column)]
 
 
 def _is_header_of_numbers(cells: list[str], width: int, dialect: Dialect) -> bool:

@@ -107,13 +107,25 @@ def test_a_file_cut_short(saved, run_in, paths, kept):
         run_in(path)
 
 
+@pytest.mark.parametrize(("position", "byte"), [(176, 200), (145, 8)])
+def test_a_damaged_tag_does_not_reach_scipy(tmp_path, run_in, position, byte):
+    path = tmp_path / "run.mat"
+    savemat(path, {"X": np.ones((3, 3)), "h": 0.5})
+    data = bytearray(path.read_bytes())
+    data[position] = byte  # the type of the values, or the flag of complex ones
+    path.write_bytes(data)
+    with pytest.raises(InputError, match=r"damaged.*(unknown type|lacks some)"):
+        run_in(path)
+
+
 @pytest.mark.needs("octave")
 def test_what_octave_saves(tmp_path, run_in):
     saves = "; ".join(f"save -v{version} v{version}.mat X h" for version in (4, 6, 7))
-    script = f"X = reshape(1:12, 3, 4) .^ 2 / 7; h = 0.5; {saves}; save own.mat X"
+    others = "s = struct('a', [], 'b', '', 'c', 'odd', 'd', {{1}}, 'e', true); save -v6 all.mat"
+    script = f"X = reshape(1:12, 3, 4) .^ 2 / 7; h = 0.5; {saves}; save own.mat X; {others}"
     subprocess.run(["octave", "-qf", "--eval", script], cwd=tmp_path, check=True)
-    for version in (4, 6, 7):
-        run = run_in(tmp_path / f"v{version}.mat", dt="h", layout="(M, t)")
+    for name in ("v4", "v6", "v7", "all"):
+        run = run_in(tmp_path / f"{name}.mat", dt="h", layout="(M, t)")
         assert run.states.record(1).ravel().tolist() == [16 / 7, 25 / 7, 36 / 7]
     with pytest.raises(InputError, match="save -v7"):
         run_in(tmp_path / "own.mat")

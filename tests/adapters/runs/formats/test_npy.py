@@ -36,7 +36,7 @@ def test_a_last_state(tmp_path, run_in, states_of, paths):
 def test_a_file_is_never_held_whole(tmp_path, monkeypatch, run_in, paths):
     monkeypatch.setattr(file_states, "_LONG_STRETCH", 128)
     monkeypatch.setattr(file_states, "_TILE", 128**2)
-    values = paths(1000, 1500)
+    values = paths(1000, 3000)
     np.save(tmp_path / "x.npy", values.T.copy())
     run_in(tmp_path / "x.npy")  # loads the model
     tracemalloc.start()

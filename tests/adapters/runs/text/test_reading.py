@@ -47,6 +47,9 @@ UNTIMED = {
     "Fortran": lambda x: saved(x).replace("e", "D"),
     "numbered columns": lambda x: written([range(x.shape[1])]) + written(x),
     "numbered rows": lambda x: saved(np.column_stack([np.arange(len(x)) + 1, x])),
+    "remarks": lambda x: (
+        written([[*(f"p{k}" for k in range(x.shape[1])), "note"]]) + written(x).replace("\r", ",ok")
+    ),
     "pandas": lambda x: labelled("", range(x.shape[1]), range(len(x)), x),
     "named rows": lambda x: labelled("", None, [f"p{k}" for k in range(len(x))], x),
 }
@@ -69,6 +72,7 @@ TIMED = {
     "unknown name": lambda t, x: labelled("Zeit", [f"p{k}" for k in range(40)], t, x),
     "as heads": lambda t, x: labelled("particle", t, range(40), x.T),
     "as named heads": lambda t, x: labelled("", [f"t={time}" for time in t], range(40), x.T),
+    "as heads, after their name": lambda t, x: labelled("t", t, range(40), x.T),
     "as a first row": lambda t, x: written([t]) + written(x.T),
     "as a named first row": lambda t, x: labelled("t", t, [f"p{k}" for k in range(40)], x.T),
 }
@@ -155,6 +159,9 @@ LONG = "t,particle,x\n0,0,0.3\n0,1,0.4\n0.5,0,0.1\n"
         ("0,1;0,2\n1.234;0,3\n0,1;0,2\n0,5;0,7\n", r"Line 2, column 1 .* not a number: '1\.234'"),
         (".1,.2\n.1,.2,.3\n.1,.2\n.3,.4\n", "Line 2 of run.csv has 3 cells"),
         ('x\n0.1\n""\n0.3\n', "Line 3, column 1 of run.csv is empty"),
+        ("p1,p2,p3\n.1,.2,\n.3,.4,\n", "Line 2, column 3 of run.csv is empty"),
+        (",0,1,2\n0,.1,,\n1,.3,,\n2,.2,,\n", "Line 2, column 3 of run.csv is empty"),
+        ("p1,p2\n.1,.2\n.3,(4)\n.3,(5)\n.3,(6)\n", r"Line 3, column 2 .* not a number: '\(4\)'"),
         (LONG, "no row with t = 0.5 and particle = 1"),
         (
             LONG + "0.5,1,0.2\n0.5,1,0.7\n",
@@ -162,7 +169,8 @@ LONG = "t,particle,x\n0,0,0.3\n0,1,0.4\n0.5,0,0.1\n"
         ),
         ("some,words\nand,more\n", "no rows of numbers"),
         ("# nothing\n", "no rows of numbers"),
-        ("t,particle\n0,0\n0,1\n", "no column of states"),
+        ("t,particle\n0.5,0\n0.5,1\n", "no column of states"),
+        ("t,particle,a,b\n0,0,.1,.2\n0,1,.3,.4\n", "2 columns of values .* not called x"),
     ],
 )
 def test_bad_tables(read, text, message):
