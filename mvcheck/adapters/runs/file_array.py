@@ -2,8 +2,9 @@
 
 import math
 from dataclasses import dataclass, replace
+from io import FileIO
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -28,7 +29,7 @@ class FileArray:
         try:
             with self.path.open("rb", buffering=0) as file:
                 if self.path.stat().st_mtime_ns == self.modified:
-                    return read_box(file, self.offset, self.dtype, self.shape, box)
+                    return _read_box(file, self.offset, self.dtype, self.shape, box)
         except (OSError, EOFError) as error:
             raise InputError(f"Cannot read {self.path} any more: {error}. Try again.") from error
         raise InputError(f"{self.path} changed while it was read. Try again once it is written.")
@@ -40,38 +41,27 @@ class FileArray:
         return self
 
 
-def read_box(
-    file: BinaryIO, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...], box: Box
+def _read_box(
+    file: FileIO, offset: int, dtype: np.dtype[Any], shape: tuple[int, ...], box: Box
 ) -> Array:
-    values = np.empty([len(indices) for indices in _ranges(shape, box)], dtype)
-    for position, stretch in _stretches(values, shape, box):
-        file.seek(offset + position)
+    """From an array in C's order, with one read for each part that is unbroken in the file."""
+    ranges = [range(length)[part] for length, part in zip(shape, box, strict=True)]
+    values = np.empty([len(indices) for indices in ranges], dtype)
+    if values.size == 0:
+        return values
+    last_cut = max((k for k, length in enumerate(shape) if len(ranges[k]) < length), default=0)
+    positions = [offset]
+    for axis in range(last_cut + 1):
+        stride = math.prod(shape[axis + 1 :]) * dtype.itemsize
+        indices = ranges[axis] if axis < last_cut else ranges[axis][:1]
+        positions = [position + index * stride for position in positions for index in indices]
+    unread, size = values.reshape(-1).view(np.uint8).data, values.nbytes // len(positions)
+    for position in positions:
+        stretch, unread = unread[:size], unread[size:]
+        file.seek(position)
         while stretch:
-            count = file.readinto(stretch)  # type: ignore[attr-defined]
+            count = file.readinto(stretch)
             if not count:
                 raise EOFError("it ends early")
             stretch = stretch[count:]
     return values
-
-
-def write_box(file: BinaryIO, shape: tuple[int, ...], box: Box, values: Array) -> None:
-    for position, stretch in _stretches(np.ascontiguousarray(values), shape, box):
-        file.seek(position)
-        file.write(stretch)
-
-
-def _ranges(shape: tuple[int, ...], box: Box) -> list[range]:
-    return [range(length)[part] for length, part in zip(shape, box, strict=True)]
-
-
-def _stretches(values: Array, shape: tuple[int, ...], box: Box) -> list[tuple[int, memoryview]]:
-    """The parts of a box that are unbroken in the file: where each starts, and its bytes."""
-    if values.size == 0:
-        return []
-    ranges = _ranges(shape, box)
-    last_cut = max((k for k, length in enumerate(shape) if len(ranges[k]) < length), default=0)
-    corners = np.ix_(*ranges[:last_cut], *(indices[:1] for indices in ranges[last_cut:]))
-    positions = np.ravel_multi_index(corners, shape).ravel() * values.itemsize
-    size = math.prod(values.shape[last_cut:]) * values.itemsize
-    data = values.reshape(-1).view(np.uint8).data
-    return [(at, data[k * size : (k + 1) * size]) for k, at in enumerate(positions.tolist())]

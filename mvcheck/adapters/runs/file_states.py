@@ -1,23 +1,20 @@
 """The records of a file that is never held in memory whole."""
 
 import math
-import tempfile
 import threading
-import weakref
 from dataclasses import replace
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
-from mvcheck.adapters.runs.file_array import FileArray, read_box, write_box
+from mvcheck.adapters.runs.file_array import FileArray
 from mvcheck.adapters.runs.layout import Axes, in_standard_order, sizes_of
 from mvcheck.adapters.runs.saved_run import States
+from mvcheck.adapters.runs.time_first_copy import LONG_STRETCH, TimeFirstCopy
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
-_LONG_STRETCH = 2**10  # values, which take longer to read than to seek
 _FEW_STRETCHES = 16
-_TILE = _LONG_STRETCH**2  # values that are transposed at a time
 _ALL = slice(None)
 
 
@@ -40,7 +37,7 @@ class StatesInFile(States):
         self._grouped = replace(stored, shape=(math.prod(before), lengths[time], math.prod(after)))
         self._record_shape = (*before, *after)
         self._record_axes = (*roles[:time], *roles[time + 1 :])
-        self._copy: BinaryIO | None = None
+        self._copy: TimeFirstCopy | None = None
         self._copy_in_use = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -54,30 +51,18 @@ class StatesInFile(States):
 
     def _time_first(self, records: slice) -> Array:
         before, count, after = self._grouped.shape
-        if before <= _FEW_STRETCHES or after >= _LONG_STRETCH or count == 1:
+        if before <= _FEW_STRETCHES or after >= LONG_STRETCH or count == 1:
             return self._grouped[_ALL, records, _ALL].swapaxes(0, 1)
         with self._copy_in_use:
             if self._copy is None:
-                self._copy = self._copy_with_time_first()
-            shape = (count, before, after)
-            return read_box(self._copy, 0, self._grouped.dtype, shape, (records, _ALL, _ALL))
+                self._copy = self._make_copy()
+            return self._copy.read(records)
 
-    def _copy_with_time_first(self) -> BinaryIO:
-        before, count, after = self._grouped.shape
-        rows = min(before, max(_LONG_STRETCH // after, _TILE // (count * after)))
-        records = _TILE // (rows * after)
+    def _make_copy(self) -> TimeFirstCopy:
         try:
-            copy = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as these states)
-            weakref.finalize(self, copy.close)
-            for first in range(0, count, records):
-                for row in range(0, before, rows):
-                    some_rows, some_records = slice(row, row + rows), slice(first, first + records)
-                    tile = self._grouped[some_rows, some_records, _ALL].swapaxes(0, 1)
-                    write_box(copy, (count, before, after), (some_records, some_rows, _ALL), tile)
-            copy.flush()
+            return TimeFirstCopy(self._grouped)
         except OSError as error:
             raise InputError(
                 f"Cannot make a temporary copy of {self._array.path.name} with time as its first "
                 f"axis: {error.strerror or error}. Set TMPDIR to a folder with room for it."
             ) from error
-        return copy
