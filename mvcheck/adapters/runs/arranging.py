@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mvcheck.adapters.runs.clock_column import WithoutFirstParticle, clock_column
+from mvcheck.adapters.runs.clock_column import WithoutParticle, clock_column
 from mvcheck.adapters.runs.contents import real_array
 from mvcheck.adapters.runs.file_array import FileArray
 from mvcheck.adapters.runs.file_states import StatesInFile
@@ -58,11 +58,13 @@ def arrange(
 
     shape = values.shape
     is_labelled = recording.times is not None or recording.turns is not None
-    if not is_labelled and (times := clock_column(values, axes, dt)) is not None:
-        recording = replace(recording, times=times, times_may_be_counts=True)
-        states = WithoutFirstParticle(states)
+    if not is_labelled and (clock := clock_column(values, axes, dt)):
+        recording = replace(recording, times=clock.times, times_may_be_counts=True)
+        states = WithoutParticle(states, clock.place)
         shape = tuple(n - 1 if role == "M" else n for role, n in zip(axes, shape, strict=True))
-        notes.append("What stands in the place of the first particle is read as the times.")
+        notes.append(
+            f"What stands in the place of particle {clock.place + 1} is read as the times."
+        )
     if any(axes):
         notes.append(f"The layout {source} {show_layout(axes)}: {show_sizes(axes, shape)}.")
 

@@ -17,6 +17,8 @@ from mvcheck.adapters.runs.times import (
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
+_NEAR_THE_HORIZON = 1.5  # as a factor
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -54,14 +56,12 @@ def time_records(recording: Recording, records: int, stated: Stepping) -> Timing
     ignored = []
     for vector, values in recording.time_vectors.items():
         if len(values) != records:
-            ignored.append(
-                f"{vector} is ignored: it has {len(values)} times for {records} records."
-            )
+            ignored.append(f"Ignored {vector}: it has {len(values)} times for {records} records.")
             continue
         try:
             timing = _from_times(name, np.asarray(values, dtype=float), True, stated)
         except TimesDoNotFit as misfit:
-            ignored.append(f"{vector} is ignored: its times {misfit.finding}.")
+            ignored.append(f"Ignored {vector}: its times {misfit.finding}.")
         else:
             return replace(timing, notes=(f"The records are labelled by {vector}.", *timing.notes))
     return Timing(np.arange(records) * (stated.every or 1), False, tuple(ignored))
@@ -118,10 +118,11 @@ def _from_times(name: str, times: Array, may_be_counts: bool, stated: Stepping) 
     if every is not None and len(times) > 1:
         return as_times
     if horizon is not None:
-        # The two readings end a factor dt apart. The checks judge how near the nearer one is.
+        # The two readings end a factor dt apart. The checks judge a small miss.
         ends = np.array([as_times.steps[-1], as_counts.steps[-1]]) + 1
         misses = np.abs(np.log(ends / (horizon / dt + 1)))
-        return as_times if misses[0] <= misses[1] else as_counts
+        if misses.min() < math.log(_NEAR_THE_HORIZON):
+            return as_times if misses[0] <= misses[1] else as_counts
     raise _times_or_counts(name, times, as_times.steps, dt)
 
 

@@ -81,10 +81,10 @@ def test_rounding(run_of, paths, types, relative, absolute):
 
 
 @pytest.mark.parametrize("steps", [range(0, 200, 5), [0, 1, 3, 10, 30, 40, 41, 42]])
-def test_times_in_the_place_of_the_first_particle(run_of, states_of, paths, steps):
+def test_times_in_the_place_of_a_particle(run_of, states_of, paths, steps):
     values = paths(len(steps), 300)
     table = np.column_stack([0.01 * np.array(steps), values])
-    for stored in (table, table.T):
+    for stored in (table, table.T, np.roll(table, -1, axis=1)):
         run = run_of(stored)
         assert (states_of(run) == values).all()
         assert (run.steps.tolist(), run.is_timed) == (list(steps), True)

@@ -69,13 +69,15 @@ def test_a_vector_beside_the_array_is_used_if_it_fits(run_of, paths):
     assert beside(np.arange(1, 101) / 50).steps.tolist() == list(range(2, 201, 2))
     for times, note in [(np.linspace(0, 1, 100), "linspace"), (np.arange(7) / 100, "7 times")]:
         assert not beside(times).is_timed
-        assert "t is ignored" in beside(times).notes[-1] and note in beside(times).notes[-1]
+        assert "Ignored t" in beside(times).notes[-1] and note in beside(times).notes[-1]
 
 
 def test_whole_times_may_count_steps(timed):
     source = {"times": [0, 1, 2], "times_may_be_counts": True}
     with pytest.raises(InputError, match="--every 100 if they are times, or --every 1 if"):
         timed(source)
+    with pytest.raises(InputError, match="may count steps"):
+        timed(source, horizon=0.5)
     assert timed(source, every=100) == timed(source, horizon=2) == ([0, 100, 200], True)
     assert timed(source, every=1) == timed(source, horizon=0.02) == ([0, 1, 2], False)
     assert timed(source, every=7) == ([0, 7, 14], False)

@@ -24,7 +24,7 @@ def read_npz(path: Path, chosen: str | None) -> Recording:
             refuse_flaw(path.name, SPARSE)
         if not _is_simulation(variables) or chosen not in (None, "states", "final"):
             return recording_of(path, variables, chosen)
-        recording = recording_of(path, variables, chosen or "states")
+        recording = replace(recording_of(path, variables, chosen or "states"), numbers={})
         times = variables["times"].load()
     if chosen == "final":
         return replace(recording, layout="(R, M, d)", times=times[-1:])

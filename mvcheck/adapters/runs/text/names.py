@@ -10,7 +10,7 @@ INDEX = "index"  # of what, the name does not say
 _NAMES = {
     "t": TIME_NAMES,
     STEP: ("step", "steps", "timestep", "iteration", "iter"),
-    "M": ("particle", "particles", "agent", "pid"),
+    "M": ("particle", "agent", "pid"),
     "R": ("replicate", "rep", "replica", "system", "run", "trial", "realisation", "realization"),
     "d": ("component", "coordinate", "dim", "dimension"),
     INDEX: ("", "index", "idx", "id", "row", "unnamed0"),

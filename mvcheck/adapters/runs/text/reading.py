@@ -106,7 +106,7 @@ def _with_axes(recording: Recording, axes: list[Axis], dimension: int) -> Record
         elif roles[k] == INDEX and shape[k] == 1:
             roles[k] = None
         elif roles[k] == INDEX and axis.ticks is not None and not counts_up(axis.ticks):
-            recording = replace(recording, time_vectors={"An unnamed index": axis.ticks})
+            recording = replace(recording, time_vectors={"the index": axis.ticks})
 
     has_all_but_particles = "t" in roles and "M" not in roles and (dimension == 1 or "d" in roles)
     if has_all_but_particles and roles.count(INDEX) == 1:

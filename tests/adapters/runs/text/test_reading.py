@@ -127,7 +127,7 @@ def test_other_forms_with_components(read, states_of, paths):
         assert run.steps.tolist() == list(range(30))
 
 
-@pytest.mark.parametrize("head", ["", "x\n", "0\n", "# last state\n"])
+@pytest.mark.parametrize("head", ["", "x\n", "0\n", "# particles\n"])
 @pytest.mark.parametrize("point", ".,")
 def test_a_single_column(read, states_of, paths, head, point):
     (values,) = paths(1, 50)
