@@ -22,6 +22,8 @@ RATIOS = [
     ("watching a flat script", "script_watched[flat]", "script_alone[flat]", "1.5 at most"),
     ("watching 10 particles", "script_watched[small]", "script_alone[small]", "1.5 at most"),
     ("watching each particle", "script_watched[particles]", "script_alone[particles]", ""),
+    ("a .npy, 10 times the records", "npy[records]", "npy[usual]", "12 at most"),
+    ("a .npy, 10 times M", "npy[particles]", "npy[usual]", "12 at most"),
 ]
 
 
