@@ -14,18 +14,17 @@ def with_advice(claim: Measurement, setup: RunSetup, slip: str, more: str) -> Me
     assert claim.sound is not None and claim.least is not None and claim.most is not None
     room = min(claim.sound[0] - claim.least, claim.most - claim.sound[1])
     if room <= 0 and decide(claim, setup.level).verdict != "fail":
+        remedy = "" if setup.claims_method else ", or name the method with --method"
         advice = (
             f"The step is too coarse to tell a sound method from {slip}. Run again with a smaller "
-            "step, or name the method with --method."
+            f"step{remedy}."
         )
         return replace(claim, if_open=advice)
     low, high = claim.estimate.bounds(setup.level)
     needed = ((high - low) / 2 / (_SURE * max(room, 1e-9))) ** 2
-    amount = f"About {_rounded_up(needed)} times as" if math.isfinite(needed) else "Far"
-    amount += " many" if math.isfinite(needed) else " more"
-    return replace(
-        claim, if_open=f"The data are too thin to show {slip}. {amount} {more} would do."
-    )
+    amount = f"About {_rounded_up(needed)} times as many" if math.isfinite(needed) else "Far more"
+    advice = f"The data are too thin to show {slip}. {amount} {more} would do."
+    return replace(claim, if_open=advice)
 
 
 def _rounded_up(factor: float) -> int:
