@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mvcheck.models.model import Model
     from mvcheck.simulation.simulate import simulate
     from mvcheck.testing import parametrize_with_checks
+    from mvcheck.verification.runs import verify_run
     from mvcheck.verification.verify import verify
 
 __version__ = "0.3.0"
@@ -24,6 +25,7 @@ __all__ = [
     "simulate",
     "solver",
     "verify",
+    "verify_run",
 ]
 
 # Loaded on first use, so that `mvcheck --help` and an idle pytest plugin import no NumPy.
@@ -38,6 +40,7 @@ _HOMES = {
     "simulate": "simulation.simulate",
     "solver": "declaration",
     "verify": "verification.verify",
+    "verify_run": "verification.runs",
 }
 
 

@@ -33,7 +33,9 @@ class Judgement:
     notes: list[str] = field(default_factory=list)
 
 
-def judge_run(setup: RunSetup, advance: Callable[[], None] = lambda: None) -> Judgement:
+def judge_run(
+    setup: RunSetup, advance: Callable[[], None] = lambda: None, illustrate: bool = True
+) -> Judgement:
     """Decides which checks can speak of this run, and runs them."""
     results: dict[str, Result] = {}
 
@@ -81,7 +83,8 @@ def judge_run(setup: RunSetup, advance: Callable[[], None] = lambda: None) -> Ju
 
     # 4. The law, where the increments are not the whole evidence.
     conclude(law.CHECK, _NOT_NEEDED if setup.rests_on_increments else "")
-    return _illustrated(Judgement([results[check.id] for check in CHECKS]), setup)
+    judgement = Judgement([results[check.id] for check in CHECKS])
+    return _illustrated(judgement, setup) if illustrate else judgement
 
 
 def _illustrated(judgement: Judgement, setup: RunSetup) -> Judgement:
