@@ -53,7 +53,7 @@ def compare(
         profile or project.profile or "quick",
         (project.seed or 0) if seed is None else seed,
         overrides=options.parse_settings(settings),
-        horizon=project.horizon if horizon is None else options.number("--horizon", horizon),
+        horizon=options.optional_number("--horizon", horizon or project.numeric_horizon),
         **limits,
     )
     out = out or Path(project.out or DEFAULT_OUT)

@@ -47,6 +47,26 @@ Budget = Annotated[
 Sizes = Annotated[
     str | None, typer.Option(metavar="SIZES", help="Those of an earlier run, from its repeat line.")
 ]
+Step = Annotated[
+    str | None,
+    typer.Option("--dt", metavar="STEP", help="The run's step, or the variable that holds it."),
+]
+Every = Annotated[
+    int | None, typer.Option(min=1, metavar="N", help="Steps between a run's records (1).")
+]
+Variable = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAME", help="The array of states. With a script: run it, and watch that."
+    ),
+]
+Layout = Annotated[
+    str | None, typer.Option(metavar="AXES", help='The order of its axes, as in "(R, t, M, d)".')
+]
+Method = Annotated[
+    str | None,
+    typer.Option(metavar="SCHEME", help="The method that a run claims, for the error of its step."),
+]
 FailFast = Annotated[bool, typer.Option("--fail-fast", help="Stop at the first failure.")]
 Resume = Annotated[bool, typer.Option("--resume", help="Go on from the report in the folder.")]
 Settings = Annotated[
@@ -77,6 +97,18 @@ def parse_settings(settings: list[str] | None) -> dict[str, str]:
             )
         overrides[name] = value
     return overrides
+
+
+def number_or_name(given: str | float | None) -> str | float | None:
+    """What is no number is left as text, to be looked up among a run's variables."""
+    try:
+        return optional_number("", given)
+    except InputError:
+        return given
+
+
+def optional_number(option: str, given: str | float | None) -> float | None:
+    return number(option, given) if isinstance(given, str) else given
 
 
 def number(option: str, text: str) -> float:

@@ -1,12 +1,14 @@
 """`mvcheck verify`."""
 
+from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.running import run_checks, start_workers
+from mvcheck.cli.running import run_and_report, run_checks, start_workers
 from mvcheck.errors import InputError
 from mvcheck.files.settings import DEFAULT_OUT, Settings, load_settings
 
@@ -15,9 +17,9 @@ def verify(
     scheme: Annotated[
         str | None,
         typer.Argument(
-            metavar="[SCHEME]",
+            metavar="[SCHEME|RUN]",
             help="A built-in name (default tem), file.py:function, package.module:function, "
-            "an Octave file or a program.",
+            "an Octave file or a program. Or a run: saved states, or a script with --variable.",
         ),
     ] = None,
     model: options.Models = None,
@@ -43,15 +45,54 @@ def verify(
     sizes: options.Sizes = None,
     fail_fast: options.FailFast = False,
     resume: options.Resume = False,
+    dt: options.Step = None,
+    every: options.Every = None,
+    variable: options.Variable = None,
+    layout: options.Layout = None,
+    method: options.Method = None,
 ) -> None:
-    """Judge a scheme by the paper's theorems, and write a report."""
+    """Judge a scheme or a solver by the paper's theorems, or a run by its states."""
     project = load_settings()
     start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
     from mvcheck.results.storage import load_report, report_file
     from mvcheck.runner.baseline import MARGIN
+    from mvcheck.runner.saved_run import CHECKS
+    from mvcheck.verification.runs import RunRequest, carry_out_run, is_saved_states
     from mvcheck.verification.verify import gate_on, plan_like
 
     out = out or Path(project.out or DEFAULT_OUT)
+    subject = scheme or project.scheme or "tem"
+    if subject == project.scheme:  # the project's variable belongs to the project's script
+        variable = variable or project.variable
+    if variable or is_saved_states(subject):
+        for_code = {
+            "--check": check,
+            "--profile": profile,
+            "--baseline": baseline,
+            "--margin": margin,
+            "--budget": budget,
+            "--sizes": sizes,
+            "--resume": resume,
+        }
+        _refuse(for_code, f"is for a scheme or a solver, and {subject} is judged as a run")
+        request = RunRequest(
+            subject,
+            model or project.models or [],
+            dt=options.number_or_name(dt or project.dt),
+            every=every or project.every,
+            horizon=options.number_or_name(horizon or project.horizon),
+            variable=variable,
+            layout=layout or project.layout,
+            method=method or project.method,
+            overrides=options.parse_settings(settings),
+            seed=(project.seed or 0) if seed is None else seed,
+            **options.run_options(project, jobs, false_alarm=false_alarm, timeout=timeout),
+        )
+        work = partial(carry_out_run, request, jobs, scheduler, out)
+        run_and_report("Checks", len(CHECKS) * len(request.models), work, out)
+    for_runs = {"--dt": dt, "--every": every, "--layout": layout, "--method": method}
+    _refuse(for_runs, "describes a run: saved states, or a script whose array --variable names")
+
     old = None if baseline is None else load_report(baseline)
     if baseline and report_file(baseline).resolve() == (out / "report.json").resolve():
         raise InputError(
@@ -70,15 +111,21 @@ def verify(
     )
     plan = plan_like(
         old,
-        scheme or project.scheme or "tem",
+        subject,
         model or defaults.models,
         check or defaults.checks,
         profile or defaults.profile,
         defaults.seed if seed is None else seed,
-        defaults.horizon if horizon is None else options.number("--horizon", horizon),
+        options.optional_number("--horizon", horizon or defaults.numeric_horizon),
         overrides=options.parse_settings(settings),
         **limits,
     )
     margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)
     run_checks(plan, jobs, scheduler, out, resume=resume, finish=gate)
+
+
+def _refuse(given: Mapping[str, object], because: str) -> None:
+    for option, value in given.items():
+        if value is not None and value is not False:
+            raise InputError(f"{option} {because}. Leave it out.")

@@ -19,10 +19,15 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "seed": ((int,), "a whole number"),
     "jobs": ((int,), "a whole number"),
     "out": ((str,), "a string"),
-    "horizon": ((int, float), "a number"),
+    "horizon": ((int, float, str), "a number, or the name of a variable"),
     "timeout": ((int, float), "a number"),
     "budget": ((int, float), "a number"),
     "sizes": ((str,), "a string"),
+    "dt": ((int, float, str), "a number, or the name of a variable"),
+    "every": ((int,), "a whole number"),
+    "variable": ((str,), "a string"),
+    "layout": ((str,), "a string"),
+    "method": ((str,), "a string"),
     "fail_fast": ((bool,), "true or false"),
     "margin": ((int, float), "a number"),
     "allow_inconclusive": ((bool,), "true or false"),
@@ -40,10 +45,15 @@ class Settings:
     seed: int | None = None
     jobs: int | None = None
     out: str | None = None
-    horizon: float | None = None
+    horizon: float | str | None = None
     timeout: float | None = None
     budget: float | None = None
     sizes: str | None = None
+    dt: float | str | None = None
+    every: int | None = None
+    variable: str | None = None
+    layout: str | None = None
+    method: str | None = None
     fail_fast: bool = False
     margin: float | None = None
     allow_inconclusive: bool = False
@@ -64,6 +74,11 @@ def load_settings(start: Path | None = None) -> Settings:
     values = {key.replace("-", "_"): value for key, value in table.items()}
     return Settings(**{key: _checked(key, value, path) for key, value in values.items()})
 
+    @property
+    def numeric_horizon(self) -> float | None:
+        """A name is that of a saved run's variable, and means nothing to a scheme or a solver."""
+        return None if isinstance(self.horizon, str) else self.horizon
+
 
 def _checked(key: str, value: Any, path: Path) -> Any:
     if key not in _KINDS:
@@ -80,7 +95,8 @@ def _checked(key: str, value: Any, path: Path) -> Any:
             for name in value
         ]
     if key == "out" or (
-        key == "scheme" and (".py:" in value or (folder / value).is_file() or value.endswith(".py"))
+        key in ("scheme", "method")
+        and (".py:" in value or (folder / value).is_file() or value.endswith(".py"))
     ):
         return str(folder / value)
     return value

@@ -65,7 +65,7 @@ class Suite:
             first_given(request.checks, settings.checks),
             first_given(self.profile, request.profile, settings.profile) or "quick",
             0 if seed is None else seed,
-            horizon=first_given(self.horizon, request.horizon, settings.horizon),
+            horizon=first_given(self.horizon, request.horizon, settings.numeric_horizon),
         )
         plan = replace(plan, models=list(map(self._model, plan.models)))
         if not plan.cases:
