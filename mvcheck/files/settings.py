@@ -58,6 +58,11 @@ class Settings:
     margin: float | None = None
     allow_inconclusive: bool = False
 
+    @property
+    def numeric_horizon(self) -> float | None:
+        """A name is that of a saved run's variable, and means nothing to a scheme or a solver."""
+        return None if isinstance(self.horizon, str) else self.horizon
+
 
 def load_settings(start: Path | None = None) -> Settings:
     here = (start or Path.cwd()).absolute()
@@ -73,11 +78,6 @@ def load_settings(start: Path | None = None) -> Settings:
         raise InputError(f"In {path}, tool.mvcheck must be a table.")
     values = {key.replace("-", "_"): value for key, value in table.items()}
     return Settings(**{key: _checked(key, value, path) for key, value in values.items()})
-
-    @property
-    def numeric_horizon(self) -> float | None:
-        """A name is that of a saved run's variable, and means nothing to a scheme or a solver."""
-        return None if isinstance(self.horizon, str) else self.horizon
 
 
 def _checked(key: str, value: Any, path: Path) -> Any:
