@@ -2,7 +2,8 @@
 
 import functools
 import math
-from collections.abc import Callable, Mapping
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from numbers import Real
 from typing import Any, overload
@@ -13,6 +14,7 @@ Step = Callable[..., Any]
 EPSILONS = {"float64": 2.0**-52, "float32": 2.0**-23}
 LAYOUTS = ("(M, d)", "(d, M)", "(M,)")
 _LOOSEST_TOLERANCE = 1e-3
+_OWN_ARGUMENTS = ("dt", "steps", "dw", "rng", "model", "t0")
 
 
 @dataclass(frozen=True)
@@ -32,10 +34,17 @@ class Claims:
 class Declared:
     """A function with its claims. The function itself is left as it was, as others may share it."""
 
-    def __init__(self, step: Step, claims: Claims, layout: str | None = None) -> None:
+    def __init__(
+        self,
+        step: Step,
+        claims: Claims,
+        layout: str | None = None,
+        parameters: tuple[str, ...] = (),
+    ) -> None:
         """A function with a `layout` is a solver, and one without is a step."""
         functools.update_wrapper(self, step, updated=())
         self.step, self.claims, self.layout = step, claims, layout
+        self.parameters = parameters
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return self.step(*arguments, **keywords)
@@ -74,15 +83,43 @@ def make_claims(
     )
 
 
-def _declaring(function: Step | None, claims: Claims, layout: str | None) -> Any:
+def parameter_names(declared: object) -> tuple[str, ...]:
+    """From a list of names, or from text such as "k,sigma". The order is kept."""
+    given: list[Any] = [declared]
+    if isinstance(declared, str):
+        given = declared.replace(",", " ").split()
+    elif isinstance(declared, Iterable) and not isinstance(declared, Mapping):
+        given = list(declared)
+    if not all(isinstance(word, str) for word in given):
+        raise InputError(
+            f'parameters must list names, as in ["k", "sigma"], not {declared!r}. '
+            "Their values come from the model file."
+        )
+    names = tuple(unicodedata.normalize("NFKC", word.strip()) for word in given)
+    for name in names:
+        if names.count(name) > 1:
+            raise InputError(f"The parameter {name} is declared twice. List it once.")
+        if name in _OWN_ARGUMENTS:
+            raise InputError(
+                f"{name} is an argument that mvcheck fills itself, so no parameter can be passed "
+                "under that name. Take it out of `parameters`, or rename it in the model file."
+            )
+    return names
+
+
+def _declaring(
+    function: Step | None, claims: Claims, layout: str | None, parameters: tuple[str, ...] = ()
+) -> Any:
     def declare(function: Step) -> Step:
         if not callable(function):
             name = "solver" if layout else "scheme"
             raise InputError(f"mvcheck.{name} takes keywords: @mvcheck.{name}(strong_order=1).")
         if isinstance(function, Declared):
             kept = function.claims if layout and claims == Claims() else claims
-            return Declared(function.step, kept, layout or function.layout)
-        return Declared(function, claims, layout)
+            return Declared(
+                function.step, kept, layout or function.layout, parameters or function.parameters
+            )
+        return Declared(function, claims, layout, parameters)
 
     return declare if function is None else declare(function)
 
@@ -108,10 +145,21 @@ def scheme(step: Step | None = None, /, **claims: Any) -> Any:
 
 
 @overload
-def solver(solve: Step, /, *, layout: str = ..., **claims: Any) -> Step: ...
+def solver(
+    solve: Step, /, *, layout: str = ..., parameters: Iterable[str] = ..., **claims: Any
+) -> Step: ...
 @overload
-def solver(*, layout: str = ..., **claims: Any) -> Callable[[Step], Step]: ...
-def solver(solve: Step | None = None, /, *, layout: str = LAYOUTS[0], **claims: Any) -> Any:
+def solver(
+    *, layout: str = ..., parameters: Iterable[str] = ..., **claims: Any
+) -> Callable[[Step], Step]: ...
+def solver(
+    solve: Step | None = None,
+    /,
+    *,
+    layout: str = LAYOUTS[0],
+    parameters: Iterable[str] = (),
+    **claims: Any,
+) -> Any:
     """Declare a function that runs its own loop over one system. It takes `scheme`'s keywords too.
 
         @mvcheck.solver(layout="(d, M)")  # or "(M, d)", the default, or "(M,)"
@@ -120,11 +168,16 @@ def solver(solve: Step | None = None, /, *, layout: str = LAYOUTS[0], **claims: 
 
     It may also name `dw` (the increments: steps first, then the layout), `rng`, `model` and `t0`.
     With neither `dw` nor `rng` it draws its own noise.
+
+    `parameters` names those of the model that it takes by keyword, and that mvcheck varies:
+
+        @mvcheck.solver(parameters=["k", "sigma"])
+        def solve(x0, dt, steps, k, sigma): ...
     """
     known = {spelling.replace(" ", ""): spelling for spelling in LAYOUTS}
     if (spelling := known.get(str(layout).replace(" ", ""))) is None:
         raise unknown_name("layout", layout, LAYOUTS)
-    return _declaring(solve, _checked(claims), spelling)
+    return _declaring(solve, _checked(claims), spelling, parameter_names(parameters))
 
 
 def _checked(claims: Mapping[str, Any]) -> Claims:

@@ -87,7 +87,9 @@ def _inspect(function: Step, name: str, spec: str) -> Scheme:
     path = _source_file(step)
     digest = digest_with_imports(path) if path else ""
     if layout:
-        return Scheme(Solver(Function.of(step, layout, name)), name, spec, claims, _ANY, digest)
+        parameters = inner.parameters if isinstance(inner, Declared) else ()
+        program = Function.of(step, layout, name, parameters)
+        return Scheme(Solver(program), name, spec, claims, _ANY, digest)
     return Scheme(step, name, spec, claims, _extras(step, name), digest)
 
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.declaration import Claims, Step
+from mvcheck.models.model import Model
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +25,16 @@ class Scheme:
     @property
     def reads_model(self) -> bool:
         return not isinstance(self.step, Solver) or "model" in self.step.program.takes
+
+    @property
+    def parameters(self) -> tuple[str, ...]:
+        """Those of the model that it has declared, and is passed."""
+        return self.step.program.parameters if isinstance(self.step, Solver) else ()
+
+    def require_parameters_of(self, model: Model) -> None:
+        """Raises if it declares a parameter that the model lacks."""
+        if isinstance(self.step, Solver):
+            self.step.program.parameter_values(model)
 
     def declaration(self, setting: str) -> str:
         """The line with which its author would declare, say, `tolerance=1e-6`."""

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from types import MappingProxyType
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -67,6 +68,11 @@ class Model:
     @property
     def noise_dimension(self) -> int:
         return self.definition.coefficients.noise_dimension
+
+    @property
+    def parameters(self) -> Mapping[str, float]:
+        """The values of the model file's [parameters], read-only."""
+        return MappingProxyType(self.definition.parameters)
 
     def at(self, t: float) -> "Model":
         """The same model, at the time t."""

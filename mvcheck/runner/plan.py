@@ -1,5 +1,6 @@
 """What a run is to do, validated before any of it is done."""
 
+import itertools
 import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
@@ -146,6 +147,8 @@ def make_plan(
         names = [thing.name for thing in things]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
+    for scheme, equation in itertools.product(loaded, equations):
+        scheme.require_parameters_of(equation)
     needed = _memory(equations, load_profile(profile))
     refuse_beyond_memory(needed, "Ask for a smaller profile or model")
     chosen = select_checks(checks)

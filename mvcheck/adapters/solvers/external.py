@@ -16,7 +16,7 @@ import numpy as np
 
 from mvcheck.adapters.solvers.solver import Answer, Program, Request, WrongAnswer
 from mvcheck.arrays import Array
-from mvcheck.declaration import Claims, make_claims
+from mvcheck.declaration import Claims, make_claims, parameter_names
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.fingerprint import fingerprint
 from mvcheck.workers import watch
@@ -26,7 +26,16 @@ RUN = "run:"
 _MARK = b"mvcheck "
 _GREETING_SECONDS = 20
 _MOST_PROCESSES = 4  # kept alive by one worker
-_DECLARABLE = ("noise", "strong_order", "weak_order", "precision", "tolerance", "law", "expect")
+_DECLARABLE = (
+    "noise",
+    "strong_order",
+    "weak_order",
+    "precision",
+    "tolerance",
+    "law",
+    "expect",
+    "parameters",
+)
 
 
 @dataclass(frozen=True)
@@ -38,14 +47,16 @@ class External(Program):
     takes: frozenset[str] = frozenset({"t0"})
     environment: tuple[tuple[str, str], ...] = ()
     edition: str = field(default_factory=lambda: uuid4().hex)  # an edited program starts afresh
+    parameters: tuple[str, ...] = ()
 
     def run(self, request: Request) -> Answer:
         (systems, particles, d), (_, steps, _, m) = request.x.shape, request.dw.shape
         seeds, states, drawn = request.rng.integers(2**31, size=(systems,)), [], 0
+        values = np.array(self.parameter_values(request.model))
         for k in range(systems):
             watch.call_begins()
             header = np.array([particles, d, m, steps, request.dt, request.model.time, seeds[k]])
-            parts = [header, request.x[k], *self._noise(request, k)]
+            parts = [header, values, request.x[k], *self._noise(request, k)]
             message = b"".join(part.astype("<f8", copy=False).tobytes() for part in parts)
             state, drawn = _ask(self, message, particles * d)
             states.append(state.reshape(particles, d))
@@ -177,8 +188,9 @@ def open_program(spec: str) -> Opened:
     version, *words = process.greeting
     if version != str(VERSION):
         raise InputError(f"{spec} speaks protocol {version}, and this release speaks {VERSION}.")
-    claims, noise = read_claims(words, spec)
-    program = External(program.command, program.folder, program.takes | {noise} - {"own"})
+    claims, noise, parameters = read_claims(words, spec)
+    takes = program.takes | {noise} - {"own"}
+    program = External(program.command, program.folder, takes, parameters=parameters)
     files = [Path(word) for word in command if os.path.isfile(word)] or [Path(executable)]
     digest = fingerprint("".join(file.read_bytes().hex() for file in files))
     return Opened(program, files[-1].name, claims, digest)
@@ -200,12 +212,17 @@ def _command(spec: str) -> list[str]:
     return [os.path.abspath(spec)]
 
 
-def read_claims(words: list[str], where: str) -> tuple[Claims, str]:
-    """From words such as strong_order=1. Also whether the noise is "dw" or its "own"."""
+def read_claims(words: list[str], where: str) -> tuple[Claims, str, tuple[str, ...]]:
+    """From words such as strong_order=1. Also the noise, "dw" or its "own", and the parameters."""
     values: dict[str, Any] = {}
+    parameters: list[str] = []
+    words = " ".join(words).replace(", ", ",").split()  # a list may have spaces after its commas
     for key, _, text in (word.partition("=") for word in words):
         if key not in _DECLARABLE:
             raise unknown_name(f"declaration in {where}:", key, _DECLARABLE)
+        if key == "parameters":
+            parameters.append(text.strip("\"'"))
+            continue
         values[key] = None if text.lower() == "none" else text.strip("\"'")
         with suppress(ValueError):
             values[key] = float(text)
@@ -213,4 +230,8 @@ def read_claims(words: list[str], where: str) -> tuple[Claims, str]:
         raise unknown_name(f"noise in {where}:", noise, ("dw", "own"))
     expected = filter(None, str(values.pop("expect", "")).split(","))
     failures = dict.fromkeys(expected, "The solver declares that it fails this check.")
-    return make_claims(expected_failures=failures, **values), noise
+    return (
+        make_claims(expected_failures=failures, **values),
+        noise,
+        parameter_names(",".join(parameters)),
+    )

@@ -1,6 +1,7 @@
 """A solver written in Python."""
 
 import inspect
+import keyword
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -26,22 +27,28 @@ class Function(Program):
     solve: Step
     layout: str
     takes: frozenset[str]
+    parameters: tuple[str, ...] = ()
+    keywords: tuple[str, ...] = ()  # the argument that takes each of them
 
     @classmethod
-    def of(cls, solve: Step, layout: str, name: str) -> "Function":
+    def of(
+        cls, solve: Step, layout: str, name: str, parameters: tuple[str, ...] = ()
+    ) -> "Function":
         try:
             signature = inspect.signature(solve)
         except (TypeError, ValueError):  # compiled code may have none
-            return cls(solve, layout, frozenset())
+            return cls(solve, layout, frozenset(), parameters, parameters)
         takes = _OPTIONAL & set(list(signature.parameters)[3:])
+        keywords = tuple(_keyword(parameter, signature, name) for parameter in parameters)
         try:
-            signature.bind(*range(3), **dict.fromkeys(takes))
+            signature.bind(*range(3), **dict.fromkeys([*takes, *keywords]))
         except TypeError:
             raise InputError(
                 f"The solver {name} takes ({', '.join(signature.parameters)}). It must take "
-                "(x0, dt, steps), and may add `dw`, `rng`, `model`, `t0` and optional arguments."
+                "(x0, dt, steps), and may add `dw`, `rng`, `model`, `t0` and optional arguments. "
+                'To be passed parameters of the model, declare them: parameters=["k", "sigma"].'
             ) from None
-        return cls(solve, layout, takes)
+        return cls(solve, layout, takes, parameters, keywords)
 
     def run(self, request: Request) -> Answer:
         model, x, dt, dw, draws, rng = request
@@ -50,6 +57,7 @@ class Function(Program):
                 f'The layout "(M,)" is for one component, and {model.name} has {model.dimension}.'
             )
         solve, swap = _with_swap(self)
+        values = dict(zip(self.keywords, self.parameter_values(model), strict=True))
         states, drawn = [], 0
         with swap(rng):
             own = FedGenerator(rng.bit_generator)
@@ -57,10 +65,11 @@ class Function(Program):
                 offered = {"model": model, "t0": model.time, "rng": own}
                 if "dw" in self.takes:
                     offered["dw"] = self._laid_out(dw[system])
+                given = {name: offered[name] for name in self.takes} | values
                 start = self._laid_out(x[system])
                 watch.call_begins()
                 with Feed(draws[system], rng) as feed:
-                    state = solve(start, dt, dw.shape[1], **{k: offered[k] for k in self.takes})
+                    state = solve(start, dt, dw.shape[1], **given)
                 states.append(self._read(state, start.shape))
                 drawn = feed.used
         return Answer(np.stack(states), drawn)
@@ -86,6 +95,21 @@ class Function(Program):
                 f"{self.layout}, here {shape}"
             )
         return state.T if self.layout == "(d, M)" else state.reshape(shape[0], -1)
+
+
+def _keyword(parameter: str, signature: inspect.Signature, solver: str) -> str:
+    """Its own name; or `lambda_` for `lambda`, which no argument can be called."""
+    is_respelt = keyword.iskeyword(parameter) and f"{parameter}_" in signature.parameters
+    argument = f"{parameter}_" if is_respelt else parameter
+    try:
+        signature.bind_partial(*range(min(3, len(signature.parameters))), **{argument: 0})
+    except TypeError:
+        wanted = f"{parameter}_" if keyword.iskeyword(parameter) else parameter
+        raise InputError(
+            f"The solver {solver} declares the parameter {parameter}, but takes "
+            f"({', '.join(signature.parameters)}). Add the argument {wanted} after the first three."
+        ) from None
+    return argument
 
 
 @lru_cache(maxsize=32)

@@ -32,6 +32,13 @@ class Octave(External):
         return [np.array([values.size]), values]
 
 
+def _role(argument: str, parameters: tuple[str, ...]) -> str:
+    """As the driver knows it: "t0", "dw", or a parameter's place in the request, from 1."""
+    if argument in parameters:
+        return str(parameters.index(argument) + 1)
+    return "t0" if argument.lower() == "t0" else "dw"
+
+
 def open_octave(spec: str) -> Opened:
     path = Path(spec).absolute()
     text = read_text(spec, _LIMIT_BYTES)
@@ -44,27 +51,35 @@ def open_octave(spec: str) -> Opened:
     arguments = (
         [word.split("=")[0].strip() for word in signature[1].split(",")] if signature else []
     )
-    extras = ["t0" if word.lower() == "t0" else "dw" for word in arguments[3:]]
+    claims, _, parameters = read_claims(" ".join(_DECLARATION.findall(text)).split(), spec)
+    extras = [_role(word, parameters) for word in arguments[3:]]
     if len(arguments) < 3 or len(set(extras)) < len(extras):
         raise InputError(
             f"{spec} must begin with `function x = {path.stem}(x0, dt, steps)`, and may add "
-            "dw and t0. If it is a script, or takes other arguments, put its loop in a function, "
-            "and call that from such a file."
+            "dw, t0 and the parameters that it declares, as in `% mvcheck: parameters=k,sigma`. If "
+            "it is a script, or takes other arguments, put its loop in a function, and call that "
+            "from such a file."
         )
+    for name in parameters:
+        if name not in arguments[3:]:
+            raise InputError(
+                f"{spec} declares the parameter {name}, but takes ({', '.join(arguments)}). "
+                f"Add the argument {name} after the first three."
+            )
     if (octave := shutil.which("octave-cli") or shutil.which("octave")) is None:
         raise InputError(
             f"{spec} needs GNU Octave, which is not on the path. Install it with `apt install "
             "octave` or `brew install octave`, or from octave.org."
         )
-    claims, _ = read_claims(" ".join(_DECLARATION.findall(text)).split(), spec)
     # Names reach Octave as values in its environment, and never as code.
     names = {"FOLDER": str(path.parent), "FUNCTION": path.stem, "EXTRAS": " ".join(extras)}
     options = ("--no-init-file", "--no-history", "--no-window-system", "--quiet")
     program = Octave(
         (octave, *options, str(_DRIVER / "serve.m")),
         os.getcwd(),
-        frozenset(extras),
+        frozenset(extras) & {"dw", "t0"},
         tuple((f"MVCHECK_{key}", value) for key, value in names.items()),
+        parameters=parameters,
     )
     sources = sorted(path.parent.glob("*.m"))
     digest = fingerprint("".join(file.read_bytes().hex() for file in sources if file.is_file()))

@@ -8,6 +8,7 @@ import numpy as np
 
 from mvcheck.adapters.solvers.wiring import Wiring
 from mvcheck.arrays import Array
+from mvcheck.errors import UnsupportedModel
 from mvcheck.models.model import Model
 
 
@@ -32,10 +33,21 @@ class WrongAnswer(Exception):
 class Program(ABC):
     DECLARATION: ClassVar[str]
     takes: frozenset[str]  # of dw, rng, model and t0
+    parameters: tuple[str, ...]  # those of the model that it is passed, in the declared order
 
     @abstractmethod
     def run(self, request: Request) -> Answer:
         """One call for each system."""
+
+    def parameter_values(self, model: Model) -> list[float]:
+        for name in self.parameters:
+            if name not in model.parameters:
+                raise UnsupportedModel(
+                    f"The solver declares the parameter {name}, and {model.name} has "
+                    f"{', '.join(model.parameters) or 'none'}. Use the names that stand under "
+                    "[parameters] in the model file."
+                )
+        return [float(model.parameters[name]) for name in self.parameters]
 
 
 @dataclass(frozen=True)

@@ -95,7 +95,7 @@ def test_an_answer_that_is_cut_short_fails(consistency, program):
 
 def test_a_program_declares_its_claims_in_words():
     words = "strong_order=None weak_order=2 noise=own precision='float32' expect=chaos,stability"
-    claims, noise = read_claims(words.split(), "solve")
+    claims, noise, _ = read_claims(words.split(), "solve")
     assert (claims.strong_order, claims.weak_order, claims.precision) == (None, 2, "float32")
     assert (noise, list(claims.expected_failures)) == ("own", ["chaos", "stability"])
 

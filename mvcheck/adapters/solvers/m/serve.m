@@ -11,8 +11,14 @@ function answer_requests(name, extras)
   global mvcheck_draws mvcheck_at mvcheck_used mvcheck_marks mvcheck_seed
   is_dw = strcmp(extras, "dw");
   is_t0 = strcmp(extras, "t0");
-  given = cell(1, sum(is_dw | is_t0));
+  places = str2double(extras);  % of the parameters, among the values that follow the header
+  is_parameter = ~isnan(places);
+  given = cell(1, sum(is_dw | is_t0 | is_parameter));
   while numel(header = fread(stdin, 7, "double")) == 7
+    if any(is_parameter)
+      values = fread(stdin, sum(is_parameter), "double");
+      given(is_parameter) = num2cell(values(places(is_parameter)));
+    end
     x0 = fread(stdin, [header(2), header(1)], "double").';
     noise = zeros(0, 1);
     if (count = fread(stdin, 1, "double")) > 0
