@@ -17,10 +17,10 @@ from pathlib import Path
 
 import numpy as np
 
+from mvcheck.adapters.languages.octave_source import is_function_file, start_of_statement
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.scripts.interpreters import Launch, launch_of
 from mvcheck.adapters.scripts.missing import missing_variable
-from mvcheck.adapters.scripts.octave_source import is_function_file, start_of_statement
 from mvcheck.adapters.scripts.process import Failure, Job, failure_of, run_to_end
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.adapters.scripts.variable import Variable

@@ -4,26 +4,12 @@ import shutil
 from pathlib import Path
 from typing import NamedTuple
 
-from mvcheck.adapters.scripts import octave_source
+from mvcheck.adapters.languages import octave_source
+from mvcheck.adapters.languages.interpreters import interpreter_for
 from mvcheck.adapters.scripts.process import Job
-from mvcheck.errors import InputError
 
 _DRIVERS = Path(__file__).with_name("drivers")
 _NORMRND = Path(__file__).parents[1] / "solvers" / "m" / "fed" / "normrnd.m"
-# The programs that will do, the language's name, and how to get it.
-_PROGRAMS = {
-    "octave": (
-        ("octave-cli", "octave"),
-        "GNU Octave",
-        "with `apt install octave` or `brew install octave`, or from octave.org",
-    ),
-    "r": (
-        ("Rscript",),
-        "R",
-        "with `apt install r-base` or `brew install r`, or from r-project.org",
-    ),
-    "julia": (("julia",), "Julia", "with juliaup, from julialang.org"),
-}
 
 
 class Launch(NamedTuple):
@@ -34,24 +20,19 @@ class Launch(NamedTuple):
 
 def launch_of(job: Job) -> Launch:
     script = job.script
-    programs, language, how = _PROGRAMS[script.language]
-    program = next(filter(None, map(shutil.which, programs)), None)
-    if program is None:
-        raise InputError(
-            f"{script.name} needs {language}, which is not on the path. Install it {how}."
-        )
+    interpreter = interpreter_for(script.name, script.language)
     if script.language == "octave":
-        return _in_octave(job, program)
+        return _in_octave(job, interpreter)
     environment = {"MVCHECK_SCRIPT": str(script.file)}
     if script.language == "r":
-        return Launch([program, str(_DRIVERS / "watch.R")], environment, {str(script.file)})
+        return Launch([*interpreter, str(_DRIVERS / "watch.R")], environment, {str(script.file)})
     if script.is_notebook:
         environment["MVCHECK_NOTEBOOK"] = str(script.path)
-    command = [program, "--color=no", str(_DRIVERS / "watch.jl")]
+    command = [*interpreter, str(_DRIVERS / "watch.jl")]
     return Launch(command, environment, {str(script.file)})
 
 
-def _in_octave(job: Job, program: str) -> Launch:
+def _in_octave(job: Job, interpreter: list[str]) -> Launch:
     texts, is_function = octave_source.files_to_run(job.script.text, job.script.is_notebook)
     own_files = set()
     for name, text in texts.items():
@@ -64,8 +45,7 @@ def _in_octave(job: Job, program: str) -> Launch:
         "MVCHECK_FORM": "function" if is_function else "script",
         "MVCHECK_SILENCED": str(_silenced_functions(job.scratch / "silenced")),
     }
-    options = ("--no-init-file", "--no-history", "--no-window-system", "--quiet")
-    return Launch([program, *options, str(_DRIVERS / "m" / "watch.m")], environment, own_files)
+    return Launch([*interpreter, str(_DRIVERS / "m" / "watch.m")], environment, own_files)
 
 
 def _silenced_functions(folder: Path) -> Path:

@@ -1,27 +1,22 @@
 """Running a script's interpreter to its end, and saying how it failed."""
 
 import os
-import re
 import signal
 import subprocess
 import sys
 import threading
-from collections import deque
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-import psutil
-
+from mvcheck.adapters.languages.children import LastWords, end_with_descendants
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.errors import InputError
 
 _NO_WINDOWS = {"MPLBACKEND": "Agg", "GKSwstype": "nul", "QT_QPA_PLATFORM": "offscreen"}
 _DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY")
-_LAST_LINES = 3
 _MOST_CHARACTERS = 500
-_COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
 @dataclass(frozen=True)
@@ -56,44 +51,20 @@ def run_to_end(
         )
     except OSError as error:
         raise InputError(f"Cannot start {command[0]}: {error.strerror}.") from None
-    said: deque[bytes] = deque(maxlen=_MOST_CHARACTERS)
-    listener = threading.Thread(target=_listen, args=[child, said], daemon=True)
+    said = LastWords()
+    listener = threading.Thread(target=said.listen_to, args=[child.stdout], daemon=True)
     listener.start()
     try:
         status = child.wait(job.timeout + grace)
     except subprocess.TimeoutExpired:
         status = None
     finally:
-        _end_with_descendants(child)
+        end_with_descendants(child)
+        if sys.platform != "win32":  # its group holds those whose parent has ended
+            with suppress(OSError):
+                os.killpg(child.pid, signal.SIGKILL)
     listener.join(1)
-    return Exit(status, _last_lines(b"".join(said.copy()).decode(errors="replace")))
-
-
-def _listen(child: "subprocess.Popen[bytes]", said: deque[bytes]) -> None:
-    assert child.stdout
-    with child.stdout as stream:
-        while chunk := os.read(stream.fileno(), 2**16):
-            said.append(chunk[-4 * _MOST_CHARACTERS :])
-
-
-def _end_with_descendants(child: "subprocess.Popen[bytes]") -> None:
-    descendants = []
-    if child.poll() is None:
-        with suppress(psutil.Error):
-            descendants = psutil.Process(child.pid).children(recursive=True)
-    if sys.platform != "win32":
-        with suppress(OSError):
-            os.killpg(child.pid, signal.SIGKILL)
-    for descendant in descendants:
-        with suppress(psutil.Error):
-            descendant.kill()
-    child.kill()
-    child.wait()
-
-
-def _last_lines(output: str) -> str:
-    lines = [line.strip() for line in _COLOURS.sub("", output).splitlines() if line.strip()]
-    return " / ".join(lines[-_LAST_LINES:])[-_MOST_CHARACTERS:]
+    return Exit(status, str(said))
 
 
 @dataclass(frozen=True)

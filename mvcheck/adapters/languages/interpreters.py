@@ -1,0 +1,42 @@
+"""The commands that start Octave, R and Julia."""
+
+import shutil
+from typing import NamedTuple
+
+from mvcheck.errors import InputError
+
+
+class _Interpreter(NamedTuple):
+    title: str
+    programs: tuple[str, ...]  # any of them will do
+    options: tuple[str, ...]
+    how_to_get: str
+
+
+_INTERPRETERS = {
+    "octave": _Interpreter(
+        "GNU Octave",
+        ("octave-cli", "octave"),
+        ("--no-init-file", "--no-history", "--no-window-system", "--quiet"),
+        "with `apt install octave` or `brew install octave`, or from octave.org",
+    ),
+    "r": _Interpreter(
+        "R",
+        ("Rscript",),
+        (),
+        "with `apt install r-base` or `brew install r`, or from r-project.org",
+    ),
+    "julia": _Interpreter("Julia", ("julia",), ("--color=no",), "with juliaup, from julialang.org"),
+}
+
+
+def interpreter_for(name: str, language: str) -> list[str]:
+    """The command that runs the user's file `name`, once a file is added to it."""
+    interpreter = _INTERPRETERS[language]
+    program = next(filter(None, map(shutil.which, interpreter.programs)), None)
+    if program is None:
+        raise InputError(
+            f"{name} needs {interpreter.title}, which is not on the path. "
+            f"Install it {interpreter.how_to_get}."
+        )
+    return [program, *interpreter.options]
