@@ -8,10 +8,13 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.external import RUN, open_program
+from mvcheck.adapters.solvers.external import Opened
 from mvcheck.adapters.solvers.function import Function
+from mvcheck.adapters.solvers.included import open_included
 from mvcheck.adapters.solvers.octave import open_octave
+from mvcheck.adapters.solvers.programs import RUN, open_program
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.declaration import Claims, Declared, Step
 from mvcheck.errors import InputError, unknown_name
@@ -40,13 +43,21 @@ def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
         raise InputError(f"{spec} is a model and not a scheme. Give it with --model.")
     if is_python(spec):
         return scheme_from(import_object(*python_place(spec), "scheme"), spec)
-    found = open_octave(spec) if spec.endswith(".m") else open_program(spec)
-    return Scheme(Solver(found.program), found.name, spec, found.claims, _ANY, found.digest)
+    program, name, claims, sources = _open_foreign(spec)
+    solver = Solver(program)
+    return Scheme(solver, name, spec, claims, _ANY, sources.digest, untraced=sources.untraced)
+
+
+def _open_foreign(spec: str) -> Opened:
+    language = None if spec.startswith(RUN) else language_of(Path(spec))
+    if language is None:
+        return open_program(spec)
+    return open_octave(spec) if language == "octave" else open_included(spec, language)
 
 
 def is_python(spec: str) -> bool:
     """Whether it names a user's Python code."""
-    if spec in BUILTIN or spec.startswith(RUN) or spec.endswith((".m", ".toml")):
+    if spec in BUILTIN or spec.startswith(RUN) or spec.endswith(".toml") or language_of(Path(spec)):
         return False
     return spec.endswith(".py") or not os.path.isfile(spec)  # any other file is a program
 

@@ -17,6 +17,7 @@ class Scheme:
     fingerprint: str
     notes: tuple[str, ...] = ()  # on how it is judged
     obstacle: str = ""  # why it cannot be judged at all
+    untraced: str = ""  # a place that loads code which the fingerprint may not cover
 
     @property
     def runs_own_loop(self) -> bool:

@@ -7,6 +7,7 @@ import signal
 import sys
 import traceback
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -70,11 +71,26 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
+def _show_include_dir(asked: bool) -> None:
+    if asked:
+        print(Path(mvcheck.__file__).with_name("include"))
+        raise typer.Exit
+
+
 @app.callback()
 def _options(
     version: Annotated[
         bool,
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
+    ] = False,
+    include_dir: Annotated[
+        bool,
+        typer.Option(
+            "--include-dir",
+            callback=_show_include_dir,
+            is_eager=True,
+            help="Show the folder of mvcheck.hpp, the header for solvers in C++.",
+        ),
     ] = False,
 ) -> None:
     pass

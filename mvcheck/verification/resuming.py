@@ -11,6 +11,16 @@ from mvcheck.runner.plan import Plan
 from mvcheck.runner.sizing import OMITTED
 
 
+def require_traced_sources(folder: Path, plan: Plan) -> None:
+    for scheme in plan.schemes:
+        if scheme.untraced and (folder / "report.json").exists():
+            raise InputError(
+                f"Cannot resume: mvcheck cannot tell which code is loaded at {scheme.untraced}, "
+                "and so whether it has changed. Write the path there as a string, or start again "
+                "without --resume."
+            )
+
+
 def finished_results(folder: Path, fresh: Report) -> list[Result]:
     """Those in the folder's report, if it is of the very run that `fresh` describes."""
     path = folder / "report.json"

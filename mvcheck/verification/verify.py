@@ -20,7 +20,7 @@ from mvcheck.runner.baseline import MARGIN, baseline_model, compare_with_baselin
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
 from mvcheck.runner.session import Session, Status
 from mvcheck.stats.verdict import FALSE_ALARM
-from mvcheck.verification.resuming import finished_results, with_sizes_of
+from mvcheck.verification.resuming import finished_results, require_traced_sources, with_sizes_of
 from mvcheck.workers.cluster import open_workers
 
 _SAVE_SECONDS = 2.0
@@ -115,6 +115,8 @@ def carry_out(
     finish: Finish | None = None,
 ) -> Report:
     """Results are saved as they come: however the run ends, `out` holds no older verdict."""
+    if resume and out:
+        require_traced_sources(out, plan)
     with open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers:
         kept = finished_results(out, Session(plan, workers).report()) if resume and out else []
         session = Session(with_sizes_of(kept, plan) if kept else plan, workers, kept)

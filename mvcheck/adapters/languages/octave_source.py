@@ -1,19 +1,12 @@
-"""Makes a .m file ready to be run for its variables. Its lines keep their numbers."""
+"""Takes a .m file apart, to run it or its functions. Its lines keep their numbers."""
 
 import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from mvcheck.adapters.languages.syntax import only_code
+
 MAIN = "mvcheck_script"
-_NOT_CODE = re.compile(
-    r"""^[ \t]*[%#]\{[ \t]*$(?s:.*?)^[ \t]*[%#]\}[ \t]*$  # a block of comments
-      | [%#].*
-      | \.\.\..*\n
-      | "(?:[^"\\\n]|\\.)*"
-      | (?<![\w)\]}.'])'(?:[^'\n]|'')*'                   # and not a transpose
-    """,
-    re.MULTILINE | re.VERBOSE,
-)
 _LOOPS = ("do", "for", "parfor", "while")
 _OPENING = (*_LOOPS, "function", "if", "switch", "try", "unwind_protect")
 _CLOSING = re.compile(r"end(for|function|if|parfor|switch|while|_try_catch|_unwind_protect)?|until")
@@ -31,7 +24,7 @@ class _Block(NamedTuple):
 
 def files_to_run(text: str, is_notebook: bool) -> tuple[dict[str, str], bool]:
     """Their texts by their names, and whether MAIN is a function."""
-    code = _only_code(text)
+    code = only_code(text, "octave")
     functions = [block for block in _blocks(code) if block.keyword == "function"]
     at_end = _functions_at_end(code, functions)
     if at_end and not code[: at_end[0].start].strip() and not is_notebook:
@@ -49,7 +42,7 @@ def files_to_run(text: str, is_notebook: bool) -> tuple[dict[str, str], bool]:
 
 def start_of_statement(text: str, line: int) -> int:
     """The line at which the outermost loop round this line begins, or else its statement."""
-    code = _only_code(text)
+    code = only_code(text, "octave")
     spans = [(block.start, block.stop) for block in _blocks(code) if block.keyword in _LOOPS]
     line_start = sum(len(earlier) + 1 for earlier in text.split("\n")[: line - 1])
     # A line that is continued with ... has no end in the code.
@@ -59,12 +52,36 @@ def start_of_statement(text: str, line: int) -> int:
 
 
 def is_function_file(text: str) -> bool:
-    return _only_code(text).lstrip().startswith("function")
+    return only_code(text, "octave").lstrip().startswith("function")
 
 
-def _only_code(text: str) -> str:
-    """Of the same length, with spaces for comments and strings."""
-    return _NOT_CODE.sub(lambda found: " " * len(found[0]), text)
+def first_function(text: str) -> tuple[int, int]:
+    """Where the function with which a file begins starts and stops. Empty for a script."""
+    if not is_function_file(text):
+        return 0, 0
+    functions = _outer_functions(only_code(text, "octave"))
+    return (functions[0].start, functions[0].stop) if functions else (0, 0)
+
+
+def local_functions(text: str) -> dict[str, str]:
+    """The code of each, by its name, without the statements round it."""
+    code, functions = only_code(text, "octave"), {}
+    for block in _outer_functions(code):
+        if header := _HEADER.match(code, block.start):
+            padding = "\n" * text.count("\n", 0, block.start)
+            ending = "\nend" if block.closing == block.stop else ""
+            functions[header[1]] = f"{padding}{text[block.start : block.stop]}{ending}\n"
+    return functions
+
+
+def _outer_functions(code: str) -> list[_Block]:
+    functions = [block for block in _blocks(code) if block.keyword == "function"]
+    if (
+        functions and functions[0].closing == functions[0].stop
+    ):  # with no `end`, each stops the last
+        stops = [*(block.start for block in functions[1:]), len(code)]
+        return [_Block(f.keyword, f.start, s, s, 0) for f, s in zip(functions, stops, strict=True)]
+    return [f for f in functions if not any(g.start < f.start < g.stop for g in functions)]
 
 
 def _words(code: str) -> Iterator[re.Match[str]]:

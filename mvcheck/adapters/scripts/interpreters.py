@@ -9,7 +9,7 @@ from mvcheck.adapters.languages.interpreters import interpreter_for
 from mvcheck.adapters.scripts.process import Job
 
 _DRIVERS = Path(__file__).with_name("drivers")
-_NORMRND = Path(__file__).parents[1] / "solvers" / "m" / "fed" / "normrnd.m"
+_NORMRND = Path(__file__).parents[1] / "solvers" / "drivers" / "m" / "toolbox" / "normrnd.m"
 
 
 class Launch(NamedTuple):

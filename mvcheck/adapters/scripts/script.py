@@ -5,12 +5,13 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
+from mvcheck.adapters.languages import syntax
 from mvcheck.adapters.scripts.notebooks import read_notebook, syntax_error
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
 
 NOTEBOOK = ".ipynb"
-LANGUAGES = {".py": "python", ".m": "octave", ".jl": "julia", ".r": "r"}
+LANGUAGES = {".py": "python", **syntax.LANGUAGES}
 _LIMIT_BYTES = 2**24
 
 

@@ -1,86 +1,92 @@
-"""A solver in a .m file, run by GNU Octave through the driver in the folder `m`."""
+"""A solver in a .m file, run by GNU Octave through the driver in `drivers/m`."""
 
 import os
 import re
-import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
 
-from mvcheck.adapters.solvers.external import External, Opened, read_claims
-from mvcheck.adapters.solvers.solver import Request
-from mvcheck.arrays import Array
+from mvcheck.adapters.languages.interpreters import interpreter_for
+from mvcheck.adapters.languages.octave_source import local_functions
+from mvcheck.adapters.languages.signatures import octave_arguments
+from mvcheck.adapters.languages.sources import sources_of
+from mvcheck.adapters.solvers.connection import Connection
+from mvcheck.adapters.solvers.declarations import declared_in, read_claims
+from mvcheck.adapters.solvers.external import Opened
+from mvcheck.adapters.solvers.interpreted import DRIVERS, LIMIT_BYTES, Interpreted, roles_of
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
-from mvcheck.files.fingerprint import fingerprint
 
-_DRIVER = Path(__file__).with_name("m")
-_LIMIT_BYTES = 2**24
-_COMMENTS = re.compile(r"^\s*[%#]\{\s*$.*?^\s*[%#]\}\s*$|[%#][^\n]*|\.\.\.[^\n]*\n", re.M | re.S)
-_SIGNATURE = re.compile(r"\s*function\s[^=(]*=\s*\w+\s*\(([^)]*)\)")
-_DECLARATION = re.compile(r"^\s*[%#]+\s*mvcheck:(.*)$", re.M)
+_DRIVER = DRIVERS / "m" / "serve.m"
+_USES = re.compile(r"""\buses=((?:"[^"]*"|'[^']*'|,\s*|[^\s,])*)""")
 
 
 @dataclass(frozen=True)
-class Octave(External):
+class Octave(Interpreted):
     DECLARATION = "% mvcheck: {}"
 
-    def _noise(self, request: Request, system: int) -> list[Array]:
-        """As Octave lays them out: the increments, or the numbers that `randn` is to give."""
-        values = request.dw[system].T if "dw" in self.takes else request.draws[system]
-        return [np.array([values.size]), values]
+    definitions: tuple[tuple[str, str, str], ...] = ()  # each local function's name, file and code
 
-
-def _role(argument: str, parameters: tuple[str, ...]) -> str:
-    """As the driver knows it: "t0", "dw", or a parameter's place in the request, from 1."""
-    if argument in parameters:
-        return str(parameters.index(argument) + 1)
-    return "t0" if argument.lower() == "t0" else "dw"
+    def _introduce(self, connection: Connection) -> None:
+        """The number of definitions; then each of their texts, as a length and bytes."""
+        numbers = [len(self.definitions)]
+        for text in (text.encode() for definition in self.definitions for text in definition):
+            numbers += [len(text), *text]
+        self._send(connection, np.array(numbers, "<f8").tobytes())
 
 
 def open_octave(spec: str) -> Opened:
     path = Path(spec).absolute()
-    text = read_text(spec, _LIMIT_BYTES)
+    text = read_text(spec, LIMIT_BYTES)
     if not re.fullmatch(r"[A-Za-z]\w*", path.stem, re.ASCII):
         raise InputError(
             f"Octave calls a function by the name of its file, and {path.stem!r} is no such name. "
             "Rename the file to letters, digits and _."
         )
-    signature = _SIGNATURE.match(_COMMENTS.sub("", text))
-    arguments = (
-        [word.split("=")[0].strip() for word in signature[1].split(",")] if signature else []
-    )
-    claims, _, parameters = read_claims(" ".join(_DECLARATION.findall(text)).split(), spec)
-    extras = [_role(word, parameters) for word in arguments[3:]]
-    if len(arguments) < 3 or len(set(extras)) < len(extras):
+    declared = declared_in(text)
+    claims, _, parameters = read_claims(_USES.sub("", declared).split(), spec)
+    roles = roles_of(spec, octave_arguments(text) or [], parameters, otherwise="dw")
+    if roles is None:
         raise InputError(
             f"{spec} must begin with `function x = {path.stem}(x0, dt, steps)`, and may add "
             "dw, t0 and the parameters that it declares, as in `% mvcheck: parameters=k,sigma`. If "
             "it is a script, or takes other arguments, put its loop in a function, and call that "
             "from such a file."
         )
-    for name in parameters:
-        if name not in arguments[3:]:
+    used = _used_files(declared, path)
+    definitions = tuple(found for file in used for found in _definitions_in(file, path))
+    command = [*interpreter_for(spec, "octave"), str(_DRIVER)]
+    beside = os.pathsep.join(str(file.parent) for file in used)
+    program = Octave.of(command, path, path.stem, roles, parameters, BESIDE=beside)
+    # Started in the user's folder, Octave would take their files for its own functions.
+    program = replace(program, folder=str(_DRIVER.parent), definitions=definitions)
+    if definitions:
+        program.require_loading(spec)
+    return Opened(program, path.name, claims, sources_of([path, *used]))
+
+
+def _used_files(declared: str, solver: Path) -> list[Path]:
+    names = [name.strip(" \"'") for names in _USES.findall(declared) for name in names.split(",")]
+    for name in names:
+        if not os.path.isfile(solver.parent / name):
             raise InputError(
-                f"{spec} declares the parameter {name}, but takes ({', '.join(arguments)}). "
-                f"Add the argument {name} after the first three."
+                f"{solver.name} declares uses={name}, and there is no such file in "
+                f"{solver.parent}. Give its path from there, as in uses=../script.m."
             )
-    if (octave := shutil.which("octave-cli") or shutil.which("octave")) is None:
+    return [(solver.parent / name).resolve() for name in names]
+
+
+def _definitions_in(file: Path, solver: Path) -> list[tuple[str, str, str]]:
+    functions = local_functions(read_text(file, LIMIT_BYTES))
+    if not functions:
         raise InputError(
-            f"{spec} needs GNU Octave, which is not on the path. Install it with `apt install "
-            "octave` or `brew install octave`, or from octave.org."
+            f"{solver.name} uses {file.name}, which defines no function. To judge a script as it "
+            f"is, run `mvcheck verify {file.name} --variable NAME`."
         )
-    # Names reach Octave as values in its environment, and never as code.
-    names = {"FOLDER": str(path.parent), "FUNCTION": path.stem, "EXTRAS": " ".join(extras)}
-    options = ("--no-init-file", "--no-history", "--no-window-system", "--quiet")
-    program = Octave(
-        (octave, *options, str(_DRIVER / "serve.m")),
-        os.getcwd(),
-        frozenset(extras) & {"dw", "t0"},
-        tuple((f"MVCHECK_{key}", value) for key, value in names.items()),
-        parameters=parameters,
-    )
-    sources = sorted(path.parent.glob("*.m"))
-    digest = fingerprint("".join(file.read_bytes().hex() for file in sources if file.is_file()))
-    return Opened(program, path.name, claims, digest)
+    if solver.stem in functions:
+        raise InputError(
+            f"{file.name} has a function {solver.stem} of its own, which would hide {solver.name}. "
+            f"Rename {solver.name} and its function."
+        )
+    return [(name, str(file), code) for name, code in functions.items()]

@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import mvcheck
-from mvcheck.adapters.solvers.external import read_claims
+from mvcheck.adapters.solvers.declarations import read_claims
 
 PROGRAM = """\
 import os, struct, sys, time

@@ -2,9 +2,11 @@ function z = randn(varargin)
   % The numbers that mvcheck feeds, and after them Octave's own.
   global mvcheck_draws mvcheck_at mvcheck_used
   if nargin && ischar(varargin{1}) && ~any(strcmp(varargin{1}, {"single", "double"}))
-    state = mvcheck_reseed(varargin{2:end});
-    if nargout
-      z = state;
+    if nargout || nargin == 1
+      z = mvcheck_state();
+    end
+    if nargin > 1
+      mvcheck_reseed(varargin{2});
     end
     return
   end

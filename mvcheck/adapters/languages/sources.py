@@ -1,0 +1,161 @@
+"""The files that a solver in another language is made of, so that an edit to any of them shows.
+
+They are found by reading, and too many are better than too few: every file or folder that the code
+names, and so on from those. Where it loads code from a path that it computes, that is said.
+"""
+
+import os
+import re
+from collections import defaultdict
+from contextlib import suppress
+from functools import cache
+from itertools import chain, islice
+from pathlib import Path
+from typing import NamedTuple
+
+from mvcheck.adapters.languages.syntax import bracketed, language_of, only_code, strings_in
+from mvcheck.files.fingerprint import file_fingerprint, fingerprint
+from mvcheck.files.sources import digest_with_imports
+
+_LARGEST_READ_BYTES = 2**24  # a larger file is known by its size and its time
+_MOST_FOLDERS = 2000  # under one that is named, which may be a whole disk
+_FOUND_BY_OCTAVE = r"private|[@+].*"  # the folders that come with the one that holds them
+_LOADERS = {
+    "octave": re.compile(r"(?<![\w.])(?:addpath|run|source|cd)\s*\("),
+    "r": re.compile(r"(?<![\w.$])(?:source|sys\.source|sourceCpp|dyn\.load|load_all)\s*\("),
+    "julia": re.compile(r"\binclude\s*\(|\bpush(?:first)?!(?=\(\s*LOAD_PATH)\("),
+}
+_OWN_FOLDER = re.compile(r"\W*(?:genpath\W+)?(?:pwd|fileparts\W+mfilename)\W*|LOAD_PATH\W+__DIR__")
+_OCTAVE_COMMAND = re.compile(r"^[ \t]*(?:addpath|run|source|cd|load)[ \t]+([^(=\s][^;,\n]*)", re.M)
+_WRITES = re.compile(r"save|write|print|sink|diary|\bcat\(|[\"'][wa][bt+]*[\"']", re.IGNORECASE)
+_REDIRECTION = re.compile(r"(?:>|\btee\s+(?:-a)?)\s*\S+")
+
+
+class Sources(NamedTuple):
+    followed: list[Path]  # the files that were given, and those that they name
+    beside: list[Path]  # the other code in the folders that are searched
+    untraced: str  # a place that loads code from a computed path; empty if there is none
+
+    @property
+    def digest(self) -> str:
+        return fingerprint(" ".join(map(_digest_of, [*self.followed, *self.beside])))
+
+
+def sources_of(files: list[Path]) -> Sources:
+    bases = [Path.cwd(), *(file.absolute().parent for file in files)]
+    waiting = [file.resolve() for file in files]
+    followed: list[Path] = []
+    beside: dict[Path, None] = {}
+    words, untraced, code_in = set[str](), "", cache(_code_in)
+    while waiting:
+        if (file := waiting.pop(0)) in followed:
+            continue
+        followed.append(file)
+        text, near = _text_of(file), list(dict.fromkeys([file.parent, *bases]))
+        if language := language_of(file):
+            named = _named_in_code(text, language, near)
+            untraced = untraced or _computed_load(file, text, language, named)
+            for path in [*chain(*named.values()), *_implied_by(file)]:
+                if os.path.isfile(path):
+                    waiting.append(path)
+                beside |= dict.fromkeys(code_in(path, language))
+            if language == "octave":
+                beside |= dict.fromkeys(code_in(file.parent, language, _FOUND_BY_OCTAVE))
+            words |= set(re.findall(r"\w+", only_code(text, language)))
+            words |= {string for _, string in strings_in(text, language)}
+        elif text.startswith("#!") or file.suffix.lower() in (".sh", ".bat", ".cmd"):
+            waiting += _named_in_wrapper(text, near)
+        if not waiting:
+            waiting = [other for other in beside if other.stem in words and other not in followed]
+    return Sources(followed, [file for file in beside if file not in followed], untraced)
+
+
+def _named_in_code(text: str, language: str, near: list[Path]) -> dict[int, list[Path]]:
+    """By the place at which each string begins. What is named only to be written is left out."""
+    code = only_code(text, language)
+    strings = strings_in(text, language)
+    if language == "octave":  # addpath ../lib
+        commands = _OCTAVE_COMMAND.finditer(code)
+        strings += [(found.start(), word) for found in commands for word in found[1].split()]
+    named: dict[int, list[Path]] = defaultdict(list)
+    for k, (start, string) in enumerate(strings):
+        line_start = code.rfind("\n", 0, start) + 1
+        line_end = code.find("\n", start) % (len(code) + 1)
+        if _WRITES.search(text, line_start, line_end) and not _LOADERS[language].search(
+            code, line_start, line_end
+        ):
+            continue
+        # A path may come in parts: fullfile(here, "..", "lib").
+        parts = [string, *(part for place, part in strings[k + 1 : k + 8] if place < line_end)]
+        for count in range(len(parts), 0, -1):
+            if paths := _existing("/".join(parts[:count]), near):
+                named[start] += paths
+                break
+    return named
+
+
+def _existing(name: str, near: list[Path]) -> list[Path]:
+    name = re.sub(r"^\$\(@__DIR__\)|^\$\{?\w+\}?(?=/)", "", name).replace("\\", "/")
+    if not name.strip("/ ") or "\n" in name:
+        return []
+    # What begins with a slash may be the second half of a path: [here "/lib"].
+    options = [folder / name.lstrip("/") for folder in near] + [Path(os.path.expanduser(name))]
+    return [option.resolve() for option in options if _is_file_or_folder(option)]
+
+
+def _is_file_or_folder(path: Path) -> bool:
+    return os.path.isfile(path) or os.path.isdir(path)
+
+
+def _computed_load(file: Path, text: str, language: str, named: dict[int, list[Path]]) -> str:
+    code = only_code(text, language)
+    for loader in _LOADERS[language].finditer(code):
+        _, end = bracketed(code, loader.end() - 1)
+        is_named = any(loader.start() < place < end for place in named)
+        if not is_named and not _OWN_FOLDER.fullmatch(code, loader.end(), end - 1):
+            line = text.count("\n", 0, loader.start()) + 1
+            return f"{file.name}, line {line}"
+    return ""
+
+
+def _implied_by(file: Path) -> list[Path]:
+    """What is searched without being named: Octave's path, and the package of a Julia project."""
+    if language_of(file) == "octave":
+        search_path = os.environ.get("OCTAVE_PATH", "").split(os.pathsep)
+        return [Path(folder).resolve() for folder in search_path if folder]
+    if language_of(file) == "julia" and (project := julia_project_of(file)):
+        return [project / "Manifest.toml", project / "src"]
+    return []
+
+
+def julia_project_of(file: Path) -> Path | None:
+    return next((f for f in file.parents if os.path.isfile(f / "Project.toml")), None)
+
+
+def _code_in(top: Path, language: str, inner_folders: str = r"[^.].*") -> list[Path]:
+    files = []
+    for folder, inner, names in islice(os.walk(top), _MOST_FOLDERS):
+        inner[:] = sorted(name for name in inner if re.fullmatch(inner_folders, name))
+        files += [Path(folder, name) for name in sorted(names)]
+    return [file for file in files if language_of(file) == language]
+
+
+def _named_in_wrapper(text: str, near: list[Path]) -> list[Path]:
+    text = _REDIRECTION.sub("", text)
+    words = re.findall(r"[^\s\"'()=;|&]+", text) + re.findall(r"[\"']([^\"'\n]+)[\"']", text)
+    return [path for word in words for path in _existing(word, near) if os.path.isfile(path)]
+
+
+def _text_of(file: Path) -> str:
+    with suppress(OSError):
+        if file.is_file() and file.stat().st_size <= _LARGEST_READ_BYTES:
+            return file.read_text("utf-8", "replace")
+    return ""
+
+
+def _digest_of(file: Path) -> str:
+    with suppress(OSError):
+        if (status := file.stat()).st_size > _LARGEST_READ_BYTES:
+            return f"{status.st_size}:{status.st_mtime_ns}"
+        return digest_with_imports(file) if file.suffix == ".py" else file_fingerprint(file)
+    return ""

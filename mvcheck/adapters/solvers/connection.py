@@ -1,0 +1,132 @@
+"""The pipes to one running program. Neither its logging nor a silent start blocks them."""
+
+import os
+import queue
+import re
+import subprocess
+import threading
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from io import BufferedReader
+from typing import cast
+
+from mvcheck.adapters.languages.children import CHUNK_BYTES, LastWords, end_with_descendants
+from mvcheck.adapters.solvers.solver import WrongAnswer
+from mvcheck.errors import InputError
+
+_MESSAGE = re.compile(rb"mvcheck [ \t]*((?:result|error|\d+)(?:[ \t\r][^\n]*)?)\n")
+_PIPE_BYTES = 4096  # an empty pipe takes this much at once, on every system
+_SECONDS_TO_END = 2
+
+
+class Silent(WrongAnswer):
+    """The program is running, and has not greeted us."""
+
+
+class Connection:
+    def __init__(self, command: Sequence[str], folder: str, environment: Mapping[str, str]) -> None:
+        pipe = subprocess.PIPE
+        try:
+            self._child = subprocess.Popen(
+                command,
+                stdin=pipe,
+                stdout=pipe,
+                stderr=pipe,
+                cwd=folder,
+                env={**os.environ, **environment},
+            )
+        except OSError as error:
+            raise InputError(f"Cannot start {command[0]}: {error.strerror}.") from None
+        assert self._child.stdin
+        self._input, self._output = self._child.stdin, cast(BufferedReader, self._child.stdout)
+        self._unread = b""
+        self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()  # None ends the input
+        self.said = LastWords()
+        self._listener = threading.Thread(
+            target=self.said.listen_to, args=[self._child.stderr], daemon=True
+        )
+        self._listener.start()
+        threading.Thread(target=self._write_outbox, daemon=True).start()
+
+    def greeting(self, seconds: float) -> list[str]:
+        """Read on a thread, since a process that we cannot find may keep the pipe open."""
+        greeting: Future[list[str]] = Future()
+
+        def read() -> None:
+            try:
+                greeting.set_result(self.message())
+            except WrongAnswer as ended:
+                greeting.set_exception(ended)
+
+        threading.Thread(target=read, daemon=True).start()
+        with suppress(TimeoutError):
+            return greeting.result(seconds)
+        silence = f"had not said it after {seconds:g} s{self.having_said()}"
+        self._outbox.put(None)
+        with suppress(TimeoutError, WrongAnswer):
+            greeting.result(_SECONDS_TO_END)
+            silence += ". The line came only once its input was closed"
+        self.stop()
+        raise Silent(silence)
+
+    def send(self, data: bytes) -> None:
+        """What may fill the pipe is written by a thread: the program may log as it reads."""
+        if len(data) > _PIPE_BYTES:
+            self._outbox.put(data)
+        else:
+            self._write(data)
+
+    def _write_outbox(self) -> None:
+        while (data := self._outbox.get()) is not None:
+            self._write(data)
+        with suppress(OSError):
+            self._input.close()
+
+    def _write(self, data: bytes) -> None:
+        with suppress(OSError, ValueError):  # the reader will find that it has ended
+            self._input.write(data)
+            self._input.flush()
+
+    def message(self) -> list[str]:
+        """The words of the next line that is meant for us. Any other output is passed over."""
+        while not (found := _MESSAGE.search(self._unread)):
+            passed = max(self._unread.rfind(b"\n") + 1, len(self._unread) - CHUNK_BYTES)
+            if passed:
+                self.said.hear(self._unread[:passed])
+            self._unread = self._unread[passed:]
+            if not (chunk := self._output.read1(CHUNK_BYTES)):
+                self.said.hear(self._unread)
+                raise self._ended()
+            self._unread += chunk
+        self.said.hear(self._unread[: found.start()])
+        self._unread = self._unread[found.end() :]
+        return found[1].decode(errors="replace").split()
+
+    def receive(self, size: int) -> bytes:
+        data, self._unread = self._unread[:size], self._unread[size:]
+        data += self._output.read(size - len(data))
+        if len(data) < size:
+            raise self._ended()
+        return data
+
+    def having_said(self) -> str:
+        return f", having said: {words.rstrip('.')}" if (words := str(self.said)) else ""
+
+    def _ended(self) -> WrongAnswer:
+        with suppress(subprocess.TimeoutExpired):
+            self._child.wait(1)
+        self.stop()
+        self._listener.join(1)
+        status = self._child.returncode
+        how = f"was ended by signal {-status}" if status < 0 else f"ended with status {status}"
+        return WrongAnswer(f"{how} before it answered{self.having_said()}")
+
+    @property
+    def is_alive(self) -> bool:
+        return self._child.poll() is None
+
+    def stop(self) -> None:
+        """Its output is not closed here, as that would wait for any thread that is reading it."""
+        end_with_descendants(self._child)
+        self._outbox.put(None)

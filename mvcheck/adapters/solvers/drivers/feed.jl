@@ -1,0 +1,74 @@
+# Makes randn and randn!, of every generator, give the numbers that mvcheck feeds.
+#
+# The real generator is still asked for one number at each request, as a mark of its state. If a
+# mark comes again, the code has reset its seed, and it gets the same numbers again, as it would have.
+
+const Standard = Union{Random.TaskLocalRNG,Random.Xoshiro,Random.MersenneTwister}
+
+mutable struct Feed
+    values::Vector{Float64}
+    starts::Dict{UInt64,Int}  # by mark
+    used::Int
+    seed::Int
+    spare::Random.Xoshiro  # goes on where the values end
+end
+
+const FEED = Feed([], Dict(), 0, 0, Random.Xoshiro(0))
+const FEEDING = Threads.SpinLock()
+
+function begin_call(values, seed, generators)
+    FEED.values, FEED.starts, FEED.used, FEED.seed = values, Dict(), 0, seed
+    Random.seed!(Random.default_rng(), UInt128(seed))
+    FEED.spare = Random.Xoshiro(rand(UInt128))
+    for (generator, mark) in generators
+        Random.seed!(generator, salted(mark))
+    end
+end
+
+"A seed that is the same throughout this call, and another in the next."
+salted(seed) = (UInt128(FEED.seed + 1) << 64) | (seed % UInt64)
+
+"With marks that are equal if their states are. Left alone, they would repeat in every worker."
+function global_generators()
+    values = (getfield(Main, name) for name in names(Main; all = true) if isdefined(Main, name))
+    own = (value for value in values if value isa Standard && value !== Random.default_rng())
+    return Tuple{Standard,UInt64}[(generator, rand(copy(generator), UInt64)) for generator in own]
+end
+
+"How many of the values come before the `count` that this generator gives now."
+function take(generator, count)
+    mark = rand(generator, UInt64)
+    return @lock FEEDING begin
+        start = get!(FEED.starts, mark, FEED.used)
+        while length(FEED.values) < start + count
+            radius, angle = sqrt(2 * Random.randexp(FEED.spare)), 2 * rand(FEED.spare)
+            append!(FEED.values, radius .* sincospi(angle))
+        end
+        FEED.used = max(FEED.used, start + count)
+        start
+    end
+end
+
+function fed_number(generator)
+    start = take(generator, 1)
+    return FEED.values[start+1]
+end
+
+function fed_array!(generator, array)
+    start = take(generator, length(array))
+    return copyto!(array, 1, FEED.values, start + 1, length(array))
+end
+
+"Every other method of randn and randn! calls one of these."
+function replace_generators()
+    @eval Random.randn(generator::Random.AbstractRNG) = fed_number(generator)
+    for Generator in (Random.TaskLocalRNG, Random.Xoshiro, Random.MersenneTwister)
+        @eval begin
+            Random.randn!(generator::$Generator, x::Array{Float64}) = fed_array!(generator, x)
+            Random.seed!(generator::$Generator, seed::Union{Int32,Int64,UInt32,UInt64}) =
+                Random.seed!(generator, salted(seed))
+            Random.seed!(generator::$Generator, ::Nothing) =
+                Random.seed!(generator, rand(FEED.spare, UInt128))
+        end
+    end
+end

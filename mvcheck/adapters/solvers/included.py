@@ -1,0 +1,70 @@
+"""A solver in Julia or R: a file that a driver includes, to call its function `solve`."""
+
+import os
+from pathlib import Path
+
+from mvcheck.adapters.languages.interpreters import interpreter_for
+from mvcheck.adapters.languages.signatures import Argument, julia_arguments, r_arguments
+from mvcheck.adapters.languages.sources import julia_project_of, sources_of
+from mvcheck.adapters.languages.syntax import language_of, strings_in
+from mvcheck.adapters.solvers.declarations import declared_in, read_claims
+from mvcheck.adapters.solvers.external import Opened
+from mvcheck.adapters.solvers.interpreted import DRIVERS, LIMIT_BYTES, Interpreted, roles_of
+from mvcheck.adapters.solvers.programs import open_program
+from mvcheck.errors import InputError
+from mvcheck.files.decoding import read_text
+
+_DRIVERS = {"julia": "serve.jl", "r": "serve.R"}
+_ARGUMENTS = {"julia": julia_arguments, "r": r_arguments}
+_FORMS = {"julia": "function solve(x0, dt, steps)", "r": "solve <- function(x0, dt, steps)"}
+
+
+def open_included(spec: str, language: str) -> Opened:
+    path = Path(spec).absolute()
+    sources = sources_of([path])
+    others = [file for file in sources.followed[1:] if language_of(file) == language]
+    texts = [read_text(file, LIMIT_BYTES) for file in (Path(spec), *others)]
+    if any(_speaks_the_protocol(text, language) for text in texts):
+        return open_program(spec)
+    function, arguments = _solver_in(texts, path.stem, language)
+    if not function and (sources.untraced or "::" in texts[0]) and language == "r":
+        return open_program(spec)  # the protocol may lie in code that was not found
+    claims, _, parameters = read_claims(declared_in(texts[0]).split(), spec)
+    roles = roles_of(spec, arguments, parameters)
+    if roles is None:
+        raise InputError(
+            f"{spec} must define `{_FORMS[language]}`, and may add dw, t0, optional arguments and "
+            "the parameters that it declares, as in `# mvcheck: parameters=k,sigma`. If its solver "
+            "takes other arguments, call it from such a function. To judge a script as it is, give "
+            "--variable."
+        )
+    command = [
+        *interpreter_for(spec, language),
+        *_options(path, language),
+        str(DRIVERS / _DRIVERS[language]),
+    ]
+    program = Interpreted.of(command, path, function, roles, parameters)
+    program.require_loading(spec)
+    return Opened(program, path.name, claims, sources)
+
+
+def _options(path: Path, language: str) -> list[str]:
+    if language != "julia":
+        return []
+    # Threads would draw in another order each time.
+    project = None if "JULIA_PROJECT" in os.environ else julia_project_of(path)
+    return ["--threads=1", *([f"--project={project}"] if project else [])]
+
+
+def _speaks_the_protocol(text: str, language: str) -> bool:
+    strings = [string for _, string in strings_in(text, language)]
+    return any("mvcheck 1" in s or "mvcheck result" in s or s == "mvcheck" for s in strings)
+
+
+def _solver_in(texts: list[str], stem: str, language: str) -> tuple[str, list[Argument]]:
+    """A library may need the name `solve`, so the function may also be named as its file is."""
+    for text in texts:
+        for function in ("solve", stem):
+            if (arguments := _ARGUMENTS[language](text, function)) is not None:
+                return function, arguments
+    return "", []

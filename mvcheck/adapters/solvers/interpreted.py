@@ -1,0 +1,131 @@
+"""A function in Octave, R or Julia, which a driver of ours serves, and whose generator it feeds.
+
+Names reach a driver as values in its environment, and never as code.
+"""
+
+import sys
+import unicodedata
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Self
+
+import numpy as np
+
+from mvcheck.adapters.languages.signatures import Argument
+from mvcheck.adapters.solvers.connection import Connection
+from mvcheck.adapters.solvers.external import External
+from mvcheck.adapters.solvers.solver import Request, WrongAnswer
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError
+from mvcheck.workers.workers import TIMEOUT
+
+DRIVERS = Path(__file__).with_name("drivers")
+LIMIT_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Interpreted(External):
+    DECLARATION = "# mvcheck: {}"
+    GREETING_SECONDS = TIMEOUT  # its packages may have to be compiled first
+
+    in_hex: bool = False  # on Windows, the pipes of Octave and R may alter bytes as text
+
+    @classmethod
+    def of(
+        cls,
+        command: list[str],
+        path: Path,
+        function: str,
+        roles: dict[Argument, str],
+        parameters: tuple[str, ...],
+        **settings: str,
+    ) -> Self:
+        in_hex = sys.platform == "win32" and path.suffix.lower() != ".jl"
+        settings |= {
+            "DRIVERS": str(DRIVERS),
+            "FILE": str(path),
+            "FUNCTION": function,
+            "EXTRAS": " ".join(role for given, role in roles.items() if not given.by_keyword),
+            "KEYWORDS": " ".join(f"{a.name}={role}" for a, role in roles.items() if a.by_keyword),
+            "PARAMETERS": str(len(parameters)),
+            "NUMBERS": "hex" if in_hex else "binary",
+            "GENERATORS": "fed",
+        }
+        return cls(
+            tuple(command),
+            str(path.parent),
+            frozenset(roles.values()) & {"dw", "t0"},
+            tuple((f"MVCHECK_{key}", value) for key, value in settings.items()),
+            parameters=parameters,
+            in_hex=in_hex,
+        )
+
+    def unreplaced(self) -> Self:
+        environment = dict(self.environment) | {"MVCHECK_GENERATORS": "real"}
+        return replace(self, environment=tuple(environment.items()), edition=f"{self.edition} real")
+
+    def require_loading(self, spec: str) -> None:
+        """A missing package or a syntax error says nothing of the method."""
+        try:
+            connection, (kind, *words) = self.start()
+        except WrongAnswer as silence:
+            raise InputError(
+                f"{spec} could not be loaded: it {silence}. Let it define its functions and do no "
+                "more. To judge a script as it is, give --variable."
+            ) from None
+        connection.stop()
+        if kind == "error":
+            error = " ".join(words).rstrip(".")
+            raise InputError(f"{spec} could not be loaded: {error}. Mend that, and try again.")
+
+    def _noise(self, request: Request, system: int) -> list[Array]:
+        """The increments, with their first index fastest, or the numbers that are to be drawn."""
+        values = request.dw[system].T if "dw" in self.takes else request.draws[system]
+        return [np.array([values.size]), values]
+
+    def _send(self, connection: Connection, numbers: bytes) -> None:
+        connection.send(numbers.hex().encode() if self.in_hex else numbers)
+
+    def _receive(self, connection: Connection, size: int) -> bytes:
+        if self.in_hex:
+            return bytes.fromhex(connection.receive(2 * size).decode())
+        return connection.receive(size)
+
+
+def roles_of(
+    spec: str, arguments: list[Argument], parameters: tuple[str, ...], otherwise: str | None = None
+) -> dict[Argument, str] | None:
+    """For each argument after the third that is passed: "dw", "t0", or a parameter's place, from 1.
+
+    One that is needed and has no known name gets the role `otherwise`. None if no call fits.
+    """
+    roles: dict[Argument, str] = {}
+    left_out = None
+    for argument in arguments[3:]:
+        role = _role(argument.name, parameters)
+        if role is None and argument.is_optional:
+            left_out = left_out or argument
+        elif argument.by_keyword or left_out is None:
+            roles[argument] = role or otherwise or ""
+        elif role != "dw" or not argument.is_optional:
+            raise InputError(
+                f"In {spec}, {argument.name} cannot be passed, since {left_out.name} stands before "
+                "it and mvcheck has no value for that. Put the optional arguments last."
+            )
+    if len(arguments) < 3 or "" in roles.values() or len(set(roles.values())) < len(roles):
+        return None
+    for place, name in enumerate(parameters, 1):
+        if str(place) not in roles.values():
+            raise InputError(
+                f"{spec} declares the parameter {name}, but takes "
+                f"({', '.join(argument.name for argument in arguments)}). "
+                f"Add the argument {name} after the first three."
+            )
+    return roles
+
+
+def _role(argument: str, parameters: tuple[str, ...]) -> str | None:
+    name = unicodedata.normalize("NFKC", argument)
+    if name in parameters:
+        return str(parameters.index(name) + 1)
+    return name.lower() if name.lower() in ("dw", "t0") else None
