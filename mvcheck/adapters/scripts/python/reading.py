@@ -152,10 +152,14 @@ class _Reader:
         ]
         if not run.is_complete:
             notes.append("The loop was cut short by an error that the script caught.")
-        for which, pair in (("first", values[:2]), ("last", values[-2:])):
-            if len(pair) == 2 and np.array_equal(*pair):
-                notes.append(f"The {which} turn left {self._variable} as it was, and was kept.")
         every = max(stretch.every for stretch in stretches)
+        # A loop may only save in its first turn, or only stop in its last.
+        if every == 1 and len(values) > 2 and np.array_equal(values[0], values[1]):
+            values, turns = values[1:], turns[:-1]
+            notes.append(f"The first turn left {self._variable} as it was, and is no step.")
+        if every == 1 and len(values) > 2 and np.array_equal(values[-2], values[-1]):
+            values, turns = values[:-1], turns[:-1]
+            notes.append(f"The last turn left {self._variable} as it was, and is no step.")
         if every > 1:
             notes.append(f"The disk has no room for them all, so one turn in {every} was kept.")
         numbers = self._numbers_at(run.passages[0])
