@@ -1,6 +1,6 @@
 """The error that a sound method leaves at the run's step, measured from the run's own states."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,16 +12,15 @@ from mvcheck.arrays import Array
 from mvcheck.checks.saved_run.path.increments import Departures, Increments
 from mvcheck.checks.saved_run.path.regressions import regressors, scores
 from mvcheck.checks.saved_run.path.windows import window_edges
-from mvcheck.checks.saved_run.path.witnesses import WITNESSES, inside, nearly_exact
+from mvcheck.checks.saved_run.path.witnesses import WITNESSES, inside
 from mvcheck.models.model import Model
 
 _POINTS = 1024  # particles that are stepped from each chosen record, in a model of few components
 _EVEN, _EARLY = 40, 12  # records chosen. A law moves fastest at first
 _WARM_UP = 2  # steps of a method with a memory
-_MARGIN = 1.5  # on what the witnesses leave, for the sound methods that are not among them
 _ERRORS = 3.0  # of a witness's own sampling
-# Where the witnesses' errors happen to cancel along a regressor, another method's need not. So each
-# is also allowed this share of their error along the worst.
+# A sound method that is not among the witnesses may err a little more than they do, or where their
+# errors happen to cancel. So each regressor is allowed this share of their worst error as well.
 _ELSEWHERE = 0.2
 
 
@@ -106,14 +105,14 @@ def _trials(
     def normals(steps: int) -> Array:
         return model.definition.normals(rng, (len(x), steps, x.shape[1]))
 
-    departures, dw = departing(x, model.time), np.sqrt(span) * normals(1)[:, 0]
-    euler = departures.by_euler(dw)
-    euler_tops = scores(euler).total().top
-    witnesses: tuple[Callable[..., Array], ...] = WITNESSES if method is None else (nearly_exact,)
-    for witness in witnesses:
-        own = departures.arriving_at(witness(model, x, span, dw, rng))
-        yield witness, _Sums.of(own, euler, euler_tops)
+    departures = departing(x, model.time)
     if method is None:
+        dw = np.sqrt(span) * normals(1)[:, 0]
+        euler = departures.by_euler(dw)
+        euler_tops = scores(euler).total().top
+        for witness in WITNESSES:
+            own = departures.arriving_at(witness(model, x, span, dw, rng))
+            yield witness, _Sums.of(own, euler, euler_tops)
         return
     call = Caller(method, model, rng)
     if "memory" in method.extras and not method.runs_own_loop:
@@ -174,4 +173,4 @@ def _range_of(rows: list[_Sums], starts: Starts, model: Model) -> tuple[Array, A
     rounding = np.sqrt(weights @ np.array([row.rounding for row in rows]))
     elsewhere = _ELSEWHERE * worst + rounding[:, [label.component for label in labels]]
     room = _ERRORS * error + np.nan_to_num(elsewhere / np.sqrt(bottom), posinf=0.0)
-    return _MARGIN * np.minimum(slip, 0) - room, _MARGIN * np.maximum(slip, 0) + room
+    return np.minimum(slip, 0) - room, np.maximum(slip, 0) + room
