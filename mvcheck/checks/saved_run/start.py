@@ -13,7 +13,9 @@ from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.thinness import with_advice
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
+from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.intervals import proportion
 from mvcheck.stats.scores import most_excessive, normal_mean, variance_ratio
 from mvcheck.stats.verdict import Measurement, decide, resolution
 
@@ -21,8 +23,11 @@ _DRAWS = 2**18  # of the law, against which the run's particles are ranked
 _MOST_PARTICLES = 2**15  # of the run, so that the error of those draws stays small beside theirs
 _GROSS_SHIFT, _GROSS_FACTOR = 1.0, 1.75  # in standard deviations, and of the standard deviation
 _TYPED = 1e-4  # of the law's size: a constant such as pi may have been typed to few digits
-_LATER_ROOM = 0.1  # for the method's own error, in a first record that is a step after the start
+# For the method's own error in a first record that is later than the start, as a share of what the
+# law has changed by then.
+_LATER_ROOM = 0.1
 _LATER_GAP = 6.0  # times the reference's own error by then
+_TAILS = (0.7, 0.3, 0.05, 0.01)
 _ALIKE = 0.15  # a measured size this near a guess is described by it
 
 
@@ -88,13 +93,19 @@ def _initial_law(setup: RunSetup) -> Law:
 def _later_law(setup: RunSetup) -> Law:
     dt, particles = setup.run.dt, min(setup.particles, 1024)
     runs = (Run(dt, "tem"), Run(dt / 4, "tem"))
-    experiment = Experiment("later", particles, runs, (float(setup.times[1]),), states, raw=True)
+    experiment = Experiment(
+        "later", particles, runs, (0.0, float(setup.times[1])), states, raw=True
+    )
     (found,) = setup.simulator.sample([(experiment, min(_DRAWS // 4 // particles, 4096))])
-    coarse, fine = (found.values[:, 0, k].reshape(-1, len(setup.names)) for k in range(2))
+    start, coarse, fine = (
+        found.values[:, time, run].reshape(-1, len(setup.names))
+        for time, run in ((0, 1), (1, 0), (1, 1))
+    )
     blur = _LATER_GAP * np.sqrt(np.mean((coarse - fine) ** 2, axis=0)) + _initial_law(setup).blur
     if setup.model.definition.common_noise:  # which moves a whole system
-        blur += _LATER_GAP * found.values[:, 0, 1].mean(axis=1).std(axis=0)
-    return Law(_wrapped(setup, fine), blur, _LATER_ROOM)
+        blur += _LATER_GAP * found.values[:, 1, 1].mean(axis=1).std(axis=0)
+    change = np.mean((fine - start) ** 2, axis=0) / (fine.var(axis=0) + 1e-300)
+    return Law(_wrapped(setup, fine), blur, _LATER_ROOM * min(float(change.max()), 1.0))
 
 
 def _claims(setup: RunSetup, cloud: Array, law: Law) -> list[Measurement]:
@@ -167,7 +178,7 @@ def _law_claims(
     shape = Measurement(
         f"KS distance of the start{setup.of(k)}",
         Estimate(distance, distance_bounds),
-        meaning=meaning,
+        meaning=f"{meaning} Its shape differs.",
         sound=(0.0, law.room / 2),
     )
     more = "particles or systems"
@@ -175,7 +186,26 @@ def _law_claims(
         with_advice(place, setup, "a start that is a standard deviation off", more),
         with_advice(spread, setup, "a start of about twice or half the spread", more),
         shape,
+        _tails_claim(setup, k, scores, effective, law),
     ]
+
+
+def _tails_claim(setup: RunSetup, k: int, scores: Array, effective: float, law: Law) -> Measurement:
+    """Two laws of one mean and spread are close in the KS distance, but not in their tails."""
+    wanted = np.array(_TAILS)
+    found = (np.abs(scores)[:, None] > -scipy.special.ndtri(wanted / 2)).mean(axis=0)
+    worst = int(np.argmax(np.abs(found - wanted) / np.sqrt(wanted * (1 - wanted))))
+    share = proportion(round(found[worst] * effective), round(effective))
+    room = law.room / 2 + 2 / len(scores)  # for a start on a grid of quantiles
+    return Measurement(
+        f"share of the start{setup.of(k)} in the law's tails",
+        Estimate(share.value, lambda alpha: share.bounds(alpha / len(wanted))),
+        detail=f"in its outer {show_share(wanted[worst])}, the worst of {len(wanted)} such shares",
+        meaning=f"The start{setup.of(k)} has another shape than the initial law: "
+        f"{show_share(found[worst])} of the particles lie in that law's outer "
+        f"{show_share(wanted[worst])}.",
+        sound=(float(wanted[worst]) - room, float(wanted[worst]) + room),
+    )
 
 
 def _dependence_claim(setup: RunSetup, scores: dict[int, Array], law: Law) -> list[Measurement]:
