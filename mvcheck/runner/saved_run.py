@@ -21,6 +21,7 @@ _NO_PATH = "It needs the increments, and there is only one record."
 _NOT_NEEDED = "The start and the increments fix the law, and show a slip far better."
 _NO_NUMBERS = "It cannot be judged until `run-records` passes."
 _NOT_INDEPENDENT = "It needs independent noise, and `run-independence` fails."
+_AFTER_THE_DRIFT = "It needs the right drift, and `run-drift` fails by enough to disturb it."
 _START_NOT_SAVED = (
     "The first record is not the start, and has the law of one record later. It is taken for that."
 )
@@ -81,7 +82,16 @@ def judge_run(
     conclude(drift.CHECK, obstacle)
     conclude(noise.CHECK, obstacle)
 
-    # 4. The law, where the increments are not the whole evidence.
+    # 4. A wrong drift is left in the residuals, and must not be blamed on the noise as well.
+    if results[drift.CHECK.id].verdict == "fail":
+        for module in (noise, independence):
+            if results[module.CHECK.id].verdict != "fail":
+                continue
+            if setup.reading.is_swamped_by_drift or module.may_follow_from_drift(setup):
+                blank = blank_result(module.CHECK, setup.model.name, setup.run.name)
+                results[module.CHECK.id] = blank.updated(reason=_AFTER_THE_DRIFT)
+
+    # 5. The law, where the increments are not the whole evidence.
     conclude(law.CHECK, _NOT_NEEDED if setup.rests_on_increments else "")
     judgement = Judgement([results[check.id] for check in CHECKS])
     return _illustrated(judgement, setup) if illustrate else judgement

@@ -7,6 +7,7 @@ import numpy as np
 from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.saved_run.drift_diagnosis import diagnose, factor_table, plus_one
 from mvcheck.checks.saved_run.evenness import shifted_claims
+from mvcheck.checks.saved_run.path.tallies import WIDEST_NORMAL
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import MOST_TERMS, Slip, slips_of, terms_of, worst
 from mvcheck.checks.saved_run.thinness import with_advice
@@ -44,7 +45,7 @@ def measure(setup: RunSetup) -> Evidence:
 
     resolution = {f"the drift{setup.of(s.regressor.component)}": s.resolution() for s in wholes}
     return Evidence(
-        claims,
+        [replace(claim, meaning="") for claim in claims],  # the diagnosis has those that tell
         tables=factor_table(setup, terms or wholes),
         diagnosis=diagnose(setup, claims),
         notes=_left_out_note(setup),
@@ -66,7 +67,10 @@ def _whole_claim(setup: RunSetup, slip: Slip) -> Measurement:
 
 def _jump_claim(setup: RunSetup) -> Measurement:
     jumps = setup.reading.jumps
-    shares = jumps.excess / (_WIDER_THAN_SEEN * setup.allowance.largest_gap + _ONE_MOVE)
+    # A noise that is too loud throughout is for its own check to find.
+    loudness = np.sqrt(np.maximum(setup.reading.evenness.level, 1))
+    excess = np.maximum(jumps.excess - WIDEST_NORMAL * (loudness - 1), 0)
+    shares = excess / (_WIDER_THAN_SEEN * setup.allowance.largest_gap + _ONE_MOVE)
     k = int(np.argmax(shares))
     step, particle, move = jumps.places[k]
     return Measurement(

@@ -1,18 +1,18 @@
-"""Which term of the drift is wrong. One is named only if its size accounts for the whole misfit."""
+"""What is wrong with the drift. A slip is named only if it accounts for the whole misfit."""
 
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.checks.saved_run.evenness import is_local
 from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.saved_run.slips import Slip, factor_text, slips_of, worst
+from mvcheck.checks.saved_run.slips import Slip, factor_text, slips_of, terms_of, worst
 from mvcheck.notation import show_share
 from mvcheck.results.records import Cell, Table
 from mvcheck.stats.scores import normal_mean
 from mvcheck.stats.verdict import Measurement, decide
 
-_SAME_FACTOR = (
-    0.05  # of the drift's factor, by which the variance's may differ if the step is wrong
-)
+# Of the drift's factor, by which the variance's may differ from it if the step is wrong.
+_SAME_FACTOR = 0.05
 
 
 def plus_one(slip: float) -> float:
@@ -27,34 +27,35 @@ def diagnose(setup: RunSetup, claims: list[Measurement]) -> list[str]:
         own = [slip for slip in everything if slip.regressor.component == k]
         if own and (worst(own).fails or worst(own, in_windows=True).fails):
             sentences.append(_cause(setup, k, own))
-    # A fault of single steps or particles shows in the regressions too, and tells more.
-    local = [claim.meaning for claim in failed if claim.meaning]
     proved = [sentence for sentence, is_proved in sentences if is_proved]
     vague = [sentence for sentence, is_proved in sentences if not is_proved]
-    return proved or local + vague or ["The drift is not the equation's."]
+    # A fault of a few steps or particles shows in the regressions too, and tells more.
+    local = [claim.meaning for claim in failed if claim.meaning]
+    if proved:
+        return proved + vague
+    if vague and not is_local(setup):
+        return vague
+    return local + vague or ["The drift is not the equation's."]
 
 
 def _cause(setup: RunSetup, k: int, own: list[Slip]) -> tuple[str, bool]:
     drift = f"drift{setup.of(k)}"
-    candidates = slips_of(setup, "drift", "whole", "term", "taming")
-    candidates = [slip for slip in candidates if slip.regressor.component == k]
-    explaining = [slip for slip in candidates if slip.fails and _accounts_for_all(slip, own)]
-    by_kind = {slip.regressor.kind: slip for slip in explaining}
-    if "whole" in by_kind:
-        return _whole_is_scaled(setup, by_kind["whole"]), True
-    if terms := [slip for slip in explaining if slip.regressor.kind == "term"]:
-        sizes = [f"{slip.regressor.text} is {_factor(slip)} times" for slip in terms]
-        if len(terms) == 1:
-            return f"In the {drift}, the term {sizes[0]} what it should be.", True
+    constant = next(slip for slip in own if slip.regressor.kind == "shape")
+    candidates = [*slips_of(setup, "drift", "whole", "term", "taming"), constant]
+    causes = [
+        slip
+        for slip in candidates
+        if slip.regressor.component == k and slip.fails and _accounts_for_all(slip, own)
+    ]
+    kinds = [slip.regressor.kind for slip in causes]
+    if "whole" in kinds and (sentence := _wrong_step(setup, causes[0])):
+        return sentence, True
+    if kinds == ["whole"] or (kinds == ["whole", "term"] and _is_the_only_term(causes[1])):
+        return f"The {drift} is {_factor(causes[0])} times what it should be.", True
+    if causes:
         return (
-            f"One term of the {drift} has the wrong size, and this run cannot tell which: "
-            f"{', or '.join(sizes)} what it should be.",
-            True,
-        )
-    if "taming" in by_kind and by_kind["taming"].estimate.value < 0:
-        return (
-            f"The {drift} is weakened where it is large, as by taming, and by more than Euler's "
-            "own error. If that is meant, name the method, as in --method tamed.",
+            f"The {drift} is not the equation's. The run fits each of these, and cannot tell them "
+            f"apart: {'; '.join(map(_described, causes))}.",
             True,
         )
     if not worst(own).fails:
@@ -66,9 +67,31 @@ def _factor(slip: Slip) -> str:
     return factor_text(slip.estimate.map(plus_one), slip.setup.level)
 
 
-def _whole_is_scaled(setup: RunSetup, whole: Slip) -> str:
+def _described(cause: Slip) -> str:
+    kind, size = cause.regressor.kind, cause.estimate.value
+    if kind == "whole":
+        return f"{_factor(cause)} times the whole drift"
+    if kind == "term":
+        return f"the term {cause.regressor.text} at {_factor(cause)} times its size"
+    if kind == "taming" and size < 0:
+        return (
+            "a drift that is tamed more than Euler's error allows (if that is meant, give --method)"
+        )
+    if kind == "taming":
+        return "a drift that is too strong where it is large"
+    return (
+        f"an extra move of {size:.2g} times the noise in each step, as from a constant in the "
+        "drift or from draws whose mean is not 0"
+    )
+
+
+def _is_the_only_term(term: Slip) -> bool:
+    return term not in terms_of(term.setup, "drift")
+
+
+def _wrong_step(setup: RunSetup, whole: Slip) -> str:
+    """Empty unless the variance is off by the drift's factor."""
     k, factor = whole.regressor.component, 1 + whole.estimate.value
-    sentence = f"The drift{setup.of(k)} is {_factor(whole)} times what it should be."
     for noise in slips_of(setup, "noise", "whole"):
         low, high = whole.estimate.map(plus_one).bounds(setup.level)
         variance = 1 + 2 * noise.estimate.value
@@ -80,24 +103,20 @@ def _whole_is_scaled(setup: RunSetup, whole: Slip) -> str:
                 f"drift and the variance are both {variance:.2g} times what they should be. Check "
                 "the step, --dt and --every."
             )
-    return sentence
-
-
-def _columns(setup: RunSetup, k: int) -> list[int]:
-    labels = enumerate(setup.reading.regressors)
-    return [column for column, label in labels if (label.part, label.component) == ("drift", k)]
+    return ""
 
 
 def _accounts_for_all(cause: Slip, others: list[Slip]) -> bool:
-    """Whether every regression is sound once this slip has been taken away, in every window."""
-    setup, k = cause.setup, cause.regressor.component
-    columns, gram = _columns(setup, k), setup.reading.grams[k]
+    """Whether one size of this slip, the same at all times, leaves every regression sound."""
+    reading, k = cause.setup.reading, cause.regressor.component
+    columns, gram = reading.drift_columns(k), reading.grams[k]
+    least, most = -np.inf, np.inf  # of that size
     for other in others:
         place = columns.index(other.column)
         share = gram[place, columns.index(cause.column)] / gram[place, place]
-        if not other.is_near(share * cause.estimate.value, share * cause.reach):
-            return False
-    return cause.is_steady
+        low, high = sorted(np.array(other.unexplained) / (share + 1e-300))
+        least, most = max(least, low), min(most, high)
+    return least <= most and cause.is_steady
 
 
 def factor_table(setup: RunSetup, terms: list[Slip]) -> list[Table]:
@@ -118,7 +137,7 @@ def factor_table(setup: RunSetup, terms: list[Slip]) -> list[Table]:
 def _fitted_together(setup: RunSetup, k: int, terms: list[Slip]) -> list[str]:
     """The intervals are those of sampling alone. Terms that are alike on the run get wide ones."""
     reading, columns = setup.reading, [slip.column for slip in terms]
-    places = [_columns(setup, k).index(column) for column in columns]
+    places = [reading.drift_columns(k).index(column) for column in columns]
     gram, covariance = (a[k][np.ix_(places, places)] for a in (reading.grams, reading.covariances))
     sizes = np.sqrt(gram.diagonal())
     if np.linalg.cond(gram / np.outer(sizes, sizes)) > 1e10:

@@ -13,6 +13,7 @@ from mvcheck.stats.verdict import Measurement
 _FEWEST = 200  # residuals in a group, below which a sound method's skew would show in their tails
 _MARGIN = 1.5  # on the witnesses' gap, which bounds what they change in a mean or a spread
 _OF_A_PARTICLE = 3.0  # more, since one particle may stay where the gap is larger than on average
+_STANDS_OUT = 8.0  # times the usual misfit. A group in a hundred gives 10
 
 
 @dataclass(frozen=True)
@@ -70,6 +71,15 @@ class _Groups:
 def _both_ways(setup: RunSetup) -> list[_Groups]:
     both = (_Groups.of(setup, of_steps) for of_steps in (True, False))
     return [groups for groups in both if np.isfinite(groups.freedom).sum() > 1]
+
+
+def is_local(setup: RunSetup) -> bool:
+    """Whether a wrong move is that of a few steps or particles, and not a matter of the state.
+
+    Then the worst group's is far larger than the regressions on the state account for.
+    """
+    usual = np.sqrt(setup.reading.drift_misfit)
+    return any((np.abs(groups.mean) > _STANDS_OUT * usual).any() for groups in _both_ways(setup))
 
 
 def shifted_claims(setup: RunSetup) -> list[Measurement]:

@@ -10,7 +10,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.saved_run.path.tallies import SIGNATURE
 from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.saved_run.slips import slips_of, worst
+from mvcheck.checks.saved_run.slips import BEYOND_THE_FIT, slips_of, worst
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import most_excessive, variance_ratio
@@ -21,12 +21,15 @@ _OF_THE_GAP_SQUARED = 2.0
 _OF_THE_SUM = 4.0  # gaps: through the law, the particles of a sound step move a little together
 _CLEAR_SIGNS = 52  # of a signature's, below which it could be another's by chance
 _GROSS_CORRELATION, _GROSS_SUM = 0.5, 3.0
+_NEARLY_ALL, _ENOUGH_SIGNS = 0.9, 64  # so many signs do not agree so well by chance
 
 
 def measure(setup: RunSetup) -> Evidence:
-    claims = [
-        *_sum_claim(setup),
-        *_step_claim(setup),
+    # The first claim that fails gives the cause, and each of these two faults sets off the other.
+    claims = _sum_claim(setup) + _step_claim(setup)
+    if _is_repeated(setup):
+        claims.reverse()
+    claims += [
         *_shift_claim(setup),
         *_twin_claim(setup),
         *_component_claim(setup),
@@ -38,24 +41,45 @@ def measure(setup: RunSetup) -> Evidence:
 
 def is_grossly_dependent(setup: RunSetup) -> bool:
     """If so, the standard errors of the drift and of the noise mean nothing."""
-    for claim in _step_claim(setup):
-        if decide(claim, setup.level).verdict == "fail" and _is_repeated(setup):
-            return True
-    return any(claim.estimate.bounds(setup.level)[0] > _GROSS_SUM for claim in _sum_claim(setup))
+    is_shared = any(
+        claim.estimate.bounds(setup.level)[0] > _GROSS_SUM for claim in _sum_claim(setup)
+    )
+    return is_shared or _is_repeated(setup)
+
+
+def may_follow_from_drift(setup: RunSetup) -> bool:
+    """Whether the drift's misfit could be all that correlates the residuals."""
+    misfit = BEYOND_THE_FIT * setup.reading.drift_misfit.max()
+    for claim in _step_claim(setup) + _shift_claim(setup) + _component_claim(setup):
+        low, high = claim.estimate.bounds(setup.level)
+        if _fails(setup, claim) and max(low, -high) > misfit:
+            return False
+    return not any(_fails(setup, claim) for claim in _sum_claim(setup) + _twin_claim(setup))
+
+
+def _fails(setup: RunSetup, claim: Measurement) -> bool:
+    return decide(claim, setup.level).verdict == "fail"
 
 
 def _is_repeated(setup: RunSetup) -> bool:
-    """A gross slip in the drift correlates the steps too, but leaves them their own noise."""
+    """Whether each particle keeps the sign of its residual, and yet the particles differ in it.
+
+    A gross slip in the drift correlates the steps too, but leaves them their own noise.
+    """
     signs = setup.reading.signs.along_time
     products = signs[1:] * signs[:-1]
-    return bool(products.sum() > 0.9 * np.abs(products).sum())
+    is_kept = products.sum() > _NEARLY_ALL * np.abs(products).sum()
+    is_mixed = abs(signs.sum()) < np.abs(signs).sum() / 2
+    return bool(is_kept and is_mixed and np.abs(products).sum() >= _ENOUGH_SIGNS)
 
 
 def _sum_claim(setup: RunSetup) -> list[Measurement]:
-    squares, counts = setup.reading.sums.of_own
-    _, own_squares, _, fourths = setup.reading.evenness.of_steps.sum(axis=1)
-    level = own_squares / fourths  # a noise of the wrong size is for another check to find
-    ratios = np.where((counts > 0) & (level > 0.01), squares / counts / level, np.nan)
+    sums = setup.reading.sums
+    squares, counts = sums.of_own
+    level = setup.reading.evenness.level  # a noise of the wrong size is for another check to find
+    whole = np.where((counts > 0) & (level > 0.01), squares / counts / level, np.nan)
+    # A few steps that move all the particles are for the check of the drift to find.
+    ratios = whole * np.where((level < _GROSS_SUM) & (squares > 0), sums.of_own_capped / squares, 1)
     if setup.particles < 2 or np.isnan(ratios).all():
         return []
     room = _OF_THE_SUM * setup.allowance.gap
@@ -66,7 +90,7 @@ def _sum_claim(setup: RunSetup) -> list[Measurement]:
     )
     if ratios[k] > 1:
         meaning = (
-            f"The particles share their noise{setup.of(k)}: its sum has {ratios[k]:.3g} times the "
+            f"The particles share their noise{setup.of(k)}: its sum has {whole[k]:.3g} times the "
             "variance that independent ones give."
         )
     claim = Measurement(

@@ -9,6 +9,7 @@ from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.evenness import loudness_claims
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import (
+    BEYOND_THE_FIT,
     MOST_TERMS,
     Scale,
     Slip,
@@ -49,7 +50,8 @@ def measure(setup: RunSetup) -> Evidence:
         claims.append(
             late.claim("size of the noise at the worst time", _as_factor(late), late.when)
         )
-    claims += evenness + _silence_claims(setup, wholes)
+    claims += [replace(claim, meaning="") for claim in evenness]  # the diagnosis tells of them
+    claims += _silence_claims(setup, wholes)
 
     normality = _normality_claims(setup, wholes)
     claims_paths = setup.claims_method and setup.simulator.scheme.claims.strong_order
@@ -72,6 +74,16 @@ def measure(setup: RunSetup) -> Evidence:
         },
         unseen=[f"the weak term {s.name}" for s in terms if s.resolution(_as_factor(s)) > 1],
     )
+
+
+def may_follow_from_drift(setup: RunSetup) -> bool:
+    """Whether the drift's misfit could be all that is wrong with the residuals' mean square."""
+    for slip in slips_of(setup, "noise", "whole"):
+        misfit = BEYOND_THE_FIT * setup.reading.drift_misfit[slip.regressor.component]
+        least, most = slip.unexplained  # of the standard deviation, which gains half the misfit
+        if least > misfit / 2 or most < -misfit / 2:
+            return False
+    return True
 
 
 def _fails(setup: RunSetup, claim: Measurement) -> bool:

@@ -15,6 +15,7 @@ from mvcheck.stats.scores import most_excessive
 from mvcheck.stats.verdict import Measurement, decide, resolution
 
 MOST_TERMS = 24  # that get a claim each. Of more, the worst stands for all
+BEYOND_THE_FIT = 3.0  # a wrong drift may add so many times what its regressors explain
 Scale = Callable[[float], float]
 
 
@@ -54,6 +55,13 @@ class Slip:
         allowance, place = self.setup.allowance, (self.window, self.column)
         low, high = self.estimate.bounds(self.setup.level / allowance.most.size)
         return float(max(-allowance.least[place], allowance.most[place]) + (high - low) / 2)
+
+    @property
+    def unexplained(self) -> tuple[float, float]:
+        """What may be left of it once chance and a sound method's error are taken away."""
+        allowance, place = self.setup.allowance, (self.window, self.column)
+        low, high = self.estimate.bounds(self.setup.level)
+        return low - float(allowance.most[place]), high - float(allowance.least[place])
 
     def is_near(self, expected: float, error: float) -> bool:
         """Whether it could be `expected`, which is itself known only to within `error`."""

@@ -1,7 +1,7 @@
 """One pass over a path, in blocks, which keeps all that the checks of its increments need."""
 
 from collections.abc import Iterator
-from functools import reduce
+from functools import cached_property, reduce
 from itertools import pairwise
 
 import numpy as np
@@ -23,6 +23,8 @@ from mvcheck.models.model import Model
 from mvcheck.stats.scores import Scores, stacked
 
 _BLOCK_VALUES = 2**15  # of g at a time, so that the work stays in the processor's cache
+_SWAMPING = 0.1  # of the residuals' mean square
+_COLLINEAR = 1e-8  # an eigenvalue of the regressors' correlations that counts as 0
 
 
 class PathReading:
@@ -52,6 +54,34 @@ class PathReading:
         """The share of the increments that began where sound methods differ widely."""
         systems, records, particles, d = self.run.states.shape
         return 1 - self._used / (systems * (records - 1) * particles * d)
+
+    @cached_property
+    def drift_misfit(self) -> Array:
+        """For each component, the mean square of the residuals that its drift's regressors explain.
+
+        A wrong drift adds about this much to their variance, and to the covariance of any two.
+        """
+        misfits = []
+        for k, gram in enumerate(self.grams):
+            sizes = np.sqrt(gram.diagonal()) + 1e-300
+            tops = self.scores.top[0, self.drift_columns(k)] / sizes
+            inverse = np.linalg.pinv(gram / np.outer(sizes, sizes), _COLLINEAR, hermitian=True)
+            misfits.append(tops @ inverse @ tops / self.evenness.count)
+        return np.array(misfits)
+
+    @property
+    def is_swamped_by_drift(self) -> bool:
+        """Whether so much of the residuals is a wrong drift that their noise cannot be told."""
+        level = self.evenness.level
+        return bool(((level > 0) & (self.drift_misfit > _SWAMPING * level)).any())
+
+    def drift_columns(self, component: int) -> list[int]:
+        """Its drift's regressors among all, in the order of its gram."""
+        return [
+            column
+            for column, label in enumerate(self.regressors)
+            if label.part == "drift" and label.component == component
+        ]
 
     def _blocks(self, first: int, stop: int) -> Iterator[Block]:
         run, model = self.run, self.model

@@ -12,7 +12,8 @@ from mvcheck.models.model import Model
 _KEPT_SIGNS = 2**21
 _DEAD_ZONE = 0.1  # standard deviations. A smaller residual has no sign: it may be no noise at all
 SIGNATURE = 64  # steps, whose signs no two independent particles share
-_WIDEST_NORMAL = 16.0  # standard deviations: twice what any sample of normal numbers reaches
+WIDEST_NORMAL = 16.0  # standard deviations: twice what any sample of normal numbers reaches
+_CAP = 64.0  # a square that no sample of normal numbers reaches
 
 
 @dataclass(frozen=True)
@@ -62,6 +63,12 @@ class Evenness:
         self.sizes += (np.abs(weighted) * block.variance).sum(axis=(0, 1))
         self.count += block.steps * weighted.shape[1]
 
+    @property
+    def level(self) -> Array:
+        """For each component, the residuals' mean square as a multiple of the equation's."""
+        _, squares, _, fourths = self.of_steps.sum(axis=1)
+        return np.divide(squares, fourths, out=np.zeros_like(squares), where=fourths > 0)
+
 
 class Signs:
     """The residuals' signs: of some particles at all steps, of all at some, and of all at first."""
@@ -105,6 +112,7 @@ class Sums:
     def __init__(self, model: Model) -> None:
         d, c = model.dimension, len(model.definition.common_noise)
         self.of_own = np.zeros((2, d))
+        self.of_own_capped = np.zeros(d)  # the same squares, to which a rare jolt adds little
         # Along each column of common noise: in each component, and last in all of them together.
         self.of_common = np.zeros((2, d + 1, c))
 
@@ -123,7 +131,9 @@ class Sums:
         expected = variances[0:pairs:2] + variances[1:pairs:2]
         has_common = departures.loadings[..., departures.common].any(axis=(0, 1, 3))
         expected[..., has_common] = 0.0  # there the sum is the common noise
-        self.of_own += _ratios(sums[0:pairs:2] - sums[1:pairs:2], expected).sum(axis=(1, 2))
+        ratios = _ratios(sums[0:pairs:2] - sums[1:pairs:2], expected)
+        self.of_own += ratios.sum(axis=(1, 2))
+        self.of_own_capped += np.minimum(ratios[0], _CAP).sum(axis=(0, 1))
 
     def _add_common(self, increments: Increments) -> None:
         departures = increments.departures
@@ -155,7 +165,7 @@ class Jumps:
         departures = block.increments.departures
         residuals = block.by_step(block.increments.residuals)
         variance = np.einsum("...j,...j", departures.loadings, departures.loadings)
-        excess = np.abs(residuals) - _WIDEST_NORMAL * block.by_step(np.sqrt(variance))
+        excess = np.abs(residuals) - WIDEST_NORMAL * block.by_step(np.sqrt(variance))
         for k in np.flatnonzero(excess.max(axis=(0, 1)) > self.excess):
             step, particle = np.unravel_index(excess[..., k].argmax(), excess.shape[:2])
             move = (
