@@ -49,11 +49,9 @@ def open_included(spec: str, language: str) -> Opened:
 
 
 def _options(path: Path, language: str) -> list[str]:
-    if language != "julia":
+    if language != "julia" or "JULIA_PROJECT" in os.environ:
         return []
-    # Threads would draw in another order each time.
-    project = None if "JULIA_PROJECT" in os.environ else julia_project_of(path)
-    return ["--threads=1", *([f"--project={project}"] if project else [])]
+    return [f"--project={project}"] if (project := julia_project_of(path)) else []
 
 
 def _speaks_the_protocol(text: str, language: str) -> bool:

@@ -21,6 +21,8 @@ from mvcheck.workers.workers import TIMEOUT
 
 DRIVERS = Path(__file__).with_name("drivers")
 LIMIT_BYTES = 2**24
+# Threads would draw in another order each time.
+_WHILE_FED = (("MVCHECK_IS_FED", "1"), ("JULIA_NUM_THREADS", "1"))
 
 
 @dataclass(frozen=True)
@@ -49,20 +51,19 @@ class Interpreted(External):
             "KEYWORDS": " ".join(f"{a.name}={role}" for a, role in roles.items() if a.by_keyword),
             "PARAMETERS": str(len(parameters)),
             "NUMBERS": "hex" if in_hex else "binary",
-            "GENERATORS": "fed",
         }
         return cls(
             tuple(command),
             str(path.parent),
             frozenset(roles.values()) & {"dw", "t0"},
-            tuple((f"MVCHECK_{key}", value) for key, value in settings.items()),
+            (*((f"MVCHECK_{key}", value) for key, value in settings.items()), *_WHILE_FED),
             parameters=parameters,
             in_hex=in_hex,
         )
 
     def unreplaced(self) -> Self:
-        environment = dict(self.environment) | {"MVCHECK_GENERATORS": "real"}
-        return replace(self, environment=tuple(environment.items()), edition=f"{self.edition} real")
+        environment = tuple(pair for pair in self.environment if pair not in _WHILE_FED)
+        return replace(self, environment=environment, edition=f"{self.edition} unreplaced")
 
     def require_loading(self, spec: str) -> None:
         """A missing package or a syntax error says nothing of the method."""

@@ -14,10 +14,11 @@ mutable struct Feed
 end
 
 const FEED = Feed([], Dict(), 0, 0, Random.Xoshiro(0))
-const FEEDING = Threads.SpinLock()
 
 function begin_call(values, seed, generators)
-    FEED.values, FEED.starts, FEED.used, FEED.seed = values, Dict(), 0, seed
+    # A large table is slow to grow, and slow to empty for a small call.
+    FEED.starts = length(values) == length(FEED.values) ? empty!(FEED.starts) : Dict()
+    FEED.values, FEED.used, FEED.seed = values, 0, seed
     Random.seed!(Random.default_rng(), UInt128(seed))
     FEED.spare = Random.Xoshiro(rand(UInt128))
     for (generator, mark) in generators
@@ -37,16 +38,13 @@ end
 
 "How many of the values come before the `count` that this generator gives now."
 function take(generator, count)
-    mark = rand(generator, UInt64)
-    return @lock FEEDING begin
-        start = get!(FEED.starts, mark, FEED.used)
-        while length(FEED.values) < start + count
-            radius, angle = sqrt(2 * Random.randexp(FEED.spare)), 2 * rand(FEED.spare)
-            append!(FEED.values, radius .* sincospi(angle))
-        end
-        FEED.used = max(FEED.used, start + count)
-        start
+    start = get!(FEED.starts, rand(generator, UInt64), FEED.used)
+    while length(FEED.values) < start + count  # by Box and Muller, since randn is ours
+        radius, angle = sqrt(2 * Random.randexp(FEED.spare)), 2 * rand(FEED.spare)
+        append!(FEED.values, radius .* sincospi(angle))
     end
+    FEED.used = max(FEED.used, start + count)
+    return start
 end
 
 function fed_number(generator)

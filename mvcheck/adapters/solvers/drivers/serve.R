@@ -79,7 +79,7 @@ local(envir = new.env(parent = baseenv()), {
   options(keep.source = TRUE, device = function(...) grDevices::pdf(NULL))
   set.seed(0)
   is_loaded <- succeeds({
-    if (Sys.getenv("MVCHECK_GENERATORS") == "fed") replace_generators()
+    if (nzchar(Sys.getenv("MVCHECK_IS_FED"))) replace_generators()
     source(file, encoding = "UTF-8")
     solver <- get(Sys.getenv("MVCHECK_FUNCTION"), globalenv(), inherits = FALSE)
   })

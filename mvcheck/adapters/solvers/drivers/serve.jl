@@ -8,7 +8,7 @@ const FILE = ENV["MVCHECK_FILE"]
 const EXTRAS = split(ENV["MVCHECK_EXTRAS"])
 const KEYWORDS = split.(split(ENV["MVCHECK_KEYWORDS"]), "=")
 const PARAMETERS = parse(Int, ENV["MVCHECK_PARAMETERS"])
-const IS_FED = ENV["MVCHECK_GENERATORS"] == "fed"
+const IS_FED = haskey(ENV, "MVCHECK_IS_FED")
 const TAKES_DW = "dw" in EXTRAS || "dw" in last.(KEYWORDS)
 const INPUT, OUTPUT = stdin, stdout
 

@@ -8,7 +8,7 @@ sigterm_dumps_octave_core(false);
 
 function mvcheck_serve(ours)
   addpath(fullfile(ours, "toolbox"));
-  if strcmp(getenv("MVCHECK_GENERATORS"), "fed")
+  if ~isempty(getenv("MVCHECK_IS_FED"))
     addpath(fullfile(ours, "fed"));
   end
   if ~isempty(getenv("MVCHECK_BESIDE"))
