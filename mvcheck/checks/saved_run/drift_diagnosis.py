@@ -40,8 +40,7 @@ def diagnose(setup: RunSetup, claims: list[Measurement]) -> list[str]:
 
 def _cause(setup: RunSetup, k: int, own: list[Slip]) -> tuple[str, bool]:
     drift = f"drift{setup.of(k)}"
-    constant = next(slip for slip in own if slip.regressor.kind == "shape")
-    candidates = [*slips_of(setup, "drift", "whole", "term", "taming"), constant]
+    candidates = slips_of(setup, "drift", "whole", "term", "taming", "constant")
     causes = [
         slip
         for slip in candidates
@@ -80,8 +79,8 @@ def _described(cause: Slip) -> str:
     if kind == "taming":
         return "a drift that is too strong where it is large"
     return (
-        f"an extra move of {size:.2g} times the noise in each step, as from a constant in the "
-        "drift or from draws whose mean is not 0"
+        f"the constant {factor_text(cause.estimate, cause.setup.level)} added to the drift, as by "
+        "draws whose mean is not 0"
     )
 
 

@@ -30,8 +30,8 @@ def measure(setup: RunSetup) -> Evidence:
     if _is_repeated(setup):
         claims.reverse()
     claims += [
-        *_shift_claim(setup),
         *_twin_claim(setup),
+        *_shift_claim(setup),
         *_component_claim(setup),
     ]
     if not claims:

@@ -21,7 +21,7 @@ _NEIGHBOURS = 8  # other components on which a slip may depend, or with which it
 class Regressor:
     part: Part
     component: int
-    kind: Literal["whole", "term", "shape", "taming"]
+    kind: Literal["whole", "term", "shape", "taming", "constant"]
     text: str = ""  # the term, or the other component of a correlation
 
 
@@ -31,7 +31,7 @@ def regressors(model: Model) -> list[Regressor]:
     for k in range(model.dimension):
         found.append(Regressor("drift", k, "whole"))
         found += [Regressor("drift", k, "term", term.text) for term in drift_terms(model, k)]
-        found.append(Regressor("drift", k, "taming"))
+        found += [Regressor("drift", k, "taming"), Regressor("drift", k, "constant")]
         found += [Regressor("drift", k, "shape")] * (_SHAPES + len(_others(model, k)))
     for k in range(model.dimension):
         found.append(Regressor("noise", k, "whole"))
@@ -80,7 +80,7 @@ def drift_weights(departures: Departures, k: int) -> Array:
     """(N, regressors, M). A whole drift's or a term's slip is its factor less 1."""
     f = departures.f[..., None, :, k]
     taming = f * np.sqrt(np.einsum("...i,...i", departures.f, departures.f))[:, None]
-    moves = np.concatenate([f, departures.drift_terms[k], taming], axis=1)
+    moves = np.concatenate([f, departures.drift_terms[k], taming, np.ones_like(f)], axis=1)
     moves *= departures.span * departures.weight[:, None, :, k]
     return np.concatenate([moves, shapes(departures, k) * departures.is_used[:, None, :, k]], 1)
 
