@@ -8,6 +8,7 @@ import re
 from dataclasses import replace
 from pathlib import Path
 
+from mvcheck.adapters.runs.suffixes import SUFFIXES
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.external import RUN, open_program
 from mvcheck.adapters.solvers.function import Function
@@ -38,15 +39,26 @@ def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
         return builtin(spec)
     if spec.endswith(".toml"):
         raise InputError(f"{spec} is a model and not a scheme. Give it with --model.")
+    if is_saved_states(spec):
+        raise InputError(
+            f"{spec} holds saved states, and is no scheme. Judge it with `mvcheck verify`, or with "
+            "mvcheck.verify_run."
+        )
     if is_python(spec):
         return scheme_from(import_object(*python_place(spec), "scheme"), spec)
     found = open_octave(spec) if spec.endswith(".m") else open_program(spec)
     return Scheme(Solver(found.program), found.name, spec, found.claims, _ANY, found.digest)
 
 
+def is_saved_states(spec: str) -> bool:
+    return Path(spec).suffix.lower() in SUFFIXES and not spec.startswith(RUN)
+
+
 def is_python(spec: str) -> bool:
     """Whether it names a user's Python code."""
     if spec in BUILTIN or spec.startswith(RUN) or spec.endswith((".m", ".toml")):
+        return False
+    if is_saved_states(spec):
         return False
     return spec.endswith(".py") or not os.path.isfile(spec)  # any other file is a program
 

@@ -54,10 +54,11 @@ def verify(
     """Judge a scheme or a solver by the paper's theorems, or a run by its states."""
     project = load_settings()
     start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
+    from mvcheck.adapters.loading import is_saved_states
     from mvcheck.results.storage import load_report, report_file
     from mvcheck.runner.baseline import MARGIN
     from mvcheck.runner.saved_run import CHECKS
-    from mvcheck.verification.runs import RunRequest, carry_out_run, is_saved_states
+    from mvcheck.verification.runs import RunRequest, carry_out_run
     from mvcheck.verification.verify import gate_on, plan_like
 
     out = out or Path(project.out or DEFAULT_OUT)

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from mvcheck.adapters.loading import builtin, is_builtin
+from mvcheck.adapters.loading import builtin, is_builtin, is_saved_states
 from mvcheck.adapters.runs import files
 from mvcheck.adapters.runs.arranging import arrange
 from mvcheck.adapters.runs.recording import Recording
@@ -99,10 +99,6 @@ def verify_run(
         apart=jobs != 0,
     )
     return carry_out_run(request, jobs, None, None if out is None else Path(out))
-
-
-def is_saved_states(spec: str) -> bool:
-    return Path(spec).suffix.lower() in files.SUFFIXES and not spec.startswith("run:")
 
 
 def carry_out_run(

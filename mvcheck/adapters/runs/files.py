@@ -8,11 +8,10 @@ from mvcheck.adapters.runs.formats.mat import read_mat
 from mvcheck.adapters.runs.formats.npy import read_npy
 from mvcheck.adapters.runs.formats.npz import read_npz
 from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.runs.suffixes import SUFFIXES
 from mvcheck.adapters.runs.text.reading import read_table
 from mvcheck.errors import InputError
 from mvcheck.files.fingerprint import file_fingerprint
-
-SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".dat")
 
 
 def read_recording(path: Path, variable: str | None, state_names: Sequence[str]) -> Recording:
