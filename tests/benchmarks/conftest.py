@@ -22,6 +22,14 @@ RATIOS = [
     ("watching a flat script", "script_watched[flat]", "script_alone[flat]", "1.5 at most"),
     ("watching 10 particles", "script_watched[small]", "script_alone[small]", "1.5 at most"),
     ("watching each particle", "script_watched[particles]", "script_alone[particles]", ""),
+    ("a saved path against a scheme", "saved_path[usual]", "scheme_on_the_model", "1 at most"),
+    (
+        "a saved path, 10 times the records",
+        "saved_path[records]",
+        "saved_path[usual]",
+        "12 at most",
+    ),
+    ("a saved path, 10 times M", "saved_path[particles]", "saved_path[usual]", "12 at most"),
     ("a .npy, 10 times the records", "npy[records]", "npy[usual]", "12 at most"),
     ("a .npy, 10 times M", "npy[particles]", "npy[usual]", "12 at most"),
 ]

@@ -36,3 +36,13 @@ def test_no_claims_are_no_pass():
 @pytest.mark.parametrize("results", [1, 57, 64, 1000])
 def test_the_shares_stay_within_the_budget(results):
     assert results * share(0.001, results) <= 0.001
+
+
+@pytest.mark.parametrize(
+    ("value", "reach", "verdict"),
+    [(1.02, 0.01, "pass"), (1.2, 0.17, "pass"), (1.1, 0.02, "fail"), (1.0, 0.6, "inconclusive")],
+)
+def test_a_given_sample_must_hold_a_sound_value_and_no_gross_slip(value, reach, verdict):
+    estimate = Estimate(value, lambda _: (value - reach, value + reach))
+    claim = Measurement("size", estimate, least=0.5, most=1.5, sound=(0.95, 1.05))
+    assert decide(claim, 0.001).verdict == verdict

@@ -396,3 +396,16 @@ def test_a_full_disk_keeps_every_kth_turn_and_the_last(watch_steps):
     assert list(recording.turns) == [*range(0, 30, 4), 30]
     np.testing.assert_allclose(recording.values, path_of()[recording.turns])
     assert "one turn in 4" in recording.notes[1]
+
+
+@pytest.mark.parametrize(
+    "loop",
+    [
+        "for k in range(n + 1):\n if k > 0: X = step(X, k - 1)",
+        "for k in range(n + 1):\n if k < n: X = step(X, k)",
+    ],
+)
+def test_an_idle_first_or_last_turn_is_no_step(watch_steps, loop):
+    recording = watch_steps(f"X = X0\n{loop}")
+    np.testing.assert_allclose(recording.values, path_of())
+    assert list(recording.turns) == list(range(STEPS + 1))

@@ -1,0 +1,81 @@
+import re
+
+import numpy as np
+import pytest
+
+import mvcheck
+
+
+def drift(coupling=2.0, wave=1.0):
+    return lambda x: -x + coupling * (x.mean() - x) + wave * np.cos(3 * x)
+
+
+def test_a_sound_run_passes_and_each_term_has_its_factor(herd_path, judged):
+    result = judged(herd_path())["run-drift"]
+    assert result.verdict == "pass"
+    rows = result.tables[0].rows
+    assert [row[1] for row in rows] == ["-x", "2*(E[x] - x)", "cos(3*x)"]
+    for row in rows:
+        _, low, high = map(float, re.findall(r"-?[\d.]+", row[2]))
+        assert low <= 1 <= high
+
+
+def test_a_halved_coupling_is_named(herd_path, failures):
+    found = failures(herd_path(drift(coupling=1.0)))
+    assert list(found) == ["run-drift"]
+    assert re.search(r"the term 2\*\(E\[x\] - x\) at 0\.[45]\d* ", found["run-drift"])
+
+
+@pytest.mark.parametrize("side", [-1, 1])
+def test_a_slip_of_the_stated_resolution_fails(herd_path, judged, side):
+    factor = 1 + side * judged(herd_path())["run-drift"].resolution["the drift"]
+    assert judged(herd_path(lambda x: factor * drift()(x)))["run-drift"].verdict == "fail"
+
+
+def test_a_gross_slip_is_not_blamed_on_the_noise_too(herd_path, failures):
+    assert list(failures(herd_path(drift(wave=-6.0)))) == ["run-drift"]
+
+
+def test_no_term_is_named_for_a_slip_that_none_accounts_for(herd_path, failures):
+    found = failures(herd_path(lambda x: drift()(x) + np.cos(8 * (x - x.mean()))))
+    assert "no one term's size accounts for that" in found["run-drift"]
+
+
+def test_uniform_draws_are_an_extra_move(herd_path, failures):
+    found = failures(herd_path(noise=lambda z, _: np.argsort(z) / len(z)))
+    assert list(found) == ["run-drift"]
+    assert "draws whose mean is not 0" in found["run-drift"]
+
+
+def test_one_recentring_is_placed(herd_path, failures):
+    found = failures(herd_path(after=lambda x, step: x - x.mean() if step == 123 else x))
+    assert list(found) == ["run-drift"]
+    assert "at step 123" in found["run-drift"]
+
+
+def test_one_particle_that_jumps_is_placed(herd_path, failures):
+    def thrown(x, step):
+        return x + 3.0 * (np.arange(len(x)) == 41) if step == 77 else x
+
+    assert "At step 77, x of particle 42" in failures(herd_path(after=thrown))["run-drift"]
+
+
+def test_another_step_than_the_stated_one_is_named(herd_path, failures):
+    assert "about 0.02 apart in time" in failures(herd_path(dt=0.02))["run-drift"]
+
+
+def test_thin_data_are_inconclusive_and_say_how_much_would_do(herd_path, judged):
+    result = judged(herd_path(particles=100, steps=20))["run-drift"]
+    assert result.verdict == "inconclusive"
+    factor = int(re.search(r"About (\d+) times as many particles or steps", result.reason)[1])
+    assert judged(herd_path(particles=100 * factor, steps=20))["run-drift"].verdict == "pass"
+
+
+def test_strong_taming_passes_only_where_it_is_claimed(herd_path, judged, models):
+
+    run = mvcheck.simulate(
+        models["herd"], "tamed", particles=2000, dt=0.01, horizon=5.0, record="all", jobs=0
+    )
+    path = run.states[:, 0]
+    assert judged(path, method="tamed")["run-drift"].verdict == "pass"
+    assert judged(path, method="em")["run-drift"].verdict == "fail"

@@ -1,0 +1,94 @@
+"""Runs as users hand them in: arrays, files and scripts, from Python and from the command line."""
+
+import shlex
+
+import numpy as np
+import pytest
+
+import mvcheck
+
+WELLS = """\
+state = "x"
+drift = "x - x^3 - 0.8*(x - E[x]) + 0.3*sin(x)"
+diffusion = "0.7"
+initial = "normal(1, 0.5)"
+"""
+SCRIPT = """\
+import numpy as np
+N, T, h = 1000, 3, 0.01
+X = np.random.normal(1, {spread}, N)
+for k in range(round(T / h)):
+    X += (X - X**3 - 0.8 * (X - X.mean()) + 0.3 * np.sin(X)) * h + 0.07 * np.random.randn(N)
+"""
+
+
+@pytest.fixture(scope="module")
+def run(well):
+    return mvcheck.simulate(well, "em", particles=500, dt=0.01, horizon=3.0, record="all", jobs=0)
+
+
+def test_a_script_fails_for_its_start_and_passes_once_that_is_mended(folder):
+    (folder.path / "wells.toml").write_text(WELLS)
+    line = "verify sim.py --model wells.toml --variable X --dt h --horizon T --jobs 1"
+    (folder.path / "sim.py").write_text(SCRIPT.format(spread=0.25))
+    status, said = folder.run(line)
+    assert status == 1
+    assert "the variance in the place of the standard deviation" in said
+    assert [r["check"] for r in folder.report["results"] if r["verdict"] == "fail"] == ["run-start"]
+
+    (folder.path / "sim.py").write_text(SCRIPT.format(spread=0.5))
+    status, said = folder.run(line)
+    assert status == 0
+    assert "Resolution: it would have failed for a slip of" in said
+    assert "Euler's method itself errs" in said
+    page = (folder.path / "out/report.html").read_text()
+    assert "Mean of x over time" in page
+    assert "The last law" in page
+
+
+def test_a_file_gives_the_same_numbers_again_by_its_command(folder, run, examples):
+    np.savez(folder.path / "run.npz", X=run.states[:, 0, :, 0].T.astype("float32"), h=0.01)
+    model = examples / "well.toml"
+    assert folder.run(f"verify run.npz --model {model} --variable X --dt h --jobs 0")[0] == 0
+    first = folder.report
+    again = " ".join(shlex.split(first["command"])[1:])
+    assert folder.run(f"{again} --jobs 1")[0] == 0
+    assert [r["claims"] for r in folder.report["results"]] == [
+        r["claims"] for r in first["results"]
+    ]
+
+
+def test_what_simulate_returns_passes_and_fails_on_another_equation(run, well, build):
+    assert mvcheck.verify_run(run, well, dt=0.01, jobs=0)
+    other = build("-4*x + sin(x) + 0.5*E[x]", "0.5*sqrt(1 + x^2)", "normal(1, 0.5)")
+    assert "run-drift on mine" in repr(mvcheck.verify_run(run, other, dt=0.01, jobs=0))
+
+
+def test_a_last_state_needs_its_horizon(run, well):
+    with pytest.raises(mvcheck.InputError, match="horizon"):
+        mvcheck.verify_run(run.final[0], well, dt=0.01, jobs=0)
+
+
+def test_ragged_states_are_refused(well):
+    with pytest.raises(mvcheck.InputError, match="differ in shape"):
+        mvcheck.verify_run([[1.0, 2.0], [1.0]], well, dt=0.01, jobs=0)
+
+
+def test_verify_sends_saved_states_on_to_verify_run(well):
+    with pytest.raises(mvcheck.InputError, match="verify_run"):
+        mvcheck.verify("paths.npy", [well])
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("run.npy --dt 0.01", "needs a model"),
+        ("run.npy --model linear --dt 0.01 --check chaos", "--check is for a scheme or a solver"),
+        ("tem --every 5", "--every describes a run"),
+        ("missing.npy --model linear --dt 0.01", "missing.npy"),
+    ],
+)
+def test_bad_input_exits_with_2(folder, line, words):
+    status, said = folder.run(f"verify {line} --jobs 0")
+    assert status == 2
+    assert words in said
