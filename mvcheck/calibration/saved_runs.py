@@ -16,7 +16,7 @@ from mvcheck.arrays import Array
 from mvcheck.calibration.runs import Judged
 from mvcheck.calibration.specimens import specimen_model
 from mvcheck.calibration.specimens.run_methods import METHODS
-from mvcheck.checks.saved_run.path.terms import drift_terms, term_values
+from mvcheck.checks.saved_run.path.terms import drift_terms, pays_for_pairs, term_values
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import terms_of
 from mvcheck.declaration import Step
@@ -33,6 +33,7 @@ _CLAIMED = ("tamed", "balanced", "leimkuhler-matthews", "random-batch")  # less 
 _STEPS = (1 / 50, 1 / 100, 1 / 256, 1 / 1000)  # of the model's time
 _SIZES = ((1, 2000, 500), (1, 500, 1000), (4, 1000, 300), (200, 10, 400), (1, 5000, 200))
 _EVERY = (1, 1, 1, 1, 5, 50, 0)  # 0 keeps the last state alone
+_MOST_IN_PAIRS = 300
 _OVERFLOW = 1e6
 _SLIP = 2.0  # times the stated resolution
 
@@ -74,6 +75,8 @@ def recipes(count: int, seed: int) -> list[Recipe]:
 def run_saved(recipe: Recipe, seed: int) -> tuple[Judged, list[Judged]]:
     """The sound run and, if it passes, one with each slip that its report says would fail."""
     model = specimen_model(recipe.model)
+    if pays_for_pairs(model):
+        recipe = replace(recipe, particles=min(recipe.particles, _MOST_IN_PAIRS))
     try:
         path = _simulated(recipe, model, _step_of(recipe), seed)
     except (UnsupportedModel, SchemeError):

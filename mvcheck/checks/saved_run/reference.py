@@ -7,7 +7,7 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Undecidable
-from mvcheck.checks.saved_run.path.terms import has_pair_kernel
+from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.errors import InputError
@@ -33,9 +33,10 @@ class Outline:
 
 
 def reference_outline(setup: RunSetup) -> Outline:
-    equation, scales = setup.model.definition.coefficients.equation, setup.model.analysis.scales
-    pays_for_pairs = equation is None or any(map(has_pair_kernel, equation.formulas))
-    particles = min(setup.particles, _MOST_IN_PAIRS if pays_for_pairs else _MOST_PARTICLES)
+    scales = setup.model.analysis.scales
+    particles = min(
+        setup.particles, _MOST_IN_PAIRS if pays_for_pairs(setup.model) else _MOST_PARTICLES
+    )
     records = np.unique(np.linspace(0, setup.records - 1, _TIMES + 1).round().astype(int))
     systems = max(_SYSTEMS, _KEPT // particles)
     values = sample(setup, "outline", particles, records, _moments_and_last, systems)

@@ -64,7 +64,7 @@ class RunSetup(Effort):
     @cached_property
     def _path(self) -> tuple[PathReading, Allowance]:
         """A worker measures the allowance while the path is read here."""
-        starts = choose_starts(self.run, self.model, self.simulator.seed)
+        starts = choose_starts(self.run, self.model, self.simulator.seed, self.claims_method)
         allowance = self.simulator.start(measure_allowance, starts, self.claims_method)
         return PathReading(self.run, self.model), allowance()
 

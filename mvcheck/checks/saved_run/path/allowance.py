@@ -16,6 +16,7 @@ from mvcheck.checks.saved_run.path.witnesses import WITNESSES, inside
 from mvcheck.models.model import Model
 
 _POINTS = 1024  # particles that are stepped from each chosen record, in a model of few components
+_MOST_KEPT = 2**16
 _EVEN, _EARLY = 40, 12  # records chosen. A law moves fastest at first
 _WARM_UP = 2  # steps of a method with a memory
 _ERRORS = 3.0  # of a witness's own sampling
@@ -48,14 +49,15 @@ class Allowance:
     largest_gap: Array
 
 
-def choose_starts(run: SavedRun, model: Model, seed: int) -> Starts:
+def choose_starts(run: SavedRun, model: Model, seed: int, keeps_size: bool) -> Starts:
+    """If it `keeps_size`, the clouds have the run's M, on which a claimed method's error may hang."""
     systems, records, particles, _ = run.states.shape
     rng = np.random.default_rng(seed)
     windows = window_edges(records - 1)
     spaced = [np.linspace(0, records - 1, _EVEN + 1), np.geomspace(1, records - 1, _EARLY), windows]
     edges = np.unique(np.concatenate(spaced).round().astype(int))
     points = max(_POINTS * _EVEN // len(edges) * 4 // max(model.dimension, 4), 64)
-    kept = rng.permutation(particles)[: min(points, _POINTS)]
+    kept = rng.permutation(particles)[: _MOST_KEPT if keeps_size else min(points, _POINTS)]
     copies = max(points // len(kept), 1)
     clouds = [
         run.states.record(index)[np.ix_(rng.integers(systems, size=copies), kept)]

@@ -47,6 +47,12 @@ def _terms(model: Model, formula: Expression) -> list[Term]:
     return terms
 
 
+def pays_for_pairs(model: Model) -> bool:
+    """Whether its coefficients may cost a sum over all pairs of particles."""
+    equation = model.definition.coefficients.equation
+    return equation is None or any(map(has_pair_kernel, equation.formulas))
+
+
 def has_pair_kernel(formula: Expression) -> bool:
     return any(isinstance(node, Average) and free_states(node) for node in walk(formula))
 
