@@ -50,7 +50,7 @@ class Allowance:
 
 
 def choose_starts(run: SavedRun, model: Model, seed: int, keeps_size: bool) -> Starts:
-    """If it `keeps_size`, the clouds have the run's M, on which a claimed method's error may hang."""
+    """If it `keeps_size`, the clouds have the run's M, on which a method's error may hang."""
     systems, records, particles, _ = run.states.shape
     rng = np.random.default_rng(seed)
     windows = window_edges(records - 1)
