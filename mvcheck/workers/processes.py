@@ -33,6 +33,8 @@ _POLL_SECONDS = 0.2
 _ATTEMPTS = 2
 _IN_FLIGHT = 2  # tasks for each process, so that it need not wait for the next
 _RECORD_BYTES = 16
+_KILLED = -9  # the status after SIGKILL, for which Windows has no name
+_WINDOWS_CRASH = 0xC0000000  # a status from here up is the code of an exception
 _WARM_UP = "mvcheck.engine.simulator"  # imported before the first task asks for it
 _numbers = itertools.count(1)
 
@@ -190,7 +192,7 @@ class Processes(Workers):
             elif not task:  # it died between tasks. One that waited behind another is not to blame
                 deaths += 0.5
             if deaths >= _ATTEMPTS:
-                if task == number and began and status != -signal.SIGKILL:
+                if task == number and began and status != _KILLED:
                     raise SchemeError(_crash_story(status))
                 raise WorkerLost
 
@@ -237,6 +239,8 @@ def _crash_story(status: int | None) -> str:
     how = f"exited with status {status}, as os._exit does"
     if status is not None and status < 0:
         how = f"crashed with {signal.Signals(-status).name}, as compiled code can"
+    elif status is not None and status >= _WINDOWS_CRASH:
+        how = f"crashed with the code 0x{status:X}, as compiled code can"
     return (
         f"In a call of the scheme, its process {how}. It did so again when the call was repeated."
     )

@@ -15,6 +15,7 @@ RATIOS = [
     ("a NumPy loop against a step", "well[loop]", "well[step]", ""),
     ("a double sum against a step", "well[double sum]", "well[step]", "10 at most"),
     ("Octave against a step", "well[octave]", "well[step]", "10 at most"),
+    ("Julia, with its start-up, against a NumPy loop", "well[julia]", "well[loop]", "1 at most"),
     ("the default run against any-equation, on one core", "default_run", "any_equation", "10"),
     ("consistency, random batch", "consistency[random batch]", "consistency[plain]", "2 at most"),
     ("consistency, two halves", "consistency[bridged halves]", "consistency[plain]", ""),

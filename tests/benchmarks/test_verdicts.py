@@ -101,12 +101,18 @@ CODES = {
     "loop": SOLVERS / "my_script.py",
     "double sum": f"{HERE}:well_double_sum",
     "octave": SOLVERS / "solve.m",
+    "julia": SOLVERS / "solve.jl",
 }
 
 
 @pytest.mark.parametrize(
     "code",
-    ["step", "loop", "double sum", pytest.param("octave", marks=pytest.mark.needs("octave"))],
+    [
+        "step",
+        "loop",
+        "double sum",
+        *(pytest.param(name, marks=pytest.mark.needs(name)) for name in ("octave", "julia")),
+    ],
 )
 def test_well(benchmark, code, tmp_path):
     model = ["--model", WELL]

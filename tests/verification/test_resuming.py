@@ -28,3 +28,16 @@ def test_a_killed_run_resumes_unless_an_imported_module_has_changed(folder):
     helper.write_text("")
     assert folder.run(f"{words} --resume")[0] == 0
     assert folder.report["results"][0] == saved
+
+
+@pytest.mark.needs("Rscript")
+def test_a_run_is_not_resumed_if_sourced_code_has_changed_or_may_have(folder):
+    words = "verify solve.R --model linear --check exchangeability --jobs 0 --resume"
+    text = "source({})\nsolve <- function(x, dt, n, dw) x + drift(x) * dt * n + colSums(dw)\n"
+    (folder.path / "solve.R").write_text(text.format("'drift.R'"))
+    (folder.path / "drift.R").write_text("drift <- function(x) -x")
+    assert folder.run(words)[0] == 0
+    (folder.path / "drift.R").write_text("drift <- function(x) x")
+    assert "differs in its scheme or its source" in folder.run(words)[1]
+    (folder.path / "solve.R").write_text(text.format("paste0('dri', 'ft.R')"))
+    assert "which code is loaded at solve.R, line 1" in folder.run(words)[1]

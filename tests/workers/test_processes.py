@@ -1,10 +1,12 @@
 """Whatever the user's code does to its process, the verdict is written, and is never a pass."""
 
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 import mvcheck
+from mvcheck.workers import processes
 
 
 @pytest.mark.parametrize(
@@ -31,3 +33,10 @@ def test_one_schemes_crash_spares_the_other(folder):
     schemes = f"{folder.scheme('os._exit(3)', 'bad')} {folder.scheme(name='good')}"
     assert folder.run(f"compare {schemes} --model linear --check chaos --jobs 2")[0] == 1
     assert [result["verdict"] for result in folder.report["results"]] == ["fail", "pass"]
+
+
+def test_a_crash_is_told_where_there_is_no_sigkill(folder, monkeypatch):
+    monkeypatch.setattr(processes, "signal", SimpleNamespace())  # as on Windows
+    monkeypatch.setattr(processes._Process, "exit_status", lambda _: 0xC0000005)
+    report = mvcheck.verify(folder.scheme("os._exit(1)"), "linear", "exchangeability", jobs=1)
+    assert "crashed with the code 0xC0000005" in report.results[0].diagnosis[0]

@@ -63,14 +63,14 @@ def first_function(text: str) -> tuple[int, int]:
     return (functions[0].start, functions[0].stop) if functions else (0, 0)
 
 
-def local_functions(text: str) -> dict[str, str]:
-    """The code of each, by its name, without the statements round it."""
+def local_functions(text: str) -> dict[str, tuple[int, str]]:
+    """By the name of each: the number of lines before it, and its code."""
     code, functions = only_code(text, "octave"), {}
     for block in _outer_functions(code):
         if header := _HEADER.match(code, block.start):
-            padding = "\n" * text.count("\n", 0, block.start)
+            lines_before = text.count("\n", 0, block.start)
             ending = "\nend" if block.closing == block.stop else ""
-            functions[header[1]] = f"{padding}{text[block.start : block.stop]}{ending}\n"
+            functions[header[1]] = lines_before, f"{text[block.start : block.stop]}{ending}\n"
     return functions
 
 

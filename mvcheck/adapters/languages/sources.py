@@ -25,10 +25,13 @@ _LOADERS = {
     "r": re.compile(r"(?<![\w.$])(?:source|sys\.source|sourceCpp|dyn\.load|load_all)\s*\("),
     "julia": re.compile(r"\binclude\s*\(|\bpush(?:first)?!(?=\(\s*LOAD_PATH)\("),
 }
-_OWN_FOLDER = re.compile(r"\W*(?:genpath\W+)?(?:pwd|fileparts\W+mfilename)\W*|LOAD_PATH\W+__DIR__")
+_MAPPED_LOADER = re.compile(r"apply\(.*,\s*source\s*[,)]|\(\s*include\s*,|\binclude\.\(")
+_OWN_FOLDER = re.compile(
+    r"\W*(?:genpath\W+)?(?:pwd|fileparts\W+mfilename)\W*|LOAD_PATH\W+(?:__DIR__|pwd\W+)"
+)
 _OCTAVE_COMMAND = re.compile(r"^[ \t]*(?:addpath|run|source|cd|load)[ \t]+([^(=\s][^;,\n]*)", re.M)
 _WRITES = re.compile(r"save|write|print|sink|diary|\bcat\(|[\"'][wa][bt+]*[\"']", re.IGNORECASE)
-_REDIRECTION = re.compile(r"(?:>|\btee\s+(?:-a)?)\s*\S+")
+_REDIRECTION = re.compile(r"(?:>+|\btee\s+(?:-a)?)\s*\S+")
 
 
 class Sources(NamedTuple):
@@ -54,8 +57,11 @@ def sources_of(files: list[Path]) -> Sources:
         text, near = _text_of(file), list(dict.fromkeys([file.parent, *bases]))
         if language := language_of(file):
             named = _named_in_code(text, language, near)
-            untraced = untraced or _computed_load(file, text, language, named)
-            for path in [*chain(*named.values()), *_implied_by(file)]:
+            loaded = _loaded(file, text, language, named)
+            if computed := [place for place, paths in loaded.items() if not paths]:
+                line = text.count("\n", 0, min(computed)) + 1
+                untraced = untraced or f"{file.name}, line {line}"
+            for path in chain(*named.values(), *loaded.values(), _implied_by(file)):
                 if os.path.isfile(path):
                     waiting.append(path)
                 beside |= dict.fromkeys(code_in(path, language))
@@ -88,7 +94,9 @@ def _named_in_code(text: str, language: str, near: list[Path]) -> dict[int, list
         # A path may come in parts: fullfile(here, "..", "lib").
         parts = [string, *(part for place, part in strings[k + 1 : k + 8] if place < line_end)]
         for count in range(len(parts), 0, -1):
-            if paths := _existing("/".join(parts[:count]), near):
+            name = "/".join(parts[:count])
+            endings = ("", ".m", ".mat") if language == "octave" else ("",)
+            if paths := [path for end in endings for path in _existing(name + end, near)]:
                 named[start] += paths
                 break
     return named
@@ -107,15 +115,18 @@ def _is_file_or_folder(path: Path) -> bool:
     return os.path.isfile(path) or os.path.isdir(path)
 
 
-def _computed_load(file: Path, text: str, language: str, named: dict[int, list[Path]]) -> str:
+def _loaded(
+    file: Path, text: str, language: str, named: dict[int, list[Path]]
+) -> dict[int, list[Path]]:
+    """By the place of each call that loads code: its paths, or none if they are computed."""
     code = only_code(text, language)
-    for loader in _LOADERS[language].finditer(code):
-        _, end = bracketed(code, loader.end() - 1)
-        is_named = any(loader.start() < place < end for place in named)
-        if not is_named and not _OWN_FOLDER.fullmatch(code, loader.end(), end - 1):
-            line = text.count("\n", 0, loader.start()) + 1
-            return f"{file.name}, line {line}"
-    return ""
+    loaded: dict[int, list[Path]] = {call.start(): [] for call in _MAPPED_LOADER.finditer(code)}
+    for call in _LOADERS[language].finditer(code):
+        start, end = call.end(), bracketed(code, call.end() - 1)[1]
+        loaded[start] = [path for place in named if start <= place < end for path in named[place]]
+        if _OWN_FOLDER.fullmatch(code, start, end - 1):
+            loaded[start].append(file.parent)
+    return loaded
 
 
 def _implied_by(file: Path) -> list[Path]:

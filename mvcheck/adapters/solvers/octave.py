@@ -4,6 +4,7 @@ import os
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,16 +23,25 @@ _DRIVER = DRIVERS / "m" / "serve.m"
 _USES = re.compile(r"""\buses=((?:"[^"]*"|'[^']*'|,\s*|[^\s,])*)""")
 
 
+class _Definition(NamedTuple):
+    """A local function of a file that the solver uses."""
+
+    name: str
+    file: str
+    lines_before: int
+    code: str
+
+
 @dataclass(frozen=True)
 class Octave(Interpreted):
     DECLARATION = "% mvcheck: {}"
 
-    definitions: tuple[tuple[str, str, str], ...] = ()  # each local function's name, file and code
+    definitions: tuple[_Definition, ...] = ()
 
     def _introduce(self, connection: Connection) -> None:
-        """The number of definitions; then each of their texts, as a length and bytes."""
+        """The number of definitions; then each part of each, as a length and the bytes of a text."""
         numbers = [len(self.definitions)]
-        for text in (text.encode() for definition in self.definitions for text in definition):
+        for text in (str(part).encode() for definition in self.definitions for part in definition):
             numbers += [len(text), *text]
         self._send(connection, np.array(numbers, "<f8").tobytes())
 
@@ -77,7 +87,7 @@ def _used_files(declared: str, solver: Path) -> list[Path]:
     return [(solver.parent / name).resolve() for name in names]
 
 
-def _definitions_in(file: Path, solver: Path) -> list[tuple[str, str, str]]:
+def _definitions_in(file: Path, solver: Path) -> list[_Definition]:
     functions = local_functions(read_text(file, LIMIT_BYTES))
     if not functions:
         raise InputError(
@@ -89,4 +99,4 @@ def _definitions_in(file: Path, solver: Path) -> list[tuple[str, str, str]]:
             f"{file.name} has a function {solver.stem} of its own, which would hide {solver.name}. "
             f"Rename {solver.name} and its function."
         )
-    return [(name, str(file), code) for name, code in functions.items()]
+    return [_Definition(name, str(file), *found) for name, found in functions.items()]

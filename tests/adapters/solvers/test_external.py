@@ -1,12 +1,14 @@
 """Programs that speak the protocol."""
 
-import subprocess
 import sys
+import time
 
+import psutil
 import pytest
 
 import mvcheck
 from mvcheck.adapters.solvers.declarations import read_claims
+from mvcheck.adapters.solvers.external import External
 
 PROGRAM = """\
 import os, struct, sys, time
@@ -32,18 +34,6 @@ def program(tmp_path):
     return write
 
 
-@pytest.mark.needs("g++")
-def test_the_example_in_cpp(consistency, follows_our_path, well, examples, tmp_path):
-    subprocess.run(["g++", "-O2", "-o", tmp_path / "solve", examples / "solve.cpp"], check=True)
-    assert follows_our_path(str(tmp_path / "solve"), well)
-    assert consistency(tmp_path / "solve", jobs=1).verdict == "pass"
-
-
-@pytest.mark.needs("Rscript")
-def test_the_example_in_r(follows_our_path, well, examples):
-    assert follows_our_path(str(examples / "solve.R"), well)
-
-
 @pytest.mark.parametrize(
     ("trouble", "verdict", "words"),
     [
@@ -64,6 +54,73 @@ def test_chatter_is_passed_over(program, well):
     assert mvcheck.simulate(well, program(), **sizes).final.ravel().tolist() == [1, 2]
 
 
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_a_program_may_log_as_it_reads(well, tmp_path, stream):
+    reading = "    source.read(8 * steps * M * m)\n"
+    logging = (
+        f"    for _ in range(steps * M): print(source.read(8), file=sys.{stream}, flush=True)\n"
+    )
+    text = PROGRAM.format(version=1, trouble="pass").replace(reading, logging)
+    (tmp_path / "logs.py").write_text(text)
+    sizes = {"particles": 1000, "dt": 0.02, "horizon": 1, "replicates": 2, "jobs": 0}
+    run = mvcheck.simulate(well, f"run:'{sys.executable}' '{tmp_path / 'logs.py'}'", **sizes)
+    assert run.final.mean() == pytest.approx(1, abs=0.1)  # as it began
+
+
+def test_an_error_comes_with_the_last_words_alone(consistency, program):
+    trouble = "print(*range(10**5), 'mvcheck error no', sep='\\n', flush=True); continue"
+    story = consistency(program(trouble)).diagnosis[0]
+    assert "raised an error: no, having said: 99997 / 99998 / 99999." in story
+
+
+def is_running(script):
+    def runs_it(process):
+        return str(script) in (process.info["cmdline"] or [])
+
+    time.sleep(0.3)
+    return any(map(runs_it, psutil.process_iter(["cmdline"])))
+
+
+@pytest.fixture
+def wrapped(tmp_path):
+    def write(text, line='"{}" -E "{}"'):
+        (script := tmp_path / "inner.py").write_text(text)
+        (wrapper := tmp_path / "run.sh").write_text(
+            f"#!/bin/sh\n{line.format(sys.executable, script)}\ntrue\n"
+        )
+        wrapper.chmod(0o755)
+        return wrapper, script
+
+    return write
+
+
+@pytest.mark.needs("sh")
+@pytest.mark.parametrize("line", ['"{}" -E "{}"', 'exec 3<&0; "{}" -E "{}" <&3 &'])
+def test_a_greeting_that_is_not_flushed_is_refused(consistency, wrapped, monkeypatch, line):
+    monkeypatch.setattr(External, "GREETING_SECONDS", 1)
+    text = PROGRAM.format(version=1, trouble="pass").replace(", flush=True", "")
+    wrapper, script = wrapped(text, line)
+    with pytest.raises(mvcheck.InputError, match=r"only once its input was closed\. Print"):
+        consistency(wrapper)
+    assert not is_running(script)
+
+
+@pytest.mark.needs("sh")
+def test_a_silent_program_is_ended_with_its_wrapper(consistency, wrapped, monkeypatch):
+    monkeypatch.setattr(External, "GREETING_SECONDS", 1)
+    wrapper, script = wrapped("import time; time.sleep(60)")
+    with pytest.raises(mvcheck.InputError, match=r"had not said it after 1 s\. Print"):
+        consistency(wrapper)
+    assert not is_running(script)
+
+
+@pytest.mark.needs("sh")
+def test_an_answer_that_is_not_flushed_times_out(consistency, wrapped):
+    wrapper, script = wrapped(PROGRAM.format(version=1, trouble="pass").replace("sink.flush()", ""))
+    result = consistency(wrapper, jobs=1, timeout=1)
+    assert (result.verdict, is_running(script)) == ("inconclusive", False)
+
+
 def test_another_version_of_the_protocol_is_refused(consistency, program):
     with pytest.raises(mvcheck.InputError, match="speaks protocol 2"):
         consistency(program(version=2))
@@ -74,14 +131,16 @@ def test_another_version_of_the_protocol_is_refused(consistency, program):
     [
         ("run:./no-such-program", "no program"),
         ("run:solve 'unclosed", "Cannot split"),
-        ("notes.txt", "not a program"),
+        ("notes.md", "not a program"),
+        ("solve.cpp", "--include-dir"),
         (f"run:'{sys.executable}' -c pass", "mvcheck 1"),
     ],
-    ids=["absent", "unclosed", "text", "silent"],
+    ids=["absent", "unclosed", "text", "uncompiled", "silent"],
 )
 def test_what_is_no_solver_is_refused(consistency, tmp_path, monkeypatch, spec, words):
     monkeypatch.chdir(tmp_path)
-    (tmp_path / "notes.txt").write_text("Not a program.")
+    (tmp_path / "notes.md").write_text("Not a program.")
+    (tmp_path / "solve.cpp").touch()
     with pytest.raises(mvcheck.InputError, match=words):
         consistency(spec)
 

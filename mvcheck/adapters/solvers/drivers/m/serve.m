@@ -16,14 +16,15 @@ function mvcheck_serve(ours)
   end
   cd(fileparts(getenv("MVCHECK_FILE")));
   in_hex = strcmp(getenv("MVCHECK_NUMBERS"), "hex");
-  homes = struct();  % the files of the functions that `uses=` brings in
+  homes = struct();  % of the functions that `uses=` brings in
   for k = 1:mvcheck_receive(1, in_hex)
     name = mvcheck_receive_text(in_hex);
-    homes.(name) = mvcheck_receive_text(in_hex);
+    homes.(name).file = mvcheck_receive_text(in_hex);
+    homes.(name).lines_before = str2double(mvcheck_receive_text(in_hex));
     try
       eval(mvcheck_receive_text(in_hex));
     catch failure
-      printf("\nmvcheck error %s (function %s in %s)\n", strrep(failure.message, "\n", " "), name, homes.(name));
+      printf("\nmvcheck error %s (function %s in %s)\n", strrep(failure.message, "\n", " "), name, homes.(name).file);
       return
     end
   end
@@ -102,14 +103,15 @@ function place = mvcheck_place(failure, homes, ours)
   % The innermost that lies in neither Octave's files nor ours.
   place = "";
   for frame = failure.stack(:).'
-    file = frame.file;
+    [file, line] = deal(frame.file, frame.line);
     if isfield(homes, frame.name)
-      file = homes.(frame.name);
+      file = homes.(frame.name).file;
+      line += homes.(frame.name).lines_before;
     end
     is_installed = startsWith(file, {ours, fullfile(OCTAVE_HOME(), "share", "octave")});
     if ~isempty(file) && ~is_installed && frame.line > 0
       [~, stem] = fileparts(file);
-      place = sprintf(" (%s.m, line %d)", stem, frame.line);
+      place = sprintf(" (%s.m, line %d)", stem, line);
       return
     end
   end
