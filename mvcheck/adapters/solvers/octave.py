@@ -39,7 +39,7 @@ class Octave(Interpreted):
     definitions: tuple[_Definition, ...] = ()
 
     def _introduce(self, connection: Connection) -> None:
-        """The number of definitions; then each part of each, as a length and the bytes of a text."""
+        """The number of definitions; then each part of each, as a length and bytes."""
         numbers = [len(self.definitions)]
         for text in (str(part).encode() for definition in self.definitions for part in definition):
             numbers += [len(text), *text]
