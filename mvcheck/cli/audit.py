@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from mvcheck.cli.options import Out, Settings, parse_settings
+from mvcheck.cli.options import Out, Settings
 from mvcheck.cli.running import conclude
+from mvcheck.files.settings import parse_settings
 
 
 def audit(

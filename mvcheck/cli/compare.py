@@ -14,7 +14,7 @@ from mvcheck.files.settings import DEFAULT_OUT, load_settings
 def compare(
     schemes: Annotated[list[str], typer.Argument(metavar="SCHEME SCHEME...")],
     model: options.Models = None,
-    settings: options.Settings = None,
+    settings: options.SettingLists = None,
     check: options.Checks = None,
     profile: options.Profile = None,
     seed: options.Seed = None,
@@ -52,7 +52,7 @@ def compare(
         check or project.checks,
         profile or project.profile or "quick",
         (project.seed or 0) if seed is None else seed,
-        overrides=options.parse_settings(settings),
+        overrides=options.overrides(settings, project, model),
         horizon=options.optional_number("--horizon", horizon or project.numeric_horizon),
         **limits,
     )

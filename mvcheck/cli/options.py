@@ -7,6 +7,7 @@ import typer
 
 from mvcheck.errors import InputError
 from mvcheck.files.settings import Settings as ProjectSettings
+from mvcheck.files.settings import parse_settings
 
 Models = Annotated[
     list[str] | None,
@@ -73,6 +74,14 @@ Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter of the model."),
 ]
+SettingLists = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="NAME=VALUE,...",
+        help="Override a parameter. A list gives one model for each value.",
+    ),
+]
 
 
 def run_options(project: ProjectSettings, jobs: int | None, **given: Any) -> dict[str, Any]:
@@ -86,17 +95,13 @@ def run_options(project: ProjectSettings, jobs: int | None, **given: Any) -> dic
     return options
 
 
-def parse_settings(settings: list[str] | None) -> dict[str, str]:
-    """The values stay text: the model file's parser reads them."""
-    overrides = {}
-    for setting in settings or []:
-        name, _, value = (part.strip() for part in setting.partition("="))
-        if not name or not value or "=" in value:
-            raise InputError(
-                f"--set takes NAME=VALUE, as in --set k=2, once for each, not {setting!r}."
-            )
-        overrides[name] = value
-    return overrides
+def overrides(
+    settings: list[str] | None, project: ProjectSettings, models: list[str] | None
+) -> dict[str, Any]:
+    """Those of --set, over those of the project's that the `models` of --model have."""
+    from mvcheck.models.loading import settings_that_apply
+
+    return {**settings_that_apply(project.set, models or None), **parse_settings(settings)}
 
 
 def number_or_name(given: str | float | None) -> str | float | None:

@@ -9,6 +9,7 @@ import typer
 from mvcheck.cli import options
 from mvcheck.cli.progress import progress
 from mvcheck.errors import InputError
+from mvcheck.files.settings import parse_settings
 
 if TYPE_CHECKING:
     from mvcheck.simulation.simulate import Simulation
@@ -51,7 +52,7 @@ def simulate(
     from mvcheck.models.loading import load_model
     from mvcheck.simulation.simulate import simulate as run_systems
 
-    equation = load_model(model, options.parse_settings(settings))
+    equation = load_model(model, parse_settings(settings))
     end = equation.analysis.scales.time if horizon is None else options.number("--horizon", horizon)
     step = abs(end) / 1024 or 1.0 if dt is None else options.number("--dt", dt)
     times = [options.number("--record", time) for time in record or [] if time != "all"]

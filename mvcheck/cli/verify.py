@@ -23,7 +23,7 @@ def verify(
         ),
     ] = None,
     model: options.Models = None,
-    settings: options.Settings = None,
+    settings: options.SettingLists = None,
     check: options.Checks = None,
     profile: options.Profile = None,
     seed: options.Seed = None,
@@ -84,7 +84,7 @@ def verify(
             variable=variable,
             layout=layout or project.layout,
             method=method or project.method,
-            overrides=options.parse_settings(settings),
+            overrides=options.overrides(settings, project, model),
             seed=(project.seed or 0) if seed is None else seed,
             **options.run_options(project, jobs, false_alarm=false_alarm, timeout=timeout),
         )
@@ -117,7 +117,7 @@ def verify(
         profile or defaults.profile,
         defaults.seed if seed is None else seed,
         options.optional_number("--horizon", horizon or defaults.numeric_horizon),
-        overrides=options.parse_settings(settings),
+        overrides=options.overrides(settings, defaults, model),
         **limits,
     )
     margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)

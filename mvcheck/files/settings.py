@@ -14,6 +14,7 @@ _LIMIT_BYTES = 2**22
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "scheme": ((str,), "a string"),
     "models": ((list,), "a list of strings"),
+    "set": ((dict,), "a table, as in set = {k = [0.5, 1, 4], sigma = 0.3}"),
     "checks": ((list,), "a list of strings"),
     "profile": ((str,), "a string"),
     "seed": ((int,), "a whole number"),
@@ -40,6 +41,7 @@ class Settings:
 
     scheme: str | None = None
     models: list[str] | None = None
+    set: dict[str, Any] | None = None
     checks: list[str] | None = None
     profile: str | None = None
     seed: int | None = None
@@ -78,6 +80,19 @@ def load_settings(start: Path | None = None) -> Settings:
         raise InputError(f"In {path}, tool.mvcheck must be a table.")
     values = {key.replace("-", "_"): value for key, value in table.items()}
     return Settings(**{key: _checked(key, value, path) for key, value in values.items()})
+
+
+def parse_settings(settings: list[str] | None, option: str = "--set") -> dict[str, str]:
+    """From words NAME=VALUE. The values stay text: the model file's parser reads them."""
+    overrides = {}
+    for setting in settings or []:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value or "=" in value:
+            raise InputError(
+                f"{option} takes NAME=VALUE, as in {option} k=2, once for each, not {setting!r}."
+            )
+        overrides[name] = value
+    return overrides
 
 
 def _checked(key: str, value: Any, path: Path) -> Any:

@@ -3,7 +3,7 @@
 import os
 import re
 import tomllib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,6 +14,13 @@ from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.decoding import read_text
 from mvcheck.files.importing import import_object
 from mvcheck.models.model import Model, model_of
+from mvcheck.models.settings import (
+    ParameterSettings,
+    Value,
+    combinations,
+    refuse_lists,
+    value_lists,
+)
 
 _BUILTIN = Path(__file__).parents[1] / "equations" / "builtin"
 
@@ -25,6 +32,7 @@ def load_model(name_or_path: str | os.PathLike[str], parameters: Overrides | Non
 
         load_model("quadratic-nd", {"d": 6})
     """
+    refuse_lists(parameters)
     source = _open(name_or_path)
     if isinstance(source, Model):
         return load_models([source], parameters)[0]
@@ -32,16 +40,51 @@ def load_model(name_or_path: str | os.PathLike[str], parameters: Overrides | Non
 
 
 def load_models(
-    items: Iterable[str | os.PathLike[str] | Model], overrides: Overrides | None = None
+    items: Iterable[str | os.PathLike[str] | Model], overrides: ParameterSettings | None = None
 ) -> list[Model]:
-    """Load each item. An override goes to every model that has a parameter of its name."""
-    overrides = {canonical(name): value for name, value in (overrides or {}).items()}
+    """Load each item. An override goes to every model that has a parameter of its name.
+
+    A list of values gives one model for each, and several lists one for each combination.
+    """
+    lists = value_lists(overrides)
     sources = [item if isinstance(item, Model) else _open(item) for item in items]
     known = dict.fromkeys(name for source in sources for name in _parameter_names(source))
-    for name in overrides:
+    for name in lists:
         if name not in known:
             raise InputError(unknown_parameter(name, list(known)))
-    return [_with_overrides(source, overrides) for source in sources]
+    models: dict[object, Model] = {}
+    for place, source in enumerate(sources):
+        own = {name: lists[name] for name in _parameter_names(source) if name in lists}
+        for values in combinations(own):
+            model = _with_overrides(source, values)
+            if label := _label(model, own):
+                # Values that are spelt differently may be equal, and then give one model.
+                key = (model.name, model.definition.source, *model.parameters.items())
+                models[key] = renamed(model, f"{model.name} ({label})")
+            else:
+                models[place] = model
+    return list(models.values())
+
+
+def settings_that_apply(
+    settings: ParameterSettings | None, items: Iterable[str | os.PathLike[str] | Model] | None
+) -> ParameterSettings:
+    """Of a project's, which were written for its own models: those that `items` have, if given."""
+    if not settings or items is None:
+        return settings or {}
+    sources = [item if isinstance(item, Model) else _open(item) for item in items]
+    known = {name for source in sources for name in _parameter_names(source)}
+    return {name: value for name, value in settings.items() if canonical(name) in known}
+
+
+def renamed(model: Model, name: str) -> Model:
+    return model_of(replace(model.definition, name=name))
+
+
+def _label(model: Model, lists: Mapping[str, list[Value]]) -> str:
+    """Such as "k=0.5", for the parameters that have several values."""
+    swept = [name for name, values in lists.items() if len(values) > 1]
+    return ", ".join(f"{name}={model.parameters[name]:.12g}" for name in swept)
 
 
 def builtin_models() -> dict[str, str]:
@@ -89,8 +132,7 @@ def _parameter_names(source: ModelFile | Model) -> Iterable[str]:
     return source.definition.parameters if isinstance(source, Model) else source.parameters
 
 
-def _with_overrides(source: ModelFile | Model, overrides: Overrides) -> Model:
-    own = {name: overrides[name] for name in _parameter_names(source) if name in overrides}
+def _with_overrides(source: ModelFile | Model, own: Overrides) -> Model:
     if isinstance(source, ModelFile):
         return model_of(source.define(own))
     if not own:

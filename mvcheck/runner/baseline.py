@@ -10,7 +10,7 @@ from mvcheck.checks.finite_time.ladder import LABELS, stored_errors
 from mvcheck.checks.setup import Setup
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
-from mvcheck.models.loading import builtin_models, load_model
+from mvcheck.models.loading import builtin_models, load_model, renamed
 from mvcheck.models.model import Model, model_of
 from mvcheck.results.records import Change, Comparison, ModelInfo, Report, Result
 from mvcheck.runner.description import model_fingerprint
@@ -33,8 +33,11 @@ def baseline_model(info: ModelInfo) -> Model:
     specs = (info.spec, info.spec.replace("\\", "/"))
     spec = next((spec for spec in specs if os.path.exists(spec)), None)
     if spec or info.spec in builtin_models() or not info.source:
-        return load_model(spec or specs[-1], info.overrides)
-    return model_of(ModelFile(info.source, specs[-1]).define(info.overrides))
+        model = load_model(spec or specs[-1], info.overrides)
+    else:
+        model = model_of(ModelFile(info.source, specs[-1]).define(info.overrides))
+    is_one_of_a_list = bool(info.overrides) and info.name.startswith(f"{model.name} (")
+    return renamed(model, info.name) if is_one_of_a_list else model
 
 
 def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:

@@ -32,7 +32,6 @@ def command(plan: Plan, **more: object) -> str:
     options.update(more)
     # Naming the usual models would leave the generated equations out.
     definitions = [m.definition for m in plan.models if plan.named or not plan.generates]
-    overrides = {k: v for model in plan.models for k, v in model.definition.overrides.items()}
     checks = plan.checks if plan.named else []
     if not all([s.spec for s in plan.schemes] + [d.spec for d in definitions]):
         scheme = plan.schemes[0]
@@ -46,13 +45,22 @@ def command(plan: Plan, **more: object) -> str:
     words = ["mvcheck", "verify" if len(plan.schemes) == 1 else "compare"]
     words += [scheme.spec for scheme in plan.schemes]
     for option, values in (
-        ("model", [definition.spec for definition in definitions]),
-        ("set", [f"{name}={value:.17g}" for name, value in overrides.items()]),
+        ("model", dict.fromkeys(definition.spec for definition in definitions)),
+        ("set", _settings(plan)),
         ("check", checks),
         *((name.replace("_", "-"), [str(value)]) for name, value in options.items()),
     ):
         words += [word for value in values for word in (f"--{option}", value)]
     return shlex.join(words)
+
+
+def _settings(plan: Plan) -> list[str]:
+    """Such as "k=0.5,1,4"."""
+    values: dict[str, dict[str, None]] = {}
+    for model in plan.models:
+        for name, value in model.definition.overrides.items():
+            values.setdefault(name, {})[f"{value:.17g}"] = None
+    return [f"{name}={','.join(texts)}" for name, texts in values.items()]
 
 
 def with_commands(result: Result, plan: Plan, case: Case) -> Result:

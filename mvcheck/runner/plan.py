@@ -18,6 +18,7 @@ from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
+from mvcheck.models.settings import ParameterSettings
 from mvcheck.stats.verdict import FALSE_ALARM, share
 from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
@@ -118,7 +119,7 @@ def make_plan(
     profile: str = "quick",
     seed: int = 0,
     false_alarm: float = FALSE_ALARM,
-    overrides: Mapping[str, float | str] | None = None,
+    overrides: ParameterSettings | None = None,
     horizon: float | None = None,
     timeout: float | None = None,
     budget: float | None = None,

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     import pytest
 
     from mvcheck.declaration import Step
+    from mvcheck.models.settings import ParameterSettings
     from mvcheck.runner.plan import ModelLike
 
 
@@ -26,6 +27,7 @@ class Request:
     seed: int | None
     horizon: float | None
     allow_inconclusive: bool | None
+    set: "ParameterSettings | None" = None
 
 
 def parametrize_with_checks(
@@ -37,6 +39,7 @@ def parametrize_with_checks(
     seed: int | None = None,
     horizon: float | None = None,
     allow_inconclusive: bool | None = None,
+    set: "ParameterSettings | None" = None,
 ) -> "pytest.MarkDecorator":
     """Turn a test function into one test for each check and model.
 
@@ -61,7 +64,9 @@ def parametrize_with_checks(
         if not isinstance(profile, str | None):
             raise InputError(f'profile must be a name, such as "quick", not {profile!r}.')
         lists = _listed("models", models), _listed("checks", checks)
-    return pytest.mark.mvcheck(Request(scheme, *lists, profile, seed, horizon, allow_inconclusive))
+    return pytest.mark.mvcheck(
+        Request(scheme, *lists, profile, seed, horizon, allow_inconclusive, set)
+    )
 
 
 @contextmanager

@@ -20,6 +20,12 @@ def add_options(parser: "pytest.Parser") -> None:
         "--mvcheck-budget", metavar="SECONDS", type=float, help="Fit the checks to about this time."
     )
     add("--mvcheck-sizes", metavar="SIZES", help="Those of an earlier run, from its repeat line.")
+    add(
+        "--mvcheck-set",
+        metavar="NAME=VALUE,...",
+        action="append",
+        help="Override a parameter. A list gives one model for each value.",
+    )
     add("--mvcheck-report", metavar="DIR", help="Write report.html and its companions in DIR.")
     add(
         "--mvcheck-jobs",
@@ -57,6 +63,10 @@ def validate_options(config: "pytest.Config") -> None:
         from mvcheck.checks.profiles import load_profile
 
         load_profile(profile)
+    if settings := config.getoption("--mvcheck-set"):
+        from mvcheck.files.settings import parse_settings
+
+        parse_settings(settings, "--mvcheck-set")
     if config.getoption("--mvcheck-report") is not None:
         report_folder(config)
 

@@ -7,7 +7,7 @@ from typing import Any
 
 import pytest
 
-from mvcheck.files.settings import load_settings
+from mvcheck.files.settings import load_settings, parse_settings
 from mvcheck.report.wording import explain, printable
 from mvcheck.results.records import Result
 from mvcheck.runner.description import describe
@@ -65,6 +65,7 @@ class Runner:
             horizon=option("--mvcheck-horizon"),
             sizes=first_given(option("--mvcheck-sizes"), settings.sizes),
             budget=first_given(option("--mvcheck-budget"), settings.budget),
+            overrides=parse_settings(option("--mvcheck-set"), "--mvcheck-set"),
         )
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)

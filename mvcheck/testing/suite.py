@@ -13,7 +13,9 @@ from mvcheck.checks.sizes import Sizes
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
 from mvcheck.files.settings import Settings
+from mvcheck.models.loading import settings_that_apply
 from mvcheck.models.model import Model
+from mvcheck.models.settings import value_lists
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
 from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES, share
 from mvcheck.testing.marking import Request
@@ -50,6 +52,7 @@ class Suite:
     horizon: float | None
     sizes: str | None = None
     budget: float | None = None
+    overrides: dict[str, str] = field(default_factory=dict)
     entries: list[Entry] = field(default_factory=list)
     # The same scheme or model in two tests becomes one object, so that they share simulations.
     _schemes: dict[Hashable, tuple[object, Scheme]] = field(default_factory=dict)
@@ -65,6 +68,11 @@ class Suite:
             first_given(request.checks, settings.checks),
             first_given(self.profile, request.profile, settings.profile) or "quick",
             0 if seed is None else seed,
+            overrides={
+                **settings_that_apply(settings.set, request.models),
+                **value_lists(request.set),
+                **value_lists(self.overrides),
+            },
             horizon=first_given(self.horizon, request.horizon, settings.numeric_horizon),
         )
         plan = replace(plan, models=list(map(self._model, plan.models)))

@@ -3,7 +3,7 @@
 import os
 import shlex
 import time
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -24,6 +24,7 @@ from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import InputError
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
+from mvcheck.models.settings import ParameterSettings, value_lists
 from mvcheck.report.output import withdraw_reports, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, SchemeInfo, overall_verdict
@@ -47,7 +48,7 @@ class RunRequest:
     variable: str | None = None
     layout: str | None = None
     method: Step | str | None = None
-    overrides: Mapping[str, float | str] = field(default_factory=dict)
+    overrides: ParameterSettings = field(default_factory=dict)
     seed: int = 0
     false_alarm: float = FALSE_ALARM
     timeout: float | None = None
@@ -73,6 +74,7 @@ def verify_run(
     out: str | os.PathLike[str] | None = None,
     false_alarm: float = FALSE_ALARM,
     timeout: float | None = None,
+    set: ParameterSettings | None = None,
 ) -> Report:
     """Judge whether a run solves the equation. The report states to what resolution.
 
@@ -93,6 +95,7 @@ def verify_run(
         variable=variable,
         layout=layout,
         method=method,
+        overrides=set or {},
         seed=seed,
         false_alarm=false_alarm,
         timeout=timeout,
@@ -238,8 +241,8 @@ def _command(request: RunRequest, models: list[Model], method: Scheme) -> str:
     words = ["mvcheck", "verify", request.path]
     for spec in dict.fromkeys(specs):
         words += ["--model", spec]
-    for name, setting in request.overrides.items():
-        words += ["--set", f"{name}={setting}"]
+    for name, values in value_lists(request.overrides).items():
+        words += ["--set", f"{name}={','.join(map(str, values))}"]
     given = {
         "variable": request.variable,
         "layout": request.layout,

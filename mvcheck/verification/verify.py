@@ -13,6 +13,7 @@ from typing import Any
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
+from mvcheck.models.settings import ParameterSettings
 from mvcheck.report.output import prepare_to_draw, withdraw_reports, write_reports
 from mvcheck.results.records import Report, overall_verdict
 from mvcheck.results.storage import load_report, save_report
@@ -45,12 +46,14 @@ def verify(
     budget: float | None = None,
     fail_fast: bool = False,
     sizes: str | None = None,
+    set: ParameterSettings | None = None,
 ) -> Report:
     """Run the checks on a scheme. The report's `verdict` is "pass", "fail" or "inconclusive".
 
     By default: the paper's three models, generated equations, every check that applies, the
     quick profile and seed 0; with a `baseline`, what the baseline had. A check that is named
-    runs whatever its hypotheses. Reports are written only if `out` names a folder.
+    runs whatever its hypotheses. Reports are written only if `out` names a folder. `set` gives
+    values to the models' parameters: `{"k": [0.5, 1, 4]}` makes one model for each.
 
         report = verify(step, models=["quadratic"])
         assert report.verdict == "pass", [r.diagnosis for r in report.results]
@@ -66,6 +69,7 @@ def verify(
         seed,
         horizon,
         false_alarm=false_alarm,
+        overrides=set,
         apart=jobs != 0,
         **limits,
     )

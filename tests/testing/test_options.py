@@ -86,3 +86,14 @@ def test_bad_options_are_refused_before_any_work(assert_refused, project, option
 def test_a_limit_must_be_positive_and_finite(assert_refused, project, option):
     project.decorate("step")
     assert_refused(project.run(option), pytest.ExitCode.USAGE_ERROR, "positive number")
+
+
+def test_a_list_of_values_gives_a_test_for_each(project):
+    project.configure("set = {k = [1, 2]}")
+    project.decorate('step, "cubic-2d", "exchangeability"')
+    assert project.ids() == [f"exchangeability-cubic-2d (k={k})" for k in (1, 2)]
+    project.decorate('step, "cubic-2d", "exchangeability", set={"k": [3, 4]}')
+    assert project.ids() == [f"exchangeability-cubic-2d (k={k})" for k in (3, 4)]
+    assert project.ids("--mvcheck-set=k=5,6") == [
+        f"exchangeability-cubic-2d (k={k})" for k in (5, 6)
+    ]
