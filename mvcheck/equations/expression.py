@@ -122,7 +122,7 @@ def uses_law(expression: Expression) -> bool:
     return any(isinstance(node, Average) for node in walk(expression))
 
 
-def with_states(expression: Expression, change: Callable[[State], State]) -> Expression:
+def with_states(expression: Expression, change: Callable[[State], Expression]) -> Expression:
     """The expression with each state outside an average replaced."""
     if isinstance(expression, Apply):
         arguments = tuple(with_states(argument, change) for argument in expression.arguments)

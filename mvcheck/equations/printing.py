@@ -1,6 +1,7 @@
 """A formula as the text of a model file, which reads back to the same values."""
 
 from collections.abc import Sequence
+from copy import copy
 
 from mvcheck.equations.expression import (
     Apply,
@@ -12,7 +13,7 @@ from mvcheck.equations.expression import (
     free_states,
 )
 
-_SUM, _PRODUCT, _POWER, _ATOM = range(4)  # how tightly each binds
+_SUM, _PRODUCT, _POWER, ATOM = range(4)  # how tightly each binds
 _INFIX = {
     "add": (" + ", _SUM),
     "subtract": (" - ", _SUM),
@@ -38,25 +39,26 @@ _SHORT_NAMES = {
 
 def formula_text(formula: Expression, states: Sequence[str]) -> str:
     """A parameter keeps its name."""
-    return _Printer(states, primes=True).ranked(formula)[0]
+    return Printer(states, primes=True).ranked(formula)[0]
 
 
-class _Printer:
+class Printer:
     def __init__(self, states: Sequence[str], primes: bool) -> None:
-        self._states = states
-        self._primes = primes  # a moment is written without them
+        self.states = states
+        self.primes = primes  # a moment is written without them
 
     def ranked(self, node: Expression) -> tuple[str, int]:
         if isinstance(node, Number):
-            return node.name or repr(float(node.value)).removesuffix(".0"), _ATOM
+            return node.name or repr(float(node.value)).removesuffix(".0"), ATOM
         if isinstance(node, State):
-            name = self._states[node.index]
-            return (f"{name}'" if node.primed and self._primes else name), _ATOM
+            name = self.states[node.index]
+            return (f"{name}'" if node.primed and self.primes else name), ATOM
         if isinstance(node, Variable):
-            return node.name, _ATOM
+            return node.name, ATOM
         if isinstance(node, Average):
-            inside = _Printer(self._states, primes=bool(free_states(node)))
-            return f"E[{inside.ranked(node.body)[0]}]", _ATOM
+            inside = copy(self)
+            inside.primes = bool(free_states(node))
+            return f"E[{inside.ranked(node.body)[0]}]", ATOM
         return self._operation(node)
 
     def _operation(self, node: Apply) -> tuple[str, int]:
@@ -68,11 +70,11 @@ class _Printer:
         if operation == "negative":
             return f"-{self._bound(first, _PRODUCT)}", _PRODUCT
         if operation == "power":
-            return f"{self._bound(first, _ATOM)}^{self._bound(last, _ATOM)}", _POWER
+            return f"{self._bound(first, ATOM)}^{self._bound(last, ATOM)}", _POWER
         arguments = [self.ranked(argument)[0] for argument in node.arguments]
         if operation in _COMPARISONS:
-            return f"({arguments[0]} {_COMPARISONS[operation]} {arguments[1]})", _ATOM
-        return f"{_SHORT_NAMES.get(operation, operation)}({', '.join(arguments)})", _ATOM
+            return f"({arguments[0]} {_COMPARISONS[operation]} {arguments[1]})", ATOM
+        return f"{_SHORT_NAMES.get(operation, operation)}({', '.join(arguments)})", ATOM
 
     def _bound(self, node: Expression, rank: int, may_begin_with_minus: bool = False) -> str:
         """In brackets, unless it binds at least as tightly as `rank`."""
