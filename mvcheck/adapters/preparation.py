@@ -70,7 +70,7 @@ def prepare(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
         if isinstance(scheme.step, Solver):
             found = _with_wiring(found, model, scheme, dt)
             adapted = found.applied_to(scheme)
-            found = replace(found, is_one_step=_is_one_step(model, adapted))
+            found = replace(found, is_one_step=is_one_step(model, adapted))
             if not adapted.is_seeded and _repeats_its_noise(model, adapted, dt):
                 found = replace(found, obstacle=_SAME_NOISE)
     return found
@@ -135,7 +135,7 @@ def _repeats_its_noise(model: Model, scheme: Scheme, dt: float) -> bool:
     return bool(noise > 0 and (first == second).all() and np.abs(first).max() > noise / 8)
 
 
-def _is_one_step(model: Model, scheme: Scheme) -> bool:
+def is_one_step(model: Model, scheme: Scheme) -> bool:
     """Whether four steps in one call are four calls of one step."""
     if not scheme.is_seeded or not (scheme.starts_at_any_time or model.definition.is_autonomous):
         return False

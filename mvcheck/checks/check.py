@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
-from mvcheck.results.records import Cell, Figure, Table
+from mvcheck.results.records import Cell, Figure, Solved, Table
 from mvcheck.stats.verdict import Measurement
 
 
@@ -50,6 +50,7 @@ class Evidence:
     remarks: list[str] = field(default_factory=list)  # notes that every reader should see
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
     counterexample: str = ""
+    solves: Solved | None = None  # the equation that the code solves instead
 
 
 @dataclass(frozen=True)

@@ -81,6 +81,20 @@ class Table(Record):
     rows: list[list[Cell]]
 
 
+class Contrast(Record):
+    """One line of two equations. Each is in pieces, of which the second, fourth... differ."""
+
+    stated: list[str]
+    solved: list[str]
+
+
+class Solved(Record):
+    """The equation that the code solves in place of the model's."""
+
+    lines: list[Contrast]  # those that differ
+    source: str = ""  # its model file, if the code was shown to pass on that
+
+
 class Result(Record):
     """One check of one scheme on one model.
 
@@ -111,6 +125,7 @@ class Result(Record):
     basis: Literal["", "theorem", "reference"] = ""
     label: str = ""  # shown in place of the verdict's own word
     counterexample: str = ""  # the model file of the smallest generated equation that fails
+    solves: Solved | None = None
     repeat: str = ""
     settle: str = ""  # the command that can decide an inconclusive result
     seconds: float = 0.0

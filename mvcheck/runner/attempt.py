@@ -83,7 +83,9 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         # Claims that fail together have one cause, and the first tells it.
         meanings = [measured.meaning for measured in failed if measured.meaning]
         diagnosis = list(dict.fromkeys([*evidence.diagnosis, *meanings[:1]]))
-        return result.updated(reason=_cause(outcome, diagnosis), diagnosis=diagnosis)
+        return result.updated(
+            reason=_cause(outcome, diagnosis), diagnosis=diagnosis, solves=evidence.solves
+        )
     if undecided := outcome.with_verdict("inconclusive"):
         straddles = (
             f'The confidence interval of "{undecided[0].name}" holds both accepted and rejected '

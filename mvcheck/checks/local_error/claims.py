@@ -1,16 +1,17 @@
 """The one-step test's curves as claims."""
 
-from mvcheck.checks.local_error.curves import EXACT, ORDER_TOLERANCE, Curve
-from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, measure_local_error
+from mvcheck.checks.local_error.curves import EXACT, FAR, NEAR, ORDER_TOLERANCE, Curve
+from mvcheck.checks.local_error.measurement import LocalError, measure_local_error
 from mvcheck.checks.local_error.probe import Part
 from mvcheck.checks.local_error.sampling import MOST_BIAS, MOST_MEAN
+from mvcheck.checks.naming.naming import name_equation
 from mvcheck.checks.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 
 def local_error(setup: Setup) -> LocalError:
-    return setup.simulator.call(measure_local_error)
+    return setup.simulator.call(measure_local_error, name_equation)
 
 
 def speed_claim(found: LocalError, part: Part, order: float) -> Measurement:

@@ -6,9 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Part, Probe, Reading
 
+# Sizes of the probe clouds, in the model's lengths. At the far ones a sound scheme may still be
+# truncating or taming at every step that can be read, so only a wrong limit counts there.
+NEAR, FAR = (0.01, 0.1, 1.0), (3.0, 10.0, 30.0)
 HALVINGS = range(8, 37, 2)
 _INEXACT_HALVINGS = range(6, 22)  # where rounding leaves few steps to read, they lie closer
 _TRUSTED = 24  # halvings. Finer steps count only while the error does not grow
@@ -42,8 +46,16 @@ class Curve:
         return self.order is not None and self.order < _STALLED
 
 
+def is_faulty(curve: Curve) -> bool:
+    return curve.is_wrong if curve.size in NEAR else curve.settled
+
+
 def order_tolerance(probe: Probe) -> float:
     return ORDER_TOLERANCE if probe.scheme.claims.is_exact else _INEXACT_ORDER_TOLERANCE
+
+
+def exact_share(scheme: Scheme) -> float:
+    return EXACT if scheme.claims.precision == "float64" else _EXACT_IN_FLOAT32
 
 
 class _Point(NamedTuple):
@@ -87,8 +99,7 @@ def _point(probe: Probe, part: Part, reading: Reading, with_milstein: bool) -> _
     else:
         value, error = reading.noise, noise_error(probe, reading, with_milstein)
         per_step, spread = math.sqrt(dt) * unit, 0.0
-    exact = EXACT if probe.scheme.claims.precision == "float64" else _EXACT_IN_FLOAT32
-    floor = exact + probe.rounding / per_step + DEVIATIONS * spread
+    floor = exact_share(probe.scheme) + probe.rounding / per_step + DEVIATIONS * spread
     slack = floor + (probe.slack - probe.rounding) / per_step
     return _Point(dt, value, error / unit, floor, slack, spread)
 

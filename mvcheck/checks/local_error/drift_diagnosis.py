@@ -1,59 +1,91 @@
-"""Naming a wrong drift. A cause is given only if it accounts for nearly all of the error."""
+"""Known causes of a wrong drift, which need no formula to be seen."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.checks.local_error.causes import (
+    Cause,
+    Term,
+    is_the_limit,
+    multiple_in_error,
+    times_what_it_should_be,
+)
+from mvcheck.checks.local_error.limits import Limit
 from mvcheck.checks.local_error.probe import Probe, Reading
 from mvcheck.notation import show_state
 
-UNEXPLAINED = 0.03  # the part of the error that a named cause may leave
 
-Evidence = list[tuple[Probe, Reading]]
-Cause = tuple[Callable[[Probe], Array], Callable[[float], str | None]]
-
-
-def near(value: float, target: float) -> bool:
-    return abs(value - target) < 0.02
-
-
-def diagnose_drift(evidence: Evidence) -> list[str]:
-    """`evidence` holds the probes at which the drift is wrong, the most telling first."""
-    probe, reading = evidence[0]
+def drift_example(probe: Probe, reading: Reading) -> str:
     gaps = np.abs((reading.drift - probe.f) / probe.scales.length).max(axis=-1)
     system, particle = np.unravel_index(gaps.argmax(), gaps.shape)
-    example = (
+    return (
         f"At x = {show_state(probe.x[system, particle])}, in a cloud with mean "
         f"{show_state(probe.x[system].mean(axis=0))}, one step has the drift "
         f"{show_state(reading.drift[system, particle])} where the equation has "
         f"{show_state(probe.f[system, particle])}."
     )
-    cause = next(_causes(evidence), None) or _whereabouts(evidence)
-    return [cause or "The drift is not the equation's, however small the step.", example]
 
 
-def _causes(evidence: Evidence) -> Iterator[str]:
-    def stacked(term: Callable[[Probe], Array]) -> Array:
-        return np.concatenate([_weighted(probe, term(probe)) for probe, _ in evidence])
-
-    error = np.concatenate([_weighted(p, reading.drift - p.f) for p, reading in evidence])
-    for term, wording in _CAUSES:
-        shape = stacked(term)
-        if not 0 < shape @ shape < np.inf:
-            continue
-        factor = float(shape @ error / (shape @ shape))
-        fits = np.linalg.norm(error - factor * shape) <= UNEXPLAINED * np.linalg.norm(error)
-        if fits and (sentence := wording(factor)):
-            others = evidence[0][0].scheme.declaration('law="others"')
-            yield sentence.replace("{others}", others)
+def drift_cause(limits: Sequence[Limit]) -> Cause | None:
+    return next(_causes(limits), None) if limits else None
 
 
-def _weighted(probe: Probe, values: Array) -> Array:
-    return (values / probe.scales.length).ravel() / (probe.rms(probe.f) or 1.0)
+def _causes(limits: Sequence[Limit]) -> Iterator[Cause]:
+    def is_it(drift: Term) -> bool:
+        return is_the_limit(lambda probe: drift(probe)[..., None], limits)
+
+    def multiple_of(term: Term) -> float | None:
+        return multiple_in_error(lambda probe: term(probe)[..., None], limits)
+
+    def telling(sentence: str) -> Cause:
+        return Cause(sentence, tells_more_than_a_formula=True)
+
+    if is_it(lambda probe: np.zeros_like(probe.f)):
+        yield telling("The drift is missing.")
+    if is_it(_pooled):
+        yield telling("The law pools all the independent systems: average over axis -2 alone.")
+    if is_it(_without_self):
+        others = limits[0].probe.scheme.declaration('law="others"')
+        yield telling(
+            "Each particle is left out of its own law, as in a sum over j != i divided by M - 1. "
+            f"The mean-field limit is the same. If that is meant, declare it: {others}"
+        )
+    if limits[0].probe.model.definition.leaves_self_out and is_it(_with_self):
+        yield telling(
+            'Each particle is in its own law, but law = "others" says that it is left out.'
+        )
+    if is_it(lambda probe: probe.f + _ito_correction(probe)):
+        yield telling(
+            "The drift is off by half of g times its derivative, as when a Stratonovich method, "
+            "such as Heun's, is given Itô's drift. `model.drift` is always Itô's."
+        )
+    if is_it(lambda probe: probe.f - _ito_correction(probe)):
+        yield telling(
+            "The drift is short of half of g times its derivative, as when an Itô method, such as "
+            "Euler's, is given Stratonovich's drift."
+        )
+    if multiple := multiple_of(lambda probe: probe.f):
+        yield telling(times_what_it_should_be("drift", multiple))
+
+    if is_it(lambda probe: probe.f - interaction(probe)):
+        yield Cause("The interaction is missing.")
+    if multiple := multiple_of(interaction):
+        yield Cause(times_what_it_should_be("interaction", multiple))
+    if is_it(_alone):
+        yield Cause("The interaction is missing: each particle takes itself for the whole law.")
+    if multiple := multiple_of(lambda probe: probe.f - _alone(probe)):
+        yield Cause(times_what_it_should_be("interaction with the other particles", multiple))
+    if multiple := multiple_of(_ito_correction):
+        yield Cause(
+            f"The drift is off by {multiple / 2:.3g} of g times its derivative, as when g is taken "
+            "at a point that depends on dw, or an Itô correction is misplaced."
+        )
 
 
-def _whereabouts(evidence: Evidence) -> str | None:
+def whereabouts(evidence: Sequence[tuple[Probe, Reading]]) -> str | None:
+    """Of the error, at the probes that show one."""
     x = np.concatenate([probe.x for probe, _ in evidence])
     errors = np.concatenate([np.abs(r.drift - p.f) / np.abs(p.f).max() for p, r in evidence])
     wrong = errors > 1e-4 * errors.max()
@@ -77,106 +109,23 @@ def interaction(probe: Probe) -> Array:
     return probe.f - probe.model.drift(probe.x, law=np.zeros_like(probe.x))
 
 
+def _ito_correction(probe: Probe) -> Array:
+    return 0.5 * np.einsum("...ijj->...i", probe.gradients)
+
+
 def _alone(probe: Probe) -> Array:
-    return probe.f - probe.model.drift(probe.x[..., None, :])[..., 0, :]
+    return probe.model.drift(probe.x[..., None, :])[..., 0, :]
 
 
 def _pooled(probe: Probe) -> Array:
-    return probe.model.drift(probe.x, law=probe.x.reshape(1, -1, probe.x.shape[-1])) - probe.f
+    return probe.model.drift(probe.x, law=probe.x.reshape(1, -1, probe.x.shape[-1]))
 
 
 def _without_self(probe: Probe) -> Array:
     others = np.stack([np.delete(probe.x, i, axis=1) for i in range(probe.x.shape[1])], axis=1)
-    return probe.model.drift(probe.x[..., None, :], law=others)[..., 0, :] - probe.f
+    return probe.model.drift(probe.x[..., None, :], law=others)[..., 0, :]
 
 
-def _twice_as_many(probe: Probe) -> Array:
-    """The same law, but for a particle's own share in it and for M. Zero if neither matters."""
-    change = probe.model.drift(probe.x, law=np.tile(probe.x, (1, 2, 1))) - probe.f
-    return change if probe.rms(change) > 1e-9 * probe.units.drift else np.zeros_like(change)
-
-
-def _own_share(probe: Probe) -> Array:
-    if probe.model.definition.leaves_self_out:
-        return _twice_as_many(probe)
-    return np.zeros_like(probe.f)
-
-
-def _term_in_m(probe: Probe) -> Array:
-    if probe.model.definition.leaves_self_out:
-        return np.zeros_like(probe.f)
-    return _twice_as_many(probe)
-
-
-def _stratonovich(factor: float) -> str:
-    if near(factor, 1):
-        return (
-            "The drift is off by half of g times its derivative, as when a Stratonovich method, "
-            "such as Heun's, is given Itô's drift. `model.drift` is always Itô's."
-        )
-    return (
-        f"The drift is off by {factor / 2:.3g} of g times its derivative, as when g is taken "
-        "at a point that depends on dw, or an Itô correction is misplaced."
-    )
-
-
-def _scaled(what: str) -> Callable[[float], str]:
-    def wording(factor: float) -> str:
-        if abs(factor + 1) < 1e-3:
-            return f"The {what} is missing."
-        return f"The {what} is {1 + factor:.6g} times what it should be."
-
-    return lambda factor: wording(float(f"{factor:.3g}"))
-
-
-def _if_whole(sentence: str) -> Callable[[float], str | None]:
-    return lambda factor: sentence if near(factor, 1) else None
-
-
-_CAUSES: list[Cause] = [
-    (lambda probe: probe.f, _scaled("drift")),
-    (lambda probe: 0.5 * np.einsum("...ijj->...i", probe.gradients), _stratonovich),
-    (
-        _pooled,
-        _if_whole("The law pools all the independent systems: average over axis -2 alone."),
-    ),
-    (interaction, _scaled("interaction")),
-    (
-        lambda probe: -_alone(probe),
-        _if_whole("The interaction is missing: each particle takes itself for the whole law."),
-    ),
-    (
-        _without_self,
-        _if_whole(
-            "Each particle is left out of its own law, as in a sum over j != i divided by M - 1. "
-            "The mean-field limit is the same. If that is meant, declare it: {others}"
-        ),
-    ),
-    (
-        _own_share,
-        _if_whole('Each particle is in its own law, but law = "others" says that it is left out.'),
-    ),
-    (
-        _term_in_m,
-        lambda factor: f"The term in 1/M is {1 - factor / 2:.3g} times what it should be.",
-    ),
-    (
-        _alone,
-        lambda factor: (
-            f"The interaction with the other particles is {1 + factor:.4g} times what it should be."
-        ),
-    ),
-    (
-        lambda probe: (probe.model.drift(probe.x, law=1.01 * probe.x) - probe.f) / 0.01,
-        lambda factor: f"The interaction sees the particles at {1 + factor:.3g} times their place.",
-    ),
-    (
-        lambda probe: (probe.x - 1) * interaction(probe),
-        _if_whole("The interaction is multiplied by the state instead of being added."),
-    ),
-    (
-        lambda probe: np.ones_like(probe.x),
-        lambda factor: f"The drift is off by the constant {factor:.3g}.",
-    ),
-    (lambda probe: probe.x, lambda factor: f"The drift has an extra term of {factor:.3g} x."),
-]
+def _with_self(probe: Probe) -> Array:
+    """A law of another size is not the system's own, and so leaves no particle out."""
+    return probe.model.drift(probe.x, law=np.tile(probe.x, (1, 2, 1)))

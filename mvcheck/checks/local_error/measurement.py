@@ -1,20 +1,24 @@
 """The whole one-step test, as one task for a worker."""
 
-import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import NamedTuple
 
 import numpy as np
 
 from mvcheck.adapters.calling import Overflow
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.local_error.curves import DEVIATIONS, Curve, order_tolerance, read_curves
-from mvcheck.checks.local_error.drift_diagnosis import diagnose_drift
+from mvcheck.checks.local_error.curves import (
+    DEVIATIONS,
+    FAR,
+    NEAR,
+    Curve,
+    is_faulty,
+    order_tolerance,
+    read_curves,
+)
+from mvcheck.checks.local_error.diagnosis import Namer, Observation, diagnose
 from mvcheck.checks.local_error.loop_diagnosis import leaked_state, miscounted_steps
 from mvcheck.checks.local_error.milstein_diagnosis import diagnose_milstein
-from mvcheck.checks.local_error.noise_diagnosis import diagnose_noise
 from mvcheck.checks.local_error.probe import Probe, Reading
 from mvcheck.checks.local_error.sampling import (
     MOST_BIAS,
@@ -24,20 +28,14 @@ from mvcheck.checks.local_error.sampling import (
     largest_bias,
     noise_mean,
 )
-from mvcheck.checks.local_error.stage_time import wrong_time
 from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
-from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
-from mvcheck.notation import show_step
+from mvcheck.results.records import Solved
 
-# Sizes of the probe clouds, in the model's lengths. At the far ones a sound scheme may still be
-# truncating or taming at every step that can be read, so only a wrong limit counts there.
-NEAR, FAR = (0.01, 0.1, 1.0), (3.0, 10.0, 30.0)
 _UNCENTRED = (
     "The noise has the mean {:.3g} sqrt(dt), and should have the mean 0. Uniform numbers in place "
     "of normal ones do this."
 )
-_JUMP = " The move hardly shrinks with dt, as when a truncation's radius grows too slowly."
 
 
 @dataclass(frozen=True)
@@ -53,6 +51,7 @@ class LocalError:
     bias: Bias | None = None  # these two only if the drift had to be sampled
     noise_mean: float | None = None  # in units of sqrt(dt), less its sampling error
     second_order: str = ""  # what is wrong with Milstein's term, if order 1 is claimed
+    solves: Solved | None = None
 
     @property
     def resolution(self) -> float:
@@ -74,34 +73,29 @@ class LocalError:
         )
 
 
-def is_faulty(curve: Curve) -> bool:
-    return curve.is_wrong if curve.size in NEAR else curve.settled
-
-
-class _Fault(NamedTuple):
-    probe: Probe
-    curve: Curve
-    readings: list[Reading]
-
-
-def measure_local_error(model: Model, scheme: Scheme, seed: int) -> LocalError:
+def measure_local_error(
+    model: Model, scheme: Scheme, seed: int, name_equation: Namer | None = None
+) -> LocalError:
+    """If the step solves another equation, `name_equation` is asked which."""
     with np.errstate(all="ignore"):
-        return _measure(model, scheme, seed)
+        return _measure(model, scheme, seed, name_equation)
 
 
-def _measure(model: Model, scheme: Scheme, seed: int) -> LocalError:
+def _measure(model: Model, scheme: Scheme, seed: int, name_equation: Namer | None) -> LocalError:
     unit = Probe(model, scheme, seed, NEAR[-1])  # of the law's own size
     order = scheme.claims.strong_order or 0.0
 
     leak = leaked_state(unit) if unit.is_defined else None
-    curves, faults = _read_probes(unit, NEAR[-1:] if leak else (*NEAR, *FAR))
+    observations = _read_probes(unit, NEAR[-1:] if leak else (*NEAR, *FAR))
+    curves = [observation.curve for observation in observations]
     leftover, jump = vanishing_step(model, scheme, seed)
     gross_fault = leak or jump  # which would mislead every finer diagnosis
-    diagnosis = []
+    diagnosis: list[str] = []
+    solves = None
     if gross_fault:
         diagnosis = [gross_fault]
-    elif faults:
-        diagnosis = _diagnose(faults, seed)
+    elif any(map(is_faulty, curves)):
+        diagnosis, solves = diagnose(observations, name_equation)
 
     found = LocalError(
         curves,
@@ -110,6 +104,7 @@ def _measure(model: Model, scheme: Scheme, seed: int) -> LocalError:
         noise_feeds_drift=order > 1 and bool((unit.model.drift_jacobian(unit.x) @ unit.g).any()),
         leaks=bool(leak),
         order_tolerance=order_tolerance(unit),
+        solves=solves,
     )
     if not unit.is_defined:
         return found
@@ -123,17 +118,16 @@ def _measure(model: Model, scheme: Scheme, seed: int) -> LocalError:
     return found
 
 
-def _read_probes(unit: Probe, sizes: Sequence[float]) -> tuple[list[Curve], list[_Fault]]:
+def _read_probes(unit: Probe, sizes: Sequence[float]) -> list[Observation]:
     order = unit.scheme.claims.strong_order
-    curves, faults = [], []
+    observations = []
     for size in sizes:
         probe = Probe(unit.model, unit.scheme, unit.seed, size)
         if probe.is_defined and (read := _read(probe, with_milstein=(order or 0) > 0.5)):
             drift, noise, readings = read
             judged = [drift, noise] if order else [drift]
-            curves += judged
-            faults += [_Fault(probe, curve, readings) for curve in judged if is_faulty(curve)]
-    return curves, faults
+            observations += [Observation(probe, curve, readings) for curve in judged]
+    return observations
 
 
 def _with_samples(found: LocalError, unit: Probe) -> LocalError:
@@ -142,7 +136,7 @@ def _with_samples(found: LocalError, unit: Probe) -> LocalError:
     excess = max(abs(mean) - DEVIATIONS * spread, 0.0)
     found = replace(found, noise_mean=excess)
     if excess > MOST_MEAN:
-        return replace(found, diagnosis=[_UNCENTRED.format(mean)])
+        return replace(found, diagnosis=[_UNCENTRED.format(mean)], solves=None)
     if found.wrong_variance or any(map(is_faulty, found.curves)):
         return found
     bias = largest_bias(unit)
@@ -159,76 +153,6 @@ def _read(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading
         if probe.size in FAR:
             return None
         raise
-
-
-def _diagnose(faults: list[_Fault], seed: int) -> list[str]:
-    # Clouds of the law's own size tell most.
-    ranked = sorted(faults, key=lambda fault: abs(np.log(fault.probe.size)))
-    probe, curve, readings = ranked[0]
-    losses = (_lost_steps(probe, curve) for probe, curve, _ in ranked)
-    if cause := (
-        next(filter(None, losses), None)
-        or miscounted_steps(probe)
-        or wrong_time(probe, readings[min(curve.last, 8)])
-    ):
-        return [cause]
-    noises = [fault for fault in ranked if fault.curve.part == "noise"]
-    drifts = [(p, readings[c.last]) for p, c, readings in ranked if c.part == "drift" and c.settled]
-    sentences = diagnose_drift(drifts) if drifts else []
-    if noises:
-        probe, curve, readings = noises[0]
-        last = min(curve.last, 8)  # where even a noise that is far too small is above rounding
-        sentences.append(diagnose_noise(probe, readings[last], readings[last - 2]))
-    if not sentences:
-        probe, curve, readings = ranked[0]
-        sentences.append(
-            f"The drift of one step does not tend to the equation's: at dt = "
-            f"{show_step(curve.steps[curve.last])} it is off by {curve.errors[curve.last]:.2g} "
-            "of its size."
-        )
-        if curve.order is not None and curve.order < -0.8:
-            sentences[-1] += _JUMP
-    return sentences + _needs_company(faults[0], seed)
-
-
-def _lost_steps(probe: Probe, curve: Curve) -> str | None:
-    best, final = int(curve.errors[: curve.last + 1].argmin()), curve.errors[curve.last]
-    if curve.errors[best] > 0.05 or final < 0.5:
-        return None
-    return (
-        f"Small steps are lost, as to rounding or a threshold: the {curve.part} is right to "
-        f"{curve.errors[best]:.1g} of its size at dt = {show_step(curve.steps[best])}, but off by "
-        f"{final:.2g} of it at dt = {show_step(curve.steps[curve.last])}.{_tolerance_advice(probe)}"
-    )
-
-
-def _tolerance_advice(probe: Probe) -> str:
-    """The tolerance is the largest move that the scheme takes for none."""
-    still, lost, taken = np.zeros((1, 1, *probe.nodes.shape[1:])), 2.0**-44, 2.0**-6
-    with suppress(SchemeError):
-        for _ in range(12):
-            middle = math.sqrt(lost * taken)
-            is_lost = not probe.move(probe.scales.time * middle, still).any()
-            lost, taken = (middle, taken) if is_lost else (lost, middle)
-    tolerance = f"{np.abs(probe.f).max() * probe.scales.time * taken:.0e}".replace("e-0", "e-")
-    line = probe.scheme.declaration(f"tolerance={tolerance if lost > 2.0**-44 else '1e-6'}")
-    return (
-        " An iterative solver does this if it may stop before its first iteration. If that is "
-        f"meant, declare its tolerance: {line}"
-    )
-
-
-def _needs_company(fault: _Fault, seed: int) -> list[str]:
-    """Says so if a single particle is stepped rightly."""
-    probe = fault.probe
-    alone = Probe(probe.model, probe.scheme, seed, probe.size, particles=1)
-    try:
-        drift, noise, _ = read_curves(alone, with_milstein=False)
-    except SchemeError:  # it may need more particles than this
-        return []
-    if not alone.is_defined or is_faulty(noise if fault.curve.part == "noise" else drift):
-        return []
-    return ["A single particle is stepped rightly, so look at what the particles do to each other."]
 
 
 def aged_noise_error(model: Model, scheme: Scheme, seed: int, age: int) -> float:

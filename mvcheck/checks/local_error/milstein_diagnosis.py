@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.drift_diagnosis import UNEXPLAINED
 from mvcheck.checks.local_error.probe import Probe
 
 _TERM = "Milstein's term, the sum over j and l of (g_j . grad g_l) (dw_j dw_l - [j = l] dt) / 2"
+_UNEXPLAINED = 0.03  # of the error: the term is read at one step, where higher ones leave a trace
 
 
 def diagnose_milstein(probe: Probe) -> str:
@@ -26,7 +26,7 @@ def diagnose_milstein(probe: Probe) -> str:
         return "The step has a term in dw^2, and on this noise order 1 needs none."
 
     def is_it(candidate: Array) -> bool:
-        return probe.rms(own - candidate) <= UNEXPLAINED * probe.rms(own - term)
+        return probe.rms(own - candidate) <= _UNEXPLAINED * probe.rms(own - term)
 
     squares = np.einsum("...ijj,...j->...i", probe.gradients, probe.nodes**2 - 1) / 2
     factor = float(np.vdot(own, term) / np.vdot(term, term))

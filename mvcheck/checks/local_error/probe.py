@@ -32,6 +32,7 @@ _FINEST, _READABLE = 24, 1e-3  # halvings of the unit of time; and the most that
 
 
 Part = Literal["drift", "noise"]
+PARTS: tuple[Part, ...] = ("drift", "noise")
 
 
 class Units(NamedTuple):
@@ -73,6 +74,7 @@ class Probe:
         particles: int | None = None,
         span: int | None = None,
         time: float | None = None,
+        fewest_rows: int = _FEWEST_ROWS,
     ) -> None:
         """`span` is the number of steps that are read as one, and `time` when they start."""
         self.scales = model.analysis.scales
@@ -87,18 +89,18 @@ class Probe:
         self.span = span or _usual_span(scheme)
         is_multistep = "memory" in scheme.extras and not scheme.runs_own_loop
         self.warm_up = _WARM_UP if is_multistep else 0
-        self._design = self._quadrature_nodes()
+        self._design = self._quadrature_nodes(fewest_rows)
         self.nodes = self._design[0]
         self.noise = (self.g @ self.nodes[..., None])[..., 0]
 
-    def _quadrature_nodes(self) -> Array:
+    def _quadrature_nodes(self, fewest_rows: int) -> Array:
         """(steps, nodes, 2, M, m), with every odd moment 0 and the covariance exactly I.
 
         The mean of a step over these nodes is then exact up to terms of order dt^2.
         """
         shape = (self.span, self.x.shape[1], self.model.noise_dimension)
         columns = int(np.prod(shape))
-        rows = max(columns, _FEWEST_ROWS)
+        rows = max(columns, fewest_rows)
         draws = self._rng.normal(size=(rows, columns))
         draws[0, 0] = _TAIL * np.linalg.norm(draws[1:, 0]) / np.sqrt(rows - _TAIL**2)
         half = np.linalg.qr(draws)[0] * np.sqrt(rows)

@@ -5,22 +5,23 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
 from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.local_error.claims import far_claim, local_error, sampled_claims, speed_claim
-from mvcheck.checks.local_error.curves import Curve
-from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, aged_noise_error
+from mvcheck.checks.local_error.curves import FAR, NEAR, Curve
+from mvcheck.checks.local_error.measurement import LocalError, aged_noise_error
 from mvcheck.checks.local_error.probe import PARTICLES, Part, Probe, usual_particles
 from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
+from mvcheck.checks.naming.unfed import diagnose_unfed
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
 from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_steps
-from mvcheck.results.records import Cell, Figure
+from mvcheck.results.records import Cell, Figure, Solved
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean
-from mvcheck.stats.verdict import Measurement
+from mvcheck.stats.verdict import Measurement, decide
 
 _AGE = 10_001
 _CROWD = 1005  # particles: one step costs even a double sum little, whatever the run's sizes
@@ -37,6 +38,7 @@ _WORTH_TELLING = 1e-3  # a finer resolution limits nobody
 _TAMED = 0.5  # of the drift or the noise
 _AGED_NOISE = 0.1  # a noise that has run out or wrapped round is off by 1 or more
 _VARIANCE_TOLERANCE = 0.01  # a slip of 1 % in the noise is one of 2 % in its variance
+_WORTH_NAMING = 1e-4  # the level at which a claim must fail. It decides no verdict
 _SUM_TOLERANCE = 0.1  # wider, as a system has one sum and many particles
 
 
@@ -76,14 +78,26 @@ def measure(setup: Setup) -> Evidence:
     remarks = _precision_remarks(setup, found) + _sampling_remarks(found)
     if not found.wrong_equation:
         remarks += _time_remarks(setup)
+    diagnosis, solves = _diagnosis(setup, found, claims)
     return Evidence(
         claims,
         _figures(setup, found),
         _sizes(setup, found),
         notes,
-        diagnosis=found.diagnosis,
+        diagnosis=diagnosis,
+        solves=solves,
         remarks=remarks,
     )
+
+
+def _diagnosis(
+    setup: Setup, found: LocalError, claims: list[Measurement]
+) -> tuple[list[str], Solved | None]:
+    """A slip can keep a solver from being fed, and then only its law shows that there is one."""
+    is_unfed = setup.scheme.runs_own_loop and not setup.scheme.is_seeded
+    if is_unfed and any(decide(claim, _WORTH_NAMING).verdict == "fail" for claim in claims):
+        return setup.simulator.call(diagnose_unfed) or (found.diagnosis, None)
+    return found.diagnosis, found.solves
 
 
 def _stillness_claims(setup: Setup, found: LocalError) -> list[Measurement]:

@@ -1,0 +1,1 @@
+"""Finding, proving and telling which equation a wrong step solves."""

@@ -1,0 +1,51 @@
+"""The equation that a wrong step solves. Nothing is named that is not proved."""
+
+from collections.abc import Sequence
+from itertools import islice
+
+from mvcheck.checks.local_error.causes import is_clearly_wrong
+from mvcheck.checks.local_error.diagnosis import Naming
+from mvcheck.checks.local_error.limits import Limit
+from mvcheck.checks.naming.candidates import candidates
+from mvcheck.checks.naming.proof import Proof, loaded
+from mvcheck.checks.naming.wording import contrasts, sentences
+from mvcheck.equations.restating import StatedModel
+from mvcheck.errors import InputError, SchemeError, UnsupportedModel
+from mvcheck.models.model import Model
+from mvcheck.results.records import Solved
+
+_MOST_CANDIDATES = 6
+_MOST_LINES = 4  # that are set side by side
+
+
+def has_formulas(model: Model) -> bool:
+    """As one that is made of callables has not."""
+    return model.definition.coefficients.equation is not None and bool(model.definition.source)
+
+
+def name_equation(limits: Sequence[Limit]) -> Naming | None:
+    """From the limits of the code's drift and noise, at the probes where it has them."""
+    if not is_clearly_wrong(limits) or not has_formulas((probe := limits[0].probe).model):
+        return None
+    try:
+        return None if probe.is_randomised else _first_proved(limits)
+    except (SchemeError, UnsupportedModel, InputError):  # the code refuses a probe of the proof
+        return None
+
+
+def _first_proved(limits: Sequence[Limit]) -> Naming | None:
+    model = limits[0].probe.model
+    stated, proof = StatedModel(model.definition), Proof(limits)
+    for candidate in islice(candidates(stated, limits), _MOST_CANDIDATES):
+        lines = stated.lines(candidate.equation)
+        source = stated.restated(candidate.equation, lines, candidate.is_stratonovich)
+        solved_model = loaded(source, like=model)
+        if solved_model is None or not proof.holds(solved_model):
+            continue
+        solved = Solved(
+            lines=list(islice(contrasts(candidate, lines), _MOST_LINES)),
+            source=source if proof.passes(solved_model) else "",
+        )
+        fresh = [limit for limit in proof.fresh if limit.is_settled]
+        return Naming(sentences(candidate, lines), solved, fresh)
+    return None
