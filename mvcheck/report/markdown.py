@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from mvcheck.report import arrangement, wording
+from mvcheck.report import arrangement, solved, wording
 from mvcheck.report.diagnoses import Said, diagnoses_of
 from mvcheck.report.numbers import cell
 from mvcheck.results.records import Comparison, Report, Result
@@ -39,7 +39,7 @@ def render_markdown(report: Report) -> str:
         blocks += _baseline(report.baseline)
     said = Said(diagnoses)
     for result in troubles[:MOST_RESULTS]:
-        blocks += _trouble(result, with_scheme, said)
+        blocks += _trouble(result, report, said)
     if troubles[MOST_RESULTS:]:
         blocks.append(f"{len(troubles[MOST_RESULTS:])} more are in report.html.")
     for table in report.tables:
@@ -71,23 +71,30 @@ def _verdicts(results: list[Result]) -> str:
     return ", ".join(f"{SIGNS[r.verdict]} {wording.verdict_word(r)}" for r in results)
 
 
-def _trouble(result: Result, with_scheme: bool, said: Said) -> list[str]:
-    name = _text(wording.result_name(result, with_scheme))
+def _trouble(result: Result, report: Report, said: Said) -> list[str]:
+    name = _text(wording.result_name(result, arrangement.several_schemes(report)))
     claims = [wording.claim_line(claim) for claim in wording.doubtful_claims(result)]
     blocks = [
         f"#### {name}: {_text(wording.verdict_word(result))}",
         _text(" ".join(said.news(wording.own_words(result)))),
-        _bullets(claims),
     ]
+    if result.solves:
+        blocks.append(_code("\n".join(wording.side_by_side(result.solves))))
+        blocks.append(_text(solved.whereabouts(result, report)))
+    blocks.append(_bullets(claims))
     for title, code in (
         ("The smallest equation found:", result.counterexample.strip()),
         ("", result.repeat),
         ("To settle it:", result.settle),
     ):
         if code:
-            fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
-            blocks += [title, f"{fence}\n{wording.printable(code)}\n{fence}"]
+            blocks += [title, _code(code)]
     return blocks
+
+
+def _code(code: str) -> str:
+    fence = "`" * max([3, *(len(run) + 1 for run in re.findall("`+", code))])
+    return f"{fence}\n{wording.printable(code)}\n{fence}"
 
 
 def _baseline(baseline: Comparison) -> list[str]:

@@ -7,6 +7,7 @@ from pathlib import Path
 from mvcheck.files.writing import prepare_folder, write_text
 from mvcheck.report.junit import render_junit
 from mvcheck.report.markdown import render_markdown
+from mvcheck.report.solved import write_solved_models
 from mvcheck.report.wording import counterexample_file
 from mvcheck.results.records import Report
 from mvcheck.results.storage import save_report
@@ -45,4 +46,5 @@ def draw_reports(report: Report, folder: Path) -> Path:
     for result in report.results:
         if result.counterexample:
             write_text(folder / counterexample_file(result, report), result.counterexample)
+    write_solved_models(report, folder)
     return folder / DRAWN_FILES[0]

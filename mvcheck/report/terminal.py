@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from mvcheck.report import arrangement, wording
+from mvcheck.report import arrangement, solved, wording
 from mvcheck.report.diagnoses import Diagnosis, Said, diagnoses_of
 from mvcheck.report.numbers import cell, duration
 from mvcheck.report.terminal_layout import Printer
@@ -32,7 +32,7 @@ def print_report(report: Report, console: Console, folder: Path = Path()) -> Non
     measuring = report.kind in MEASURING_KINDS
     shown = arrangement.troubles(report)
     diagnoses = [] if measuring else diagnoses_of(shown)
-    _print_diagnoses(diagnoses, with_scheme, out)
+    _print_diagnoses(diagnoses, report, folder, out)
     _print_matrix(report, out)
     if measuring:
         shown += [r for r in report.results if r.verdict in ("pass", "expected-failure")]
@@ -102,13 +102,21 @@ def _print_result(
         out.verbatim(f"  To settle it: {result.settle}")
 
 
-def _print_diagnoses(diagnoses: list[Diagnosis], with_scheme: bool, out: Printer) -> None:
+def _print_diagnoses(
+    diagnoses: list[Diagnosis], report: Report, folder: Path, out: Printer
+) -> None:
+    with_scheme = arrangement.several_schemes(report)
     if diagnoses:
         out.heading("Diagnosis")
     for found in diagnoses:
         out.bullet(found.cause, "bold")
         for sentence in found.details:
             out.paragraph(sentence, indent=4)
+        for result in found.results + found.likewise:
+            if result.solves:
+                for line in wording.side_by_side(result.solves):
+                    out.verbatim(f"      {line}")
+                out.verbatim(f"    {solved.whereabouts(result, report, folder)}")
         out.paragraph(f"({found.where(with_scheme)})", "dim", indent=4)
 
 

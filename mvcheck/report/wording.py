@@ -5,9 +5,11 @@ import shlex
 from collections import Counter
 from pathlib import Path
 
+from rich.cells import cell_len
+
 from mvcheck.notation import counted, listed
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
-from mvcheck.results.records import Change, Claim, Decision, Report, Result
+from mvcheck.results.records import Change, Claim, Decision, Report, Result, Solved
 
 VERDICT_WORDS = {
     "fail": "fail",
@@ -26,6 +28,7 @@ INCOMPLETE = "This run did not finish. Results are missing, so it cannot count a
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
 NOT_A_PROOF = "A pass is evidence on the models and ranges that were tried, not a proof."
 
+_WIDEST, _CONTEXT = 80, 16  # characters of an equation; and beside a difference, in a longer one
 _RESTATES_A_CLAIM = re.compile(r", where at (least|most) \S+ is accepted\.$")
 _CAP = re.compile(r"largest=(\d+)")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
@@ -89,6 +92,23 @@ def counterexample_file(result: Result, report: Report) -> str:
     return f"smallest-equation-{place + 1}.toml" if place else "smallest-equation.toml"
 
 
+def side_by_side(solved: Solved) -> list[str]:
+    """The two equations, one under the other, with carets under what differs."""
+    lines = []
+    for line in solved.lines:
+        is_long = max(len("".join(line.stated)), len("".join(line.solved))) > _WIDEST
+        for label, pieces in (("equation:  ", line.stated), ("your code: ", line.solved)):
+            text, carets = label, " " * len(label)
+            for place, piece in enumerate(map(printable, pieces)):
+                differs = place % 2 == 1
+                if is_long and not differs and len(piece) > 3 * _CONTEXT:
+                    piece = f"{piece[:_CONTEXT]} ... {piece[-_CONTEXT:]}"
+                text += piece
+                carets += ("^" if differs else " ") * cell_len(piece)
+            lines += [text, carets.rstrip()] if "^" in carets else [text]
+    return lines
+
+
 def result_name(result: Result, with_scheme: bool = False) -> str:
     name = f"{result.check} on {result.model}" if result.model else result.check
     return f"{name} ({result.scheme})" if with_scheme and result.scheme else name
@@ -129,6 +149,8 @@ def explain(result: Result) -> str:
     """The verdict, its cause, the claims, and the line that repeats the result."""
     lines = [f"{result_name(result, with_scheme=True)}: {verdict_word(result)}"]
     lines += own_words(result)
+    if result.solves:
+        lines += side_by_side(result.solves)
     if about := ", ".join(filter(None, [result.title, result.theorem])):
         lines.append(f"Checked: {about}")
     for claim in sorted(result.claims, key=lambda claim: claim.verdict == "pass"):
