@@ -7,11 +7,15 @@ from itertools import count, cycle, islice
 from mvcheck.calibration.mutants.labels import Label
 from mvcheck.calibration.mutants.mutation import ORIGINALS, Mutant, mutants_of
 from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip, sound_specimens
+from mvcheck.calibration.slips.mutation import Slip, drawn_slips
+from mvcheck.calibration.slips.runs import Outcome, run_slip
 from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.errors import unknown_name
 from mvcheck.workers.workers import Pending, Workers
+
+_SLIPS_IN_FORMULAS = "slips-in-formulas"
 
 
 @dataclass
@@ -20,9 +24,11 @@ class Tally:
     faulty: list[Judged] = field(default_factory=list)
     slips: list[tuple[str, str, float | None]] = field(default_factory=list)
     mutants: list[tuple[Mutant, Label, Judged | None]] = field(default_factory=list)
+    namings: list[Outcome] = field(default_factory=list)
 
     def __len__(self) -> int:
-        return len(self.sound) + len(self.faulty) + len(self.slips) + len(self.mutants)
+        runs = len(self.sound) + len(self.faulty) + len(self.slips)
+        return runs + len(self.mutants) + len(self.namings)
 
 
 @dataclass(frozen=True)
@@ -33,9 +39,11 @@ class Campaign:
     faulty: list[tuple[Specimen, str, bool]]  # the last: run every check, for the table
     graded: list[tuple[str, str]]
     mutants: list[Mutant]
+    in_formulas: list[Slip]
 
     def __len__(self) -> int:
-        return len(self.sound) + len(self.faulty) + len(self.graded) + len(self.mutants)
+        runs = len(self.sound) + len(self.faulty) + len(self.graded)
+        return runs + len(self.mutants) + len(self.in_formulas)
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
@@ -51,6 +59,8 @@ class Campaign:
             waiting.append((run, tally.sound))
         for mutant in self.mutants:
             waiting.append((submit(run_mutant, mutant, self.profile, next(seeds)), tally.mutants))
+        for slip in self.in_formulas:
+            waiting.append((submit(run_slip, slip, self.profile, next(seeds)), tally.namings))
         for pending, home in waiting:
             home.append(pending())
             progress()
@@ -66,7 +76,7 @@ def plan_campaign(
     """`runs` of sound schemes in all, and `seeds` for each fault. Both rotate over the models."""
     sound, faulty = sound_specimens(), FAULTY
     known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
-    known += [f"mutants-of-{name}" for name in ORIGINALS]
+    known += [f"mutants-of-{name}" for name in ORIGINALS] + [_SLIPS_IN_FORMULAS]
     for name in only:
         if name not in known:
             raise unknown_name("scheme to calibrate on", name, known)
@@ -95,4 +105,5 @@ def plan_campaign(
             if f"mutants-of-{name}" in chosen and seeds
             for m in mutants_of(name)
         ],
+        drawn_slips(seeds, first_seed) if _SLIPS_IN_FORMULAS in chosen else [],
     )

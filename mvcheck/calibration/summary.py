@@ -8,6 +8,7 @@ from pathlib import Path
 from mvcheck.calibration.campaign import Campaign, Tally
 from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
+from mvcheck.calibration.slips.summary import naming_tables, wrongly_named
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.files.writing import prepare_folder
@@ -74,6 +75,7 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         *_fault_tables(tally.faulty),
         _sound_table(tally.sound),
         _mutant_table(tally),
+        *naming_tables(tally.namings),
         Table(
             title="Smallest relative slip that fails, in powers of ten",
             columns=["slip in", "model", "smallest"],
@@ -84,6 +86,9 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
     if tally.slips:
         weak = [kind for kind, _, slip in tally.slips if (slip or 1) > 0.01]
         results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
+    if tally.namings:
+        title = "Slips in formulas that were named wrongly"
+        results.append(_counted("wrong-names", title, wrongly_named(tally.namings), 0))
     return Report(
         kind="calibrate",
         verdict=overall_verdict(results, complete),

@@ -64,7 +64,7 @@ def mutants_of(name: str) -> list[Mutant]:
         nodes = list(ast.walk(statement))
         stored = [n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Store)]
         for node in nodes:
-            for variant in _variants(node, known + stored * isinstance(statement, ast.For)):
+            for variant in variants(node, known + stored * isinstance(statement, ast.For)):
                 assert isinstance(node, ast.expr)
                 source = ast.unparse(copy.deepcopy(tree, {id(node): variant}))
                 change = f"{ast.unparse(node)} becomes {ast.unparse(variant)}"
@@ -81,7 +81,7 @@ def _changed(node: ast.expr, **fields: object) -> ast.expr:
     return variant
 
 
-def _variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
+def variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
     if isinstance(node, ast.BinOp):
         yield from (_changed(node, op=other()) for other in _OPERATORS.get(type(node.op), ()))
         yield from (node.left, node.right)

@@ -1,0 +1,1 @@
+"""How often a slip in the formulas of a solver is named."""

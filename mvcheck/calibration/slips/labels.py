@@ -1,0 +1,68 @@
+"""Whether a slip changes the equation, by comparison with the original. No check has a say."""
+
+import inspect
+from itertools import product
+from typing import Literal
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.calibration.slips.mutation import Slip
+from mvcheck.models.model import Model
+
+# "Undefined": it gives NaN or overflows at some states, and so solves no equation on the domain.
+Label = Literal["raises", "undefined", "same", "wrong"]
+LABELS: tuple[Label, ...] = ("raises", "undefined", "same", "wrong")
+
+_SIZES, _PARTICLES, _TIMES = (0.1, 1.0, 3.0), (5, 12), (0.0, 0.7)
+_STEP = 2.0**-20
+_ROUNDING = 1e-6
+_OVERFLOW = 1e20
+
+
+class _OneMotion:
+    """A generator whose draw number `which` is all ones, and whose others are zero."""
+
+    def __init__(self, which: int | None) -> None:
+        self._which, self._drawn = which, 0
+
+    def standard_normal(self, size: int | None = None) -> Array:
+        self._drawn += 1
+        return np.full(size or (), float(self._drawn - 1 == self._which))
+
+
+def label(slip: Slip, model: Model) -> Label:
+    """Noises of one covariance are the same, since the solver draws its own."""
+    original, rng = Slip(slip.script, "", slip.script.source), np.random.default_rng(0)
+    found: Label = "same"
+    for size, particles, time in product(_SIZES, _PARTICLES, _TIMES):
+        x = model.analysis.scales.place(size * rng.normal(0.2, 1, (particles, model.dimension)))
+        try:
+            with np.errstate(all="ignore"):
+                own = coefficients(slip, model, x, time)
+        except Exception:
+            return "raises"
+        if not all((np.abs(values) < _OVERFLOW).all() for values in own):
+            found = "undefined"
+        elif found == "same":
+            pairs = zip(own, coefficients(original, model, x, time), strict=True)
+            if not all(np.allclose(a, b, rtol=_ROUNDING, atol=_ROUNDING) for a, b in pairs):
+                found = "wrong"
+    return found
+
+
+def coefficients(slip: Slip, model: Model, x: Array, time: float) -> tuple[Array, Array]:
+    """The drift and the covariance of one step from x (M, d)."""
+    solve = slip.solve()
+    start = x[:, 0] if slip.script.layout == "(M,)" else x.T
+    extras = {"t0": time} if "t0" in inspect.signature(solve).parameters else {}
+
+    def move(motion: int | None) -> Array:
+        state = np.asarray(solve(start.copy(), _STEP, 1, _OneMotion(motion), **extras))
+        if state.shape != start.shape or state.dtype != float:
+            raise ValueError("This is not a state.")
+        return (state - start).T.reshape(x.shape)
+
+    calm = move(None)
+    g = np.stack([move(j) - calm for j in range(model.noise_dimension)], axis=-1) / _STEP**0.5
+    return calm / _STEP, g @ g.swapaxes(-1, -2)
