@@ -8,6 +8,7 @@ from numbers import Real
 from mvcheck.adapters.isolation import load_apart
 from mvcheck.adapters.loading import is_builtin, is_python, load_scheme
 from mvcheck.adapters.scheme import Scheme
+from mvcheck.arguments import positive_number, whole_number
 from mvcheck.checks.profiles import Profile, load_profile
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS, select_checks, urgency
 from mvcheck.checks.sizes import Sizes
@@ -16,8 +17,8 @@ from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
-from mvcheck.simulation.request import positive_number, refuse_beyond_memory, whole_number
 from mvcheck.stats.verdict import FALSE_ALARM, share
+from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
 
 _CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g
@@ -98,9 +99,15 @@ def _memory(models: list[Model], profile: Profile) -> float:
     return kept + max((_BATCH_BYTES * m.dimension * m.noise_dimension for m in models), default=0)
 
 
-def _load(scheme: Step | str | Scheme, timeout: float, apart: bool) -> Scheme:
+def load_code(scheme: Step | str | Scheme, timeout: float, apart: bool) -> Scheme:
     spec = os.fspath(scheme) if isinstance(scheme, str | os.PathLike) else ""
     return load_apart(spec, timeout) if apart and spec and is_python(spec) else load_scheme(scheme)
+
+
+def checked_false_alarm(budget: object) -> float:
+    if not isinstance(budget, Real) or not 1e-12 <= float(budget) <= 0.5:
+        raise InputError(f"The false-alarm budget must be from 1e-12 to 0.5, not {budget!r}.")
+    return float(budget)
 
 
 def make_plan(
@@ -120,7 +127,7 @@ def make_plan(
 ) -> Plan:
     """With `apart`, the files of schemes are imported in workers and not here."""
     timeout = TIMEOUT if timeout is None else positive_number("The timeout", timeout)
-    loaded = [_load(scheme, timeout, apart) for scheme in schemes]
+    loaded = [load_code(scheme, timeout, apart) for scheme in schemes]
     if models is None and (solver := next((s for s in loaded if not s.reads_model), None)):
         raise InputError(
             f"The solver {solver.name} has its equation written in, so it needs a model to be held "
@@ -139,9 +146,8 @@ def make_plan(
         names = [thing.name for thing in things]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
-    refuse_beyond_memory(_memory(equations, load_profile(profile)), "a smaller profile or model")
-    if not isinstance(false_alarm, Real) or not 1e-12 <= false_alarm <= 0.5:
-        raise InputError(f"The false-alarm budget must be from 1e-12 to 0.5, not {false_alarm!r}.")
+    needed = _memory(equations, load_profile(profile))
+    refuse_beyond_memory(needed, "Ask for a smaller profile or model")
     chosen = select_checks(checks)
     if checks is None and models is not None:
         chosen.remove(ANY_EQUATION)
@@ -152,7 +158,7 @@ def make_plan(
         checks is not None,
         load_profile(profile),
         whole_number("seed", seed, least=0),
-        float(false_alarm),
+        checked_false_alarm(false_alarm),
         None if horizon is None else positive_number("The horizon", horizon),
         timeout,
         None if budget is None else positive_number("The budget", budget),
