@@ -69,7 +69,9 @@ class StatedModel:
         """The text of the file. `lines` are those of `equation`."""
         import tomli_w
 
-        document = {key: entry.value for key, entry in self._entries.items() if key not in _DROPPED}
+        document: dict[str, Any] = {
+            key: entry.value for key, entry in self._entries.items() if key not in _DROPPED
+        }
         if self._definition.overrides:
             written = {k: entry.value for k, entry in self._entries["parameters"].table().items()}
             document["parameters"] = written | dict(self._definition.overrides)
@@ -82,6 +84,9 @@ class StatedModel:
         rows = [texts(line, equation.diffusion[line.component]) for line in lines]
         document["drift"] = [line.shorthand.text(equation.drift[line.component]) for line in lines]
         document["diffusion"] = [row[0] for row in rows] if equation.diagonal else rows
+        for key in ("drift", "diffusion"):
+            if len(document[key]) == 1 and isinstance(document[key][0], str):
+                document[key] = document[key][0]
         if is_stratonovich != self.is_stratonovich:
             document["interpretation"] = "stratonovich" if is_stratonovich else "ito"
         return tomli_w.dumps(document)

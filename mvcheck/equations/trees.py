@@ -81,15 +81,24 @@ def tidied(formula: Expression) -> Expression:
         return node.body
     if not isinstance(node, Apply):
         return node
-    first, last = node.arguments[0], node.arguments[-1]
+    first = node.arguments[0]
     if node.operation == "negative" and (is_operation(first, "negative") or is_literal(first, 0)):
         return _opposite(first)
     if node.operation in ("add", "subtract"):
         return _tidied_sum(node)
     if node.operation in ("multiply", "divide"):
         return _tidied_product(node)
-    if node.operation == "power" and is_literal(last, 1):
-        return first
+    return _tidied_power(node) if node.operation == "power" else node
+
+
+def _tidied_power(node: Apply) -> Expression:
+    base, exponent = node.arguments
+    if is_literal(exponent, 1):
+        return base
+    if is_operation(base, "power") and is_literal(exponent, 2):
+        inner, first = children(base)
+        if isinstance(first, Number) and is_literal(first) and first.value.is_integer():
+            return apply("power", inner, Number(2 * first.value))
     return node
 
 

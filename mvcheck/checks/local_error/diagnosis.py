@@ -1,8 +1,10 @@
 """Why one step does not tend to the equation: a known cause, or the equation that it solves."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -19,11 +21,15 @@ from mvcheck.checks.local_error.noise_diagnosis import (
 )
 from mvcheck.checks.local_error.probe import Part, Probe, Reading
 from mvcheck.checks.local_error.stage_time import wrong_time
-from mvcheck.errors import SchemeError
+from mvcheck.equations.calculus import ONE, plus
+from mvcheck.equations.interpreted import InterpretedCoefficients
+from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.models.model import model_of
 from mvcheck.notation import show_step
 from mvcheck.results.records import Solved
 
 _JUMP = " The move hardly shrinks with dt, as when a truncation's radius grows too slowly."
+_SHORT_STEP = 2.0**-8
 _CLEAR_OF_ROUNDING = 8  # the reading at which even a noise that is far too small is so
 
 
@@ -60,37 +66,57 @@ def diagnose(
     if cause := next(filter(None, losses), None) or miscounted_steps(faults[0].probe):
         return [cause], None
 
-    # 2. If the step has a limit wherever the law lives, that may be another equation's.
+    # 2. Code that takes its coefficients from the model has no formula to mend.
     every_limit = [seen.limit for seen in ranked]
     limits = [limit for limit in every_limit if limit.is_settled]
-    has_limit = all(limit.is_settled for limit in every_limit if limit.probe.size in NEAR)
-    wrong_parts = {fault.curve.part for fault in faults}
-    settled_parts = {fault.curve.part for fault in faults if fault.curve.settled}
-    naming = None
-    if name_equation and has_limit and wrong_parts == settled_parts:
-        naming = name_equation(limits)
+    known = _known_causes(faults, limits)
+    clock = cache(lambda: wrong_time(limits))
+    is_explained = _follows_the_model(faults[0].probe) and (known or clock())
 
-    # 3. Code that takes its coefficients from the model has no formula to mend.
-    known = _known_causes(faults, limits + naming.fresh if naming else limits)
-    if naming and (naming.solved.source or not faults[0].probe.scheme.reads_model):
-        return with_formulas(naming, known), naming.solved
-    if cause := wrong_time(limits):
+    # 3. If the step has a limit wherever the law lives, that may be another equation's.
+    has_limit = all(limit.is_settled for limit in every_limit if limit.probe.size in NEAR)
+    if name_equation and has_limit and not is_explained and (naming := name_equation(limits)):
+        return with_formulas(naming, limits), naming.solved
+    if cause := clock():
         return [cause], None
-    if naming and not known:
-        return with_formulas(naming, known), naming.solved
-    smallest = min(faults, key=lambda fault: fault.probe.size)
-    return _without_formulas(faults, known) + _needs_company(smallest), None
+    return _without_formulas(faults, known) + _needs_company(faults[0]), None
+
+
+def _follows_the_model(probe: Probe) -> bool:
+    """Whether the code moves otherwise when it is handed an equation with another drift."""
+    model = probe.model
+    if not probe.scheme.reads_model or not (equation := model.definition.coefficients.equation):
+        return probe.scheme.reads_model
+    pushed = replace(equation, drift=tuple(plus(f, ONE) for f in equation.drift))
+    definition = replace(model.definition, coefficients=InterpretedCoefficients(pushed))
+    calm, dt = np.zeros((1, 1, *probe.nodes.shape[1:])), probe.scales.time * _SHORT_STEP
+    try:
+        own, other = (
+            Probe(handed, probe.scheme, probe.seed, probe.size).move(dt, calm)
+            for handed in (model, model_of(definition, model.analysis))
+        )
+    except (SchemeError, UnsupportedModel):  # it has looked at the model
+        return True
+    return bool((own != other).any())
 
 
 def _known_causes(faults: Sequence[Observation], limits: Sequence[Limit]) -> dict[Part, Cause]:
     known: dict[Part, Cause | None] = {}
-    if drifts := _wrong_drifts(faults):
-        known["drift"] = drift_cause([limit for limit in limits if limit.part == "drift"])
-        if not known["drift"] and (place := whereabouts(drifts)):
-            known["drift"] = Cause(place)
+    if any(fault.curve.part == "drift" for fault in faults):
+        known["drift"] = _of_drift(faults, [limit for limit in limits if limit.part == "drift"])
     if noise := next((fault for fault in faults if fault.curve.part == "noise"), None):
         known["noise"] = _of_noise(noise, [limit for limit in limits if limit.part == "noise"])
     return {part: cause for part, cause in known.items() if cause}
+
+
+def _of_drift(faults: Sequence[Observation], limits: Sequence[Limit]) -> Cause | None:
+    with_limit = [limit.probe for limit in limits]
+    is_all_seen = all(fault.probe in with_limit for fault in faults if fault.curve.part == "drift")
+    if is_all_seen and (cause := drift_cause(limits)):
+        return cause
+    drifts = _wrong_drifts(faults)
+    place = whereabouts(drifts) if drifts else None
+    return Cause(place) if place else None
 
 
 def _wrong_drifts(faults: Sequence[Observation]) -> list[tuple[Probe, Reading]]:
@@ -112,10 +138,12 @@ def _of_noise(fault: Observation, limits: Sequence[Limit]) -> Cause | None:
     return Cause(sentence) if sentence else None
 
 
-def with_formulas(naming: Naming, known: Mapping[Part, Cause | None]) -> list[str]:
+def with_formulas(naming: Naming, limits: Sequence[Limit]) -> list[str]:
+    """A known cause comes first if it tells more. It must hold at the proof's M and times too."""
     sentences = []
     for part, differences in naming.sentences.items():
-        cause = known.get(part)
+        of_part = [limit for limit in (*limits, *naming.fresh) if limit.part == part]
+        cause = drift_cause(of_part) if part == "drift" else noise_cause(of_part)
         if cause and cause.tells_more_than_a_formula:
             sentences.append(cause.sentence)
             if len(differences) > 1:  # it sums them up
@@ -129,6 +157,8 @@ def _without_formulas(faults: Sequence[Observation], known: dict[Part, Cause]) -
     if drifts := _wrong_drifts(faults):
         unknown = Cause("The drift is not the equation's, however small the step.")
         sentences += [known.get("drift", unknown).sentence, drift_example(*drifts[0])]
+    elif "drift" in known:
+        sentences.append(known["drift"].sentence)
     if noise := next((fault.curve for fault in faults if fault.curve.part == "noise"), None):
         error = noise.errors[min(noise.last, _CLEAR_OF_ROUNDING)]
         unknown = Cause(f"The noise is not g dw: it is off by {error:.2g} of its size.")

@@ -15,6 +15,7 @@ from mvcheck.checks.local_error.curves import DEVIATIONS, EXACT, exact_share
 from mvcheck.checks.local_error.probe import Part, Probe, Reading
 
 _POWERS = (1.0, 1 / 2, 1 / 3, 1 / 4)  # a method's error is a series in one of these powers of dt
+_ROUND_POWER = 0.05  # or in a multiple of this
 _TERMS = 4  # of that series, which are removed at most
 _SAFETY = 4.0  # an error that falls like dt^(1/4) is 2.4 times its last change
 _SETTLED = 0.01  # of a value: if it changes by more, it has no limit that can be read
@@ -98,26 +99,39 @@ def _extrapolated(
     exact = exact_share(probe.scheme) / 2 * (rows + _SETTLED * least)
     tolerance = _SAFETY * _over_particles(best.change) + best.floor + exact
     has_stopped = _SAFETY * _rms(best.change) <= _SETTLED * (_rms(best.value) + least) + best.floor
+    # A coefficient that fades away with dt has a wrong power of dt in it, and is not just missing.
+    fades = _rms(values[0]) > slack[0] and _rms(best.value) < _SETTLED * _rms(values[0])
+    is_due = bool((probe.f if part == "drift" else probe.g).any())
     return Limit(
         part,
         probe,
         best.value * length,
         tolerance * length,
         tuple(steps[best.readings]),
-        is_regular and bool(has_stopped),
+        is_regular and bool(has_stopped) and not (fades and is_due),
     )
 
 
 def _guesses(values: Array, floors: Array, step_ratio: float) -> Iterator[_Guess]:
     """The readings themselves, and each entry of Richardson's table for each power."""
     yield from _of_column(values, floors, 0)
-    for power in _POWERS:
+    for power in sorted({*_POWERS, _own_power(values, floors, step_ratio)}):
         column, column_floors = values, floors
         for terms in range(1, min(_TERMS, len(values) - 2) + 1):
             fall = step_ratio ** (power * terms)
             column = (fall * column[1:] - column[:-1]) / (fall - 1)
             column_floors = (fall * column_floors[1:] + column_floors[:-1]) / (fall - 1)
             yield from _of_column(column, column_floors, terms)
+
+
+def _own_power(values: Array, floors: Array, step_ratio: float) -> float:
+    """That at which the finest changes fall that stand clear of rounding, as a round number."""
+    changes = np.array([_rms(change) for change in np.diff(values, axis=0)])
+    clear = np.flatnonzero(changes[1:] > floors[2:] / _SETTLED)
+    if not clear.size or not changes[clear[-1]]:
+        return _POWERS[0]
+    power = np.log(changes[clear[-1]] / changes[clear[-1] + 1]) / np.log(step_ratio)
+    return float(np.clip(np.round(power / _ROUND_POWER) * _ROUND_POWER, _POWERS[-1], _POWERS[0]))
 
 
 def _of_column(column: Array, floors: Array, terms: int) -> Iterator[_Guess]:

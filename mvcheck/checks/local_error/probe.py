@@ -75,6 +75,7 @@ class Probe:
         span: int | None = None,
         time: float | None = None,
         fewest_rows: int = _FEWEST_ROWS,
+        means: Array = _MEANS,
     ) -> None:
         """`span` is the number of steps that are read as one, and `time` when they start."""
         self.scales = model.analysis.scales
@@ -84,7 +85,7 @@ class Probe:
         self.model, self.scheme, self.seed, self.size = model, scheme, seed, size
         self._rng = np.random.default_rng([seed, particles])
         draws = self._rng.uniform(-1.5, 1.5, (2, particles, model.dimension))
-        self.x = self.scales.place(size * (draws - draws.mean(axis=1, keepdims=True) + _MEANS))
+        self.x = self.scales.place(size * (draws - draws.mean(axis=1, keepdims=True) + means))
         self.f, self.g = model.drift(self.x), model.diffusion(self.x)
         self.span = span or _usual_span(scheme)
         is_multistep = "memory" in scheme.extras and not scheme.runs_own_loop

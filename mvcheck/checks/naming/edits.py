@@ -37,6 +37,8 @@ def single_edits(node: Expression, vocabulary: Vocabulary) -> Iterator[Expressio
     yield from children(node)
     yield from (ZERO, ONE)
     yield from vocabulary.quantities
+    if isinstance(node, Number) and node.value.is_integer():  # no fit can move a whole exponent
+        yield from (Number(node.value + change) for change in (-2, -1, 1, 2))
     yield from _wrapped(node)
     yield from _other_operations(node)
     yield from _other_brackets(node)

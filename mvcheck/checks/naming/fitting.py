@@ -88,14 +88,14 @@ def _least_squares(
         if residuals.ndim == 2:  # the formula is no proper one
             break
         residuals = residuals[:, probes]
-        misfit = misfit_of(residuals[0]) if np.isfinite(residuals).all() else np.inf
+        misfit = misfit_of(residuals[0])
         if misfit > least > 1 and retreats:
             values, retreats = (values + best) / 2, retreats - 1
             continue
         has_stalled = misfit >= _STALLED * least
         if misfit < least:
             best, least = values, misfit
-        if has_stalled:
+        if has_stalled or not np.isfinite(residuals).all():
             break
         slopes = (residuals[0] - residuals[1:]).reshape(len(values), -1)
         values = values + nudges * linear_fit(slopes, residuals[0].ravel())

@@ -36,7 +36,8 @@ def name_equation(limits: Sequence[Limit]) -> Naming | None:
 def _first_proved(limits: Sequence[Limit]) -> Naming | None:
     model = limits[0].probe.model
     stated, proof = StatedModel(model.definition), Proof(limits)
-    for candidate in islice(candidates(stated, limits), _MOST_CANDIDATES):
+    searched = [*limits, *proof.with_uneven_means()]
+    for candidate in islice(candidates(stated, searched), _MOST_CANDIDATES):
         lines = stated.lines(candidate.equation)
         source = stated.restated(candidate.equation, lines, candidate.is_stratonovich)
         solved_model = loaded(source, like=model)

@@ -23,6 +23,8 @@ from mvcheck.models.model import Model, model_of
 
 # Sizes, numbers of particles and times, in the model's units, that the usual probes do not have.
 _FRESH = ((0.6, 7, 1.37), (0.04, 5, 0.23), (6.0, 3, 2.9))
+_WITHIN = 0.7  # of the largest of the usual probes at which the code has a limit
+_SOON = 0.41  # the time of the one probe that is added for the search
 ROWS = 16  # of nodes: half the usual, since a solver pays for each
 _MOST_INCREMENTS = 32  # in a system, unless three particles have more
 _LATE = 0.83  # units of time, at which the last step of a long call starts
@@ -89,10 +91,24 @@ class Proof:
             probe, min(claims.strong_order or claims.weak_order, 1)
         )
 
+    def with_uneven_means(self) -> list[Limit]:
+        """For the search. At the usual probes one component's mean may be another's."""
+        usual = self._limits[0].probe
+        if self._model.dimension == 1:
+            return []
+        particles = usual.x.shape[1]
+        probe = _uneven_probe(self._model, self._by_path, usual.seed, NEAR[-1], particles, _SOON)
+        parts = {limit.part for limit in self._limits}
+        limits = self._limits_at(probe) if probe.is_defined else []
+        return [limit for limit in limits if limit.is_settled and limit.part in parts]
+
     @cached_property
     def fresh(self) -> list[Limit]:
+        # A method that tames or truncates can be read only so far out.
+        farthest = max(NEAR[-1], _WITHIN * max(limit.probe.size for limit in self._limits))
         found = []
-        for size, particles, time in _FRESH:
+        for wanted, particles, time in _FRESH:
+            size = min(wanted, farthest)
             probe = self._probe(self._model, self._by_path, size, particles, time)
             try:
                 found += self._limits_at(probe) if probe.is_defined else []
@@ -105,10 +121,7 @@ class Proof:
         self, model: Model, scheme: Scheme, size: float, particles: int, time: float
     ) -> Probe:
         particles = max(min(particles, _MOST_INCREMENTS // model.noise_dimension), 3)
-        time = time * model.analysis.scales.time if scheme.starts_at_any_time else 0.0
-        return Probe(
-            model.at(time), scheme, self._seed, size, particles, time=time, fewest_rows=ROWS
-        )
+        return _uneven_probe(model, scheme, self._seed, size, particles, time)
 
     def _limits_at(self, probe: Probe) -> list[Limit]:
         """At the steps that served best at the next larger probe."""
@@ -157,6 +170,18 @@ class Proof:
         sizes = np.array([probe.rms(f), probe.rms(noise)]) + probe.units
         floors = exact_share(self._scheme) * sizes + probe.slack / last.dt ** np.array([1, 0.5])
         return np.array([drift_error, noise_error]), floors
+
+
+def _uneven_probe(
+    model: Model, scheme: Scheme, seed: int, size: float, particles: int, time: float
+) -> Probe:
+    """Each component of each cloud has a mean of its own. `time` is in the model's units."""
+    time = time * model.analysis.scales.time if scheme.starts_at_any_time else 0.0
+    rng = np.random.default_rng([seed, particles, model.dimension])
+    means = rng.uniform(0.2, 0.9, (2, 1, model.dimension)) * np.array([1, -1])[:, None, None]
+    return Probe(
+        model.at(time), scheme, seed, size, particles, time=time, fewest_rows=ROWS, means=means
+    )
 
 
 def _agrees(limit: Limit, candidate: Model) -> bool:

@@ -17,9 +17,7 @@ from mvcheck.adapters.solvers.wiring import Unwired, find_wiring
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import FAR, NEAR, exact_share
 from mvcheck.checks.local_error.diagnosis import with_formulas
-from mvcheck.checks.local_error.drift_diagnosis import drift_cause
 from mvcheck.checks.local_error.limits import Limit, limit_of
-from mvcheck.checks.local_error.noise_diagnosis import noise_cause
 from mvcheck.checks.local_error.probe import PARTS, Probe, Reading
 from mvcheck.checks.naming.naming import has_formulas, name_equation
 from mvcheck.checks.naming.proof import ROWS
@@ -33,7 +31,6 @@ _MOST_DRAWS = 4  # for each particle and Brownian motion
 _MOVES = 1e-3  # of a draw's largest effect: a particle that moves by less is not driven by it
 _OPPOSITE = -0.9995  # the cosine between a column and the model's, if the draw is subtracted
 _HALVINGS = range(8, 28, 2)
-_VANISHES = 0.01  # of the first reading. So small a limit comes of a wrong power of dt
 
 
 def diagnose_unfed(model: Model, scheme: Scheme, seed: int) -> tuple[list[str], Solved] | None:
@@ -56,10 +53,7 @@ def _diagnose(model: Model, scheme: Scheme, seed: int) -> tuple[list[str], Solve
         limits += found
     if not (naming := name_equation(limits)):
         return None
-    limits += naming.fresh
-    drift = drift_cause([limit for limit in limits if limit.part == "drift"])
-    noise = noise_cause([limit for limit in limits if limit.part == "noise"])
-    return with_formulas(naming, {"drift": drift, "noise": noise}), naming.solved
+    return with_formulas(naming, limits), naming.solved
 
 
 def _limits_at(probe: Probe) -> list[Limit]:
@@ -70,21 +64,12 @@ def _limits_at(probe: Probe) -> list[Limit]:
         limits = [limit_of(part, probe, readings) for part in PARTS if readings[1:]]
         if limits and all(map(_is_exact, limits)):
             break
-    first = {"drift": readings[0].drift, "noise": readings[0].noise}
-    return [
-        limit
-        for limit in limits
-        if limit.is_settled and _rms(limit.value) >= _VANISHES * _rms(first[limit.part])
-    ]
+    return [limit for limit in limits if limit.is_settled]
 
 
 def _is_exact(limit: Limit) -> bool:
     size = np.abs(limit.value).max() + np.abs(limit.stated).max()
     return limit.is_settled and limit.tolerance.max() <= exact_share(limit.probe.scheme) * size
-
-
-def _rms(values: Array) -> float:
-    return float(np.sqrt(np.mean(values**2)))
 
 
 def _fed(model: Model, scheme: Scheme) -> Scheme:

@@ -42,7 +42,9 @@ def vocabulary_of(stated: StatedModel, formula: Expression, component: int) -> V
     size = scope.components or 1
 
     def remoteness(k: int) -> tuple[bool, bool, int]:
-        return k % size != component % size, k not in used, abs(k - component)
+        ring = scope.components or equation.dimension
+        apart = min((k - component) % ring, (component - k) % ring)
+        return k % size != component % size, k not in used, apart
 
     nearest = sorted(range(equation.dimension), key=remoteness)[:_MOST_STATES]
     states = [State(k) for k in nearest]

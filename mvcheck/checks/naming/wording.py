@@ -153,4 +153,4 @@ def _as_sde(equation: Equation, is_stratonovich: bool, line: Line) -> str:
         for entry, motion in zip(row, motions, strict=True)
         if entry != ZERO
     ]
-    return " + ".join([f"d{line.state} = {factor(equation.drift[k])} dt", *noises])
+    return " + ".join([f"d{line.state} = ({line.shorthand.text(equation.drift[k])}) dt", *noises])
