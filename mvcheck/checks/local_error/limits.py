@@ -19,6 +19,7 @@ _ROUND_POWER = 0.05  # or in a multiple of this
 _TERMS = 4  # of that series, which are removed at most
 _SAFETY = 4.0  # an error that falls like dt^(1/4) is 2.4 times its last change
 _SETTLED = 0.01  # of a value: if it changes by more, it has no limit that can be read
+_MOST_CORRECTION = 0.1  # of a value. Farther from the readings, a series may stop by chance
 _LEAST_SIZE = 0.1  # of the cloud's size in the model's units, for a value that is nearly zero
 _STRAY_ORDER = 0.2  # in dt, at which whatever is not linear in dw must vanish
 _FINE = 8  # the reading at which that is still far above rounding
@@ -98,7 +99,9 @@ def _extrapolated(
     rows = np.sqrt(np.mean(best.value**2, axis=(0, 1, 3)))[:, None]
     exact = exact_share(probe.scheme) / 2 * (rows + _SETTLED * least)
     tolerance = _SAFETY * _over_particles(best.change) + best.floor + exact
-    has_stopped = _SAFETY * _rms(best.change) <= _SETTLED * (_rms(best.value) + least) + best.floor
+    size, correction = _rms(best.value) + least, best.value - values[best.readings][-1]
+    has_stopped = _SAFETY * _rms(best.change) <= _SETTLED * size + best.floor
+    is_in_sight = _rms(correction) <= _MOST_CORRECTION * size + best.floor
     # A coefficient that fades away with dt has a wrong power of dt in it, and is not just missing.
     fades = _rms(values[0]) > slack[0] and _rms(best.value) < _SETTLED * _rms(values[0])
     is_due = bool((probe.f if part == "drift" else probe.g).any())
@@ -108,7 +111,7 @@ def _extrapolated(
         best.value * length,
         tolerance * length,
         tuple(steps[best.readings]),
-        is_regular and bool(has_stopped) and not (fades and is_due),
+        is_regular and bool(has_stopped and is_in_sight) and not (fades and is_due),
     )
 
 

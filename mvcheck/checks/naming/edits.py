@@ -136,6 +136,7 @@ def _other_averages(node: Expression, vocabulary: Vocabulary) -> Iterator[Expres
         others = apply("subtract", count, ONE)
         yield apply("multiply", count, node)
         yield apply("multiply", others, node)
+        yield apply("multiply", apply("power", count, _TWO), node)
         yield apply("divide", node, count)
         yield apply("multiply", apply("divide", count, others), node)
         yield apply("multiply", apply("divide", others, count), node)

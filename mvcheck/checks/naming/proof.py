@@ -105,7 +105,8 @@ class Proof:
     @cached_property
     def fresh(self) -> list[Limit]:
         # A method that tames or truncates can be read only so far out.
-        farthest = max(NEAR[-1], _WITHIN * max(limit.probe.size for limit in self._limits))
+        reach = {limit.part: limit.probe.size for limit in sorted(self._limits, key=_size)}
+        farthest = max(NEAR[-1], _WITHIN * min(reach.values()))
         found = []
         for wanted, particles, time in _FRESH:
             size = min(wanted, farthest)
@@ -137,8 +138,8 @@ class Proof:
             return tuple(self._model.analysis.scales.time * 2.0**-k for k in range(12, 24, 2))
         larger = [limit for limit in known if limit.probe.size >= size]
         if larger:
-            return min(larger, key=lambda limit: limit.probe.size).steps
-        return max(known, key=lambda limit: limit.probe.size).steps
+            return min(larger, key=_size).steps
+        return max(known, key=_size).steps
 
     def _holds_late(self, candidate: Model) -> bool:
         """For code whose long call is more than its single steps, or which always starts at t = 0.
@@ -170,6 +171,10 @@ class Proof:
         sizes = np.array([probe.rms(f), probe.rms(noise)]) + probe.units
         floors = exact_share(self._scheme) * sizes + probe.slack / last.dt ** np.array([1, 0.5])
         return np.array([drift_error, noise_error]), floors
+
+
+def _size(limit: Limit) -> float:
+    return limit.probe.size
 
 
 def _uneven_probe(

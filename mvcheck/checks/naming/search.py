@@ -38,9 +38,9 @@ def formulas_for(
     target: Target, formula: Expression, vocabulary: Vocabulary, names: Sequence[str]
 ) -> list[Expression]:
     """Those that meet the target, the nearest to `formula` first. Each is a tidied edit of it."""
-    for known in (formula, *vocabulary.quantities, *vocabulary.at_the_other_particle):
+    for known in (formula, *vocabulary.everything):
         target.clouds.remember(known)
-    sites, budget = sites_of(formula), target.clouds.budget
+    sites, budget = sites_of(formula, vocabulary.everything), target.clouds.budget
 
     def one_slip(site: Site) -> Iterator[Expression]:
         edited = map(site.filled, single_edits(site.node, vocabulary))
@@ -134,10 +134,13 @@ def _with_a_term_edited_and_scaled(
     """One slip does both, where the code has the coefficient elsewhere than the file has."""
     terms = summands(formula)
     for k in sorted(range(len(terms)), key=lambda k: -len(list(walk(terms[k].formula)))):
+        if target.clouds.budget.left <= 0:
+            return
         before, after = terms[:k], terms[k + 1 :]
         left = target.residuals(total(before + after))
         search = partial(_proportional_edits, target, left, vocabulary)
-        for edit in _at_each_site(search, sites_of(terms[k].formula), target.clouds.budget):
+        sites = sites_of(terms[k].formula, vocabulary.everything)
+        for edit in _at_each_site(search, sites, target.clouds.budget):
             term, coefficient = with_coefficient(edit, number := unknown())
             edited = total([*before, Summand(terms[k].is_subtracted, term), *after])
             if found := fitted(target, edited, [number], [coefficient], vocabulary.parameters):

@@ -10,8 +10,11 @@ from mvcheck.equations.trees import Path, children, places, replaced, substitute
 class Likeness:
     """Carries an edit of one tree over to another of the same shape."""
 
-    def __init__(self, edited: Expression, other: Expression) -> None:
-        pairs = zip(walk(edited), walk(other), strict=True)
+    def __init__(
+        self, edited: Expression, other: Expression, shared: Sequence[Expression] = ()
+    ) -> None:
+        """What is `shared` goes over as it is, unless it is a part of the edited tree."""
+        pairs = [*zip(shared, shared, strict=True), *zip(walk(edited), walk(other), strict=True)]
         self._counterparts = {id(node): counterpart for node, counterpart in pairs}
 
     def carried(self, edit: Expression, states: Sequence[int] | None = None) -> Expression:
@@ -40,8 +43,11 @@ class Site:
         return formula
 
 
-def sites_of(formula: Expression) -> list[Site]:
-    """Those nearest the root first, and of these, the repeated ones."""
+def sites_of(formula: Expression, shared: Sequence[Expression]) -> list[Site]:
+    """Those nearest the root first, and of these, the repeated ones.
+
+    An edit may bring in what is `shared`, which is then the same at each repeat.
+    """
     nodes = list(places(formula))
     groups: dict[Hashable, list[tuple[Path, Expression]]] = {}
     for path, node in nodes:
@@ -50,7 +56,9 @@ def sites_of(formula: Expression) -> list[Site]:
             groups.setdefault(("alike", _key(node, _but_for_states)), []).append((path, node))
     repeated = {tuple(path for path, _ in group): group for group in groups.values() if group[1:]}
     sites = [
-        Site(formula, path, node, [(where, Likeness(node, other)) for where, other in others])
+        Site(
+            formula, path, node, [(where, Likeness(node, other, shared)) for where, other in others]
+        )
         for (path, node), *others in repeated.values()
     ]
     sites += [Site(formula, path, node) for path, node in nodes]

@@ -34,6 +34,10 @@ class Vocabulary:
     quantities: list[Expression]  # all of the above, means, and parts of the equation
     at_the_other_particle: list[Expression]  # those parts with x' for x, and with x for x'
 
+    @property
+    def everything(self) -> list[Expression]:
+        return self.quantities + self.at_the_other_particle
+
 
 def vocabulary_of(stated: StatedModel, formula: Expression, component: int) -> Vocabulary:
     """For a formula in the drift or the noise of this component."""
