@@ -17,6 +17,8 @@ from mvcheck.adapters.runs.times import (
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
+_NEAR_THE_HORIZON = 1.5  # as a factor
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -38,12 +40,13 @@ def time_records(recording: Recording, records: int, stated: Stepping) -> Timing
     name = recording.name
     if recording.turns is not None:
         return Timing(np.asarray(recording.turns, dtype=np.int64) * (stated.every or 1), True)
+    for labels in (recording.times, recording.counts):
+        if labels is not None and np.size(labels) != records:
+            raise InputError(
+                f"{name} has {np.size(labels)} times, but {records} records. Check the layout."
+            )
     if recording.times is not None:
         times = np.asarray(recording.times, dtype=float).ravel()
-        if len(times) != records:
-            raise InputError(
-                f"{name} has {len(times)} times, but {records} records. Check the layout."
-            )
         return _from_times(name, times, recording.times_may_be_counts, stated)
     if records == 1:
         return _of_last_state(name, stated)
@@ -53,14 +56,12 @@ def time_records(recording: Recording, records: int, stated: Stepping) -> Timing
     ignored = []
     for vector, values in recording.time_vectors.items():
         if len(values) != records:
-            ignored.append(
-                f"{vector} is ignored: it has {len(values)} times for {records} records."
-            )
+            ignored.append(f"Ignored {vector}: it has {len(values)} times for {records} records.")
             continue
         try:
             timing = _from_times(name, np.asarray(values, dtype=float), True, stated)
         except TimesDoNotFit as misfit:
-            ignored.append(f"{vector} is ignored: its times {misfit.finding}.")
+            ignored.append(f"Ignored {vector}: its times {misfit.finding}.")
         else:
             return replace(timing, notes=(f"The records are labelled by {vector}.", *timing.notes))
     return Timing(np.arange(records) * (stated.every or 1), False, tuple(ignored))
@@ -117,10 +118,11 @@ def _from_times(name: str, times: Array, may_be_counts: bool, stated: Stepping) 
     if every is not None and len(times) > 1:
         return as_times
     if horizon is not None:
-        # The two readings end a factor dt apart. The checks judge how near the nearer one is.
+        # The two readings end a factor dt apart. The checks judge a small miss.
         ends = np.array([as_times.steps[-1], as_counts.steps[-1]]) + 1
         misses = np.abs(np.log(ends / (horizon / dt + 1)))
-        return as_times if misses[0] <= misses[1] else as_counts
+        if misses.min() < math.log(_NEAR_THE_HORIZON):
+            return as_times if misses[0] <= misses[1] else as_counts
     raise _times_or_counts(name, times, as_times.steps, dt)
 
 
