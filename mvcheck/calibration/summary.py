@@ -8,6 +8,7 @@ from pathlib import Path
 from mvcheck.calibration.campaign import Campaign, Tally
 from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
+from mvcheck.calibration.slips.summary import naming_tables, wrongly_named
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.files.writing import prepare_folder
@@ -76,6 +77,7 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         *_fault_tables(tally.faulty),
         _sound_table(tally.sound),
         _mutant_table(tally),
+        *naming_tables(tally.namings),
         Table(
             title="Smallest relative slip that fails, in powers of ten",
             columns=["slip in", "model", "smallest"],
@@ -86,6 +88,9 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
     if tally.slips:
         weak = [kind for kind, _, slip in tally.slips if slip is None or slip > _SLIP_TO_CATCH]
         results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
+    if tally.namings:
+        title = "Slips in formulas that were named wrongly"
+        results.append(_counted("wrong-names", title, wrongly_named(tally.namings), 0))
     return Report(
         kind="calibrate",
         verdict=overall_verdict(results, complete),
