@@ -43,7 +43,7 @@ def test_a_bad_list_is_refused(path, settings):
 
 def test_a_list_is_refused_where_one_model_is_wanted(path):
     with pytest.raises(mvcheck.InputError, match="only one model"):
-        mvcheck.load_model(path, {"k": "1,2"})
+        mvcheck.load_model(path, {"k": "0.5,2"})
 
 
 def test_a_run_over_a_list_can_be_repeated_and_be_a_baseline(path, tmp_path):
