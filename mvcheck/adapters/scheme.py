@@ -1,7 +1,9 @@
 """A user's code as the rest of mvcheck knows it, whatever it is written in."""
 
+import json
 from dataclasses import dataclass
 
+from mvcheck.adapters.solvers.function import Function
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.declaration import Claims, Step
 from mvcheck.models.model import Model
@@ -44,6 +46,11 @@ class Scheme:
             else "@mvcheck.scheme({})"
         )
         return form.format(setting)
+
+    def declaration_of_parameters(self, names: list[str]) -> str:
+        is_python = isinstance(self.step, Solver) and isinstance(self.step.program, Function)
+        spelt = json.dumps(names, ensure_ascii=False) if is_python else ",".join(names)
+        return self.declaration(f"parameters={spelt}")
 
     @property
     def is_seeded(self) -> bool:

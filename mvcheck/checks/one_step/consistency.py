@@ -15,6 +15,7 @@ from mvcheck.checks.naming.unfed import diagnose_unfed
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
 from mvcheck.checks.one_step.replication import replication_claim
+from mvcheck.checks.parameters.claim import at_other_values
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_steps
@@ -79,14 +80,18 @@ def measure(setup: Setup) -> Evidence:
     if not found.wrong_equation:
         remarks += _time_remarks(setup)
     diagnosis, solves = _diagnosis(setup, found, claims)
+
+    # 6. It stays right at other values of the parameters.
+    varied = at_other_values(setup, is_right_at_own=not _some_claim_fails(claims))
     return Evidence(
-        claims,
+        claims + varied.claims,
         _figures(setup, found),
         _sizes(setup, found),
         notes,
-        diagnosis=diagnosis,
+        diagnosis=varied.diagnosis + diagnosis,
         solves=solves,
-        remarks=remarks,
+        remarks=remarks + varied.remarks,
+        unseen=varied.unseen,
     )
 
 
@@ -95,9 +100,13 @@ def _diagnosis(
 ) -> tuple[list[str], Solved | None]:
     """A slip can keep a solver from being fed, and then only its law shows that there is one."""
     is_unfed = setup.scheme.runs_own_loop and not setup.scheme.is_seeded
-    if is_unfed and any(decide(claim, _WORTH_NAMING).verdict == "fail" for claim in claims):
+    if is_unfed and _some_claim_fails(claims):
         return setup.simulator.call(diagnose_unfed) or (found.diagnosis, None)
     return found.diagnosis, found.solves
+
+
+def _some_claim_fails(claims: list[Measurement]) -> bool:
+    return any(decide(claim, _WORTH_NAMING).verdict == "fail" for claim in claims)
 
 
 def _stillness_claims(setup: Setup, found: LocalError) -> list[Measurement]:

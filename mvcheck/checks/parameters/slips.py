@@ -1,0 +1,181 @@
+"""Naming what code does with its parameters: it swaps two, squares one, ignores one.
+
+A slip is found from the step at one set of values, and is named only if the equation with that slip
+in it passes the one-step test at fresh values, and at the model's own.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.checks.local_error.curves import DEVIATIONS
+from mvcheck.checks.local_error.limits import limit_of
+from mvcheck.checks.local_error.probe import PARTS, Part, Probe
+from mvcheck.checks.parameters.family import Family, Values, equation_of
+from mvcheck.checks.parameters.one_step import held_at, is_wrong_on
+from mvcheck.checks.parameters.variation import SIZES, Variation
+from mvcheck.models.model import Model
+from mvcheck.notation import listed
+
+_MOST_SLIPS = 3  # in one coefficient
+_PURSUED = 3  # of the best fits so far, to each of which every further slip is added
+_MOST_FITS = 1500  # for one coefficient. It is a count, so that no result hangs on the clock
+_STEPS = (64, 16, 4, 1)  # times the finest readable step
+_ROWS = 2048  # of moves, from which the noise's size is read where there are no paths
+_FORMS: dict[str, Callable[[float], float]] = {
+    "{}^2": lambda value: value * value,
+    "sqrt({})": lambda value: float(np.sqrt(value)),
+    "1/{}": lambda value: float(np.divide(1.0, value)),
+    "-{}": lambda value: -value,
+    "2*{}": lambda value: 2 * value,
+    "{}/2": lambda value: value / 2,
+    "1 - {}": lambda value: 1 - value,
+}
+
+
+@dataclass(frozen=True)
+class Slip:
+    names: tuple[str, ...]  # the parameters in whose place the code has something else
+    used: Callable[[Values], tuple[float, ...]]  # what it has there, from what it was passed
+    sentence: str  # in which {} stands for "drift" or "noise"
+    is_confusion: bool = True  # and not a value that is written in
+
+
+Slips = tuple[Slip, ...]
+
+
+def _possible_slips(names: Sequence[str], own: Values) -> Iterator[Slip]:
+    def formed(name: str, form: str) -> Slip:
+        verb = f"squares {name}: it has" if form == "{}^2" else "has"
+        sentence = f"Your code {verb} {form.format(name)} where the equation's {{}} has {name}."
+        return Slip((name,), lambda passed: (_FORMS[form](passed[name]),), sentence)
+
+    def ignored(name: str) -> Slip:
+        sentence = f"Your code ignores {name} in the {{}}: it acts as if {name} were {own[name]:g}."
+        return Slip((name,), lambda _: (own[name],), sentence, is_confusion=False)
+
+    def swapped(first: str, second: str) -> Slip:
+        sentence = f"Your code swaps {first} and {second} in the {{}}."
+        return Slip((first, second), lambda passed: (passed[second], passed[first]), sentence)
+
+    def mistaken(name: str, other: str) -> Slip:
+        sentence = f"Your code has {other} where the equation's {{}} has {name}."
+        return Slip((name,), lambda passed: (passed[other],), sentence)
+
+    yield from map(ignored, names)
+    yield from itertools.starmap(mistaken, itertools.permutations(names, 2))
+    yield from itertools.starmap(swapped, itertools.combinations(names, 2))
+    yield from itertools.starmap(formed, itertools.product(names, _FORMS))
+
+
+def proved_slips(
+    family: Family,
+    scheme: Scheme,
+    seed: int,
+    names: Sequence[str],
+    seen: Variation,
+    fresh: Variation,
+) -> dict[Part, Slips]:
+    """Those of the parameters `names` that account for the whole error. Empty if none do."""
+    probe = Probe(seen.model, held_at(seen.model, family.model, scheme), seed, SIZES[0])
+    possible = list(_possible_slips(names, family.own))
+    found: dict[Part, Slips] = {}
+    for part in PARTS:
+        slips = _search(possible, _misfit(family, names, seen, probe, part))
+        if slips is None:
+            return {}
+        found[part] = slips
+    for variation in (fresh, Variation(family.model, {}, ())):
+        model = _as_the_code_has_it(family, names, variation, found)
+        if model is None or is_wrong_on(model, held_at(model, family.model, scheme), seed + 1):
+            return {}
+    return {part: slips for part, slips in found.items() if slips}
+
+
+def sentences(found: dict[Part, Slips]) -> list[str]:
+    parts: dict[str, list[str]] = {}
+    for part, slips in found.items():
+        for slip in slips:
+            parts.setdefault(slip.sentence, []).append(part)
+    return [sentence.format(listed(where)) for sentence, where in parts.items()]
+
+
+def _search(possible: list[Slip], misfit: Callable[[Slips], float]) -> Slips | None:
+    """The fewest slips whose misfit is within the tolerance, which is 1."""
+    tries: list[Slips] = [()]
+    for _ in range(_MOST_SLIPS + 1):
+        misfits = [misfit(slips) for slips in tries]
+        best = [tries[k] for k in np.argsort(misfits, kind="stable")[:_PURSUED]]
+        if min(misfits, default=np.inf) <= 1:
+            return best[0]
+        tries = [
+            (*slips, slip)
+            for slips in best
+            for slip in possible
+            if not any(set(slip.names) & set(other.names) for other in slips)
+        ][: _MOST_FITS // _MOST_SLIPS]
+    return None
+
+
+def _misfit(
+    family: Family, names: Sequence[str], seen: Variation, probe: Probe, part: Part
+) -> Callable[[Slips], float]:
+    """How far the step's drift or noise is from that of an equation with slips, in tolerances."""
+    if part == "noise" and not probe.scheme.claims.strong_order:
+        of_model = _misfit_in_law(probe)
+    else:
+        of_model = _misfit_by_path(probe, part)
+
+    def misfit(slips: Slips) -> float:
+        model = family.model_at(_used(names, seen, slips))
+        found = np.inf if model is None else of_model(model.at(probe.model.time))
+        return float(np.nan_to_num(found, nan=np.inf))
+
+    return misfit
+
+
+def _misfit_by_path(probe: Probe, part: Part) -> Callable[[Model], float]:
+    limit = limit_of(part, probe, [probe.read(k * probe.fine_step()) for k in _STEPS])
+
+    def misfit(model: Model) -> float:
+        stated = model.drift(probe.x)[..., None] if part == "drift" else model.diffusion(probe.x)
+        return float(np.sqrt(np.mean(limit.misfits(stated) ** 2)))
+
+    return misfit
+
+
+def _misfit_in_law(probe: Probe) -> Callable[[Model], float]:
+    """By the standard deviation of each particle's move."""
+    dt, span = probe.fine_step("noise"), probe.span
+    moves = probe.move(dt, probe.random_nodes(_ROWS, span)[:, :_ROWS], probe.copies(16))
+    deviations = moves.std(axis=0) / np.sqrt(span * dt)
+    standard_error = probe.rms(deviations) / np.sqrt(2 * _ROWS)
+    tolerance = DEVIATIONS * standard_error + probe.slack / np.sqrt(dt)
+
+    def misfit(model: Model) -> float:
+        return probe.rms(np.linalg.norm(model.diffusion(probe.x), axis=-1) - deviations) / tolerance
+
+    return misfit
+
+
+def _used(names: Sequence[str], variation: Variation, slips: Slips) -> Values:
+    passed = variation.model.parameters
+    values = {**variation.values, **{name: passed[name] for name in names}}
+    for slip in slips:
+        values.update(zip(slip.names, slip.used(passed), strict=True))
+    return values
+
+
+def _as_the_code_has_it(
+    family: Family, names: Sequence[str], variation: Variation, found: dict[Part, Slips]
+) -> Model | None:
+    """The code is passed the variation's values, and is held to the equation with the slips."""
+    drift, noise = (family.model_at(_used(names, variation, found[part])) for part in PARTS)
+    passed = family.model_at(variation.values)
+    if drift is None or noise is None or passed is None:
+        return None
+    equation = replace(equation_of(noise.definition), drift=equation_of(drift.definition).drift)
+    return family.model_with((passed.stated or passed).definition, equation)

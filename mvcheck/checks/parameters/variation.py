@@ -1,0 +1,110 @@
+"""Moving parameters as far as the model stays defined, and the code accepts them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.arrays import Array
+from mvcheck.checks.local_error.curves import FAR, NEAR
+from mvcheck.checks.local_error.probe import Probe
+from mvcheck.checks.parameters.family import Family, Values
+from mvcheck.checks.parameters.values import candidates
+from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.models.model import Model
+
+SIZES = (NEAR[-1], FAR[1])  # of the probes: the law's own, and one at which a cut-off acts
+_MOST_GROWTH = 100.0  # of the drift or the noise. Beyond it the model's units are no guide
+_PERIODIC = 1e-9  # of the drift or the noise: what a whole turn may change by rounding
+_VISIBLE, _VISIBLE_IF_BLURRED = 1e-3, 0.05  # of them: the least change in which a slip would show
+
+
+@dataclass(frozen=True)
+class Variation:
+    model: Model
+    values: Values  # those that were moved
+    refused: tuple[str, ...]  # parameters for which the code raised at every other value
+
+
+def vary(family: Family, scheme: Scheme, seed: int, names: Sequence[str], round_: int) -> Variation:
+    """Moves each in turn to its first candidate that will do. One that has none stays."""
+    own = [Probe(family.model, scheme, seed, size) for size in SIZES]
+    model, refused = family.model, []
+    values: dict[str, float] = {}
+    for name in names:
+        place, is_refused = list(family.own).index(name), False
+        for value in candidates(family.own[name], place, round_, model.parameters.values()):
+            moved = family.model_at({**values, name: value})
+            if moved is None or not all(_is_as_defined(moved, probe) for probe in own):
+                continue
+            if is_refused := _refuses(scheme, moved, seed):
+                continue
+            model, values[name] = moved, value
+            break
+        if is_refused:
+            refused.append(name)
+    return Variation(model, values, tuple(refused))
+
+
+def _is_as_defined(model: Model, own: Probe) -> bool:
+    """Wherever the model was at its own values: finite, moderate, inside its domain, periodic."""
+    if not own.is_defined:
+        return own.size in FAR
+    probe, time = Probe(model, own.scheme, own.seed, own.size), own.scales.time
+    most_drift = _MOST_GROWTH * (own.units.drift + own.size / time)
+    most_noise = _MOST_GROWTH * (own.units.noise + own.size / time**0.5)
+    return (
+        probe.units.drift <= most_drift
+        and probe.units.noise <= most_noise
+        and bool(
+            probe.scales.bounds.contain(probe.x).all() >= own.scales.bounds.contain(own.x).all()
+        )
+        and _is_periodic(probe) >= _is_periodic(own)
+    )
+
+
+def _is_periodic(probe: Probe) -> bool:
+    definition, time = probe.model.definition, probe.model.time
+    if definition.circles is None:
+        return True
+    turned = probe.x.copy()
+    turned[:, ::2, definition.circles.index] += definition.circles.period
+    return all(
+        _change(coefficient(probe.x, probe.x, time), coefficient(turned, turned, time)) <= _PERIODIC
+        for coefficient in (definition.coefficients.drift, definition.coefficients.diffusion)
+    )
+
+
+def _refuses(scheme: Scheme, model: Model, seed: int) -> bool:
+    """Code may guard the range for which it was written, and raise outside it."""
+    probe = Probe(model, scheme, seed, SIZES[0])
+    dt, call = probe.fine_step(), Caller(scheme, probe.model, np.random.default_rng(seed))
+    try:
+        call(probe.x, dt, np.sqrt(dt) * probe.nodes[1])
+    except (SchemeError, UnsupportedModel):
+        return True
+    return False
+
+
+def visible(family: Family, scheme: Scheme, seed: int, variation: Variation) -> list[str]:
+    """The parameters whose change shows in one step, so that they count as checked."""
+    probes = [Probe(variation.model, scheme, seed, size) for size in SIZES]
+    is_sharp = scheme.claims.is_exact and not probes[0].is_sampled
+    least = _VISIBLE if is_sharp else _VISIBLE_IF_BLURRED
+
+    def shows(name: str, probe: Probe) -> bool:
+        back = family.model_at({**variation.values, name: family.own[name]})
+        if back is None:
+            return True
+        back = back.at(probe.model.time)
+        pairs = (probe.f, back.drift(probe.x)), (probe.g, back.diffusion(probe.x))
+        return not all(_change(*pair) < least for pair in pairs)
+
+    read = [probe for probe in (probes if is_sharp else probes[:1]) if probe.is_defined]
+    return [name for name in variation.values if any(shows(name, probe) for probe in read)]
+
+
+def _change(before: Array, after: Array) -> float:
+    return float(np.linalg.norm(after - before) / (np.linalg.norm(before) + np.finfo(float).tiny))
