@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mvcheck.checks.check import Check, Undecidable
+from mvcheck.checks.parameters.caveat import for_a_saved_run
 from mvcheck.checks.saved_run import drift, independence, law, noise, pictures, records, start
 from mvcheck.checks.saved_run.reference import reference_outline
 from mvcheck.checks.saved_run.setup import RunSetup
@@ -93,6 +94,7 @@ def judge_run(
 
     # 5. The law, where the increments are not the whole evidence.
     conclude(law.CHECK, _NOT_NEEDED if setup.rests_on_increments else "")
+    results[records.CHECK.id] = for_a_saved_run(results[records.CHECK.id], setup.model)
     judgement = Judgement([results[check.id] for check in CHECKS])
     return _illustrated(judgement, setup) if illustrate else judgement
 

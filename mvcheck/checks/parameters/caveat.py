@@ -2,10 +2,13 @@
 
 from collections.abc import Sequence
 
-from mvcheck.checks.parameters.family import Values
+from mvcheck.checks.parameters.family import Family, Values
+from mvcheck.models.model import Model
 from mvcheck.notation import listed
+from mvcheck.results.records import Result
 
 _MOST_SHOWN = 6
+OTHER_VALUES = "Try other values in both the code and the model"
 
 
 def unseen(fixed: Values) -> list[str]:
@@ -25,6 +28,17 @@ def warnings(fixed: Values, remedy: str) -> list[str]:
     return [
         f"Warning: only these values were checked, and they hide slips. {' '.join(places)} {remedy}"
     ]
+
+
+def for_a_saved_run(result: Result, model: Model) -> Result:
+    """A run has been made, and nothing in it can be varied."""
+    fixed = (
+        {name: model.parameters[name] for name in Family(model).free} if model.parameters else {}
+    )
+    return result.updated(
+        unseen=[*result.unseen, *unseen(fixed)],
+        remarks=[*result.remarks, *warnings(fixed, f"{OTHER_VALUES}.")],
+    )
 
 
 def _by_value(fixed: Values) -> dict[float, list[str]]:

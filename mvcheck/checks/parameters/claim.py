@@ -40,8 +40,7 @@ def _claim(trial: Trial) -> Measurement:
 
 
 def _remedy(scheme: Scheme, trial: Trial) -> str:
-    other_values = "other values in both the code and the model"
     if not (trial.undeclared and scheme.runs_own_loop):
-        return f"Try {other_values}."
+        return f"{caveat.OTHER_VALUES}."
     line = scheme.declaration_of_parameters([*scheme.parameters, *trial.undeclared])
-    return f"Try {other_values}, or have them varied: take them as arguments, and declare {line}"
+    return f"{caveat.OTHER_VALUES}, or have them varied: take them as arguments, and declare {line}"

@@ -1,7 +1,7 @@
 """Naming what code does with its parameters: it swaps two, squares one, ignores one.
 
 A slip is found from the step at one set of values, and is named only if the equation with that slip
-in it passes the one-step test at fresh values, and at the model's own.
+in it passes the one-step test at fresh values on either side, and at the model's own.
 """
 
 import itertools
@@ -21,8 +21,7 @@ from mvcheck.models.model import Model
 from mvcheck.notation import listed
 
 _MOST_SLIPS = 3  # in one coefficient
-_PURSUED = 3  # of the best fits so far, to each of which every further slip is added
-_MOST_FITS = 1500  # for one coefficient. It is a count, so that no result hangs on the clock
+_MOST_FITS = 400  # for each further slip. It is a count, so that no result hangs on the clock
 _STEPS = (64, 16, 4, 1)  # times the finest readable step
 _ROWS = 2048  # of moves, from which the noise's size is read where there are no paths
 _FORMS: dict[str, Callable[[float], float]] = {
@@ -77,7 +76,7 @@ def proved_slips(
     seed: int,
     names: Sequence[str],
     seen: Variation,
-    fresh: Variation,
+    fresh: Sequence[Variation],
 ) -> dict[Part, Slips]:
     """Those of the parameters `names` that account for the whole error. Empty if none do."""
     probe = Probe(seen.model, held_at(seen.model, family.model, scheme), seed, SIZES[0])
@@ -88,7 +87,7 @@ def proved_slips(
         if slips is None:
             return {}
         found[part] = slips
-    for variation in (fresh, Variation(family.model, {}, ())):
+    for variation in (*fresh, Variation(family.model, {}, ())):
         model = _as_the_code_has_it(family, names, variation, found)
         if model is None or is_wrong_on(model, held_at(model, family.model, scheme), seed + 1):
             return {}
@@ -104,19 +103,24 @@ def sentences(found: dict[Part, Slips]) -> list[str]:
 
 
 def _search(possible: list[Slip], misfit: Callable[[Slips], float]) -> Slips | None:
-    """The fewest slips whose misfit is within the tolerance, which is 1."""
-    tries: list[Slips] = [()]
-    for _ in range(_MOST_SLIPS + 1):
-        misfits = [misfit(slips) for slips in tries]
-        best = [tries[k] for k in np.argsort(misfits, kind="stable")[:_PURSUED]]
-        if min(misfits, default=np.inf) <= 1:
-            return best[0]
-        tries = [
+    """The fewest slips whose misfit is within 1 tolerance. The best fits are added to first."""
+    if (unslipped := misfit(())) <= 1:
+        return ()
+    alone: dict[Slips, float] = {(slip,): misfit((slip,)) for slip in possible}
+    acting = [slip for slip in possible if alone[(slip,)] != unslipped]
+    misfits = {slips: found for slips, found in alone.items() if found != unslipped}
+    for count in range(1, _MOST_SLIPS + 1):
+        ranked = sorted(misfits, key=misfits.__getitem__)
+        if ranked and misfits[ranked[0]] <= 1:
+            return ranked[0]
+        longer = (
             (*slips, slip)
-            for slips in best
-            for slip in possible
+            for slips in ranked
+            for slip in acting
             if not any(set(slip.names) & set(other.names) for other in slips)
-        ][: _MOST_FITS // _MOST_SLIPS]
+        )
+        tries = itertools.islice(longer, _MOST_FITS if count < _MOST_SLIPS else 0)
+        misfits = {slips: misfit(slips) for slips in tries}
     return None
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.claims import speed_claim
+from mvcheck.checks.local_error.claims import sampled_claims, speed_claim
 from mvcheck.checks.local_error.measurement import measure_local_error
 from mvcheck.checks.local_error.probe import PARTS, Probe
+from mvcheck.checks.naming.naming import name_equation
 from mvcheck.checks.parameters.family import Family, Values, show_values
 from mvcheck.checks.parameters.one_step import held_at, is_wrong_on
 from mvcheck.checks.parameters.slips import proved_slips, sentences
@@ -81,8 +82,7 @@ def _try_undeclared(
             return None
         if not is_wrong_on(seen.model, held_at(seen.model, family.model, scheme), seed):
             return Trial([seen.values])
-        fresh = vary(family, scheme, seed, names, _ROUNDS)
-        found = proved_slips(family, scheme, seed, names, seen, fresh)
+        found = proved_slips(family, scheme, seed, names, seen, _fresh(family, scheme, seed, names))
         if any(slip.is_confusion for slips in found.values() for slip in slips):
             return Trial([seen.values], [*sentences(found), _only_there(family, seen)])
     return None
@@ -101,23 +101,32 @@ def _named(
 ) -> list[str]:
     passed = [name for name in family.own if name in scheme.parameters]
     with suppress(SchemeError, UnsupportedModel):
-        fresh = vary(family, scheme, seed, names, _ROUNDS)
+        fresh = _fresh(family, scheme, seed, names)
         if seen.values and (found := proved_slips(family, scheme, seed, passed, seen, fresh)):
             return sentences(found)
         return [
-            f"Your code ignores {name}: its step is the same at {name} = {value:g} as at "
-            f"{family.own[name]:g}."
-            for name, value in seen.values.items()
-            if name in passed and _is_ignored(family, scheme, seed, name, value)
+            f"Your code ignores {name}: its step is the same at each value that was tried."
+            for name in seen.values
+            if name in passed and _is_ignored(family, scheme, seed, name, [seen, *fresh])
         ]
     return []
 
 
-def _is_ignored(family: Family, scheme: Scheme, seed: int, name: str, value: float) -> bool:
-    moved = family.model_at({name: value})
-    if moved is None or not visible(family, scheme, seed, Variation(moved, {name: value}, ())):
-        return False
-    return np.array_equal(_one_move(moved, scheme, seed), _one_move(family.model, scheme, seed))
+def _fresh(family: Family, scheme: Scheme, seed: int, names: Sequence[str]) -> list[Variation]:
+    return [vary(family, scheme, seed, names, _ROUNDS + round_) for round_ in range(_ROUNDS)]
+
+
+def _is_ignored(
+    family: Family, scheme: Scheme, seed: int, name: str, variations: list[Variation]
+) -> bool:
+    usual = _one_move(family.model, scheme, seed)
+    for values in ({name: v.values[name]} for v in variations if name in v.values):
+        moved = family.model_at(values)
+        if moved is None or not visible(family, scheme, seed, Variation(moved, values, ())):
+            return False
+        if not np.array_equal(_one_move(moved, scheme, seed), usual):
+            return False
+    return True
 
 
 def _one_move(model: Model, scheme: Scheme, seed: int) -> Array:
@@ -137,11 +146,11 @@ def _diagnose(
             seen = Variation(model, {name: value}, ())
             break
     held = held_at(seen.model, family.model, scheme)
-    found = measure_local_error(seen.model, held, seed)
+    found = measure_local_error(seen.model, held, seed, name_equation)
     order = held.claims.strong_order
     speeds = [speed_claim(found, part, order) for part in PARTS] if order else []
-    too_slow = [claim.meaning for claim in speeds if not claim.accepts(claim.estimate.value)]
-    return [_only_there(family, seen), *filter(None, found.diagnosis or too_slow)]
+    missed = [c.meaning for c in speeds + sampled_claims(found) if not c.accepts(c.estimate.value)]
+    return [_only_there(family, seen), *filter(None, found.diagnosis or missed)]
 
 
 def _only_there(family: Family, variation: Variation) -> str:
