@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mvcheck.adapters.extent import note_call
 from mvcheck.adapters.imported import resolved
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
@@ -124,7 +125,7 @@ class Caller:
         self.calls += steps
         watch.call_begins()
         try:
-            return call(*given)
+            answer = call(*given)
         except (UnsupportedModel, ModelError, MemoryError):
             raise
         except WrongAnswer as wrong:
@@ -140,6 +141,10 @@ class Caller:
         finally:
             watch.call_ends()
             self._model.time = self._usual_time
+        note_call(
+            self._scheme, x.shape[-2], steps if isinstance(self._step, Solver) else self.calls
+        )
+        return answer
 
     def _where(self, x: Array, dt: float, steps: int) -> str:
         particles = x.reshape(-1, x.shape[-1])

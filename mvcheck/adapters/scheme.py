@@ -25,6 +25,10 @@ class Scheme:
         return isinstance(self.step, Solver)
 
     @property
+    def is_python(self) -> bool:
+        return not isinstance(self.step, Solver) or isinstance(self.step.program, Function)
+
+    @property
     def reads_model(self) -> bool:
         return not isinstance(self.step, Solver) or "model" in self.step.program.takes
 
@@ -48,8 +52,7 @@ class Scheme:
         return form.format(setting)
 
     def declaration_of_parameters(self, names: list[str]) -> str:
-        is_python = isinstance(self.step, Solver) and isinstance(self.step.program, Function)
-        spelt = json.dumps(names, ensure_ascii=False) if is_python else ",".join(names)
+        spelt = json.dumps(names, ensure_ascii=False) if self.is_python else ",".join(names)
         return self.declaration(f"parameters={spelt}")
 
     @property

@@ -3,7 +3,9 @@
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import Any, TypeVar
+from uuid import uuid4
 
 import numpy as np
 
@@ -13,6 +15,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.trial_step import bind_faithfully
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Blowup, Experiment, Run, Sample
+from mvcheck.engine.footprint import Footprint, WithFootprint
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.workers.workers import Pending, TimedOut, WorkerLost, Workers, brief
@@ -36,20 +39,38 @@ class Simulator:
         self.ordered: dict[Experiment, int] = {}  # how many systems of each
         self.finished: dict[Experiment, int] = {}
         self.derived: dict[Hashable, Any] = {}  # what checks have worked out from its runs
+        self.footprint = Footprint()  # of the tasks whose values have been asked for
+        self._follower = uuid4().hex if scheme.is_python and not is_builtin(scheme) else ""
         # Derive these now, so that they travel with the model and no worker derives them again.
         _ = model.analysis.horizon, model.analysis.hypotheses
         self._submit = bind_faithfully(workers, model, scheme, seed)
         if not is_builtin(scheme):
             with suppress(WorkerLost, TimedOut, SchemeError, MemoryError):  # the checks will tell
-                self.scheme = self._submit(prepare)().applied_to(scheme)
+                # Its calls are not judged. Its lines count, as some run at the first call only.
+                found, footprint = self._submit(WithFootprint(prepare, self._follower))()
+                self.footprint.lines.include(footprint.lines)
+                self.scheme = found.applied_to(scheme)
                 self._submit = bind_faithfully(workers, model, self.scheme, seed)
         self._tasks: dict[Hashable, Pending] = {}
 
     def start(self, task: Callable[..., Value], *arguments: Hashable) -> Callable[[], Value]:
         """Sets `task(model, scheme, seed, *arguments)` going on a worker."""
         if (task, arguments) not in self._tasks:
-            self._tasks[task, arguments] = self._submit(task, *arguments)
-        return self._tasks[task, arguments]
+            self._tasks[task, arguments] = self._submit(
+                WithFootprint(task, self._follower), *arguments
+            )
+        return partial(self._value_of, self._tasks[task, arguments])
+
+    def _value_of(self, pending: Pending) -> Any:
+        value, footprint = pending()
+        self.footprint.include(footprint)
+        return value
+
+    def pilot(self, task: Callable[..., Value]) -> Value:
+        """For a task that times the scheme: nothing slows it, and its calls do not count as tried."""
+        if task not in self._tasks:
+            self._tasks[task] = self._submit(task)
+        return self._tasks[task]()
 
     def call(self, task: Callable[..., Value], *arguments: Hashable) -> Value:
         return self.start(task, *arguments)()

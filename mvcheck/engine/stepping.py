@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from mvcheck.adapters.calling import Caller, describe_overflow, overflowed
+from mvcheck.adapters.extent import note_call
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.engine.fused import fused_steps
@@ -32,7 +33,7 @@ class Stepper:
     ) -> None:
         self.x, self.dt = x, dt
         self.overflow: str | None = None
-        self._model, self._watch = model, watch
+        self._scheme, self._model, self._watch = scheme, model, watch
         self._call = Caller(scheme, model, rng, alone=not watch, as_given=True)
         self._fused = fused_steps(scheme, model)
 
@@ -49,6 +50,7 @@ class Stepper:
             self._fused(self.x, self.dt, increments, self._model.time + self.steps * self.dt)
             if not (self._watch and overflowed(self.x)):
                 self._call.calls += increments.shape[1]
+                note_call(self._scheme, self.x.shape[1], self.steps)
                 return
             self.x = before  # and go over these steps again one by one, to find the place
         dw = self._by_particle(increments)

@@ -25,6 +25,10 @@ def _installed_folders(search_path: tuple[str, ...]) -> tuple[Path, ...]:
     return _OURS, *(Path(folder).resolve() for folder in (*folders, *site.getsitepackages()))
 
 
+def installed_folders() -> tuple[Path, ...]:
+    return _installed_folders(tuple(sys.path))
+
+
 def is_users(file: str | Path) -> bool:
     return _is_users(str(file), tuple(sys.path))
 

@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from mvcheck.report import wording
+from mvcheck.report import tried, wording
 from mvcheck.results.records import Report, Result
 
 OUTCOME_TAGS = {
@@ -22,6 +22,8 @@ def render_junit(report: Report) -> str:
     facts = {"verdict": report.verdict, "profile": report.profile, "seed": str(report.seed)}
     if gaps := wording.not_checked(report):
         facts["not-checked"] = gaps
+    if sizes := tried.sizes(report):
+        facts["tried"] = sizes
     if resolution := wording.resolution(report):
         facts["resolution"] = resolution
     for name, value in (facts | report.versions).items():

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 
-from mvcheck.report import arrangement, solved, wording
+from mvcheck.report import arrangement, solved, tried, wording
 from mvcheck.report.diagnoses import Said, diagnoses_of
 from mvcheck.report.numbers import cell
 from mvcheck.results.records import Comparison, Report, Result
@@ -42,6 +42,9 @@ def render_markdown(report: Report) -> str:
         blocks += _trouble(result, report, said)
     if troubles[MOST_RESULTS:]:
         blocks.append(f"{len(troubles[MOST_RESULTS:])} more are in report.html.")
+    if stretches := tried.unrun(report):
+        rows = [[tried.place(lines), lines.text] for lines in stretches[: tried.MOST_SHOWN]]
+        blocks += [f"### {tried.HEADING}", _table(["lines", "code"], rows), tried.rest(report)]
     for table in report.tables:
         rows = [[cell(value) for value in row] for row in table.rows]
         blocks += [f"### {_text(table.title)}", _table(table.columns, rows)]

@@ -6,7 +6,7 @@ from pathlib import Path
 from rich.console import Console
 from rich.text import Text
 
-from mvcheck.report import arrangement, solved, wording
+from mvcheck.report import arrangement, solved, tried, wording
 from mvcheck.report.diagnoses import Diagnosis, Said, diagnoses_of
 from mvcheck.report.numbers import cell, duration
 from mvcheck.report.terminal_layout import Printer
@@ -44,6 +44,7 @@ def print_report(report: Report, console: Console, folder: Path = Path()) -> Non
     if not measuring:
         _print_reasons(report, "expected-failure", "Expected failures", out)
     _print_reasons(report, "skipped", "Skipped", out)
+    _print_unrun(report, out)
     _print_extras(report, out)
     if report.baseline:
         _print_baseline(report.baseline, out)
@@ -138,6 +139,15 @@ def _print_reasons(report: Report, verdict: str, heading: str, out: Printer) -> 
     for reason, group in arrangement.grouped(results, lambda result: [result.reason]).items():
         names = arrangement.names_in_brief(group, arrangement.several_schemes(report))
         out.bullet(f"{names}: {reason}" if reason else names)
+
+
+def _print_unrun(report: Report, out: Printer) -> None:
+    if stretches := tried.unrun(report):
+        out.heading(tried.HEADING)
+    for lines in stretches[: tried.MOST_SHOWN]:
+        out.verbatim(f"  {tried.place(lines)}  {lines.text}")
+    if rest := tried.rest(report):
+        out.paragraph(rest, indent=2)
 
 
 def _print_extras(report: Report, out: Printer) -> None:

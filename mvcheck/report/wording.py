@@ -8,6 +8,7 @@ from pathlib import Path
 from rich.cells import cell_len
 
 from mvcheck.notation import counted, listed, show_share
+from mvcheck.report import tried
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
 from mvcheck.results.records import Change, Claim, Decision, Report, Result, Solved
 
@@ -54,6 +55,7 @@ def not_checked(report: Report) -> str:
     if report.kind not in ("verify", "compare", "run") or report.verdict == "fail":
         return ""
     parts = [] if report.kind == "run" else _theorems_not_checked(report)
+    parts += tried.gaps(report)
     parts += dict.fromkeys(gap for result in report.results for gap in result.unseen)
     if len(parts) > _MOST_GAPS:
         parts[_MOST_GAPS:] = [f"and {len(parts) - _MOST_GAPS} more, which report.json lists"]
@@ -79,7 +81,7 @@ def resolution(report: Report) -> str:
 
 def limits(report: Report) -> str:
     """What the verdict line adds, so that a pass is not taken for more than it is."""
-    return " ".join(filter(None, [resolution(report), not_checked(report)]))
+    return " ".join(filter(None, [tried.sizes(report), resolution(report), not_checked(report)]))
 
 
 def _theorems_not_checked(report: Report) -> list[str]:
@@ -95,7 +97,8 @@ def _theorems_not_checked(report: Report) -> list[str]:
             place = f"{model} ({scheme})" if len(report.schemes) > 1 else model
             places.setdefault(listed(gaps), {})[place] = None
     parts = [f"{gaps} on {listed(where)}" for gaps, where in places.items()]
-    if caps := _CAP.findall(" ".join(result.sizing for result in report.results)):
+    caps = _CAP.findall(" ".join(result.sizing for result in report.results))
+    if caps and not report.tried:  # as in a report of an earlier release
         parts.append(f"runs of more than {min(map(int, caps))} particles")
     if omitted := sum(result.sizing == "none" for result in report.results):
         parts.append(f"{counted(omitted, 'check')} that did not fit the budget")

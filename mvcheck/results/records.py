@@ -154,6 +154,30 @@ class SchemeInfo(Record):
     expected_failures: dict[str, str] = {}
 
 
+class Size(Record):
+    particles: int
+    steps: int  # of one call of a solver, or of one run of a step
+
+
+class UnrunLines(Record):
+    file: str
+    first: int
+    last: int
+    text: str = ""  # how they begin
+
+
+class Tried(Record):
+    """What the checks asked of one scheme, as measured where it was called."""
+
+    scheme: str
+    runs_own_loop: bool = False
+    widest: Size
+    longest: Size
+    lines_run: dict[str, list[int]] = {}  # of the user's own Python files
+    lines_not_run: list[UnrunLines] = []
+    lines_unknown: bool = False  # a debugger or another measurement of coverage was at work
+
+
 class Change(Record):
     """How one result differs from the baseline's. `ratio` is new error over old."""
 
@@ -194,6 +218,7 @@ class Report(Record):
     notes: list[str] = []
     figures: list[Figure] = []
     tables: list[Table] = []
+    tried: list[Tried] = []
     baseline: Comparison | None = None
     command: str = ""
     versions: dict[str, str] = {}

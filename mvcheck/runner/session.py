@@ -16,13 +16,15 @@ from mvcheck.checks.setup import Setup
 from mvcheck.engine.simulator import Simulator
 from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.results import provenance
-from mvcheck.results.records import Report, Result, SchemeInfo, overall_verdict
+from mvcheck.results.records import Report, Result, SchemeInfo, Tried, overall_verdict
+from mvcheck.results.tried import joined
 from mvcheck.runner.attempt import blank_result
 from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.runner.sizing import OMITTED, Choice, LazySizes, choose
+from mvcheck.runner.tried import tried
 from mvcheck.workers.workers import Workers
 
 Key = tuple[str, str, str]
@@ -71,11 +73,14 @@ class Session:
         workers: Workers,
         kept: Iterable[Result] = (),
         shared: Shared | None = None,
+        tried_before: Iterable[Tried] = (),  # by the run whose results are `kept`
     ) -> None:
         """Sessions that are given the same `shared` share their simulations."""
         self.plan, self._workers = plan, workers
         self._results = {key_of(result): result for result in kept}
         self._shared = {} if shared is None else shared
+        self._tried_before = list(tried_before)
+        self._simulators: dict[Simulator, Scheme] = {}
         self._choices: dict[Simulator, Choice] = {}
         self._describe = cache(describe)
         self._began = self._estimated = time.perf_counter()
@@ -98,7 +103,9 @@ class Session:
 
         if scheme.claims.law == "others":
             model = self._once((leaving_self_out, model), partial(leaving_self_out, model))
-        return self._once((Simulator, scheme, model), make)
+        simulator = self._once((Simulator, scheme, model), make)
+        self._simulators[simulator] = scheme
+        return simulator
 
     def setup(self, scheme: Scheme, model: Model, horizon: float | None = None) -> Setup:
         return Setup(self.simulator(scheme, model), self.plan.profile, horizon)
@@ -198,6 +205,15 @@ class Session:
             return elapsed * max(1 - share, 0.0) / share
         return (planned - finished) * _OVERHEAD / self._workers.capacity
 
+    def tried(self) -> list[Tried]:
+        now = [
+            tried(scheme, simulator.footprint)
+            for scheme in self.plan.schemes
+            for simulator, its_scheme in list(self._simulators.items())
+            if its_scheme is scheme
+        ]
+        return joined([*self._tried_before, *now])
+
     def report(self) -> Report:
         plan, found = self.plan, dict(self._results)
         keys = list(map(key_of_case, plan.cases))
@@ -219,6 +235,7 @@ class Session:
             seed=plan.seed,
             false_alarm=plan.false_alarm,
             notes=notes,
+            tried=self.tried(),
             command=command(plan),
             horizon=plan.horizon,
             **provenance.stamp(self._began),

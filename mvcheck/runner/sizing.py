@@ -79,7 +79,7 @@ class _DrySetup(Setup):
 def choose(setup: Setup, plan: Plan, given: Sizes | None, budget: float | None) -> Choice:
     """`budget` is in seconds of one core."""
     try:
-        timing = setup.simulator.call(measure_timing)
+        timing = setup.simulator.pilot(measure_timing)
     except (SchemeError, TimedOut, WorkerLost, MemoryError):
         return Choice(given or Sizes())
     is_loop = setup.scheme.runs_own_loop

@@ -4,7 +4,8 @@ import json
 
 from mvcheck.checks.registry import select_checks
 from mvcheck.results import provenance
-from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict
+from mvcheck.results.records import ModelInfo, Report, Result, Tried, overall_verdict
+from mvcheck.results.tried import joined
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Key, key_of, scheme_info
 from mvcheck.stats.verdict import FALSE_ALARM
@@ -14,12 +15,13 @@ _MIXED = (
 )
 
 
-def pack_result(result: Result, plan: Plan, model: ModelInfo | None) -> str:
+def pack_result(result: Result, plan: Plan, model: ModelInfo | None, tried: list[Tried]) -> str:
     report = Report(
         verdict=overall_verdict([result]),
         results=[result],
         schemes=[scheme_info(plan.schemes[0]).updated(name=result.scheme)],
         models=[model.updated(name=result.model)] if model else [],
+        tried=[part.updated(scheme=result.scheme) for part in tried],
         checks_named=plan.named,
         profile=plan.profile.name,
         seed=plan.seed,
@@ -49,6 +51,7 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
         checks_named=bool(parts) and all(part.checks_named for part in parts),
         false_alarm=FALSE_ALARM,
         notes=[_MIXED] if len(settings) > 1 else [],
+        tried=joined(tried for part in parts for tried in part.tried),
         command=command,
         **provenance.stamp(began),
     )

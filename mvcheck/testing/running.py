@@ -9,7 +9,7 @@ import pytest
 
 from mvcheck.files.settings import load_settings, parse_settings
 from mvcheck.report.wording import explain, printable
-from mvcheck.results.records import Result
+from mvcheck.results.records import Result, Tried
 from mvcheck.runner.description import describe
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Session, Shared
@@ -76,6 +76,7 @@ class Runner:
         self._folder = report_folder(config)
         self._describe = cache(describe)
         self._results: dict[Entry, Result] = {}
+        self._tried: dict[Entry, list[Tried]] = {}
         self._latest: Result | None = None  # of the test that is running
         self._selected: dict[pytest.Item, int] = {}
 
@@ -103,15 +104,16 @@ class Runner:
                 "scheme": subject_names(self._suite.entries)[entry.subject],
                 "model": model_names(self._suite.entries)[entry.model],
             }
-            result = self._judge(self._suite.plan_for(entry))
+            result, self._tried[entry] = self._judge(self._suite.plan_for(entry))
             self._results[entry] = result.model_copy(update=names)
         self._latest = self._results[entry]
         return self._latest
 
-    def _judge(self, plan: Plan) -> Result:
+    def _judge(self, plan: Plan) -> tuple[Result, list[Tried]]:
         try:
             plan = replace(plan, timeout=self._timeout)
-            return Session(plan, self._workers, (), self._shared).result(plan.cases[0])
+            session = Session(plan, self._workers, (), self._shared)
+            return session.result(plan.cases[0]), session.tried()
         except BaseException:
             # After Ctrl-C or a time limit, no simulation may run on into the next test.
             self._workers.cancel()
@@ -155,6 +157,7 @@ class Runner:
             result,
             self._suite.plan_for(entry),
             self._describe(entry.model) if entry.model else None,
+            self._tried[entry],
         )
 
 

@@ -49,7 +49,7 @@ def _against_time(
     for curve in curves:
         steps = [dt for dt in curve.x if dt]
         simulator = session.simulator(schemes[curve.label], model)
-        seconds = [simulator.call(_step_time) * horizon / dt for dt in steps]
+        seconds = [simulator.pilot(_step_time) * horizon / dt for dt in steps]
         timed.append(curve.updated(x=[s if s > 0 else None for s in seconds]))
     return log_log(
         f"Strong error against running time: {model.name}", "seconds", "error", timed, x="log"

@@ -121,7 +121,10 @@ def carry_out(
     """Results are saved as they come: however the run ends, `out` holds no older verdict."""
     with open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers:
         kept = finished_results(out, Session(plan, workers).report()) if resume and out else []
-        session = Session(with_sizes_of(kept, plan) if kept else plan, workers, kept)
+        before = load_report(out).tried if out and kept else []
+        session = Session(
+            with_sizes_of(kept, plan) if kept else plan, workers, kept, tried_before=before
+        )
         if out is None:
             session.run(progress)
             return finish(session.report(), session) if finish else session.report()

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from mvcheck.notation import counted
-from mvcheck.report import arrangement, numbers, solved, wording
+from mvcheck.report import arrangement, numbers, solved, tried, wording
 from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.figures import gauge, layout, svg
 from mvcheck.report.html.figure_numbers import figure_numbers
@@ -65,6 +65,7 @@ def _environment() -> Environment:
         arrangement=arrangement,
         wording=wording,
         solved=solved,
+        tried=tried,
         numbers=numbers,
         counted=counted,
         layout=layout,
