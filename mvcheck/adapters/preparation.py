@@ -56,6 +56,7 @@ class Preparation:
             extras=extras,
             notes=tuple(notes),
             obstacle=self.obstacle,
+            is_unfed=bool(self.unfed),
         )
 
 

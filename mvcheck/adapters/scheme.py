@@ -16,6 +16,7 @@ class Scheme:
     fingerprint: str
     notes: tuple[str, ...] = ()  # on how it is judged
     obstacle: str = ""  # why it cannot be judged at all
+    is_unfed: bool = False  # it claims paths, and is judged in law since its noise cannot be fed
 
     @property
     def runs_own_loop(self) -> bool:
@@ -24,6 +25,10 @@ class Scheme:
     @property
     def reads_model(self) -> bool:
         return not isinstance(self.step, Solver) or "model" in self.step.program.takes
+
+    @property
+    def declares_paths(self) -> bool:
+        return self.is_unfed or self.claims.strong_order is not None
 
     def declaration(self, setting: str) -> str:
         """The line with which its author would declare, say, `tolerance=1e-6`."""

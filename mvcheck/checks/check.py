@@ -52,6 +52,8 @@ class Evidence:
     unseen: list[str] = field(default_factory=list)  # what a pass does not cover, in a few words
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
     counterexample: str = ""
+    danger: str = ""  # from where the code explodes, and how likely a run is to get there
+    sizing: str = ""  # what to give --sizes, if the check has chosen more of them
 
 
 @dataclass(frozen=True)

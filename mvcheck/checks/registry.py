@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from mvcheck.checks.check import Check
 
 ANY_EQUATION = "any-equation"
+OWN_RUN = "own-run"
 # Each id, and the package that holds its module.
 _PACKAGES = {
     ANY_EQUATION: "generated",
@@ -22,8 +23,11 @@ _PACKAGES = {
     **dict.fromkeys(("invariant-uniqueness", "ergodic-rate", "uniform-chaos"), "long_time"),
     **dict.fromkeys(("uniform-rate", "invariant-error"), "long_time"),
     "em-blowup": "finite_time",
+    OWN_RUN: "own_run",
 }
 CHECK_IDS = tuple(_PACKAGES)
+EQUATION_CHECKS = ("consistency", "exchangeability")  # they say that it solves the equation
+SCOPES = {"theorems": CHECK_IDS, "run": (*EQUATION_CHECKS, OWN_RUN)}
 
 
 def select_checks(ids: Iterable[str] | str | None) -> list[str]:
@@ -41,5 +45,12 @@ def load_check(name: str) -> "Check":
 
 def urgency(name: str) -> int:
     """Lower for the checks that take least time, and that most faults fail."""
-    first = ("consistency", "exchangeability", "truncation-map", ANY_EQUATION, "moment-bounds")
+    first = (
+        "consistency",
+        "exchangeability",
+        "truncation-map",
+        ANY_EQUATION,
+        OWN_RUN,
+        "moment-bounds",
+    )
     return first.index(name) if name in first else len(first) + CHECK_IDS.index(name)

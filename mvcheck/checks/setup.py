@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import numpy as np
@@ -12,7 +12,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Effort, Undecidable
 from mvcheck.checks.figures import points
 from mvcheck.checks.profiles import Profile
-from mvcheck.checks.sizes import Sizes
+from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.declaration import EPSILONS, Claims
 from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.simulator import Simulator
@@ -37,6 +37,7 @@ class Setup(Effort):
     given_horizon: float | None = None
     sizing: Callable[[], Sizes] = Sizes  # asked only by a check that needs to know
     held_to: Claims | None = None  # in place of the scheme's own claims
+    given_run: GivenRun = field(default_factory=GivenRun)
 
     def __post_init__(self) -> None:
         self.model, self.scheme = self.simulator.model, self.simulator.scheme

@@ -9,9 +9,23 @@ _SMALLEST_CAP = 32
 
 
 @dataclass(frozen=True)
+class GivenRun:
+    """The sizes that the user gave of their own run. It ends at the horizon."""
+
+    dt: float | None = None
+    particles: int | None = None
+
+    def __bool__(self) -> bool:
+        return self.dt is not None or self.particles is not None
+
+
+@dataclass(frozen=True)
 class Sizes:
     merge: int = 1  # so many systems become one, for code that pays for each system
     largest: int = 0  # the most particles in a system, for code that pays for each pair; 0 is any
+    # The M and the steps of `own-run`, if the code's speed limits them. With 0, it is measured.
+    widest: int = 0
+    longest: int = 0
 
     def __str__(self) -> str:
         chosen = [
@@ -26,8 +40,11 @@ class Sizes:
         pairs = [part.strip().partition("=") for part in str(text).split(",") if part != "usual"]
         least = {"merge": 1, "largest": _SMALLEST_CAP}
         for name, _, value in pairs:
-            number = int(value) if value.isascii() and value.isdecimal() and len(value) < 5 else 0
-            if name not in least or number < least[name] or number & (number - 1):
+            number = int(value) if value.isascii() and value.isdecimal() and len(value) < 7 else 0
+            if name in ("widest", "longest") and number > 0:
+                continue
+            is_power_of_two = number < 10_000 and not number & (number - 1)
+            if name not in least or number < least[name] or not is_power_of_two:
                 raise InputError(
                     f'sizes must be "usual", or as in "merge=8,largest=64": powers of two, with '
                     f"largest {_SMALLEST_CAP} or more. It is {text!r}."

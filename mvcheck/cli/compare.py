@@ -28,6 +28,9 @@ def compare(
     sizes: options.Sizes = None,
     fail_fast: options.FailFast = False,
     resume: options.Resume = False,
+    dt: options.Step = None,
+    particles: options.Particles = None,
+    scope: options.Scope = None,
 ) -> None:
     """Put the verdicts, errors and running times of schemes side by side."""
     if len(schemes) < 2:
@@ -54,6 +57,9 @@ def compare(
         (project.seed or 0) if seed is None else seed,
         overrides=options.parse_settings(settings),
         horizon=options.optional_number("--horizon", horizon or project.numeric_horizon),
+        dt=options.optional_number("--dt", dt or project.numeric_dt),
+        particles=particles or project.particles,
+        scope=scope or project.scope,
         **limits,
     )
     out = out or Path(project.out or DEFAULT_OUT)

@@ -49,7 +49,14 @@ Sizes = Annotated[
 ]
 Step = Annotated[
     str | None,
-    typer.Option("--dt", metavar="STEP", help="The run's step, or the variable that holds it."),
+    typer.Option("--dt", metavar="STEP", help="Your run's step, or the variable that holds it."),
+]
+Particles = Annotated[
+    int | None, typer.Option(min=1, metavar="M", help="The number of particles in your own run.")
+]
+Scope = Annotated[
+    str | None,
+    typer.Option(metavar="NAME", help="theorems (the default), or run: judge only your own run."),
 ]
 Every = Annotated[
     int | None, typer.Option(min=1, metavar="N", help="Steps between a run's records (1).")

@@ -46,6 +46,8 @@ def verify(
     fail_fast: options.FailFast = False,
     resume: options.Resume = False,
     dt: options.Step = None,
+    particles: options.Particles = None,
+    scope: options.Scope = None,
     every: options.Every = None,
     variable: options.Variable = None,
     layout: options.Layout = None,
@@ -66,7 +68,7 @@ def verify(
     if subject == project.scheme:  # the project's variable belongs to the project's script
         variable = variable or project.variable
     if variable or is_saved_states(subject):
-        for_code = {
+        for_code: dict[str, object] = {
             "--check": check,
             "--profile": profile,
             "--baseline": baseline,
@@ -74,7 +76,10 @@ def verify(
             "--budget": budget,
             "--sizes": sizes,
             "--resume": resume,
+            "--particles": particles,
         }
+        if scope != "run":  # which is what a saved run is judged for in any case
+            for_code["--scope"] = scope
         _refuse(for_code, f"is for a scheme or a solver, and {subject} is judged as a run")
         request = RunRequest(
             subject,
@@ -91,7 +96,7 @@ def verify(
         )
         work = partial(carry_out_run, request, jobs, scheduler, out)
         run_and_report("Checks", len(CHECKS) * len(request.models), work, out)
-    for_runs = {"--dt": dt, "--every": every, "--layout": layout, "--method": method}
+    for_runs = {"--every": every, "--layout": layout, "--method": method}
     _refuse(for_runs, "describes a run: saved states, or a script whose array --variable names")
 
     old = None if baseline is None else load_report(baseline)
@@ -119,6 +124,9 @@ def verify(
         defaults.seed if seed is None else seed,
         options.optional_number("--horizon", horizon or defaults.numeric_horizon),
         overrides=options.parse_settings(settings),
+        dt=options.optional_number("--dt", dt or defaults.numeric_dt),
+        particles=particles or defaults.particles,
+        scope=scope or defaults.scope,
         **limits,
     )
     margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)

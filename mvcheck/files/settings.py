@@ -24,6 +24,8 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "budget": ((int, float), "a number"),
     "sizes": ((str,), "a string"),
     "dt": ((int, float, str), "a number, or the name of a variable"),
+    "particles": ((int,), "a whole number"),
+    "scope": ((str,), "a string"),
     "every": ((int,), "a whole number"),
     "variable": ((str,), "a string"),
     "layout": ((str,), "a string"),
@@ -50,6 +52,8 @@ class Settings:
     budget: float | None = None
     sizes: str | None = None
     dt: float | str | None = None
+    particles: int | None = None
+    scope: str | None = None
     every: int | None = None
     variable: str | None = None
     layout: str | None = None
@@ -62,6 +66,10 @@ class Settings:
     def numeric_horizon(self) -> float | None:
         """A name is that of a saved run's variable, and means nothing to a scheme or a solver."""
         return None if isinstance(self.horizon, str) else self.horizon
+
+    @property
+    def numeric_dt(self) -> float | None:
+        return None if isinstance(self.dt, str) else self.dt
 
 
 def load_settings(start: Path | None = None) -> Settings:

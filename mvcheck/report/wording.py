@@ -26,6 +26,10 @@ INCOMPLETE = "This run did not finish. Results are missing, so it cannot count a
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
 NOT_A_PROOF = "A pass is evidence on the models and ranges that were tried, not a proof."
 
+_ONLY_YOUR_RUN = (
+    "The theorems ask for every start. To judge only the run that you make, give --scope run with "
+    "its --dt, --particles and --horizon."
+)
 _MOST_GAPS = 8
 _COARSEST_SHOWN = 1.0  # a coarser resolution is none
 _RESTATES_A_CLAIM = re.compile(r", where at (least|most) \S+ is accepted\.$")
@@ -74,9 +78,28 @@ def resolution(report: Report) -> str:
     return f"Resolution: it would have failed for a slip of {listed(parts)}{rest}."
 
 
+def both_answers(report: Report) -> str:
+    """Of code that solves the equation and yet explodes from far states. Empty for any other."""
+    sentences = []
+    for own in (result for result in report.results if result.danger):
+        verdicts = {
+            result.check: result.verdict
+            for result in report.results
+            if (result.scheme, result.model) == (own.scheme, own.model)
+        }
+        if verdicts.get("consistency") != "pass" or verdicts.get("exchangeability") == "fail":
+            continue
+        who = own.scheme if len(report.schemes) > 1 else "It"
+        where = f" on {own.model}" if len(report.models) > 1 else ""
+        sentences.append(f"{who} does solve the equation{where}. {own.danger}")
+    if sentences and report.verdict == "fail" and report.scope != "run":
+        sentences.append(_ONLY_YOUR_RUN)
+    return " ".join(sentences)
+
+
 def limits(report: Report) -> str:
-    """What the verdict line adds, so that a pass is not taken for more than it is."""
-    return " ".join(filter(None, [resolution(report), not_checked(report)]))
+    """What the verdict line adds, so that a verdict is not taken for more than it is."""
+    return " ".join(filter(None, [both_answers(report), resolution(report), not_checked(report)]))
 
 
 def _theorems_not_checked(report: Report) -> list[str]:

@@ -102,6 +102,7 @@ class Result(Record):
     # For a saved run: the least relative slip that would have failed, by what it is a slip of.
     resolution: dict[str, Number] = {}
     unseen: list[str] = []  # what a pass does not cover, as it follows "Not checked:"
+    danger: str = ""  # from where the code explodes, and how likely a run is to get there
     figures: list[Figure] = []
     tables: list[Table] = []
     sizing: str = ""  # what to give --sizes, if not the usual; "none" if it did not fit the budget
@@ -175,6 +176,9 @@ class Report(Record):
     profile: str = ""
     seed: int = 0
     horizon: Number = None  # if the user chose one
+    dt: Number = None  # this and `particles` are of the user's own run, if they gave them
+    particles: int | None = None
+    scope: str = "theorems"
     false_alarm: Number = None
     notes: list[str] = []
     figures: list[Figure] = []

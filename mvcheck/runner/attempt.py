@@ -80,6 +80,8 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         remarks=evidence.remarks,
         resolution=evidence.resolution,
         unseen=evidence.unseen,
+        danger=evidence.danger,
+        sizing=evidence.sizing,
     )
     if failed := outcome.with_verdict("fail"):
         # Claims that fail together have one cause, and the first tells it.

@@ -52,6 +52,8 @@ def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:
     if old.horizon != plan.horizon:
         horizons = [f"{h:g}" if h else "the model's own" for h in (old.horizon, plan.horizon)]
         differences.append(f"its horizon is {horizons[0]} and not {horizons[1]}")
+    if old.scope != plan.scope:
+        differences.append(f"its scope is {old.scope} and not {plan.scope}")
     if old.seed != plan.seed:
         differences.append(f"its seed is {old.seed} and not {plan.seed}")
     theirs = {result.model: "" for result in old.results} | {

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mvcheck.checks.finite_time.ladder import UNCONVERGED
 from mvcheck.checks.profiles import PROFILES
+from mvcheck.checks.registry import OWN_RUN
 from mvcheck.checks.sizes import Sizes
 from mvcheck.results.records import Result
 from mvcheck.runner.attempt import WORKERS_DIED
@@ -23,6 +24,10 @@ def command(plan: Plan, **more: object) -> str:
         options["false_alarm"] = plan.false_alarm
     if plan.horizon:
         options["horizon"] = plan.horizon
+    if OWN_RUN in plan.checks:
+        options |= {name: size for name, size in vars(plan.given_run).items() if size is not None}
+    if plan.scope != "theorems" and not plan.named:
+        options["scope"] = plan.scope
     if "" in plan.sizes:
         options["sizes"] = str(plan.sizes[""])
     if plan.timeout != TIMEOUT:

@@ -10,8 +10,8 @@ from mvcheck.adapters.loading import is_builtin, is_python, load_scheme
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arguments import positive_number, whole_number
 from mvcheck.checks.profiles import Profile, load_profile
-from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS, select_checks, urgency
-from mvcheck.checks.sizes import Sizes
+from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS, SCOPES, select_checks, urgency
+from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import DEFAULT_MODELS
@@ -22,6 +22,7 @@ from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
 
 _CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g
+_PARTICLE_BYTES = 1500  # for each entry of g, in the user's own run
 
 ModelLike = str | os.PathLike[str] | Model
 Case = tuple[Scheme, Model | None, str]  # no model for the check that generates its own
@@ -44,6 +45,8 @@ class Plan:
     sizes: Mapping[str, Sizes] = field(default_factory=dict)
     sized_for: tuple[str, ...] = ()  # the checks that share the sizes and budget, if not only these
     omitted: frozenset[tuple[str, str]] = frozenset()  # the models and checks that did not fit then
+    given_run: GivenRun = field(default_factory=GivenRun)
+    scope: str = "theorems"
 
     @property
     def is_all_ours(self) -> bool:
@@ -124,6 +127,9 @@ def make_plan(
     fail_fast: bool = False,
     sizes: str | None = None,
     apart: bool = False,
+    dt: float | None = None,
+    particles: int | None = None,
+    scope: str | None = None,
 ) -> Plan:
     """With `apart`, the files of schemes are imported in workers and not here."""
     timeout = TIMEOUT if timeout is None else positive_number("The timeout", timeout)
@@ -148,8 +154,11 @@ def make_plan(
             raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
     needed = _memory(equations, load_profile(profile))
     refuse_beyond_memory(needed, "Ask for a smaller profile or model")
-    chosen = select_checks(checks)
-    if checks is None and models is not None:
+    scope = scope or "theorems"
+    if not isinstance(scope, str) or scope not in SCOPES:
+        raise unknown_name("scope", str(scope), SCOPES)
+    chosen = select_checks(SCOPES[scope] if checks is None else checks)
+    if checks is None and models is not None and ANY_EQUATION in chosen:
         chosen.remove(ANY_EQUATION)
     return Plan(
         loaded,
@@ -164,4 +173,17 @@ def make_plan(
         None if budget is None else positive_number("The budget", budget),
         bool(fail_fast),
         {} if sizes is None else {"": Sizes.parse(sizes)},
+        given_run=_given_run(dt, particles, equations),
+        scope=scope,
     )
+
+
+def _given_run(dt: float | None, particles: int | None, models: list[Model]) -> GivenRun:
+    given = GivenRun(
+        None if dt is None else positive_number("The step dt", dt),
+        None if particles is None else whole_number("particles", particles, least=1),
+    )
+    if given.particles and models:
+        entries = max(model.dimension * model.noise_dimension for model in models)
+        refuse_beyond_memory(_PARTICLE_BYTES * given.particles * entries, "Give fewer --particles")
+    return given

@@ -101,7 +101,8 @@ class Session:
         return self._once((Simulator, scheme, model), make)
 
     def setup(self, scheme: Scheme, model: Model, horizon: float | None = None) -> Setup:
-        return Setup(self.simulator(scheme, model), self.plan.profile, horizon)
+        simulator = self.simulator(scheme, model)
+        return Setup(simulator, self.plan.profile, horizon, given_run=self.plan.given_run)
 
     def _choice(self, setup: Setup) -> Choice:
         plan, simulator = self.plan, setup.simulator
@@ -143,7 +144,7 @@ class Session:
         )
         if model is not None:
             result = result.updated(remarks=[*setup.scheme.notes, *result.remarks])
-        return result.updated(sizing=sizing.to_record(scheme))
+        return result.updated(sizing=result.sizing or sizing.to_record(scheme))
 
     def _why_it_does_not_fit(self, check: Check[Setup], setup: Setup) -> str:
         """Empty if it fits."""
@@ -221,5 +222,8 @@ class Session:
             notes=notes,
             command=command(plan),
             horizon=plan.horizon,
+            dt=plan.given_run.dt,
+            particles=plan.given_run.particles,
+            scope=plan.scope,
             **provenance.stamp(self._began),
         )

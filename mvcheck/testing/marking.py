@@ -26,6 +26,9 @@ class Request:
     seed: int | None
     horizon: float | None
     allow_inconclusive: bool | None
+    dt: float | None = None
+    particles: int | None = None
+    scope: str | None = None
 
 
 def parametrize_with_checks(
@@ -37,6 +40,9 @@ def parametrize_with_checks(
     seed: int | None = None,
     horizon: float | None = None,
     allow_inconclusive: bool | None = None,
+    dt: float | None = None,
+    particles: int | None = None,
+    scope: str | None = None,
 ) -> "pytest.MarkDecorator":
     """Turn a test function into one test for each check and model.
 
@@ -60,8 +66,12 @@ def parametrize_with_checks(
             )
         if not isinstance(profile, str | None):
             raise InputError(f'profile must be a name, such as "quick", not {profile!r}.')
-        lists = _listed("models", models), _listed("checks", checks)
-    return pytest.mark.mvcheck(Request(scheme, *lists, profile, seed, horizon, allow_inconclusive))
+        models, checks = _listed("models", models), _listed("checks", checks)
+    return pytest.mark.mvcheck(
+        Request(
+            scheme, models, checks, profile, seed, horizon, allow_inconclusive, dt, particles, scope
+        )
+    )
 
 
 @contextmanager

@@ -9,8 +9,10 @@ from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Key, key_of, scheme_info
 from mvcheck.stats.verdict import FALSE_ALARM
 
+_SETTINGS = ("profile", "seed", "horizon", "dt", "particles", "scope")
 _MIXED = (
-    "The tests differ in profile, seed or horizon. The line that repeats each result gives its own."
+    "The tests differ in profile, seed, horizon or run. The line that repeats each result gives "
+    "its own."
 )
 
 
@@ -24,6 +26,9 @@ def pack_result(result: Result, plan: Plan, model: ModelInfo | None) -> str:
         profile=plan.profile.name,
         seed=plan.seed,
         horizon=plan.horizon,
+        dt=plan.given_run.dt,
+        particles=plan.given_run.particles,
+        scope=plan.scope,
     )
     return json.dumps(report.model_dump())
 
@@ -37,7 +42,7 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
             by_key[key_of(result)] = result
     results = list(by_key.values())
     schemes = {scheme.name: scheme for part in parts for scheme in part.schemes}
-    settings = {(part.profile, part.seed, part.horizon) for part in parts}
+    settings = {tuple(getattr(part, name) for name in _SETTINGS) for part in parts}
     report = Report(
         verdict=overall_verdict(results, complete),
         results=results,
@@ -54,4 +59,4 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
     )
     if len(settings) != 1:
         return report
-    return report.updated(profile=parts[0].profile, seed=parts[0].seed, horizon=parts[0].horizon)
+    return report.updated(**{name: getattr(parts[0], name) for name in _SETTINGS})

@@ -15,6 +15,9 @@ def add_options(parser: "pytest.Parser") -> None:
     add("--mvcheck-profile", metavar="NAME", help="quick (the default), standard or paper.")
     add("--mvcheck-seed", metavar="N", type=int, help="The seed of every check (default 0).")
     add("--mvcheck-horizon", metavar="T", type=float, help="Of the finite-time checks.")
+    add("--mvcheck-dt", metavar="STEP", type=float, help="Of your own run.")
+    add("--mvcheck-particles", metavar="M", type=int, help="Of your own run.")
+    add("--mvcheck-scope", metavar="NAME", help="theorems (the default), or run.")
     add("--mvcheck-timeout", metavar="SECONDS", type=float, help="For one call of a scheme (300).")
     add(
         "--mvcheck-budget", metavar="SECONDS", type=float, help="Fit the checks to about this time."
@@ -47,10 +50,10 @@ def without_detached_folder(arguments: list[str]) -> list[str] | None:
 
 def validate_options(config: "pytest.Config") -> None:
     """Refuse once and at the start what would otherwise be refused by every test, or at the end."""
-    for name, least in (("--mvcheck-seed", 0), ("--mvcheck-jobs", 0)):
+    for name, least in (("--mvcheck-seed", 0), ("--mvcheck-jobs", 0), ("--mvcheck-particles", 1)):
         if (value := config.getoption(name)) is not None and value < least:
             raise InputError(f"{name} must be {least} or more, not {value}.")
-    for name in ("--mvcheck-horizon", "--mvcheck-timeout", "--mvcheck-budget"):
+    for name in ("--mvcheck-horizon", "--mvcheck-dt", "--mvcheck-timeout", "--mvcheck-budget"):
         if (value := config.getoption(name)) is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a positive number, not {value}.")
     if (profile := config.getoption("--mvcheck-profile")) is not None:

@@ -65,6 +65,9 @@ class Runner:
             horizon=option("--mvcheck-horizon"),
             sizes=first_given(option("--mvcheck-sizes"), settings.sizes),
             budget=first_given(option("--mvcheck-budget"), settings.budget),
+            dt=option("--mvcheck-dt"),
+            particles=option("--mvcheck-particles"),
+            scope=option("--mvcheck-scope"),
         )
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)

@@ -9,7 +9,7 @@ from mvcheck.adapters.loading import load_scheme
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.generated.equation import GENERATED
 from mvcheck.checks.profiles import Profile
-from mvcheck.checks.sizes import Sizes
+from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
 from mvcheck.files.settings import Settings
@@ -30,6 +30,8 @@ class Subject:
     profile: Profile
     seed: int
     horizon: float | None
+    given_run: GivenRun
+    scope: str
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,9 @@ class Suite:
     horizon: float | None
     sizes: str | None = None
     budget: float | None = None
+    dt: float | None = None
+    particles: int | None = None
+    scope: str | None = None
     entries: list[Entry] = field(default_factory=list)
     # The same scheme or model in two tests becomes one object, so that they share simulations.
     _schemes: dict[Hashable, tuple[object, Scheme]] = field(default_factory=dict)
@@ -66,12 +71,16 @@ class Suite:
             first_given(self.profile, request.profile, settings.profile) or "quick",
             0 if seed is None else seed,
             horizon=first_given(self.horizon, request.horizon, settings.numeric_horizon),
+            dt=first_given(self.dt, request.dt, settings.numeric_dt),
+            particles=first_given(self.particles, request.particles, settings.particles),
+            scope=first_given(self.scope, request.scope, settings.scope),
         )
         plan = replace(plan, models=list(map(self._model, plan.models)))
         if not plan.cases:
             raise InputError("Nothing would be checked: name some models and checks.")
+        settled = plan.profile, plan.seed, plan.horizon, plan.given_run, plan.scope
         entries = [
-            Entry(Subject(scheme, plan.profile, plan.seed, plan.horizon), model, check, plan.named)
+            Entry(Subject(scheme, *settled), model, check, plan.named)
             for scheme, model, check in plan.cases
         ]
         self.entries += entries
@@ -93,6 +102,8 @@ class Suite:
             profile=subject.profile,
             seed=subject.seed,
             horizon=subject.horizon,
+            given_run=subject.given_run,
+            scope=subject.scope,
             sizes={"": Sizes.parse(self.sizes)} if self.sizes else {},
             budget=None if self.budget is None else self.budget / pairs,
             sized_for=tuple(

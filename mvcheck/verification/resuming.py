@@ -26,6 +26,7 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
             ("profile", ["profile"]),
             ("seed", ["seed"]),
             ("horizon", ["horizon"]),
+            ("own run or scope", ["dt", "particles", "scope"]),
             ("false-alarm budget", ["false_alarm"]),
         )
         if any(getattr(old, field) != getattr(fresh, field) for field in fields)

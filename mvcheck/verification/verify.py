@@ -45,12 +45,18 @@ def verify(
     budget: float | None = None,
     fail_fast: bool = False,
     sizes: str | None = None,
+    dt: float | None = None,
+    particles: int | None = None,
+    scope: str | None = None,
 ) -> Report:
     """Run the checks on a scheme. The report's `verdict` is "pass", "fail" or "inconclusive".
 
     By default: the paper's three models, generated equations, every check that applies, the
     quick profile and seed 0; with a `baseline`, what the baseline had. A check that is named
     runs whatever its hypotheses. Reports are written only if `out` names a folder.
+
+    `dt`, `particles` and `horizon` are the sizes of your own run. With `scope="run"` the verdict
+    is about that run, and not about the theorems.
 
         report = verify(step, models=["quadratic"])
         assert report.verdict == "pass", [r.diagnosis for r in report.results]
@@ -67,6 +73,9 @@ def verify(
         horizon,
         false_alarm=false_alarm,
         apart=jobs != 0,
+        dt=dt,
+        particles=particles,
+        scope=scope,
         **limits,
     )
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)
@@ -91,10 +100,19 @@ def plan_like(
         checks = old.checks if checks is None and old.checks_named else checks
         profile, seed = profile or old.profile, old.seed if seed is None else seed
         horizon = old.horizon if horizon is None else horizon
+        for name in ("dt", "particles", "scope"):
+            if options.get(name) is None:
+                options[name] = getattr(old, name)
     plan = make_plan(
         [scheme], models, checks, profile or "quick", seed or 0, horizon=horizon, **options
     )
-    if inherits and old and ANY_EQUATION in old.checks and not plan.named:
+    if (
+        inherits
+        and old
+        and ANY_EQUATION in old.checks
+        and not plan.named
+        and plan.scope == old.scope
+    ):
         plan = replace(plan, checks=list(CHECK_IDS))
     return plan if old is None else replace(with_sizes_of(old.results, plan), budget=None)
 

@@ -1,9 +1,9 @@
 """A solver written in Python."""
 
 import inspect
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -26,6 +26,7 @@ class Function(Program):
     solve: Step
     layout: str
     takes: frozenset[str]
+    is_fed: bool = field(default=True, kw_only=True)
 
     @classmethod
     def of(cls, solve: Step, layout: str, name: str) -> "Function":
@@ -51,8 +52,8 @@ class Function(Program):
             )
         solve, swap = _with_swap(self)
         states, drawn = [], 0
-        with swap(rng):
-            own = FedGenerator(rng.bit_generator)
+        with swap(rng) if self.is_fed else swap.seeded(rng):
+            own = FedGenerator(rng.bit_generator) if self.is_fed else rng
             for system in range(len(x)):
                 offered = {"model": model, "t0": model.time, "rng": own}
                 if "dw" in self.takes:
@@ -64,6 +65,9 @@ class Function(Program):
                 states.append(self._read(state, start.shape))
                 drawn = feed.used
         return Answer(np.stack(states), drawn)
+
+    def unreplaced(self) -> Self:
+        return replace(self, is_fed=False)
 
     def _laid_out(self, array: Array) -> Array:
         if self.layout == "(d, M)":

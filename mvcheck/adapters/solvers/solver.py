@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class Program(ABC):
     @abstractmethod
     def run(self, request: Request) -> Answer:
         """One call for each system."""
+
+    def unreplaced(self) -> Self:
+        """The same program with its real generators, of which the global ones are seeded."""
+        return self
 
 
 @dataclass(frozen=True)

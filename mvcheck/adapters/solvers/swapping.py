@@ -80,6 +80,17 @@ class Swap:
             vars(_present)["swapped"] = swapped
             yield
 
+    @contextmanager
+    def seeded(self, rng: np.random.Generator) -> Iterator[None]:
+        """Nothing is swapped. The code's own generators are left in the state that they had."""
+        with _SWAPPING, ExitStack() as restore:
+            if self._modules != len(sys.modules):
+                self._search()
+            _seed_globals(int(rng.integers(2**31)), restore)
+            for _, real in self._places:
+                _keep_state(_owner(real) or real, restore)
+            yield
+
     def _search(self) -> None:
         self._modules, self._stand_ins = len(sys.modules), stand_ins()
         self._places = [
@@ -109,6 +120,16 @@ class Swap:
         owner = _owner(value)
         is_global = owner is LEGACY or owner is _owner(random.random)
         return isinstance(owner, GENERATORS) and not is_global
+
+
+def _keep_state(generator: object, restore: ExitStack) -> None:
+    if isinstance(generator, np.random.Generator):
+        bits = generator.bit_generator
+        restore.callback(setattr, bits, "state", bits.state)
+    elif isinstance(generator, np.random.RandomState):
+        restore.callback(generator.set_state, generator.get_state(legacy=False))
+    elif isinstance(generator, random.Random) and not isinstance(generator, random.SystemRandom):
+        restore.callback(generator.setstate, generator.getstate())
 
 
 def _address(place: Place) -> tuple[object, ...]:

@@ -18,6 +18,7 @@ from mvcheck.stats.verdict import Measurement
 _FEW = 15
 _APART = 1e-3  # lengths between repeats, for a solver that ranks by sorting and so breaks ties
 _MOST_EFFECT = 1e-2  # far above an iterative solver's error, and far below one missed particle
+_FIRST_EFFECT = 1e-5  # of a fault that has only just begun, for placing it
 _UNCHANGED = 1e-6  # of a coefficient: above rounding, and the error of a pair kernel's series
 _RANDOMISED = 1e-6  # repeated calls that differ by more than this share of the move
 
@@ -31,6 +32,7 @@ def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
         effect = effect if apart is None else min(effect, apart)
     if effect is None:
         return []
+    place = _where_it_begins(setup, copies) if effect > _MOST_EFFECT else ""
     return [
         Measurement(
             "effect of repeating every particle",
@@ -39,9 +41,26 @@ def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
             detail=f"on one small step, from M = {_FEW} to {_FEW * copies}, as a share "
             "of the drift's move",
             meaning=f"The step with M = {_FEW * copies} differs from that with M = {_FEW}, though "
-            "the law is the same: the scheme depends on the number of particles, or misses some.",
+            "the law is the same: the scheme depends on the number of particles, or misses some."
+            f"{place}",
         )
     ]
+
+
+def _where_it_begins(setup: Setup, copies: int) -> str:
+    """By bisection. Empty if even a small crowd shows it."""
+
+    def is_right(copies: int) -> bool:
+        effect = setup.simulator.call(_effect, copies, 0.0)
+        return effect is not None and effect < _FIRST_EFFECT
+
+    right, wrong = 3, copies
+    if not is_right(right):
+        return ""
+    while wrong - right > 1:
+        middle = (right + wrong) // 2
+        right, wrong = (middle, wrong) if is_right(middle) else (right, middle)
+    return f" It is right with M = {_FEW * right}, and wrong with M = {_FEW * wrong}."
 
 
 def _effect(model: Model, scheme: Scheme, seed: int, copies: int, apart: float) -> float | None:

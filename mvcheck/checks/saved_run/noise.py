@@ -53,7 +53,7 @@ def measure(setup: RunSetup) -> Evidence:
     claims += [replace(claim, meaning="") for claim in evenness]  # the diagnosis tells of them
     claims += _silence_claims(setup, wholes)
 
-    normality = _normality_claims(setup, wholes)
+    normality = normality_claims(setup)
     claims_paths = setup.claims_method and setup.simulator.scheme.claims.strong_order
     remarks = []
     if claims_paths:
@@ -151,12 +151,12 @@ def _silence_claims(setup: RunSetup, wholes: list[Slip]) -> list[Measurement]:
     ]
 
 
-def _normality_claims(setup: RunSetup, wholes: list[Slip]) -> list[Measurement]:
+def normality_claims(setup: RunSetup) -> list[Measurement]:
     """By Geary's ratio of the mean absolute value to the root mean square."""
     evenness, claims = setup.reading.evenness, []
     if setup.model.definition.common_noise:  # taking it away mixes the particles' numbers
         return []
-    for k in (slip.regressor.component for slip in wholes):
+    for k in (slip.regressor.component for slip in slips_of(setup, "noise", "whole")):
         _, squares, variances, fourths = evenness.of_steps[:, :, k].sum(axis=1)
         if not squares > 0:
             continue

@@ -27,6 +27,7 @@ class RunSetup(Effort):
     simulator: Simulator  # of the method that the run claims, or else of the reference
     claims_method: bool
     alpha: float  # each result's part of the false-alarm budget
+    slack: float = 0.0  # a share of the drift and of the noise that is allowed besides
 
     def __post_init__(self) -> None:
         self.model = self.simulator.model
@@ -66,7 +67,8 @@ class RunSetup(Effort):
         """A worker measures the allowance while the path is read here."""
         starts = choose_starts(self.run, self.model, self.simulator.seed, self.claims_method)
         allowance = self.simulator.start(measure_allowance, starts, self.claims_method)
-        return PathReading(self.run, self.model), allowance()
+        reading = PathReading(self.run, self.model)
+        return reading, allowance().widened(self.slack, reading.regressors, reading.scores.bottom)
 
     def of(self, component: int) -> str:
         """As in "the drift of v". A single component needs no name."""

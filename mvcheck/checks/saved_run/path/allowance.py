@@ -10,7 +10,7 @@ from mvcheck.adapters.runs.saved_run import Rounding, SavedRun
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.saved_run.path.increments import Departures, Increments
-from mvcheck.checks.saved_run.path.regressions import regressors, scores
+from mvcheck.checks.saved_run.path.regressions import Regressor, regressors, scores
 from mvcheck.checks.saved_run.path.windows import window_edges
 from mvcheck.checks.saved_run.path.witnesses import WITNESSES, inside
 from mvcheck.models.model import Model
@@ -47,6 +47,17 @@ class Allowance:
     # mean square at the worst record, and the largest.
     gap: Array
     largest_gap: Array
+
+    def widened(self, share: float, labels: list[Regressor], bottoms: Array) -> "Allowance":
+        """By any error that is this share of the whole drift, or of the whole noise."""
+        wholes: list[int] = []  # for each regressor, the whole that heads its group
+        for column, label in enumerate(labels):
+            wholes.append(column if label.kind == "whole" else wholes[-1])
+        with np.errstate(all="ignore"):
+            room = np.nan_to_num(share * np.sqrt(bottoms[:, wholes] / bottoms), posinf=0.0)
+        return Allowance(
+            self.least - room, self.most + room, self.gap + share, self.largest_gap + share
+        )
 
 
 def choose_starts(run: SavedRun, model: Model, seed: int, keeps_size: bool) -> Starts:

@@ -1,0 +1,132 @@
+"""One uncut run from the initial law is right, and stays finite."""
+
+import math
+from dataclasses import replace
+
+from mvcheck.adapters.calling import Overflow
+from mvcheck.checks.check import Check, Evidence, Undecidable
+from mvcheck.checks.own_run.by_path import path_evidence
+from mvcheck.checks.own_run.explosion import Danger, find_danger
+from mvcheck.checks.own_run.in_law import law_evidence
+from mvcheck.checks.own_run.shape import (
+    WIDTHS,
+    Shape,
+    given_shape,
+    is_usual_length,
+    long_shape,
+    widest,
+)
+from mvcheck.checks.own_run.uncut import draws_its_own_noise
+from mvcheck.checks.own_run.wide import wide_evidence
+from mvcheck.checks.setup import Setup
+from mvcheck.notation import counted
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import STRICT, Measurement, decide
+from mvcheck.workers.memory import available_memory
+
+_SAFE = 0.01  # the chance of an explosion that a run may have
+_COPIES_OF_THE_NOISE = 6  # that feeding a solver, and the solver itself, may hold at once
+_USUAL_PARTICLES, _USUAL_HORIZONS = 1000, 10  # of the run that stands in for one that is not given
+
+
+def measure(setup: Setup) -> Evidence:
+    return _given_run(setup) if setup.given_run else _long_and_wide(setup)
+
+
+def _given_run(setup: Setup) -> Evidence:
+    shape = given_shape(setup)
+    danger = find_danger(setup, shape)
+    try:
+        run = _run_evidence(setup, shape, is_given=True)
+    except Overflow as overflow:
+        run = Evidence([_overflow_claim(overflow)])
+    # Its wide run shows what feeding, or one path's tolerance, could hide.
+    wide = wide_evidence(setup, shape.particles, is_given=True)
+    return Evidence(
+        [*wide.claims, *run.claims, *_safety_claim(danger)],
+        run.figures,
+        {"dt": shape.dt, "M": shape.particles, "steps": shape.steps},
+        wide.notes,
+        remarks=run.remarks,
+        danger=_told(danger, wide),
+    )
+
+
+def _long_and_wide(setup: Setup) -> Evidence:
+    shape = long_shape(setup)
+    particles, refusal = setup.sizes.widest, ""
+    if not particles:
+        particles, refusal = setup.simulator.call(widest)
+    long = _run_evidence(setup, shape, is_given=False)
+    wide = wide_evidence(setup, particles, is_given=False) if particles else Evidence([])
+
+    usual_dt = 10.0 ** round(math.log10(setup.scales.time / 100))
+    usual_steps = round(_USUAL_HORIZONS * setup.scales.time / usual_dt)
+    danger = find_danger(setup, Shape(usual_dt, _USUAL_PARTICLES, usual_steps))
+
+    sizes = setup.sizes
+    if not is_usual_length(setup.scheme, shape.steps):
+        sizes = replace(sizes, longest=shape.steps)
+    if particles < WIDTHS[-1] and not refusal:
+        sizes = replace(sizes, widest=particles)
+    return Evidence(
+        [*wide.claims, *long.claims],
+        long.figures,
+        {"long run": str(shape), "wide run": counted(particles, "particle")},
+        long.remarks + wide.notes,
+        remarks=[f"No wider run could be made. {refusal}"] if refusal else [],
+        danger=_told(danger, wide),
+        sizing=str(sizes) if sizes != setup.sizes else "",
+    )
+
+
+def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
+    """By path if the noise can be fed, and in law otherwise."""
+    noise_bytes = 8 * shape.steps * shape.particles * setup.model.noise_dimension
+    fits = not setup.scheme.runs_own_loop or _COPIES_OF_THE_NOISE * noise_bytes < available_memory()
+    if not fits and not draws_its_own_noise(setup.scheme):
+        raise Undecidable(
+            f"The increments of this run, which the solver takes at once, are "
+            f"{noise_bytes / 1e9:,.1f} GB, and do not fit in memory. Give a shorter --horizon."
+        )
+    if setup.strong_order and fits:
+        return path_evidence(setup, shape)
+    found = law_evidence(setup, shape, is_given)
+    if not fits:
+        found.remarks.append("It is judged in law, since its increments would not fit in memory.")
+    return found
+
+
+def _told(danger: Danger | None, wide: Evidence) -> str:
+    """Where it is safe is worth telling only of code that is otherwise right."""
+    is_wrong = any(decide(claim, STRICT).verdict == "fail" for claim in wide.claims)
+    return "" if danger is None or is_wrong else danger.sentence
+
+
+def _overflow_claim(overflow: Overflow) -> Measurement:
+    return Measurement("runs that overflow", Estimate.exact(1), most=0, meaning=str(overflow))
+
+
+def _safety_claim(danger: Danger | None) -> list[Measurement]:
+    if danger is None:
+        return []
+    claim = Measurement(
+        "chance of an explosion",
+        Estimate.exact(danger.chance),
+        most=_SAFE,
+        detail="roughly, that some particle of the run gets to where the code explodes",
+        meaning=f"The run is not safe. {danger.sentence} Take a smaller step, or truncate.",
+    )
+    return [claim]
+
+
+CHECK = Check(
+    id="own-run",
+    title="One uncut run is right, and stays finite",
+    theorem="",
+    statement="A run from the initial law, made in one call, errs no more than a sound method does "
+    "at its step. With the code's own generators, its increments are the equation's.",
+    measure=measure,
+    over_horizon=True,
+    simulates=False,
+)

@@ -1,0 +1,60 @@
+"""A run that is made in one call, as its user makes it."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mvcheck.adapters.calling import Caller, Overflow, overflowed
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.solver import Solver
+from mvcheck.arrays import Array
+from mvcheck.checks.own_run.shape import Shape
+from mvcheck.engine.stepping import Stepper
+from mvcheck.models.model import Model
+
+
+class _UncutStepper(Stepper):
+    """It keeps a solver's increments until it has them all."""
+
+    def __init__(self, steps: int, *given: Any, **named: Any) -> None:
+        super().__init__(*given, **named)
+        systems, particles, _ = self.x.shape
+        self._increments = np.empty((systems, steps, particles * self._model.noise_dimension))
+        self._filled = 0
+
+    def advance(self, increments: Array) -> None:
+        first, self._filled = self._filled, self._filled + increments.shape[1]
+        self._increments[:, first : self._filled] = increments
+        if self._filled == self._increments.shape[1]:
+            self.x = self._call.advance(self.x, self.dt, self._by_particle(self._increments))
+
+
+def uncut_stepper(
+    model: Model, scheme: Scheme, x: Array, shape: Shape, rng: np.random.Generator
+) -> Stepper:
+    if scheme.runs_own_loop:
+        return _UncutStepper(shape.steps, scheme, model, x.copy(), shape.dt, rng, watch=True)
+    return Stepper(scheme, model, x.copy(), shape.dt, rng, watch=True)
+
+
+def draws_its_own_noise(scheme: Scheme) -> bool:
+    return isinstance(scheme.step, Solver) and "dw" not in scheme.step.program.takes
+
+
+def with_real_generators(
+    model: Model, scheme: Scheme, x: Array, shape: Shape, rng: np.random.Generator
+) -> Array:
+    """The last states of a solver that `draws_its_own_noise`, with nothing replaced."""
+    assert isinstance(scheme.step, Solver)
+    real = replace(scheme, step=Solver(scheme.step.program.unreplaced()))
+    # It reads nothing of these but their shape, so they need no memory.
+    unused = np.broadcast_to(0.0, (len(x), shape.steps, shape.particles, model.noise_dimension))
+    with np.errstate(all="ignore"):
+        return Caller(real, model, rng, as_given=True).advance(x, shape.dt, unused)
+
+
+def require_finite(last: Array, shape: Shape, story: str | None = None) -> None:
+    if overflowed(last):
+        how = f": {story}" if story else ""
+        raise Overflow(f"The run of {shape} overflows or gives NaN{how}.")

@@ -1,0 +1,114 @@
+"""A short run of many particles, with the code's real generators, judged as a saved run."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mvcheck.adapters.calling import Caller, overflowed
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.arrays import Array
+from mvcheck.checks.check import Evidence, NotApplicable
+from mvcheck.checks.one_step.replication import replication_claim
+from mvcheck.checks.own_run.as_saved import as_saved_run
+from mvcheck.checks.own_run.shape import Shape
+from mvcheck.checks.own_run.uncut import draws_its_own_noise, require_finite, with_real_generators
+from mvcheck.checks.saved_run import drift, independence, noise
+from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.checks.setup import Setup
+from mvcheck.models.model import Model
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import STRICT, Measurement, decide
+
+_SPAN, _STEPS = 1 / 64, 32  # of the model's time: short enough to be read as one increment
+_SLACK = 0.05  # of the drift and the noise, for a method of order 1/2 or one that starts slowly
+_ENOUGH_PARTICLES, _MOST_SYSTEMS = 4096, 256  # a run of the user's size is repeated up to these
+_FEWEST_TO_REPEAT = 45  # particles, for a cloud in which each stands three times
+_ONE_STEP = 2.0**-14  # of the model's time: such a step is all noise, and far above rounding
+_LIKE_ONE_DRAW = 0.5  # of the variance that steps have if they all share one draw
+
+
+def wide_evidence(setup: Setup, particles: int, is_given: bool) -> Evidence:
+    claims = replication_claim(setup, particles) if particles >= _FEWEST_TO_REPEAT else []
+    systems = min(math.ceil(_ENOUGH_PARTICLES / particles), _MOST_SYSTEMS) if is_given else 1
+    steps = _STEPS * 4**setup.refinements
+    shape = Shape(_SPAN * setup.scales.time / steps, particles, steps)
+    start, last = setup.simulator.call(_two_records, shape, systems)
+    if overflowed(last) and setup.scales.bounds.bounded.any():
+        note = "The wide run, which starts near a wall, gave NaN and was left out."
+        return Evidence(claims, notes=[note])
+    require_finite(last, shape)
+    claims += _increment_claims(setup, as_saved_run(setup, shape, last, start, _SLACK), shape)
+    if draws_its_own_noise(setup.scheme) and setup.scheme.declares_paths:
+        claims += _normality_claim(setup, particles, systems)
+    return Evidence(claims)
+
+
+def _increment_claims(setup: Setup, run: RunSetup, shape: Shape) -> list[Measurement]:
+    """One for each of the three checks. A dependent noise disturbs the others, and so is first."""
+    where = f"In a run of {shape}"
+    if draws_its_own_noise(setup.scheme):
+        where += ", with its own generators and nothing replaced"
+    claims = []
+    for check in (independence, noise, drift):
+        try:
+            found = check.measure(run)
+        except NotApplicable:
+            continue
+        if found.claims:
+            claim = _worst(found.claims)
+            cause = next(iter(found.diagnosis), claim.meaning) or "It is not the equation's."
+            if check is noise and run.reading.evenness.level.max() > _LIKE_ONE_DRAW * shape.steps:
+                cause += " Steps that share their noise, as from a seed in the loop, would do this."
+            meaning = f"{where}: {cause[0].lower()}{cause[1:]}"
+            name = f"wide run: {claim.name}"
+            claims.append(replace(claim, name=name, meaning=meaning, asymptotic=True))
+    return claims
+
+
+def _worst(claims: list[Measurement]) -> Measurement:
+    """The first that fails, or else the first, with an interval that allows for the choice."""
+    allowing = [
+        replace(claim, least=None, most=None) if claim.sound else claim
+        for claim in (_one_of(claim, len(claims)) for claim in claims)
+    ]
+    return next((c for c in allowing if decide(c, STRICT).verdict == "fail"), allowing[0])
+
+
+def _one_of(claim: Measurement, among: int) -> Measurement:
+    found = claim.estimate
+    return replace(claim, estimate=Estimate(found.value, lambda a: found.bounds(a / among)))
+
+
+def _normality_claim(setup: Setup, particles: int, systems: int) -> list[Measurement]:
+    shape = Shape(_ONE_STEP * setup.scales.time, particles, 1)
+    start, last = setup.simulator.call(_two_records, shape, systems)
+    if overflowed(last):
+        return []
+    if not (claims := noise.normality_claims(as_saved_run(setup, shape, last, start))):
+        return []
+    claim = _worst(claims)
+    meaning = (
+        f"{claim.meaning} So its paths are no Brownian motion's. If that is meant, as in a weak "
+        f"scheme, declare it: {setup.scheme.declaration('strong_order=None')}."
+    )
+    return [replace(claim, name=f"one step: {claim.name}", meaning=meaning)]
+
+
+def _two_records(
+    model: Model, scheme: Scheme, seed: int, shape: Shape, systems: int
+) -> tuple[Array, Array]:
+    """The first half of the particles starts below the second, so no part stands for the whole."""
+    rng = np.random.default_rng([seed, shape.particles, shape.steps])
+    places = rng.uniform(-1, 0.25, (shape.particles, model.dimension))
+    places[shape.particles // 2 :] += 1.25
+    start = np.tile(model.analysis.scales.place(places), (systems, 1, 1))
+    if draws_its_own_noise(scheme):
+        last = with_real_generators(model, scheme, start.copy(), shape, rng)
+        if (last == last[0]).all():  # a seed at the top of the code, which is no fault
+            return start[:1], last[:1]
+        return start, last
+    call = Caller(scheme, model, rng, as_given=True)
+    normals = model.definition.normals(rng, (systems, shape.steps, shape.particles))
+    with np.errstate(all="ignore"):
+        return start, call.advance(start, shape.dt, math.sqrt(shape.dt) * normals)
