@@ -33,9 +33,13 @@ def measuring(scheme: Scheme) -> Iterator[Extent]:
         _mine.measured = before
 
 
+def is_measured(scheme: Scheme) -> bool:
+    measured = getattr(_mine, "measured", None)
+    return measured is not None and measured[:2] == (scheme.name, scheme.fingerprint)
+
+
 def note_call(scheme: Scheme, particles: int, steps: int) -> None:
-    if measured := getattr(_mine, "measured", None):
-        name, fingerprint, extent = measured
-        if scheme.name == name and scheme.fingerprint == fingerprint:
-            extent.widest = max(extent.widest, (particles, steps))
-            extent.longest = max(extent.longest, (steps, particles))
+    if is_measured(scheme):
+        extent = _mine.measured[2]
+        extent.widest = max(extent.widest, (particles, steps))
+        extent.longest = max(extent.longest, (steps, particles))

@@ -1,22 +1,29 @@
-"""Which lines of a user's Python files run, by coverage.py."""
+"""Which lines of a user's Python files run, by coverage.py.
+
+Following a call slows it by about a third. So only some are followed, and none once all lines
+have run: the first of each kind, those that begin an experiment, and a share of the rest.
+"""
 
 import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 from mvcheck.files.sources import installed_folders, is_users
 from mvcheck.files.unrun import unrun_stretches
+from mvcheck.jit import cache_folder
 
 if TYPE_CHECKING:
     from coverage import Coverage
 
+_EVERY = 23  # calls. A prime, so that it falls in with no period of the checks or of the code
 _ONE_AT_A_TIME = threading.Lock()  # coverage.py has one collector for a whole process
 _TOOLS = range(2)  # the places of a debugger and of a coverage tool, in sys.monitoring
+_mine = threading.local()
 
 
 @dataclass
@@ -30,55 +37,84 @@ class Lines:
         self.has_gaps = self.has_gaps or other.has_gaps
 
 
+def followed(function: Callable[..., Any], kind: Hashable, is_wanted: bool) -> Callable[..., Any]:
+    """The function to call in place of a user's, this once. Calls of one `kind` have equal sizes."""
+    follower = getattr(_mine, "follower", None)
+    if follower is None or not follower.is_due(kind, is_wanted):
+        return function
+    return partial(follower.call, kind, function)
+
+
 class Follower:
-    """One scheme's lines in one process. Following slows code, so it ends once all have run."""
+    """One scheme's lines in one process."""
 
     def __init__(self) -> None:
         self.lines = Lines()
-        self._is_done = False
+        self._kinds: set[Hashable] = set()
+        self._calls = 0
+        self._has_news = self._is_done = False
 
     @contextmanager
-    def following(self) -> Iterator[None]:
-        if self._is_done:
+    def on_this_thread(self) -> Iterator[None]:
+        before, _mine.follower = getattr(_mine, "follower", None), None if self._is_done else self
+        try:
             yield
-        elif _is_watched() or not _ONE_AT_A_TIME.acquire(blocking=False):
-            self.lines.has_gaps = True
-            yield
-        else:
-            try:
-                yield from self._traced()
-            finally:
-                _ONE_AT_A_TIME.release()
+        finally:
+            _mine.follower = before
+            if self._has_news:
+                self._collect()
 
-    def end_if_all_have_run(self) -> None:
-        """To be asked once the scheme has been called."""
-        files = self.lines.ran.items()
-        self._is_done = self._is_done or all(unrun_stretches(*file) == [] for file in files)
+    def is_due(self, kind: Hashable, is_wanted: bool) -> bool:
+        self._calls += 1
+        return is_wanted or self._calls % _EVERY == 0 or kind not in self._kinds
 
-    def _traced(self) -> Iterator[None]:
+    def call(
+        self, kind: Hashable, function: Callable[..., Any], /, *given: Any, **named: Any
+    ) -> Any:
+        if not _ONE_AT_A_TIME.acquire(blocking=False):
+            return function(*given, **named)
+        try:
+            if _is_watched():
+                self.lines.has_gaps = self._is_done = True
+                return function(*given, **named)
+            self._kinds.add(kind)
+            self._has_news = True
+            with self._tracing():
+                return function(*given, **named)
+        finally:
+            _ONE_AT_A_TIME.release()
+
+    @contextmanager
+    def _tracing(self) -> Iterator[None]:
         self._coverage.start()
         ours = sys.gettrace()
         try:
             yield
         finally:
             last = sys.gettrace()
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore")  # such as that no line of a user's has run
-                self._coverage.stop()
-                data = self._coverage.get_data()
+            self._coverage.stop()
             if last is not ours:  # a debugger has begun, as at a `breakpoint()`, and must go on
                 sys.settrace(last)
                 self.lines.has_gaps = True
+
+    def _collect(self) -> None:
+        with _ONE_AT_A_TIME, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # such as that no line of a user's has run
+            self._has_news, data = False, self._coverage.get_data()
             files = {path: data.lines(path) for path in data.measured_files() if is_users(path)}
-            self.lines.include(Lines({path: frozenset(ran) for path, ran in files.items() if ran}))
+        ran = {path: frozenset(numbers) for path, numbers in files.items() if numbers}
+        self.lines = Lines(ran, self.lines.has_gaps)
+        self._is_done = all(unrun_stretches(*file) == [] for file in ran.items())
 
     @cached_property
     def _coverage(self) -> "Coverage":
         """It reads none of the user's settings for coverage, and writes no file."""
         from coverage import Coverage
 
-        libraries = [f"{folder}/*" for folder in installed_folders()]
-        return Coverage(data_file=None, config_file=False, omit=libraries)
+        not_theirs = [f"{folder}/*" for folder in (*installed_folders(), cache_folder())]
+        coverage = Coverage(data_file=None, config_file=False, omit=not_theirs)
+        coverage.set_option("run:disable_warnings", ["trace-changed"])
+        return coverage
 
 
 def _is_watched() -> bool:

@@ -9,13 +9,13 @@ from uuid import uuid4
 
 import numpy as np
 
+from mvcheck.adapters.footprint import Footprint, WithFootprint
 from mvcheck.adapters.loading import builtin, is_builtin
 from mvcheck.adapters.preparation import prepare
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.trial_step import bind_faithfully
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Blowup, Experiment, Run, Sample
-from mvcheck.engine.footprint import Footprint, WithFootprint
 from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.workers.workers import Pending, TimedOut, WorkerLost, Workers, brief
@@ -43,7 +43,7 @@ class Simulator:
         self._follower = uuid4().hex if scheme.is_python and not is_builtin(scheme) else ""
         # Derive these now, so that they travel with the model and no worker derives them again.
         _ = model.analysis.horizon, model.analysis.hypotheses
-        self._submit = bind_faithfully(workers, model, scheme, seed)
+        self._submit = bind_faithfully(workers, model, scheme, seed, self._follower)
         if not is_builtin(scheme):
             with suppress(WorkerLost, TimedOut, SchemeError, MemoryError):  # the checks will tell
                 # Its calls are not judged. Its lines count, as some run at the first call only.
@@ -67,7 +67,7 @@ class Simulator:
         return value
 
     def pilot(self, task: Callable[..., Value]) -> Value:
-        """For a task that times the scheme: nothing slows it, and its calls do not count as tried."""
+        """For a task that times the scheme. Nothing slows it, and it leaves no footprint."""
         if task not in self._tasks:
             self._tasks[task] = self._submit(task)
         return self._tasks[task]()

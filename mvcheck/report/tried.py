@@ -3,7 +3,7 @@
 from mvcheck.notation import counted
 from mvcheck.results.records import Report, Tried, UnrunLines
 
-HEADING = "Lines that no check ran"
+HEADING = "Lines that no check was seen to run"
 MOST_SHOWN = 12  # stretches; report.json has them all
 _MOST_NAMED = 3  # in the verdict line
 
@@ -50,7 +50,7 @@ def gaps(report: Report) -> list[str]:
     places = [place(lines) for lines in unrun(report)]
     if len(places) > _MOST_NAMED:
         places[_MOST_NAMED:] = [f"and {len(places) - _MOST_NAMED} more"]
-    found = [f"lines that never ran ({', '.join(places)})"] if places else []
+    found = [f"lines that were not seen to run ({', '.join(places)})"] if places else []
     if any(tried.lines_unknown for tried in report.tried):
         found.append("which lines ran, as another tracer was at work")
     return found

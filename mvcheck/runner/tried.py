@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from mvcheck.adapters.footprint import Footprint
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.engine.footprint import Footprint
 from mvcheck.files.unrun import unrun_stretches
 from mvcheck.results.records import Size, Tried, UnrunLines
 

@@ -28,6 +28,9 @@ class Request:
     horizon: float | None
     allow_inconclusive: bool | None
     set: "ParameterSettings | None" = None
+    dt: float | None = None
+    particles: int | None = None
+    scope: str | None = None
 
 
 def parametrize_with_checks(
@@ -40,6 +43,9 @@ def parametrize_with_checks(
     horizon: float | None = None,
     allow_inconclusive: bool | None = None,
     set: "ParameterSettings | None" = None,
+    dt: float | None = None,
+    particles: int | None = None,
+    scope: str | None = None,
 ) -> "pytest.MarkDecorator":
     """Turn a test function into one test for each check and model.
 
@@ -63,9 +69,21 @@ def parametrize_with_checks(
             )
         if not isinstance(profile, str | None):
             raise InputError(f'profile must be a name, such as "quick", not {profile!r}.')
-        lists = _listed("models", models), _listed("checks", checks)
+        models, checks = _listed("models", models), _listed("checks", checks)
     return pytest.mark.mvcheck(
-        Request(scheme, *lists, profile, seed, horizon, allow_inconclusive, set)
+        Request(
+            scheme,
+            models,
+            checks,
+            profile,
+            seed,
+            horizon,
+            allow_inconclusive,
+            set,
+            dt,
+            particles,
+            scope,
+        )
     )
 
 

@@ -66,6 +66,9 @@ class Runner:
             sizes=first_given(option("--mvcheck-sizes"), settings.sizes),
             budget=first_given(option("--mvcheck-budget"), settings.budget),
             overrides=parse_settings(option("--mvcheck-set"), "--mvcheck-set"),
+            dt=option("--mvcheck-dt"),
+            particles=option("--mvcheck-particles"),
+            scope=option("--mvcheck-scope"),
         )
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)

@@ -2,12 +2,13 @@
 
 import inspect
 import keyword
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
+from mvcheck.adapters.following import followed
 from mvcheck.adapters.imported import resolved
 from mvcheck.adapters.solvers.generators import FedGenerator, Feed
 from mvcheck.adapters.solvers.solver import Answer, Program, Request, WrongAnswer
@@ -18,6 +19,7 @@ from mvcheck.errors import InputError, UnsupportedModel
 from mvcheck.workers import watch
 
 _OPTIONAL = frozenset({"dw", "rng", "model", "t0"})
+_FEW_STEPS = 8  # such calls try odd states, and the first two systems of each are worth following
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +31,7 @@ class Function(Program):
     takes: frozenset[str]
     parameters: tuple[str, ...] = ()
     keywords: tuple[str, ...] = ()  # the argument that takes each of them
+    is_fed: bool = field(default=True, kw_only=True)
 
     @classmethod
     def of(
@@ -59,20 +62,25 @@ class Function(Program):
         solve, swap = _with_swap(self)
         values = dict(zip(self.keywords, self.parameter_values(model), strict=True))
         states, drawn = [], 0
-        with swap(rng):
-            own = FedGenerator(rng.bit_generator)
+        with swap(rng) if self.is_fed else swap.seeded(rng):
+            own = FedGenerator(rng.bit_generator) if self.is_fed else rng
             for system in range(len(x)):
                 offered = {"model": model, "t0": model.time, "rng": own}
                 if "dw" in self.takes:
                     offered["dw"] = self._laid_out(dw[system])
                 given = {name: offered[name] for name in self.takes} | values
                 start = self._laid_out(x[system])
+                is_wanted = system < 2 and dw.shape[1] <= _FEW_STEPS
+                call = followed(solve, (dw.shape[1:], dt, self.is_fed), is_wanted)
                 watch.call_begins()
                 with Feed(draws[system], rng) as feed:
-                    state = solve(start, dt, dw.shape[1], **given)
+                    state = call(start, dt, dw.shape[1], **given)
                 states.append(self._read(state, start.shape))
                 drawn = feed.used
         return Answer(np.stack(states), drawn)
+
+    def unreplaced(self) -> Self:
+        return replace(self, is_fed=False)
 
     def _laid_out(self, array: Array) -> Array:
         if self.layout == "(d, M)":

@@ -35,10 +35,8 @@ class WithFootprint:
 
     def __call__(self, model: Model, scheme: Scheme, *arguments: object) -> tuple[Any, Footprint]:
         follower = _follower(self.follower) if self.follower else None
-        with measuring(scheme) as extent, follower.following() if follower else nullcontext():
+        with measuring(scheme) as extent, follower.on_this_thread() if follower else nullcontext():
             value = self.task(model, scheme, *arguments)
-        if follower and extent != Extent():
-            follower.end_if_all_have_run()
         return value, Footprint(extent, follower.lines if follower else Lines())
 
 
