@@ -1,7 +1,7 @@
 """Which lines of a user's Python files run, by coverage.py.
 
 Following a call slows it by about a third. So only some are followed, and none once all lines
-have run: the first of each kind, those that begin an experiment, and a share of the rest.
+have run: the first of each kind, those that the caller wants, and a share of the rest.
 """
 
 import sys
@@ -20,7 +20,7 @@ from mvcheck.jit import cache_folder
 if TYPE_CHECKING:
     from coverage import Coverage
 
-_EVERY = 23  # calls. A prime, so that it falls in with no period of the checks or of the code
+_EVERY = 31  # calls. A prime, so that it falls in with no period of the checks or of the code
 _ONE_AT_A_TIME = threading.Lock()  # coverage.py has one collector for a whole process
 _TOOLS = range(2)  # the places of a debugger and of a coverage tool, in sys.monitoring
 _mine = threading.local()
@@ -38,7 +38,7 @@ class Lines:
 
 
 def followed(function: Callable[..., Any], kind: Hashable, is_wanted: bool) -> Callable[..., Any]:
-    """The function to call in place of a user's, this once. Calls of one `kind` have equal sizes."""
+    """What to call in place of a user's function, this once. A `kind` is a call's sizes."""
     follower = getattr(_mine, "follower", None)
     if follower is None or not follower.is_due(kind, is_wanted):
         return function
@@ -74,28 +74,31 @@ class Follower:
         if not _ONE_AT_A_TIME.acquire(blocking=False):
             return function(*given, **named)
         try:
-            if _is_watched():
+            if _is_watched() or not self._has_started():
                 self.lines.has_gaps = self._is_done = True
                 return function(*given, **named)
             self._kinds.add(kind)
             self._has_news = True
-            with self._tracing():
+            ours = sys.gettrace()
+            try:
                 return function(*given, **named)
+            finally:
+                self._stop(sys.gettrace(), ours)
         finally:
             _ONE_AT_A_TIME.release()
 
-    @contextmanager
-    def _tracing(self) -> Iterator[None]:
-        self._coverage.start()
-        ours = sys.gettrace()
+    def _has_started(self) -> bool:
         try:
-            yield
-        finally:
-            last = sys.gettrace()
-            self._coverage.stop()
-            if last is not ours:  # a debugger has begun, as at a `breakpoint()`, and must go on
-                sys.settrace(last)
-                self.lines.has_gaps = True
+            self._coverage.start()
+        except Exception:  # which would be blamed on the scheme
+            return False
+        return True
+
+    def _stop(self, tracer: Any, ours: Any) -> None:
+        self._coverage.stop()
+        if tracer is not ours:  # a debugger has begun, as at a `breakpoint()`, and must go on
+            sys.settrace(tracer)
+            self.lines.has_gaps = True
 
     def _collect(self) -> None:
         with _ONE_AT_A_TIME, warnings.catch_warnings():
@@ -103,8 +106,8 @@ class Follower:
             self._has_news, data = False, self._coverage.get_data()
             files = {path: data.lines(path) for path in data.measured_files() if is_users(path)}
         ran = {path: frozenset(numbers) for path, numbers in files.items() if numbers}
-        self.lines = Lines(ran, self.lines.has_gaps)
-        self._is_done = all(unrun_stretches(*file) == [] for file in ran.items())
+        self.lines.include(Lines(ran))
+        self._is_done = all(unrun_stretches(*file) == [] for file in self.lines.ran.items())
 
     @cached_property
     def _coverage(self) -> "Coverage":

@@ -52,5 +52,5 @@ def gaps(report: Report) -> list[str]:
         places[_MOST_NAMED:] = [f"and {len(places) - _MOST_NAMED} more"]
     found = [f"lines that were not seen to run ({', '.join(places)})"] if places else []
     if any(tried.lines_unknown for tried in report.tried):
-        found.append("which lines ran, as another tracer was at work")
+        found.append("which lines ran, as they could not be followed here")
     return found

@@ -97,3 +97,10 @@ def test_a_list_of_values_gives_a_test_for_each(project):
     assert project.ids("--mvcheck-set=k=5,6") == [
         f"exchangeability-cubic-2d (k={k})" for k in (5, 6)
     ]
+
+
+def test_the_report_joins_what_the_tests_tried(project):
+    project.decorate('step, "linear", ["consistency", "exchangeability"]')
+    assert project.run("--mvcheck-report=out").ret == 0
+    (tried,) = project.report()["tried"]
+    assert (tried["scheme"], tried["widest"]["particles"]) == ("step", 1005)

@@ -56,7 +56,7 @@ def _long_and_wide(setup: Setup) -> Evidence:
     shape = long_shape(setup)
     particles, refusal = setup.sizes.widest, ""
     if not particles:
-        particles, refusal = setup.simulator.call(widest)
+        particles, refusal = setup.simulator.pilot(widest)
     long = _run_evidence(setup, shape, is_given=False)
     wide = wide_evidence(setup, particles, is_given=False) if particles else Evidence([])
 
