@@ -59,7 +59,9 @@ def test_a_run_over_a_list_can_be_repeated_and_be_a_baseline(path, tmp_path):
 def test_the_projects_values_give_way_to_the_command_line(path, folder):
     table = "[tool.mvcheck]\nset = {k = [1, 2], sigma = 5, other = 1}"
     (folder.path / "pyproject.toml").write_text(table)
-    status, _ = folder.run("verify em --model mine.toml --set sigma=6 --check exchangeability")
+    status, _ = folder.run(
+        "verify em --model mine.toml --set sigma=6 --check exchangeability --jobs 0"
+    )
     assert status == 0
     assert [m["overrides"] for m in folder.report["models"]] == [
         {"k": k, "sigma": 6} for k in (1, 2)
