@@ -34,6 +34,7 @@ class Judgement:
     notes: list[str] = field(default_factory=list)
 
 
+@np.errstate(all="ignore")
 def judge_run(
     setup: RunSetup, advance: Callable[[], None] = lambda: None, illustrate: bool = True
 ) -> Judgement:
@@ -56,29 +57,22 @@ def judge_run(
         return Judgement(list(results.values()))
 
     # 2. The start. Many a loop saves its state only after each step.
-    with np.errstate(all="ignore"):
-        begins_later = start.begins_a_record_later(setup)
-    if begins_later:
+    if start.begins_a_record_later(setup):
         run = setup.run
         notes = (*run.notes, _START_NOT_SAVED)
         run = replace(run, steps=run.steps + run.steps[1], is_timed=True, notes=notes)
         setup = replace(setup, run=run)
-        results[records.CHECK.id] = attempt(
-            records.CHECK,
-            setup,
-            setup.alpha,
-            blank_result(records.CHECK, setup.model.name, run.name),
-        )
+        blank = blank_result(records.CHECK, setup.model.name, run.name)
+        results[records.CHECK.id] = attempt(records.CHECK, setup, setup.alpha, blank)
     conclude(start.CHECK)
 
     # 3. The increments. The errors of their drift and noise rest on their independence.
     obstacle = ""
     if not setup.has_increments:
         obstacle = _NO_PATH if setup.records < 2 else _TOO_FAR_APART
-    if conclude(independence.CHECK, obstacle).verdict == "fail":
-        with np.errstate(all="ignore"):
-            if independence.is_grossly_dependent(setup):
-                obstacle = _NOT_INDEPENDENT
+    is_dependent = conclude(independence.CHECK, obstacle).verdict == "fail"
+    if is_dependent and independence.is_grossly_dependent(setup):
+        obstacle = _NOT_INDEPENDENT
     conclude(drift.CHECK, obstacle)
     conclude(noise.CHECK, obstacle)
 
@@ -99,7 +93,7 @@ def judge_run(
 
 def _illustrated(judgement: Judgement, setup: RunSetup) -> Judgement:
     """No verdict hangs on the pictures, so trouble with them costs only the pictures."""
-    with suppress(Undecidable, SchemeError, TimedOut, WorkerLost), np.errstate(all="ignore"):
+    with suppress(Undecidable, SchemeError, TimedOut, WorkerLost):
         if setup.run.steps[-1] > 0:
             outline = reference_outline(setup)
             judgement.figures = pictures.over_time(setup, outline)

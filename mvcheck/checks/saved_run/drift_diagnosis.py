@@ -51,6 +51,8 @@ def _cause(setup: RunSetup, k: int, own: list[Slip]) -> tuple[str, bool]:
         return sentence, True
     if kinds == ["whole"] or (kinds == ["whole", "term"] and _is_the_only_term(causes[1])):
         return f"The {drift} is {_factor(causes[0])} times what it should be.", True
+    if len(causes) == 1:
+        return f"The {drift} is not the equation's. The run fits {_described(causes[0])}.", True
     if causes:
         return (
             f"The {drift} is not the equation's. The run fits each of these, and cannot tell them "

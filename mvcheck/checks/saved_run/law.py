@@ -17,6 +17,7 @@ from mvcheck.checks.saved_run.reference import (
     sample,
 )
 from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.checks.saved_run.slips import slips_of
 from mvcheck.checks.saved_run.thinness import with_advice
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import most_excessive, normal_quantile
@@ -28,6 +29,7 @@ _TIMES_EULERS = 4.0
 _LEAST_ROOM = 2.5  # times dt over the model's time, for where Euler's errors happen to cancel
 _LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which its place is measured
 _GROSS_SHIFT, _GROSS_SQUARE = 0.5, 0.6  # in units of the law's spread, and of its square
+_GROSS_SLIP = 0.5  # of a drift or a noise
 _SYSTEMS = ((4e8, 64), (4e9, 32), (math.inf, 16))  # particle-steps in all, and systems
 _MOST_SYSTEMS = 4096
 _RANGES: dict[Kind, float] = {"mean": 4, "square": 8, "width": 4, "share": 1, "product": 8}
@@ -207,10 +209,20 @@ def _last_claim(
     )
     slip = "a mean that is off by half the spread" if kind == "mean" else "a spread off by a third"
     more = "independent systems" if setup.model.definition.common_noise else "particles or systems"
+    if _increments_show_gross_slips(setup):
+        return replace(claim, least=None, most=None)
     claim = with_advice(claim, setup, slip, more)
     if setup.is_whole_path:
         return claim
     return replace(claim, if_open=f"{claim.if_open} The whole path would tell far more.")
+
+
+def _increments_show_gross_slips(setup: RunSetup) -> bool:
+    """As those of records a few steps apart may. Then the law need not."""
+    if not setup.reads_nearly_all or setup.model.definition.common_noise:
+        return False
+    drifts, noises = (slips_of(setup, part, "whole") for part in ("drift", "noise"))
+    return all(slip.resolution() <= _GROSS_SLIP for slip in drifts + noises)
 
 
 CHECK = Check(

@@ -50,9 +50,13 @@ class RunSetup(Effort):
         return self.is_whole_path or bool(is_close and (spacings == spacings[0]).all())
 
     @property
+    def reads_nearly_all(self) -> bool:
+        return self.has_increments and self.reading.left_out <= _MOST_LEFT_OUT
+
+    @property
     def rests_on_increments(self) -> bool:
         """Whether they are the whole evidence. If not, the law is judged too."""
-        return self.is_whole_path and self.reading.left_out <= _MOST_LEFT_OUT
+        return self.is_whole_path and self.reads_nearly_all
 
     @property
     def reading(self) -> PathReading:
