@@ -24,9 +24,8 @@ from mvcheck.stats.verdict import Measurement
 _FINER = 4  # the reference's step, and that of a second run of the scheme
 _TIMES_EULERS = 4.0  # a splitting or an implicit step errs up to about three times as much
 _LEAST = 2.5  # times dt over the model's time, for where Euler's errors happen to cancel
-# A larger error is the method's own if it falls as an order from 0.2 to 1.5 would have it...
-_LEAST_FALL, _MOST_FALL = _FINER**0.2, _FINER**1.5
-_GROSS = 0.25  # ...but beyond this share of the law's spread, the run is wrong whatever the cause
+_LEAST_FALL, _MOST_FALL = _FINER**0.2, _FINER**1.5  # of an error that has such an order
+_GROSS = (0.5, 0.25)  # of the law's spread, along the paths and in the mean
 _PATHS = 4  # on which it must miss, as the errors of one system's particles may rise together
 _BULK = 0.9  # of the particles. The rest may have crossed a barrier at another time
 _LOOKS = 8  # at Euler's error, which may happen to be small at the end
@@ -34,57 +33,67 @@ _LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors a
 _SHOWN = 4096  # particles, in the picture
 
 
+# The two ways in which an error is measured: each one's name, and what it is.
+_KINDS = (
+    ("along its paths", f"that {show_share(_BULK)} of the particles stay within"),
+    ("in its mean", "of the worst component"),
+)
+_CHANCE = 4.0  # standard errors of that mean
+
+
 @dataclass(frozen=True)
 class _Errors:
-    """In units of the last law's spread, against the finer reference."""
+    """Of each kind, in units of the last law's spread, against the finer reference."""
 
-    own: float
-    euler: float
-    eulers_largest: float  # over time
-    of_the_mean: float
+    own: Array
+    euler: Array
+    eulers_largest: Array  # over time
+    chance: Array  # what the run's may be by chance
     last: Array  # some particles of the run, and the same ones of the reference: (2, some, d)
 
 
 def path_evidence(setup: Setup, shape: Shape) -> Evidence:
-    """It is right if, on any of a few paths, its error is no more than a sound method may have."""
-    claims = []
+    """It is right if, on any of a few paths, its errors are no more than a sound method's."""
     for path in range(_PATHS):
         errors = setup.simulator.call(_errors, shape, setup.reference, path, False)
-        claims.append(claim := _claim(setup, shape, path, errors))
-        if claim.accepts(errors.own):
+        claims = [_claim(setup, shape, path, errors, kind) for kind in range(len(_KINDS))]
+        if all(claim.accepts(claim.estimate.value) for claim in claims):
             break
+    own, euler = (list(map(show_share, values)) for values in (errors.own, errors.euler))
     remark = (
-        f"The run of {shape} is off by {show_share(errors.own)} of the law's spread along its "
-        f"paths, and by {show_share(errors.of_the_mean)} in its mean. Euler's method at this step "
-        f"is off by {show_share(errors.euler)} along the paths."
+        f"The run of {shape} is off by {own[0]} of the law's spread along its paths, and by "
+        f"{own[1]} in its mean. Euler's method at this step is off by {euler[0]} and {euler[1]}."
     )
     title, names = f"The last law, at t = {shape.horizon:g}", list(setup.model.definition.state)
-    return Evidence(
-        claims[-1:],
-        two_laws(title, names, errors.last[0], errors.last[1], "the reference"),
-        remarks=[remark],
-    )
+    figures = two_laws(title, names, errors.last[0], errors.last[1], "the reference")
+    return Evidence(claims, figures, remarks=[remark])
 
 
-def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors) -> Measurement:
-    most = _TIMES_EULERS * errors.eulers_largest + _LEAST * shape.dt / setup.scales.time
-    most += (setup.negligible + shape.steps * setup.step_error) / (_LEAST_SPREAD * setup.length)
+def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) -> Measurement:
+    own, (where, detail) = float(errors.own[kind]), _KINDS[kind]
+    rounding = (setup.negligible + shape.steps * setup.step_error) / (_LEAST_SPREAD * setup.length)
+    least = _LEAST * shape.dt / setup.scales.time + rounding
+
+    # 1. An error of a few times Euler's is sound.
+    most = float(_TIMES_EULERS * errors.eulers_largest[kind] + errors.chance[kind] + least)
     meaning = (
-        f"The run of {shape} is off by {show_share(errors.own)} of the law's spread, where Euler's "
-        f"method at this step is off by {show_share(errors.euler)}."
+        f"The run of {shape} is off by {show_share(own)} of the law's spread {where}, where "
+        f"Euler's method at this step is off by {show_share(errors.euler[kind])}."
     )
-    if errors.own > most:
-        finer = setup.simulator.call(_errors, shape, setup.reference, path, True).own
-        meaning += f" With steps {_FINER} times smaller it is off by {show_share(finer)}."
-        if _LEAST_FALL * finer <= errors.own <= _MOST_FALL * finer:
-            most = max(most, _GROSS)
+
+    # 2. So is a larger one that falls with the step as a method's does, unless it is gross.
+    if own > most:
+        finer = setup.simulator.call(_errors, shape, setup.reference, path, True).own[kind]
+        then = f"is off by {show_share(finer)}" if finer > rounding else "agrees with the reference"
+        meaning += f" With steps {_FINER} times smaller it {then}."
+        if _LEAST_FALL * finer <= own <= _MOST_FALL * finer:
+            most = max(most, _GROSS[kind])
             meaning += " Take a smaller step."
     return Measurement(
-        "error along the paths",
-        Estimate.exact(errors.own),
+        f"error {where}",
+        Estimate.exact(own),
         most=most,
-        detail=f"that {show_share(_BULK)} of the particles stay within, as a share of the law's "
-        f"spread, against a reference {_FINER} times finer",
+        detail=f"{detail}, as a share of the law's spread",
         meaning=meaning,
     )
 
@@ -115,12 +124,12 @@ def _errors(
     if story := euler.overflow:
         raise Undecidable(f"Euler's method overflows or gives NaN in the run of {shape}: {story}.")
     with np.errstate(all="ignore"):
-        of_the_mean = np.abs(_gaps(model, own.x, fine.x).mean(axis=0)).max()
-        error = _error(model, own.x, fine.x)
+        error, scatter = _error(model, own.x, fine.x), _gaps(model, own.x, fine.x).std(axis=0).max()
+    chance = np.array([0.0, _CHANCE * scatter / np.sqrt(shape.particles)])
     last = np.concatenate([own.x, fine.x])[:, :_SHOWN]
     circles = model.definition.circles
     last = last if circles is None else circles.wrapped(last)
-    return _Errors(error, eulers[-1], max(eulers), float(of_the_mean), last)
+    return _Errors(error, eulers[-1], np.max(eulers, axis=0), chance, last)
 
 
 def _sound(model: Model, name: str, dt: float) -> Scheme:
@@ -140,6 +149,7 @@ def _gaps(model: Model, x: Array, reference: Array) -> Array:
     return (own - theirs) / np.maximum(theirs.std(axis=0), least)
 
 
-def _error(model: Model, x: Array, reference: Array) -> float:
-    sizes = np.nan_to_num(np.abs(_gaps(model, x, reference)), nan=np.inf).max(axis=1)
-    return float(np.quantile(sizes, _BULK, method="higher"))
+def _error(model: Model, x: Array, reference: Array) -> Array:
+    gaps = _gaps(model, x, reference)
+    along = np.quantile(np.abs(gaps).max(axis=1), _BULK, method="higher")
+    return np.nan_to_num([along, np.abs(gaps.mean(axis=0)).max()], nan=np.inf)

@@ -24,12 +24,15 @@ _SPAN, _STEPS = 1 / 64, 32  # of the model's time: short enough to be read as on
 _SLACK = 0.05  # of the drift and the noise, for a method of order 1/2 or one that starts slowly
 _ENOUGH_PARTICLES, _MOST_SYSTEMS = 4096, 256  # a run of the user's size is repeated up to these
 _FEWEST_TO_REPEAT = 45  # particles, for a cloud in which each stands three times
+_AFTER_REPEATING = 32797  # particles are enough, for code that this cloud has tested exactly
 _ONE_STEP = 2.0**-14  # of the model's time: such a step is all noise, and far above rounding
 _LIKE_ONE_DRAW = 0.5  # of the variance that steps have if they all share one draw
 
 
 def wide_evidence(setup: Setup, particles: int, is_given: bool) -> Evidence:
     claims = replication_claim(setup, particles) if particles >= _FEWEST_TO_REPEAT else []
+    if claims and not is_given and not draws_its_own_noise(setup.scheme):
+        particles = min(particles, _AFTER_REPEATING)
     systems = min(math.ceil(_ENOUGH_PARTICLES / particles), _MOST_SYSTEMS) if is_given else 1
     steps = _STEPS * 4**setup.refinements
     shape = Shape(_SPAN * setup.scales.time / steps, particles, steps)
