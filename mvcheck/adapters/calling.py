@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from mvcheck.adapters.extent import is_measured, note_call
+from mvcheck.adapters.following import followed
 from mvcheck.adapters.imported import resolved
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
@@ -72,7 +74,10 @@ class Caller:
             flat = x.reshape(-1, *x.shape[-2:])
             return self.advance(flat, dt, dw.reshape(len(flat), 1, *dw.shape[-2:])).reshape(x.shape)
         arguments = self._now(dt), self._lend(x), dt, self._lend(dw)
-        result, state = self._guarded(x, dt, 1, _with_array, self._step, arguments, self._extras)
+        step = self._step
+        if is_measured(self._scheme):
+            step = followed(step, (x.shape, dt), is_wanted=self.calls == 0)
+        result, state = self._guarded(x, dt, 1, _with_array, step, arguments, self._extras)
         if state.shape != x.shape or state.dtype.kind not in "fiu":
             got = "None" if result is None else f"{state.dtype} values of shape {state.shape}"
             raise SchemeError(
@@ -124,7 +129,7 @@ class Caller:
         self.calls += steps
         watch.call_begins()
         try:
-            return call(*given)
+            answer = call(*given)
         except (UnsupportedModel, ModelError, MemoryError):
             raise
         except WrongAnswer as wrong:
@@ -140,6 +145,10 @@ class Caller:
         finally:
             watch.call_ends()
             self._model.time = self._usual_time
+        note_call(
+            self._scheme, x.shape[-2], steps if isinstance(self._step, Solver) else self.calls
+        )
+        return answer
 
     def _where(self, x: Array, dt: float, steps: int) -> str:
         particles = x.reshape(-1, x.shape[-1])

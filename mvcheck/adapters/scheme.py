@@ -1,7 +1,9 @@
 """A user's code as the rest of mvcheck knows it, whatever it is written in."""
 
+import json
 from dataclasses import dataclass
 
+from mvcheck.adapters.solvers.function import Function
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.declaration import Claims, Step
 from mvcheck.models.model import Model
@@ -17,11 +19,16 @@ class Scheme:
     fingerprint: str
     notes: tuple[str, ...] = ()  # on how it is judged
     obstacle: str = ""  # why it cannot be judged at all
+    is_unfed: bool = False  # it claims paths, and is judged in law since its noise cannot be fed
     untraced: str = ""  # a place that loads code which the fingerprint may not cover
 
     @property
     def runs_own_loop(self) -> bool:
         return isinstance(self.step, Solver)
+
+    @property
+    def is_python(self) -> bool:
+        return not isinstance(self.step, Solver) or isinstance(self.step.program, Function)
 
     @property
     def reads_model(self) -> bool:
@@ -37,6 +44,10 @@ class Scheme:
         if isinstance(self.step, Solver):
             self.step.program.parameter_values(model)
 
+    @property
+    def declares_paths(self) -> bool:
+        return self.is_unfed or self.claims.strong_order is not None
+
     def declaration(self, setting: str) -> str:
         """The line with which its author would declare, say, `tolerance=1e-6`."""
         form = (
@@ -45,6 +56,10 @@ class Scheme:
             else "@mvcheck.scheme({})"
         )
         return form.format(setting)
+
+    def declaration_of_parameters(self, names: list[str]) -> str:
+        spelt = json.dumps(names, ensure_ascii=False) if self.is_python else ",".join(names)
+        return self.declaration(f"parameters={spelt}")
 
     @property
     def is_seeded(self) -> bool:

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.footprint import WithFootprint
 from mvcheck.adapters.imported import Imported
 from mvcheck.adapters.isolation import imported_here
 from mvcheck.adapters.loading import is_builtin
@@ -23,7 +24,7 @@ from mvcheck.workers.workers import Pending, TimedOut, WorkerLost, Workers
 
 
 def bind_faithfully(
-    workers: Workers, model: Model, scheme: Scheme, seed: int
+    workers: Workers, model: Model, scheme: Scheme, seed: int, follower: str = ""
 ) -> Callable[..., Pending]:
     """`workers.bind(model, scheme, seed)`, unless the workers would compute something else."""
     if isinstance(workers, Cluster):
@@ -32,7 +33,7 @@ def bind_faithfully(
     if workers.is_here or not _travels_by_value(scheme, model):
         return submit
     try:
-        there = submit(_trial_step)()
+        there, _ = submit(WithFootprint(_trial_step, follower))()  # some lines run only once
     except (WorkerLost, TimedOut, SchemeError):  # and it might take this process with it
         return submit
     here, again = _trial_step(model, scheme, seed), _trial_step(model, scheme, seed)

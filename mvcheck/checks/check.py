@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import ClassVar, Generic, TypeVar
 
-from mvcheck.results.records import Cell, Figure, Table
+from mvcheck.results.records import Cell, Figure, Solved, Table
 from mvcheck.stats.verdict import Measurement
 
 
@@ -52,6 +52,9 @@ class Evidence:
     unseen: list[str] = field(default_factory=list)  # what a pass does not cover, in a few words
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
     counterexample: str = ""
+    solves: Solved | None = None  # the equation that the code solves instead
+    danger: str = ""  # from where the code explodes, and how likely a run is to get there
+    sizing: str = ""  # what to give --sizes, if the check has chosen more of them
 
 
 @dataclass(frozen=True)

@@ -14,7 +14,7 @@ from mvcheck.files.settings import DEFAULT_OUT, load_settings
 def compare(
     schemes: Annotated[list[str], typer.Argument(metavar="SCHEME SCHEME...")],
     model: options.Models = None,
-    settings: options.Settings = None,
+    settings: options.SettingLists = None,
     check: options.Checks = None,
     profile: options.Profile = None,
     seed: options.Seed = None,
@@ -28,6 +28,9 @@ def compare(
     sizes: options.Sizes = None,
     fail_fast: options.FailFast = False,
     resume: options.Resume = False,
+    dt: options.Step = None,
+    particles: options.Particles = None,
+    scope: options.Scope = None,
 ) -> None:
     """Put the verdicts, errors and running times of schemes side by side."""
     if len(schemes) < 2:
@@ -52,8 +55,11 @@ def compare(
         check or project.checks,
         profile or project.profile or "quick",
         (project.seed or 0) if seed is None else seed,
-        overrides=options.parse_settings(settings),
+        overrides=options.overrides(settings, project, model),
         horizon=options.optional_number("--horizon", horizon or project.numeric_horizon),
+        dt=options.optional_number("--dt", dt or project.numeric_dt),
+        particles=particles or project.particles,
+        scope=scope or project.scope,
         **limits,
     )
     out = out or Path(project.out or DEFAULT_OUT)

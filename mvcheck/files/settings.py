@@ -14,6 +14,7 @@ _LIMIT_BYTES = 2**22
 _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "scheme": ((str,), "a string"),
     "models": ((list,), "a list of strings"),
+    "set": ((dict,), "a table, as in set = {k = [0.5, 1, 4], sigma = 0.3}"),
     "checks": ((list,), "a list of strings"),
     "profile": ((str,), "a string"),
     "seed": ((int,), "a whole number"),
@@ -24,6 +25,8 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "budget": ((int, float), "a number"),
     "sizes": ((str,), "a string"),
     "dt": ((int, float, str), "a number, or the name of a variable"),
+    "particles": ((int,), "a whole number"),
+    "scope": ((str,), "a string"),
     "every": ((int,), "a whole number"),
     "variable": ((str,), "a string"),
     "layout": ((str,), "a string"),
@@ -40,6 +43,7 @@ class Settings:
 
     scheme: str | None = None
     models: list[str] | None = None
+    set: dict[str, Any] | None = None
     checks: list[str] | None = None
     profile: str | None = None
     seed: int | None = None
@@ -50,6 +54,8 @@ class Settings:
     budget: float | None = None
     sizes: str | None = None
     dt: float | str | None = None
+    particles: int | None = None
+    scope: str | None = None
     every: int | None = None
     variable: str | None = None
     layout: str | None = None
@@ -62,6 +68,10 @@ class Settings:
     def numeric_horizon(self) -> float | None:
         """A name is that of a saved run's variable, and means nothing to a scheme or a solver."""
         return None if isinstance(self.horizon, str) else self.horizon
+
+    @property
+    def numeric_dt(self) -> float | None:
+        return None if isinstance(self.dt, str) else self.dt
 
 
 def load_settings(start: Path | None = None) -> Settings:
@@ -78,6 +88,19 @@ def load_settings(start: Path | None = None) -> Settings:
         raise InputError(f"In {path}, tool.mvcheck must be a table.")
     values = {key.replace("-", "_"): value for key, value in table.items()}
     return Settings(**{key: _checked(key, value, path) for key, value in values.items()})
+
+
+def parse_settings(settings: list[str] | None, option: str = "--set") -> dict[str, str]:
+    """From words NAME=VALUE. The values stay text: the model file's parser reads them."""
+    overrides = {}
+    for setting in settings or []:
+        name, _, value = (part.strip() for part in setting.partition("="))
+        if not name or not value or "=" in value:
+            raise InputError(
+                f"{option} takes NAME=VALUE, as in {option} k=2, once for each, not {setting!r}."
+            )
+        overrides[name] = value
+    return overrides
 
 
 def _checked(key: str, value: Any, path: Path) -> Any:

@@ -5,9 +5,12 @@ import shlex
 from collections import Counter
 from pathlib import Path
 
+from rich.cells import cell_len
+
 from mvcheck.notation import counted, listed, show_share
+from mvcheck.report import tried
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
-from mvcheck.results.records import Change, Claim, Decision, Report, Result
+from mvcheck.results.records import Change, Claim, Decision, Report, Result, Solved
 
 VERDICT_WORDS = {
     "fail": "fail",
@@ -26,8 +29,13 @@ INCOMPLETE = "This run did not finish. Results are missing, so it cannot count a
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
 NOT_A_PROOF = "A pass is evidence on the models and ranges that were tried, not a proof."
 
+_ONLY_YOUR_RUN = (
+    "The theorems ask for every start. To judge only the run that you make, give --scope run with "
+    "its --dt, --particles and --horizon."
+)
 _MOST_GAPS = 8
 _COARSEST_SHOWN = 1.0  # a coarser resolution is none
+_WIDEST, _CONTEXT = 80, 16  # characters of an equation; and beside a difference, in a longer one
 _RESTATES_A_CLAIM = re.compile(r", where at (least|most) \S+ is accepted\.$")
 _CAP = re.compile(r"largest=(\d+)")
 _COLOUR_CODE = re.compile(r"\x1b\[[0-9;]*m")
@@ -51,6 +59,7 @@ def not_checked(report: Report) -> str:
     if report.kind not in ("verify", "compare", "run") or report.verdict == "fail":
         return ""
     parts = [] if report.kind == "run" else _theorems_not_checked(report)
+    parts += tried.gaps(report)
     parts += dict.fromkeys(gap for result in report.results for gap in result.unseen)
     if len(parts) > _MOST_GAPS:
         parts[_MOST_GAPS:] = [f"and {len(parts) - _MOST_GAPS} more, which report.json lists"]
@@ -74,9 +83,29 @@ def resolution(report: Report) -> str:
     return f"Resolution: it would have failed for a slip of {listed(parts)}{rest}."
 
 
+def both_answers(report: Report) -> str:
+    """Of code that solves the equation and yet explodes from far states. Empty for any other."""
+    sentences = []
+    for own in (result for result in report.results if result.danger):
+        verdicts = {
+            result.check: result.verdict
+            for result in report.results
+            if (result.scheme, result.model) == (own.scheme, own.model)
+        }
+        if verdicts.get("consistency") != "pass" or verdicts.get("exchangeability") == "fail":
+            continue
+        who = own.scheme if len(report.schemes) > 1 else "It"
+        where = f" on {own.model}" if len(report.models) > 1 else ""
+        sentences.append(f"{who} does solve the equation{where}. {own.danger}")
+    if sentences and report.verdict == "fail" and report.scope != "run":
+        sentences.append(_ONLY_YOUR_RUN)
+    return " ".join(sentences)
+
+
 def limits(report: Report) -> str:
-    """What the verdict line adds, so that a pass is not taken for more than it is."""
-    return " ".join(filter(None, [resolution(report), not_checked(report)]))
+    """What the verdict line adds, so that a verdict is not taken for more than it is."""
+    parts = both_answers(report), tried.sizes(report), resolution(report), not_checked(report)
+    return " ".join(filter(None, parts))
 
 
 def _theorems_not_checked(report: Report) -> list[str]:
@@ -92,7 +121,8 @@ def _theorems_not_checked(report: Report) -> list[str]:
             place = f"{model} ({scheme})" if len(report.schemes) > 1 else model
             places.setdefault(listed(gaps), {})[place] = None
     parts = [f"{gaps} on {listed(where)}" for gaps, where in places.items()]
-    if caps := _CAP.findall(" ".join(result.sizing for result in report.results)):
+    caps = _CAP.findall(" ".join(result.sizing for result in report.results))
+    if caps and not report.tried:  # as in a report of an earlier release
         parts.append(f"runs of more than {min(map(int, caps))} particles")
     if omitted := sum(result.sizing == "none" for result in report.results):
         parts.append(f"{counted(omitted, 'check')} that did not fit the budget")
@@ -119,6 +149,23 @@ def counterexample_command(result: Result, report: Report, folder: Path = Path()
 def counterexample_file(result: Result, report: Report) -> str:
     place = [r for r in report.results if r.counterexample].index(result)
     return f"smallest-equation-{place + 1}.toml" if place else "smallest-equation.toml"
+
+
+def side_by_side(solved: Solved) -> list[str]:
+    """The two equations, one under the other, with carets under what differs."""
+    lines = []
+    for line in solved.lines:
+        is_long = max(len("".join(line.stated)), len("".join(line.solved))) > _WIDEST
+        for label, pieces in (("equation:  ", line.stated), ("your code: ", line.solved)):
+            text, carets = label, " " * len(label)
+            for place, piece in enumerate(map(printable, pieces)):
+                differs = place % 2 == 1
+                if is_long and not differs and len(piece) > 3 * _CONTEXT:
+                    piece = f"{piece[:_CONTEXT]} ... {piece[-_CONTEXT:]}"
+                text += piece
+                carets += ("^" if differs else " ") * cell_len(piece)
+            lines += [text, carets.rstrip()] if "^" in carets else [text]
+    return lines
 
 
 def result_name(result: Result, with_scheme: bool = False) -> str:
@@ -161,6 +208,8 @@ def explain(result: Result) -> str:
     """The verdict, its cause, the claims, and the line that repeats the result."""
     lines = [f"{result_name(result, with_scheme=True)}: {verdict_word(result)}"]
     lines += own_words(result)
+    if result.solves:
+        lines += side_by_side(result.solves)
     if about := ", ".join(filter(None, [result.title, result.theorem])):
         lines.append(f"Checked: {about}")
     for claim in sorted(result.claims, key=lambda claim: claim.verdict == "pass"):

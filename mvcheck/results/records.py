@@ -81,6 +81,20 @@ class Table(Record):
     rows: list[list[Cell]]
 
 
+class Contrast(Record):
+    """One line of two equations. Each is in pieces, of which the second, fourth... differ."""
+
+    stated: list[str]
+    solved: list[str]
+
+
+class Solved(Record):
+    """The equation that the code solves in place of the model's."""
+
+    lines: list[Contrast]  # those that differ
+    source: str = ""  # its model file, if the code was shown to pass on that
+
+
 class Result(Record):
     """One check of one scheme on one model.
 
@@ -102,6 +116,7 @@ class Result(Record):
     # For a saved run: the least relative slip that would have failed, by what it is a slip of.
     resolution: dict[str, Number] = {}
     unseen: list[str] = []  # what a pass does not cover, as it follows "Not checked:"
+    danger: str = ""  # from where the code explodes, and how likely a run is to get there
     figures: list[Figure] = []
     tables: list[Table] = []
     sizing: str = ""  # what to give --sizes, if not the usual; "none" if it did not fit the budget
@@ -114,6 +129,7 @@ class Result(Record):
     basis: Literal["", "theorem", "reference"] = ""
     label: str = ""  # shown in place of the verdict's own word
     counterexample: str = ""  # the model file of the smallest generated equation that fails
+    solves: Solved | None = None
     repeat: str = ""
     settle: str = ""  # the command that can decide an inconclusive result
     seconds: float = 0.0
@@ -137,6 +153,30 @@ class SchemeInfo(Record):
     strong_order: Number = 0.5
     weak_order: Number = None
     expected_failures: dict[str, str] = {}
+
+
+class Size(Record):
+    particles: int
+    steps: int  # of one call of a solver, or of one run of a step
+
+
+class UnrunLines(Record):
+    file: str
+    first: int
+    last: int
+    text: str = ""  # how they begin
+
+
+class Tried(Record):
+    """What the checks asked of one scheme, as measured where it was called."""
+
+    scheme: str
+    runs_own_loop: bool = False
+    widest: Size
+    longest: Size
+    lines_run: dict[str, list[int]] = {}  # of the user's own Python files
+    lines_not_run: list[UnrunLines] = []
+    lines_unknown: bool = False  # a debugger or another measurement of coverage was at work
 
 
 class Change(Record):
@@ -175,10 +215,14 @@ class Report(Record):
     profile: str = ""
     seed: int = 0
     horizon: Number = None  # if the user chose one
+    dt: Number = None  # this and `particles` are of the user's own run, if they gave them
+    particles: int | None = None
+    scope: str = "theorems"
     false_alarm: Number = None
     notes: list[str] = []
     figures: list[Figure] = []
     tables: list[Table] = []
+    tried: list[Tried] = []
     baseline: Comparison | None = None
     command: str = ""
     versions: dict[str, str] = {}

@@ -4,26 +4,33 @@ import json
 
 from mvcheck.checks.registry import select_checks
 from mvcheck.results import provenance
-from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict
+from mvcheck.results.records import ModelInfo, Report, Result, Tried, overall_verdict
+from mvcheck.results.tried import joined
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Key, key_of, scheme_info
 from mvcheck.stats.verdict import FALSE_ALARM
 
+_SETTINGS = ("profile", "seed", "horizon", "dt", "particles", "scope")
 _MIXED = (
-    "The tests differ in profile, seed or horizon. The line that repeats each result gives its own."
+    "The tests differ in profile, seed, horizon or run. The line that repeats each result gives "
+    "its own."
 )
 
 
-def pack_result(result: Result, plan: Plan, model: ModelInfo | None) -> str:
+def pack_result(result: Result, plan: Plan, model: ModelInfo | None, tried: list[Tried]) -> str:
     report = Report(
         verdict=overall_verdict([result]),
         results=[result],
         schemes=[scheme_info(plan.schemes[0]).updated(name=result.scheme)],
         models=[model.updated(name=result.model)] if model else [],
+        tried=[part.updated(scheme=result.scheme) for part in tried],
         checks_named=plan.named,
         profile=plan.profile.name,
         seed=plan.seed,
         horizon=plan.horizon,
+        dt=plan.given_run.dt,
+        particles=plan.given_run.particles,
+        scope=plan.scope,
     )
     return json.dumps(report.model_dump())
 
@@ -37,7 +44,7 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
             by_key[key_of(result)] = result
     results = list(by_key.values())
     schemes = {scheme.name: scheme for part in parts for scheme in part.schemes}
-    settings = {(part.profile, part.seed, part.horizon) for part in parts}
+    settings = {tuple(getattr(part, name) for name in _SETTINGS) for part in parts}
     report = Report(
         verdict=overall_verdict(results, complete),
         results=results,
@@ -49,9 +56,10 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
         checks_named=bool(parts) and all(part.checks_named for part in parts),
         false_alarm=FALSE_ALARM,
         notes=[_MIXED] if len(settings) > 1 else [],
+        tried=joined(tried for part in parts for tried in part.tried),
         command=command,
         **provenance.stamp(began),
     )
     if len(settings) != 1:
         return report
-    return report.updated(profile=parts[0].profile, seed=parts[0].seed, horizon=parts[0].horizon)
+    return report.updated(**{name: getattr(parts[0], name) for name in _SETTINGS})

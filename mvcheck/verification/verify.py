@@ -13,6 +13,7 @@ from typing import Any
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
+from mvcheck.models.settings import ParameterSettings
 from mvcheck.report.output import prepare_to_draw, withdraw_reports, write_reports
 from mvcheck.results.records import Report, overall_verdict
 from mvcheck.results.storage import load_report, save_report
@@ -45,12 +46,20 @@ def verify(
     budget: float | None = None,
     fail_fast: bool = False,
     sizes: str | None = None,
+    set: ParameterSettings | None = None,
+    dt: float | None = None,
+    particles: int | None = None,
+    scope: str | None = None,
 ) -> Report:
     """Run the checks on a scheme. The report's `verdict` is "pass", "fail" or "inconclusive".
 
     By default: the paper's three models, generated equations, every check that applies, the
     quick profile and seed 0; with a `baseline`, what the baseline had. A check that is named
-    runs whatever its hypotheses. Reports are written only if `out` names a folder.
+    runs whatever its hypotheses. Reports are written only if `out` names a folder. `set` gives
+    values to the models' parameters: `{"k": [0.5, 1, 4]}` makes one model for each.
+
+    `dt`, `particles` and `horizon` are the sizes of your own run. With `scope="run"` the verdict
+    is about that run, and not about the theorems.
 
         report = verify(step, models=["quadratic"])
         assert report.verdict == "pass", [r.diagnosis for r in report.results]
@@ -66,7 +75,11 @@ def verify(
         seed,
         horizon,
         false_alarm=false_alarm,
+        overrides=set,
         apart=jobs != 0,
+        dt=dt,
+        particles=particles,
+        scope=scope,
         **limits,
     )
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)
@@ -91,10 +104,19 @@ def plan_like(
         checks = old.checks if checks is None and old.checks_named else checks
         profile, seed = profile or old.profile, old.seed if seed is None else seed
         horizon = old.horizon if horizon is None else horizon
+        for name in ("dt", "particles", "scope"):
+            if options.get(name) is None:
+                options[name] = getattr(old, name)
     plan = make_plan(
         [scheme], models, checks, profile or "quick", seed or 0, horizon=horizon, **options
     )
-    if inherits and old and ANY_EQUATION in old.checks and not plan.named:
+    if (
+        inherits
+        and old
+        and ANY_EQUATION in old.checks
+        and not plan.named
+        and plan.scope == old.scope
+    ):
         plan = replace(plan, checks=list(CHECK_IDS))
     return plan if old is None else replace(with_sizes_of(old.results, plan), budget=None)
 
@@ -119,7 +141,10 @@ def carry_out(
         require_traced_sources(out, plan)
     with open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers:
         kept = finished_results(out, Session(plan, workers).report()) if resume and out else []
-        session = Session(with_sizes_of(kept, plan) if kept else plan, workers, kept)
+        before = load_report(out).tried if out and kept else []
+        session = Session(
+            with_sizes_of(kept, plan) if kept else plan, workers, kept, tried_before=before
+        )
         if out is None:
             session.run(progress)
             return finish(session.report(), session) if finish else session.report()

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import numpy as np
 
@@ -48,6 +48,10 @@ class Program(ABC):
                     "[parameters] in the model file."
                 )
         return [float(model.parameters[name]) for name in self.parameters]
+
+    def unreplaced(self) -> Self:
+        """The same program with its real generators, of which the global ones are seeded."""
+        return self
 
 
 @dataclass(frozen=True)

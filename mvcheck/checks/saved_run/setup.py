@@ -27,6 +27,7 @@ class RunSetup(Effort):
     simulator: Simulator  # of the method that the run claims, or else of the reference
     claims_method: bool
     alpha: float  # each result's part of the false-alarm budget
+    slack: float = 0.0  # a share of the drift and of the noise that is allowed besides
 
     def __post_init__(self) -> None:
         self.model = self.simulator.model
@@ -49,9 +50,13 @@ class RunSetup(Effort):
         return self.is_whole_path or bool(is_close and (spacings == spacings[0]).all())
 
     @property
+    def reads_nearly_all(self) -> bool:
+        return self.has_increments and self.reading.left_out <= _MOST_LEFT_OUT
+
+    @property
     def rests_on_increments(self) -> bool:
         """Whether they are the whole evidence. If not, the law is judged too."""
-        return self.is_whole_path and self.reading.left_out <= _MOST_LEFT_OUT
+        return self.is_whole_path and self.reads_nearly_all
 
     @property
     def reading(self) -> PathReading:
@@ -66,7 +71,8 @@ class RunSetup(Effort):
         """A worker measures the allowance while the path is read here."""
         starts = choose_starts(self.run, self.model, self.simulator.seed, self.claims_method)
         allowance = self.simulator.start(measure_allowance, starts, self.claims_method)
-        return PathReading(self.run, self.model), allowance()
+        reading = PathReading(self.run, self.model)
+        return reading, allowance().widened(self.slack, reading.regressors, reading.scores.bottom)
 
     def of(self, component: int) -> str:
         """As in "the drift of v". A single component needs no name."""

@@ -8,7 +8,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from mvcheck.notation import counted
-from mvcheck.report import arrangement, numbers, wording
+from mvcheck.report import arrangement, numbers, solved, tried, wording
 from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.figures import gauge, layout, svg
 from mvcheck.report.html.figure_numbers import figure_numbers
@@ -64,6 +64,8 @@ def _environment() -> Environment:
     environment.globals.update(
         arrangement=arrangement,
         wording=wording,
+        solved=solved,
+        tried=tried,
         numbers=numbers,
         counted=counted,
         layout=layout,
