@@ -2,7 +2,7 @@
 
 import threading
 from dataclasses import dataclass, field
-from typing import ClassVar, NamedTuple, Self
+from typing import ClassVar, NamedTuple
 from uuid import uuid4
 
 import numpy as np
@@ -53,10 +53,6 @@ class External(Program):
         except BaseException:
             connection.stop()
             raise
-
-    def unreplaced(self) -> Self:
-        """The same, with its real generators. They are seeded, and any draws are passed over."""
-        return self
 
     def _introduce(self, connection: Connection) -> None:
         """What a driver must be sent before it greets us."""
