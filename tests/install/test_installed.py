@@ -33,3 +33,5 @@ def test_the_main_job(scripts, source, tmp_path):
     subprocess.run([scripts / "mvcheck", "verify", *models], cwd=tmp_path, check=True)
     assert json.loads((tmp_path / "reports/latest/report.json").read_text())["verdict"] == "pass"
     assert "<svg" in (tmp_path / "reports/latest/report.html").read_text(encoding="utf-8")
+    folder = subprocess.check_output([scripts / "mvcheck", "--include-dir"], text=True).strip()
+    assert Path(folder, "mvcheck.hpp").is_file()

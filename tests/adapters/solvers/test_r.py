@@ -69,7 +69,7 @@ def test_an_error_has_its_file_and_line_and_the_process_goes_on(caller, written)
     written("drift.R", "drift <- function(x) {\n  for (k in 1:2) {\n    x <- x + nix\n  }\n}\n")
     codes = ["cat('here'); drift(x0)", "t(x0)", "x0 + 1"]
     call = caller(written("solve.R", 'source("drift.R")\n' + cases(codes)))
-    with pytest.raises(WrongAnswer, match=r"nix.* \(drift.R, line \d\), having said: here"):
+    with pytest.raises(WrongAnswer, match=r"nix.* \(drift.R, line 3\), having said: here"):
         call(1)
     with pytest.raises(WrongAnswer, match="returned a 1 by 4"):
         call(2)
@@ -79,6 +79,13 @@ def test_an_error_has_its_file_and_line_and_the_process_goes_on(caller, written)
 def test_a_file_that_does_not_load_is_bad_input(consistency, written):
     with pytest.raises(mvcheck.InputError, match=r"could not be loaded.*absent"):
         consistency(written("solve.R", "library(absent)\nsolve <- function(x, dt, n) x\n"))
+
+
+@pytest.mark.parametrize(("locale", "encoding"), [("C", "utf-8"), ("C.UTF-8", "latin-1")])
+def test_a_comment_may_be_in_any_encoding(caller, tmp_path, monkeypatch, locale, encoding):
+    monkeypatch.setenv("LC_ALL", locale)
+    (tmp_path / "solve.R").write_text("# Lévy\nsolve <- function(x, dt, n) x + 1\n", encoding)
+    assert caller(str(tmp_path / "solve.R"))() == [1, 1, 1, 1]
 
 
 def test_a_script_may_still_speak_the_protocol(caller, written):

@@ -80,7 +80,7 @@ local(envir = new.env(parent = baseenv()), {
   set.seed(0)
   is_loaded <- succeeds({
     if (nzchar(Sys.getenv("MVCHECK_IS_FED"))) replace_generators()
-    source(file, encoding = "UTF-8")
+    source(file)
     solver <- get(Sys.getenv("MVCHECK_FUNCTION"), globalenv(), inherits = FALSE)
   })
   if (is_loaded) {
