@@ -1,11 +1,14 @@
 """Packing a model and a scheme for a worker, which may have none of the user's files."""
 
+import io
+import marshal
 import os
 import pickle
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
-from types import ModuleType
+from types import CodeType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -17,6 +20,15 @@ _PACKING = threading.Lock()
 
 class CannotPickle(Exception):
     """The user's code does not survive the trip to a worker."""
+
+
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, obj: object) -> Any:
+        """Code keeps its file's name, which cloudpickle drops. Errors and coverage need it."""
+        if isinstance(obj, CodeType):
+            with suppress(ValueError):  # generated code may hold constants of any kind
+                return marshal.loads, (marshal.dumps(obj),)
+        return super().reducer_override(obj)
 
 
 def pack(*cargo: object) -> bytes:
@@ -40,7 +52,8 @@ def _dumps(cargo: object, by_value: list[ModuleType]) -> bytes:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
         try:
-            return cloudpickle.dumps(cargo)
+            _Pickler(file := io.BytesIO()).dump(cargo)
+            return file.getvalue()
         except Exception as error:
             raise CannotPickle(f"{type(error).__name__}: {error}") from None
         finally:

@@ -104,3 +104,4 @@ def test_the_report_joins_what_the_tests_tried(project):
     assert project.run("--mvcheck-report=out").ret == 0
     (tried,) = project.report()["tried"]
     assert (tried["scheme"], tried["widest"]["particles"]) == ("step", 1005)
+    assert list(tried["lines_run"]) == ["test_user.py"] or tried["lines_unknown"]

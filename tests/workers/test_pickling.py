@@ -11,3 +11,8 @@ def test_a_library_on_pythonpath_is_left_to_the_workers(tmp_path, monkeypatch):
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     library = importlib.import_module("hpc_library")
     assert pickle.loads(pack(library.locked)) == (library.locked,)
+
+
+def test_code_that_travels_by_value_keeps_its_file():
+    (arrived,) = pickle.loads(pack(lambda: lambda: 1))
+    assert arrived().__code__.co_filename == __file__
