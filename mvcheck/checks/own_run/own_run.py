@@ -17,7 +17,7 @@ from mvcheck.checks.own_run.shape import (
     widest,
 )
 from mvcheck.checks.own_run.uncut import draws_its_own_noise
-from mvcheck.checks.own_run.wide import wide_evidence
+from mvcheck.checks.own_run.wide import wide_claims
 from mvcheck.checks.setup import Setup
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
@@ -41,12 +41,11 @@ def _given_run(setup: Setup) -> Evidence:
     except Overflow as overflow:
         run = Evidence([_overflow_claim(overflow)])
     # Its wide run shows what feeding, or one path's tolerance, could hide.
-    wide = wide_evidence(setup, shape.particles, is_given=True)
+    wide = wide_claims(setup, shape.particles, is_given=True)
     return Evidence(
-        [*wide.claims, *run.claims, *_safety_claim(danger)],
+        [*wide, *run.claims, *_safety_claim(danger)],
         run.figures,
         {"dt": shape.dt, "M": shape.particles, "steps": shape.steps},
-        wide.notes,
         remarks=run.remarks,
         danger=_told(danger, wide),
     )
@@ -58,7 +57,7 @@ def _long_and_wide(setup: Setup) -> Evidence:
     if not particles:
         particles, refusal = setup.simulator.call(widest)
     long = _run_evidence(setup, shape, is_given=False)
-    wide = wide_evidence(setup, particles, is_given=False) if particles else Evidence([])
+    wide = wide_claims(setup, particles, is_given=False) if particles else []
 
     usual_dt = 10.0 ** round(math.log10(setup.scales.time / 100))
     usual_steps = round(_USUAL_HORIZONS * setup.scales.time / usual_dt)
@@ -70,10 +69,10 @@ def _long_and_wide(setup: Setup) -> Evidence:
     if particles < WIDTHS[-1] and not refusal:
         sizes = replace(sizes, widest=particles)
     return Evidence(
-        [*wide.claims, *long.claims],
+        [*wide, *long.claims],
         long.figures,
         {"long run": str(shape), "wide run": counted(particles, "particle")},
-        long.remarks + wide.notes,
+        long.remarks,
         remarks=[f"No wider run could be made. {refusal}"] if refusal else [],
         danger=_told(danger, wide),
         sizing=str(sizes) if sizes != setup.sizes else "",
@@ -97,9 +96,9 @@ def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
     return found
 
 
-def _told(danger: Danger | None, wide: Evidence) -> str:
+def _told(danger: Danger | None, wide: list[Measurement]) -> str:
     """Where it is safe is worth telling only of code that is otherwise right."""
-    is_wrong = any(decide(claim, STRICT).verdict == "fail" for claim in wide.claims)
+    is_wrong = any(decide(claim, STRICT).verdict == "fail" for claim in wide)
     return "" if danger is None or is_wrong else danger.sentence
 
 
