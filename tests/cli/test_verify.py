@@ -107,3 +107,16 @@ def test_the_smallest_equation_is_written_and_its_line_shows_the_fault(run, tmp_
 
 def test_resume_with_nothing_to_resume_starts_afresh(run):
     assert run("verify --model linear --check exchangeability --jobs 0 --resume")[0] == 0
+
+
+def test_a_baseline_and_a_repeat_keep_the_users_own_run(run, stored, tmp_path):
+    own = "--scope run --dt 0.01 --particles 60 --horizon 0.5"
+    assert run(f"verify em --model linear {own} --jobs 0 --out first")[0] == 0
+    result = stored(tmp_path / "first")["results"][-1]
+    assert result["sizes"] == {"dt": 0.01, "M": 60, "steps": 50}
+    assert "--dt 0.01 --particles 60" in result["repeat"]
+    assert run("verify em --baseline first/report.json --jobs 0 --out second")[0] == 0
+    assert stored(tmp_path / "second")["results"][-1]["claims"] == result["claims"]
+    status, said = run("verify em --model linear --scope runs --jobs 0")
+    assert status == 2
+    assert "run" in said

@@ -1,0 +1,58 @@
+import re
+
+import numpy as np
+import pytest
+
+import mvcheck
+
+SIZES = {"dt": 0.01, "particles": 500, "horizon": 7.0}
+
+
+def test_the_very_run_is_made_in_one_call(own_run, loop):
+    calls = []
+
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps):
+        calls.append((len(x), dt, steps))
+        return loop()(x, dt, steps)
+
+    result = own_run(solve, dt=0.001, particles=1500, horizon=3.0)  # of over 4 million increments
+    assert result.verdict == "pass"
+    assert (1500, 0.001, 3000) in calls
+    own, _, euler, _ = re.findall(r"([\d.]+) %", result.remarks[-1])
+    assert own == euler
+
+
+def test_a_run_that_takes_too_many_steps_fails(own_run, loop):
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps):
+        return loop()(x, dt, 1000 * round(steps / 1000) + steps % 1000)
+
+    assert "700 steps of 0.01 is off by" in own_run(solve, **SIZES).reason
+
+
+def test_a_fault_of_coarse_steps_alone_fails(own_run, loop):
+    solve = loop(lambda x, dt: (x.mean() if dt < 0.008 else 0) - 2 * x)
+    assert own_run(solve).verdict == "pass"
+    assert "it agrees with the reference" in own_run(solve, **SIZES | {"horizon": 2.0}).reason
+
+
+@pytest.mark.parametrize("method", ["tamed", "balanced", "split-step", "random-batch"])
+def test_a_sound_method_passes_with_its_own_error(own_run, wells, method):
+    assert own_run(method, wells, dt=0.005, particles=200, horizon=2.0).verdict == "pass"
+
+
+def test_a_sound_method_whose_run_is_grossly_off_fails(own_run, build):
+    model = build("-2*x", "0.2", "20")
+    assert own_run("tamed", model, dt=1e-6, particles=2000, horizon=0.001).verdict == "pass"
+    assert "Take a smaller step" in own_run("tamed", model, dt=0.001, horizon=1.0).reason
+
+
+def test_a_step_beyond_the_horizon_is_bad_input(own_run):
+    with pytest.raises(mvcheck.InputError, match="longer than the horizon"):
+        own_run("tem", dt=2.0, horizon=1.0)
+
+
+def test_a_run_that_overflows_fails(own_run, loop):
+    solve = loop(lambda x, dt: x.mean() - 2 * x + np.where((x < -0.9) & (dt > 0.005), np.nan, 0))
+    assert "overflows or gives NaN" in own_run(solve, **SIZES).reason
