@@ -18,7 +18,7 @@ _NAME = re.compile(r"solves(-\d+)?\.toml")
 def whereabouts(result: Result, report: Report, folder: Path = Path()) -> str:
     """A sentence on the file of a result that names an equation."""
     if not _source(result):
-        return "No model file is written, since the code would not pass on that equation either."
+        return "No model file is written, since the code did not pass on that equation either."
     code = result.scheme if several_schemes(report) else "your code"
     model = f" in place of {result.model}" if len(report.models) > 1 else ""
     name = next(name for name, named in _files(report).items() if named is result)

@@ -1,5 +1,7 @@
 """One step solves the stated equation."""
 
+from functools import partial
+
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
@@ -11,6 +13,7 @@ from mvcheck.checks.local_error.probe import PARTICLES, Part, Probe, usual_parti
 from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
+from mvcheck.checks.naming.retrial import any_fails, with_retrial
 from mvcheck.checks.naming.unfed import diagnose_unfed
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
@@ -21,7 +24,7 @@ from mvcheck.notation import listed, show_share, show_steps
 from mvcheck.results.records import Cell, Figure, Solved
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean
-from mvcheck.stats.verdict import Measurement, decide
+from mvcheck.stats.verdict import Measurement
 
 _AGE = 10_001
 _CROWD = 1005  # particles: one step costs even a double sum little, whatever the run's sizes
@@ -38,7 +41,6 @@ _WORTH_TELLING = 1e-3  # a finer resolution limits nobody
 _TAMED = 0.5  # of the drift or the noise
 _AGED_NOISE = 0.1  # a noise that has run out or wrapped round is off by 1 or more
 _VARIANCE_TOLERANCE = 0.01  # a slip of 1 % in the noise is one of 2 % in its variance
-_WORTH_NAMING = 1e-4  # the level at which a claim must fail. It decides no verdict
 _SUM_TOLERANCE = 0.1  # wider, as a system has one sum and many particles
 
 
@@ -95,7 +97,7 @@ def _diagnosis(
 ) -> tuple[list[str], Solved | None]:
     """A slip can keep a solver from being fed, and then only its law shows that there is one."""
     is_unfed = setup.scheme.runs_own_loop and not setup.scheme.is_seeded
-    if is_unfed and any(decide(claim, _WORTH_NAMING).verdict == "fail" for claim in claims):
+    if is_unfed and any_fails(claims):
         return setup.simulator.call(diagnose_unfed) or (found.diagnosis, None)
     return found.diagnosis, found.solves
 
@@ -297,7 +299,7 @@ CHECK = Check(
     theorem="Consistency",
     statement=r"As $\Delta \to 0$, the mean of one step over $\Delta$ tends to $f(x, \mu)$, and "
     r"the rest of it to $g(x, \mu)\,\Delta B$, at the speed that the claimed order needs.",
-    measure=measure,
+    measure=partial(with_retrial, measure),
     over_horizon=True,
     simulates=False,
 )

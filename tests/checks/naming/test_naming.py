@@ -89,6 +89,17 @@ def test_a_formula_must_hold_everywhere(judge_on, euler, elsewhere):
     assert judge_on(euler(lambda x: cube_over_three(x) + elsewhere(x)), WELLS).solves is None
 
 
+@pytest.mark.parametrize(
+    "other_fault",
+    [lambda x: x[:512].mean() - x.mean(), lambda x: np.where(x == 0, np.nan, 0)],
+    ids=["in a crowd", "at 0"],
+)
+def test_no_file_is_given_if_the_slip_hides_another_fault(judge_on, euler, other_fault):
+    result = judge_on(euler(lambda x: cube_over_three(x) + other_fault(x)), WELLS)
+    assert result.reason == "Your code has x^3/3 where the equation has x^3."
+    assert not result.solves.source
+
+
 def in_float32(x, dt, dw, t):
     x = x.astype(np.float32)
     return x + cube_over_three(x) * np.float32(dt) + np.float32(0.7) * dw.astype(np.float32)
