@@ -1,7 +1,7 @@
 """Refitting the coefficients of a formula's terms, with a few other terms beside them."""
 
 from collections.abc import Iterator, Sequence
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 
 import numpy as np
 
@@ -89,6 +89,11 @@ def _likely_terms(own: Sequence[Summand], vocabulary: Vocabulary) -> Iterator[Ex
     if vocabulary.count:
         yield from (apply("multiply", vocabulary.count, factor) for factor in factors)
         yield from (apply("divide", factor, vocabulary.count) for factor in factors)
+    # Code may hold a variance as E[x^2] - E[x]^2, and slip in either half.
+    for state, of in product(vocabulary.states, repeat=2):
+        other, two = State(of.index, primed=True), Number(2.0)
+        yield apply("multiply", state, Average(apply("power", other, two)))
+        yield apply("multiply", state, apply("power", Average(other), two))
 
 
 def _choices(columns: Array, error: Array, own: int) -> Iterator[list[int]]:
