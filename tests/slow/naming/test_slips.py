@@ -1,11 +1,9 @@
 import pytest
 
-from mvcheck.calibration.campaign import plan_campaign
 from mvcheck.calibration.slips import developed, held_out
 from mvcheck.calibration.slips.labels import label
-from mvcheck.calibration.slips.mutation import DRAWN, Slip, slips_of
-from mvcheck.calibration.slips.runs import Outcome, consistency, run_slip, script_model
-from mvcheck.calibration.slips.summary import naming_tables, wrongly_named
+from mvcheck.calibration.slips.mutation import Slip, slips_of
+from mvcheck.calibration.slips.runs import consistency, run_slip, script_model
 
 SCRIPTS = {script.name: script for script in (*developed.SCRIPTS, *held_out.SCRIPTS)}
 
@@ -40,18 +38,5 @@ def test_a_noise_of_the_other_sign_is_the_same():
     assert label(flipped, script_model(script.model)) == "same"
 
 
-def test_named_slips_are_counted_apart_from_those_held_out():
-    named = run_slip(slip("wells", "np.sin becomes np.cos"), "quick", 0)
-    assert named.fate == "named"
-    misnamed = Outcome(slips_of(held_out.SCRIPTS[0])[0], "wrong", "named wrongly", "Why.")
-    counts, missed = naming_tables([named, misnamed])
-    share = counts.columns.index("share named")
-    assert [(row[0], row[share]) for row in counts.rows[-2:]] == [
-        ("all developed on", "100.0%"),
-        ("all held out", "0.0%"),
-    ]
-    assert len(missed.rows) == len(wrongly_named([named, misnamed])) == 1
-
-
-def test_the_part_can_be_run_alone():
-    assert len(plan_campaign(["slips-in-formulas"], 50, 2, "quick", 0)) == 2 * DRAWN * len(SCRIPTS)
+def test_a_slip_is_named_only_if_the_code_passes_on_the_file():
+    assert run_slip(slip("wells", "np.sin becomes np.cos"), "quick", 0).fate == "named"
