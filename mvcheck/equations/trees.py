@@ -12,7 +12,7 @@ from mvcheck.equations.expression import (
     Number,
     State,
     apply,
-    is_constant,
+    free_states,
     with_states,
 )
 
@@ -77,8 +77,8 @@ def tidied(formula: Expression) -> Expression:
     node = with_children(formula, [tidied(part) for part in children(formula)])
     if isinstance(node, Number) and is_literal(node) and node.value < 0:
         return apply("negative", Number(-node.value))
-    if isinstance(node, Average) and is_constant(node.body):
-        return node.body
+    if isinstance(node, Average) and not any(state.primed for state in free_states(node.body)):
+        return node.body  # no other particle is left in it
     if not isinstance(node, Apply):
         return node
     first = node.arguments[0]

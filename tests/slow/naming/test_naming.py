@@ -83,6 +83,11 @@ def test_a_slip_in_one_half_of_a_variance(judge_on, euler):
     assert "has 0.3*x*E[x] - 0.3*x*E[x^2] where" in result.reason
 
 
+def test_a_kernel_that_has_lost_the_other_particle(judge_on, euler):
+    model = SCALAR.format("-x + E[(x' - x)*exp(-(x' - x)^2)]", "0.7")
+    assert "x*exp(" in judge_on(euler(lambda x: -x - x * np.exp(-(x**2))), model).solves.source
+
+
 def in_float32(x, dt, dw, t):
     x = x.astype(np.float32)
     return x + cube_over_three(x) * np.float32(dt) + np.float32(0.7) * dw.astype(np.float32)
