@@ -53,6 +53,8 @@ class Evidence:
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
     counterexample: str = ""
     solves: Solved | None = None  # the equation that the code solves instead
+    danger: str = ""  # from where the code explodes, and how likely a run is to get there
+    sizing: str = ""  # what to give --sizes, if the check has chosen more of them
 
 
 @dataclass(frozen=True)

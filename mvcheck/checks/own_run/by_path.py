@@ -1,0 +1,155 @@
+"""The run beside the reference, on one Brownian path."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mvcheck.adapters.loading import builtin
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.arrays import Array
+from mvcheck.checks.check import Evidence, Undecidable
+from mvcheck.checks.own_run.shape import Shape
+from mvcheck.checks.own_run.uncut import require_finite, uncut_stepper
+from mvcheck.checks.saved_run.pictures import two_laws
+from mvcheck.checks.setup import Setup
+from mvcheck.engine.coupling import CoupledRun, advance_together
+from mvcheck.engine.noise import Streams
+from mvcheck.engine.stepping import Stepper
+from mvcheck.errors import InputError
+from mvcheck.models.model import Model
+from mvcheck.notation import show_share
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import Measurement
+
+_FINER = 4  # the reference's step, and that of a second run of the scheme
+_TIMES_EULERS = 4.0  # a splitting or an implicit step errs up to about three times as much
+_LEAST = 2.5  # times dt over the model's time, for where Euler's errors happen to cancel
+_LEAST_FALL, _MOST_FALL = _FINER**0.2, _FINER**1.5  # of an error that has such an order
+_GROSS = (0.5, 0.25)  # of the law's spread, along the paths and in the mean
+_PATHS = 4  # on which it must miss, as the errors of one system's particles may rise together
+_BULK = 0.9  # of the particles. The rest may have crossed a barrier at another time
+_LOOKS = 8  # at Euler's error, which may happen to be small at the end
+_LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
+_SHOWN = 4096  # particles, in the picture
+
+
+# The two ways in which an error is measured: each one's name, and what it is.
+_KINDS = (
+    ("along its paths", f"that {show_share(_BULK)} of the particles stay within"),
+    ("in its mean", "of the worst component"),
+)
+_CHANCE = 4.0  # standard errors of that mean
+
+
+@dataclass(frozen=True)
+class _Errors:
+    """Of each kind, in units of the last law's spread, against the finer reference."""
+
+    own: Array
+    euler: Array
+    eulers_largest: Array  # over time
+    chance: Array  # what the run's may be by chance
+    last: Array  # some particles of the run, and the same ones of the reference: (2, some, d)
+
+
+def path_evidence(setup: Setup, shape: Shape) -> Evidence:
+    """It is right if, on any of a few paths, its errors are no more than a sound method's."""
+    for path in range(_PATHS):
+        errors = setup.simulator.call(_errors, shape, setup.reference, path, False)
+        claims = [_claim(setup, shape, path, errors, kind) for kind in range(len(_KINDS))]
+        if all(claim.accepts(claim.estimate.value) for claim in claims):
+            break
+    own, euler = (list(map(show_share, values)) for values in (errors.own, errors.euler))
+    remark = (
+        f"The run of {shape} is off by {own[0]} of the law's spread along its paths, and by "
+        f"{own[1]} in its mean. Euler's method at this step is off by {euler[0]} and {euler[1]}."
+    )
+    title, names = f"The last law, at t = {shape.horizon:g}", list(setup.model.definition.state)
+    figures = two_laws(title, names, errors.last[0], errors.last[1], "the reference")
+    return Evidence(claims, figures, remarks=[remark])
+
+
+def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) -> Measurement:
+    own, (where, detail) = float(errors.own[kind]), _KINDS[kind]
+    rounding = (setup.negligible + shape.steps * setup.step_error) / (_LEAST_SPREAD * setup.length)
+    least = _LEAST * shape.dt / setup.scales.time + rounding
+
+    # 1. An error of a few times Euler's is sound.
+    most = float(_TIMES_EULERS * errors.eulers_largest[kind] + errors.chance[kind] + least)
+    meaning = (
+        f"The run of {shape} is off by {show_share(own)} of the law's spread {where}, where "
+        f"Euler's method at this step is off by {show_share(errors.euler[kind])}."
+    )
+
+    # 2. So is a larger one that falls with the step as a method's does, unless it is gross.
+    if own > most:
+        finer = setup.simulator.call(_errors, shape, setup.reference, path, True).own[kind]
+        then = f"is off by {show_share(finer)}" if finer > rounding else "agrees with the reference"
+        meaning += f" With steps {_FINER} times smaller it {then}."
+        if _LEAST_FALL * finer <= own <= _MOST_FALL * finer:
+            most = max(most, _GROSS[kind])
+            meaning += " Take a smaller step."
+    return Measurement(
+        f"error {where}",
+        Estimate.exact(own),
+        most=most,
+        detail=f"{detail}, as a share of the law's spread",
+        meaning=meaning,
+    )
+
+
+def _errors(
+    model: Model, scheme: Scheme, seed: int, shape: Shape, reference: str, path: int, finer: bool
+) -> _Errors:
+    """If `finer`, the scheme takes the reference's steps, on the same path."""
+    streams, fine_dt = Streams(seed, "own run", range(path, path + 1)), shape.dt / _FINER
+    start, rng = streams.initial(model, shape.particles), streams.for_scheme()
+    own_shape = replace(shape, dt=fine_dt, steps=_FINER * shape.steps) if finer else shape
+    own = uncut_stepper(model, scheme, start, own_shape, rng)
+    euler = Stepper(_sound(model, "tem", shape.dt), model, start.copy(), shape.dt, rng, True)
+    fine = Stepper(_sound(model, reference, fine_dt), model, start.copy(), fine_dt, rng, True)
+
+    level = _FINER.bit_length() - 1
+    runs = [CoupledRun(own, 0 if finer else level), CoupledRun(euler, level), CoupledRun(fine)]
+    stops = _FINER * np.unique(np.linspace(0, shape.steps, _LOOKS + 1).round().astype(int))[1:]
+    brownian = streams.brownian(model, shape.particles, fine_dt)
+    with np.errstate(all="ignore"):
+        eulers = [
+            _error(model, euler.x, fine.x) for _ in advance_together(runs, brownian, list(stops))
+        ]
+    if story := fine.overflow:
+        raise Undecidable(f"The reference overflows or gives NaN in the run of {shape}: {story}.")
+    if not finer:
+        require_finite(own.x, shape, own.overflow)
+    if story := euler.overflow:
+        raise Undecidable(f"Euler's method overflows or gives NaN in the run of {shape}: {story}.")
+    with np.errstate(all="ignore"):
+        error, scatter = _error(model, own.x, fine.x), _gaps(model, own.x, fine.x).std(axis=0).max()
+    chance = np.array([0.0, _CHANCE * scatter / np.sqrt(shape.particles)])
+    last = np.concatenate([own.x, fine.x])[:, :_SHOWN]
+    circles = model.definition.circles
+    last = last if circles is None else circles.wrapped(last)
+    return _Errors(error, eulers[-1], np.max(eulers, axis=0), chance, last)
+
+
+def _sound(model: Model, name: str, dt: float) -> Scheme:
+    """A model's ball need only be defined for small steps."""
+    try:
+        model.radius(dt)
+    except InputError:
+        return builtin("em")
+    return builtin(name)
+
+
+def _gaps(model: Model, x: Array, reference: Array) -> Array:
+    """(M, coordinates), in units of the reference's spread."""
+    scales = model.analysis.scales
+    own, theirs = scales.coordinates(x[0]), scales.coordinates(reference[0])
+    least = _LEAST_SPREAD * np.array(scales.of_coordinates(scales.length))
+    return (own - theirs) / np.maximum(theirs.std(axis=0), least)
+
+
+def _error(model: Model, x: Array, reference: Array) -> Array:
+    gaps = _gaps(model, x, reference)
+    along = np.quantile(np.abs(gaps).max(axis=1), _BULK, method="higher")
+    return np.nan_to_num([along, np.abs(gaps.mean(axis=0)).max()], nan=np.inf)
