@@ -7,6 +7,7 @@ from itertools import count, cycle, islice
 from mvcheck.calibration.mutants.labels import Label
 from mvcheck.calibration.mutants.mutation import ORIGINALS, Mutant, mutants_of
 from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip, sound_specimens
+from mvcheck.calibration.saved_runs import Recipe, recipes, run_saved
 from mvcheck.calibration.slips.mutation import Slip, drawn_slips
 from mvcheck.calibration.slips.runs import Outcome, run_slip
 from mvcheck.calibration.specimen import Specimen
@@ -16,6 +17,7 @@ from mvcheck.errors import unknown_name
 from mvcheck.workers.workers import Pending, Workers
 
 _SLIPS_IN_FORMULAS = "slips-in-formulas"
+_SAVED_RUNS = "saved-runs"
 
 
 @dataclass
@@ -25,10 +27,10 @@ class Tally:
     slips: list[tuple[str, str, float | None]] = field(default_factory=list)
     mutants: list[tuple[Mutant, Label, Judged | None]] = field(default_factory=list)
     namings: list[Outcome] = field(default_factory=list)
+    saved: list[tuple[Judged, list[Judged]]] = field(default_factory=list)  # sound, and with slips
 
     def __len__(self) -> int:
-        runs = len(self.sound) + len(self.faulty) + len(self.slips)
-        return runs + len(self.mutants) + len(self.namings)
+        return sum(map(len, vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -40,10 +42,11 @@ class Campaign:
     graded: list[tuple[str, str]]
     mutants: list[Mutant]
     in_formulas: list[Slip]
+    saved: list[Recipe]
 
     def __len__(self) -> int:
         runs = len(self.sound) + len(self.faulty) + len(self.graded)
-        return runs + len(self.mutants) + len(self.in_formulas)
+        return runs + len(self.mutants) + len(self.in_formulas) + len(self.saved)
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
@@ -62,6 +65,8 @@ class Campaign:
             waiting.append((submit(run_mutant, mutant, self.profile, next(seeds)), tally.mutants))
         for slip in self.in_formulas:
             waiting.append((submit(run_slip, slip, self.profile, next(seeds)), tally.namings))
+        for recipe in self.saved:
+            waiting.append((submit(run_saved, recipe, next(seeds)), tally.saved))
         for pending, home in waiting:
             home.append(pending())
             progress()
@@ -77,7 +82,7 @@ def plan_campaign(
     """`runs` of sound schemes in all, and `seeds` for each fault. Both rotate over the models."""
     sound, faulty = sound_specimens(), FAULTY
     known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
-    known += [f"mutants-of-{name}" for name in ORIGINALS] + [_SLIPS_IN_FORMULAS]
+    known += [f"mutants-of-{name}" for name in ORIGINALS] + [_SLIPS_IN_FORMULAS, _SAVED_RUNS]
     for name in only:
         if name not in known:
             raise unknown_name("scheme to calibrate on", name, known)
@@ -113,4 +118,5 @@ def plan_campaign(
         graded=graded,
         mutants=mutants,
         in_formulas=in_formulas,
+        saved=recipes(runs, first_seed) if _SAVED_RUNS in chosen else [],
     )

@@ -33,7 +33,8 @@ _CLAIMED = ("tamed", "balanced", "leimkuhler-matthews", "random-batch")  # less 
 _STEPS = (1 / 50, 1 / 100, 1 / 256, 1 / 1000)  # of the model's time
 _SIZES = ((1, 2000, 500), (1, 500, 1000), (4, 1000, 300), (200, 10, 400), (1, 5000, 200))
 _EVERY = (1, 1, 1, 1, 5, 50, 0)  # 0 keeps the last state alone
-_MOST_IN_PAIRS = 300
+_MOST_IN_PAIRS, _MOST_VALUES = 200, 5000  # particles, and their components, to bound the work
+_ANOTHER_NOISE = 2**32  # added to a seed, to give one that no other run has
 _OVERFLOW = 1e6
 _SLIP = 2.0  # times the stated resolution
 
@@ -75,8 +76,8 @@ def recipes(count: int, seed: int) -> list[Recipe]:
 def run_saved(recipe: Recipe, seed: int) -> tuple[Judged, list[Judged]]:
     """The sound run and, if it passes, one with each slip that its report says would fail."""
     model = specimen_model(recipe.model)
-    if pays_for_pairs(model):
-        recipe = replace(recipe, particles=min(recipe.particles, _MOST_IN_PAIRS))
+    most = _MOST_IN_PAIRS if pays_for_pairs(model) else _MOST_VALUES // model.dimension
+    recipe = replace(recipe, particles=min(recipe.particles, most))
     try:
         path = _simulated(recipe, model, _step_of(recipe), seed)
     except (UnsupportedModel, SchemeError):
@@ -85,14 +86,16 @@ def run_saved(recipe: Recipe, seed: int) -> tuple[Judged, list[Judged]]:
         recipe = replace(recipe, method="tem")
         path = _simulated(recipe, model, _step_of(recipe), seed)
     assert path is not None
-    setup, results = _judged(recipe, model, path, seed)
+    method = builtin(recipe.method if recipe.method in _CLAIMED else "tem")
+    simulator = Simulator(model, method, seed, Workers())
+    setup, results = _judged(recipe, simulator, path)
     sound = _summary(str(recipe), recipe, seed, results)
     if sound.verdict != "pass":
         return sound, []
     faulty = []
     for name, make in _slips(recipe, setup, results, path, seed).items():
         if (wrong := make()) is not None:
-            results = _judged(recipe, model, wrong, seed)[1]
+            results = _judged(recipe, simulator, wrong)[1]
             faulty.append(_summary(f"{name}; {recipe}", recipe, seed, results))
     return sound, faulty
 
@@ -130,13 +133,10 @@ def _simulated(
     return np.stack(records, axis=1)
 
 
-def _judged(recipe: Recipe, model: Model, path: Array, seed: int) -> tuple[RunSetup, list[Result]]:
-    run = SavedRun("run", StatesInMemory(path), _dt(recipe, model), _recorded_steps(recipe), True)
-    is_claimed = recipe.method in _CLAIMED
-    simulator = Simulator(
-        model, load_scheme(recipe.method if is_claimed else "tem"), seed, Workers()
-    )
-    setup = RunSetup(run, simulator, is_claimed, share(FALSE_ALARM, len(CHECKS)))
+def _judged(recipe: Recipe, simulator: Simulator, path: Array) -> tuple[RunSetup, list[Result]]:
+    dt, steps = _dt(recipe, simulator.model), _recorded_steps(recipe)
+    run = SavedRun("run", StatesInMemory(path), dt, steps, is_timed=True)
+    setup = RunSetup(run, simulator, recipe.method in _CLAIMED, share(FALSE_ALARM, len(CHECKS)))
     return setup, judge_run(setup, illustrate=False).results
 
 
@@ -163,7 +163,7 @@ def _slips(
             _slipped, load_scheme(_step_of(recipe)), partial(extra, k), side * _SLIP * size
         )
         slips[f"{name} times {1 + side * _SLIP * size:.3g}"] = partial(
-            _simulated, recipe, model, step, seed + 1
+            _simulated, recipe, model, step, seed + _ANOTHER_NOISE
         )
 
     for name, extra in ((f"the drift{setup.of(k)}", _drift), (f"the noise{setup.of(k)}", _noise)):

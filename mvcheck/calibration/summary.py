@@ -23,6 +23,7 @@ from mvcheck.workers.cluster import open_workers
 _MARKS = {"fail": "F", "inconclusive": "?", "pass": ".", "skipped": "-", "expected-failure": "x"}
 _INCONCLUSIVE_SHARE = 0.02
 _SLIP_TO_CATCH = 0.01
+_RUN_MISSES = "Saved runs with a slip of twice the resolution that did not fail"
 _NOTES = [
     "A run is all the checks on one model, with a seed that no other run has.",
     "The schemes are model-labelled: a language model wrote them, and called each sound or faulty. "
@@ -65,6 +66,14 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
             {"inconclusive"},
             _INCONCLUSIVE_SHARE,
         ),
+    ]
+    saved = [sound for sound, _ in tally.saved]
+    slipped = [run for _, runs in tally.saved for run in runs]
+    kinds += [
+        ("run-false-alarms", "Sound saved runs that failed", saved, {"fail"}, 0.0),
+        ("run-misses", _RUN_MISSES, slipped, {"pass", "inconclusive"}, 0.0),
+        # Some are made too thin on purpose, so any number may be.
+        ("thin-runs", "Sound saved runs too thin to decide", saved, {"inconclusive"}, 1.0),
     ]
     results, rates = [], []
     for check, title, runs, verdicts, allowed in kinds:

@@ -14,7 +14,8 @@ def calibrate(
     only: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[NAME]...", help="Only these: a scheme, mutants-of-NAME, slips-in-formulas."
+            metavar="[NAME]...",
+            help="Only these: a scheme, mutants-of-NAME, saved-runs, or another part.",
         ),
     ] = None,
     runs: Annotated[

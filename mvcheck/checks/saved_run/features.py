@@ -31,13 +31,20 @@ def pairs(coordinates: int) -> list[tuple[int, int]]:
     return [(i, j) for i, j in combinations(range(coordinates), 2) if j - i <= _NEIGHBOURS]
 
 
-@dataclass(frozen=True, eq=False)
-class Features:
-    """In units that are set for each time: (times, coordinates)."""
+Table = tuple[tuple[float, ...], ...]  # (times, coordinates)
 
-    centres: Array
-    spreads: Array
-    floor: Array  # a width that rounding could give
+
+@dataclass(frozen=True)
+class Features:
+    """In units that are set for each time. Equal ones share the reference's simulation."""
+
+    centres: Table
+    spreads: Table
+    floor: Table  # a width that rounding could give
+
+    @classmethod
+    def in_units(cls, centres: Array, spreads: Array, floor: Array) -> "Features":
+        return cls(*(tuple(map(tuple, part.tolist())) for part in (centres, spreads, floor)))
 
     def of(self, clouds: Array, time: int) -> Array:
         """(systems, M, coordinates) to (systems, features)."""

@@ -97,7 +97,7 @@ def _measure_gaps(setup: RunSetup, outline: Outline, judged: Array) -> _Gaps:
     squares = outline.spreads[:, judged] ** 2 + (outline.means[:, judged] - centres) ** 2
     spreads = np.maximum(np.sqrt(squares.mean(axis=0)), _LEAST_SPREAD * length)
     rounding = setup.run.rounding.of(np.abs(centres) + np.abs(scales.centre).max() + spreads)
-    features = Features(centres, spreads, 10 * rounding + 100 * scales.negligible)
+    features = Features.in_units(centres, spreads, 10 * rounding + 100 * scales.negligible)
 
     work = setup.particles * float(setup.run.steps[-1])
     usual = next(systems for most, systems in _SYSTEMS if systems * work <= most)
