@@ -9,6 +9,7 @@ from mvcheck.adapters.imported import resolved
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
 from mvcheck.arrays import Array
+from mvcheck.deadline import stop_if_due
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
 from mvcheck.files.importing import describe_exception
@@ -121,6 +122,7 @@ class Caller:
     def _guarded(
         self, x: Array, dt: float, steps: int, call: Callable[..., Any], *given: Any
     ) -> Any:
+        stop_if_due()
         self.calls += steps
         watch.call_begins()
         try:

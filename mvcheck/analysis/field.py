@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.deadline import stop_if_due
 from mvcheck.equations.definition import Definition
 from mvcheck.equations.evaluation import MEAN_FIELD
 from mvcheck.equations.expression import uses_law
@@ -39,6 +40,7 @@ class Field:
 
     def __call__(self, x: Array, law: Array) -> tuple[Array, Array]:
         """f, (..., M, d), and g, (..., M, d, m). A diagonal g is one column, of the same norm."""
+        stop_if_due()
         batch = np.broadcast_shapes(x.shape[:-2], law.shape[:-2])
         x = np.broadcast_to(x, batch + x.shape[-2:])
         if self.equation is None:

@@ -1,7 +1,7 @@
 """Progress of long work, on standard error."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 
 _QUIET_SECONDS = 10
@@ -27,7 +27,10 @@ def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
     began = spoke = time.monotonic()
 
     def advance(
-        done: float | None = None, left: float | None = None, news: list[str] | None = None
+        done: float | None = None,
+        left: float | None = None,
+        news: list[str] | None = None,
+        good_news: Sequence[str] = (),
     ) -> None:
         nonlocal spoke
         done = bar.tasks[0].completed + 1 if done is None else done
@@ -37,8 +40,10 @@ def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
         bar.update(task, completed=done, left=estimate)
         for line in news or ():
             printer.paragraph(line, "red")
+        for line in good_news:
+            printer.paragraph(line, "green")
         if not console.is_terminal and time.monotonic() - spoke > _QUIET_SECONDS:
-            line = f"{title}: {done:.0f} of {total}"
+            line = f"{title}: {done:.0f} of {total} after {duration(time.monotonic() - began)}"
             printer.verbatim(f"{line}, {estimate}" if estimate else line)
             spoke = time.monotonic()
 

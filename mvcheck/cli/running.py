@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 _INTERRUPTED = 130
+_SOLVES = "it solves the equation."
 
 
 def run_and_report(
@@ -36,7 +37,7 @@ def run_and_report(
 def run_checks(
     plan: "Plan", jobs: int | None, scheduler: str | None, out: Path, **options: Any
 ) -> NoReturn:
-    """`options` are those of `carry_out`. A failure is told as soon as it is found."""
+    """`options` are those of `carry_out`. Failures, and the first answer, are told at once."""
     from mvcheck.report.diagnoses import Said
     from mvcheck.report.wording import explanation, result_name
     from mvcheck.verification.verify import carry_out
@@ -50,13 +51,19 @@ def run_checks(
     def work(progress: Callable[..., None]) -> "Report":
         def tell(status: "Status") -> None:
             news = [failure_line(result) for result in status.new if result.verdict == "fail"]
-            progress(status.done, status.seconds_left, news)
+            answers = [] if plan.is_all_ours else filter(_solves_the_equation, status.new)
+            good = [f"PASS {result_name(r, len(plan.schemes) > 1)}: {_SOLVES}" for r in answers]
+            progress(status.done, status.seconds_left, news, good)
 
         return carry_out(plan, jobs, scheduler, out, progress=tell, **options)
 
     run_and_report(
         "Checks", len(plan.cases), work, out, "Add --resume to the same command to go on."
     )
+
+
+def _solves_the_equation(result: "Result") -> bool:
+    return result.check == "consistency" and result.verdict == "pass"
 
 
 def start_workers(jobs: int | None, scheduler: str | None) -> None:

@@ -7,6 +7,7 @@ from threading import Event
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.deadline import stop_if_due
 from mvcheck.engine.noise import Brownian, Coarsener, GivenIncrements
 from mvcheck.engine.stepping import Stepper
 
@@ -66,6 +67,7 @@ def advance_together(
             while done < stop and not all(member.stepper.overflow for member in coupled):
                 if cancelled and cancelled.is_set():
                     return
+                stop_if_due()
                 steps = min(most, stop - done)
                 levels = coarsener.levels(path.take(steps))
                 for member in coupled:

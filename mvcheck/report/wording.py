@@ -120,8 +120,8 @@ def _theorems_not_checked(report: Report) -> list[str]:
     parts = [f"{gaps} on {listed(where)}" for gaps, where in places.items()]
     if caps := _CAP.findall(" ".join(result.sizing for result in report.results)):
         parts.append(f"runs of more than {min(map(int, caps))} particles")
-    if omitted := sum(result.sizing == "none" for result in report.results):
-        parts.append(f"{counted(omitted, 'check')} that did not fit the budget")
+    if omitted := dict.fromkeys(r.check for r in report.results if r.sizing == "none"):
+        parts.append(f"{listed(omitted)}, for which the budget had no room")
     if any(r.check == "any-equation" and r.verdict == "skipped" for r in report.results):
         parts.append("other equations")
     return parts

@@ -1,8 +1,11 @@
 """A model as a report records it."""
 
+from contextlib import suppress
+
 import numpy as np
 
 from mvcheck.analysis.truncation import derived_tables
+from mvcheck.deadline import OutOfTime
 from mvcheck.equations.evaluation import evaluate
 from mvcheck.equations.typesetting import equation_lines
 from mvcheck.files.fingerprint import fingerprint
@@ -11,8 +14,9 @@ from mvcheck.results.records import ModelInfo
 
 
 def describe(model: Model) -> ModelInfo:
-
-    definition = model.definition
+    definition, derived = model.definition, ""
+    with suppress(OutOfTime):
+        derived = derived_tables(definition, model.analysis.truncation, model.analysis.hypotheses)
     return ModelInfo(
         name=model.name,
         spec=definition.spec,
@@ -21,7 +25,7 @@ def describe(model: Model) -> ModelInfo:
         source=definition.source,
         citation=definition.citation,
         equation=equation_lines(definition),
-        derived=derived_tables(definition, model.analysis.truncation, model.analysis.hypotheses),
+        derived=derived,
     )
 
 
@@ -30,7 +34,6 @@ def model_fingerprint(model: Model) -> str:
 
     The truncation and the constants are left out: they tune the scheme and the checks.
     """
-
     definition = model.definition
     cloud = definition.initial(np.random.default_rng(0), 5)
     x = cloud + np.sqrt(np.arange(1.0, cloud.size + 1)).reshape(cloud.shape) / 7

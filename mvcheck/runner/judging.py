@@ -11,6 +11,7 @@ from mvcheck.checks.hypotheses import contractive, dissipative, well_posed
 from mvcheck.checks.local_error.claims import local_error
 from mvcheck.checks.one_step.many_steps import stale_quantity
 from mvcheck.checks.setup import Setup
+from mvcheck.deadline import in_doubt
 from mvcheck.declaration import Claims
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.results.records import Result
@@ -75,10 +76,11 @@ def judge(
         return result
 
     # 5. Any other failure may be the model's, if the reference fails too.
-    if result.verdict == "fail" and _reference_may_fail_too(check, setup, grounds):
-        on_reference = _run(check, _on_reference(setup), alpha)
-        if on_reference.verdict == "fail":
-            result = _reference_fails_too(result, check, setup)
+    with in_doubt():
+        if result.verdict == "fail" and _reference_may_fail_too(check, setup, grounds):
+            on_reference = _run(check, _on_reference(setup), alpha)
+            if on_reference.verdict == "fail":
+                result = _reference_fails_too(result, check, setup)
 
     # 6. The scheme may have declared that it fails this check.
     return _as_expected(result, setup.claims.expected_failures.get(check.id))

@@ -1,6 +1,8 @@
 """What a run is to do, validated before any of it is done."""
 
+import math
 import os
+import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from numbers import Real
@@ -10,7 +12,15 @@ from mvcheck.adapters.loading import is_builtin, is_python, load_scheme
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arguments import positive_number, whole_number
 from mvcheck.checks.profiles import Profile, load_profile
-from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS, SCOPES, select_checks, urgency
+from mvcheck.checks.registry import (
+    ANY_EQUATION,
+    CHECK_IDS,
+    EQUATION_CHECKS,
+    OWN_RUN,
+    SCOPES,
+    select_checks,
+    urgency,
+)
 from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
@@ -22,6 +32,9 @@ from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
 
 _CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g
+# Checks are stopped this far beyond the budget. The promise is 1.2 times it plus 5 s, which leaves
+# time to start and to write the report.
+_LEEWAY, _LEEWAY_SECONDS = 1.1, 1.5
 _PARTICLE_BYTES = 1500  # for each entry of g, in the user's own run
 
 ModelLike = str | os.PathLike[str] | Model
@@ -47,6 +60,11 @@ class Plan:
     omitted: frozenset[tuple[str, str]] = frozenset()  # the models and checks that did not fit then
     given_run: GivenRun = field(default_factory=GivenRun)
     scope: str = "theorems"
+    began: float = math.inf  # by `time.monotonic`. Without it, a budget only sets the sizes
+
+    @property
+    def deadline(self) -> float:
+        return self.began + _LEEWAY * self.budget + _LEEWAY_SECONDS if self.budget else math.inf
 
     @property
     def is_all_ours(self) -> bool:
@@ -80,11 +98,17 @@ class Plan:
 
     @property
     def stages(self) -> list[list[Case]]:
-        """To fail fast, nothing may compete with the check that most faults fail."""
-        if not self.fail_fast:
+        """To fail fast, or on a budget, nothing may compete with the first question."""
+        if not (self.fail_fast or self.budget):
             return [self.schedule]
-        first = [case for case in self.schedule if urgency(case[2]) == 0]
+        checks = EQUATION_CHECKS if self.budget else ("consistency",)
+        first = [case for case in self.schedule if case[2] in checks]
         return [first, self.schedule[len(first) :]]
+
+    def cannot_do_without(self, check: str) -> bool:
+        """Whether a run that has no time for this check is inconclusive, and no lesser pass."""
+        is_asked_for = check == OWN_RUN and (self.scope == "run" or bool(self.given_run))
+        return check in EQUATION_CHECKS or is_asked_for
 
     def only(self, case: Case) -> "Plan":
         scheme, model, check = case
@@ -132,6 +156,7 @@ def make_plan(
     scope: str | None = None,
 ) -> Plan:
     """With `apart`, the files of schemes are imported in workers and not here."""
+    began = time.monotonic()
     timeout = TIMEOUT if timeout is None else positive_number("The timeout", timeout)
     loaded = [load_code(scheme, timeout, apart) for scheme in schemes]
     if models is None and (solver := next((s for s in loaded if not s.reads_model), None)):
@@ -175,6 +200,7 @@ def make_plan(
         {} if sizes is None else {"": Sizes.parse(sizes)},
         given_run=_given_run(dt, particles, equations),
         scope=scope,
+        began=began,
     )
 
 

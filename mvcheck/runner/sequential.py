@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 from mvcheck.checks.check import Check, Effort, Evidence, SetupT
+from mvcheck.deadline import in_doubt
 from mvcheck.results.records import Claim
 from mvcheck.stats.verdict import Measurement, decide
 
@@ -39,7 +40,8 @@ def measure_until_decided(
     first_errors = None
     work = 0
     while True:
-        evidence = check.measure(setup)
+        with in_doubt(work > 0):  # a further round is taken for a reason
+            evidence = check.measure(setup)
         if first_errors is None:
             first_errors = evidence.errors
         level = alpha / (possible_rounds * max(len(evidence.claims), 1))
@@ -47,7 +49,8 @@ def measure_until_decided(
         outcome = Outcome(setup, evidence, claims, first_errors)
         if work >= most_work:
             return outcome
-        following = _next_round(setup, outcome, finer_steps_may_help)
+        with in_doubt():
+            following = _next_round(setup, outcome, finer_steps_may_help)
         if following is None:
             return outcome
         is_refinement = following.refinements > setup.refinements

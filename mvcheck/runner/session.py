@@ -13,6 +13,7 @@ from mvcheck.checks.check import Check
 from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.checks.setup import Setup
+from mvcheck.deadline import OutOfTime, OutOfTimeInDoubt, ending_at, stop_if_due
 from mvcheck.engine.simulator import Simulator
 from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.results import provenance
@@ -23,15 +24,16 @@ from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.runner.sizing import OMITTED, Choice, LazySizes, choose
+from mvcheck.runner.time_left import TimeLeft
 from mvcheck.workers.workers import Workers
 
 Key = tuple[str, str, str]
 Shared = dict[Hashable, Future]
 Value = TypeVar("Value")
-_START_UP = 4.0  # seconds of a budget that go to importing, analysing and reporting
-_OVERHEAD = 1.5  # what further rounds and statistics add to the pilots' estimates
-_TRUSTED_SHARE = 0.3  # of the work, from which on the run's own pace is the better guide
-_ESTIMATE_SECONDS = 0.5  # between estimates of the time left
+_TO_REPORT = 2.0  # seconds of a budget that are kept for writing the report
+_TICK = 0.5  # seconds between two looks at the clock
+_CUT_SHORT = "The budget ran out before it was done."
+_CUT_IN_DOUBT = "The budget ran out while a miss was being looked into."
 
 
 def key_of(result: Result) -> Key:
@@ -78,8 +80,9 @@ class Session:
         self._shared = {} if shared is None else shared
         self._choices: dict[Simulator, Choice] = {}
         self._describe = cache(describe)
-        self._began = self._estimated = time.perf_counter()
-        self._left: float | None = None
+        self._began = time.perf_counter()
+        self._pairs = len(plan.schemes) * max(len(plan.models), 1)
+        self._time_left = TimeLeft(self._pairs, workers.capacity, plan.deadline)
 
     def _once(self, key: tuple[Hashable, ...], make: Callable[[], Value]) -> Value:
         """A check that asks while another is making it waits, and lets that one go on."""
@@ -107,25 +110,43 @@ class Session:
     def _choice(self, setup: Setup) -> Choice:
         plan, simulator = self.plan, setup.simulator
         given = plan.sizes.get(setup.model.name) or plan.sizes.get("")
-        pairs = len(plan.schemes) * max(len(plan.models), 1)
-        budget = None
-        if plan.budget:
-            budget = max(plan.budget - _START_UP, 0.01) * self._workers.capacity / pairs
-        key = (Choice, simulator, plan.profile, plan.horizon, given, budget)
-        self._choices[simulator] = self._once(key, partial(choose, setup, plan, given, budget))
-        return self._choices[simulator]
+        key = (Choice, simulator, plan.profile, plan.horizon, given, plan.budget)
+        choice = self._once(key, lambda: choose(setup, plan, given, self._core_seconds()))
+        self._choices[simulator] = choice
+        return choice
+
+    def _core_seconds(self) -> float | None:
+        """What is left of the budget for one scheme on one model."""
+        if not self.plan.budget:
+            return None
+        spent = max(time.monotonic() - self.plan.began, 0.0)
+        left = max(self.plan.budget - spent - _TO_REPORT, 0.01)
+        return left * self._workers.capacity / self._pairs
 
     def result(self, case: Case) -> Result:
-        with self._workers.turn():
+        with self._workers.turn(), ending_at(self.plan.deadline):
             if (key := key_of_case(case)) not in self._results:
                 began = time.perf_counter()
-                result = self._judge(*case)
+                try:
+                    result = self._judge(*case)
+                except OutOfTime as spent:
+                    result = self._cut_short(case, isinstance(spent, OutOfTimeInDoubt))
                 result = result.updated(seconds=round(time.perf_counter() - began, 2))
                 self._results[key] = with_commands(result, self.plan, case)
         return self._results[key]
 
+    def _cut_short(self, case: Case, is_in_doubt: bool) -> Result:
+        scheme, model, name = key_of_case(case)
+        blank = blank_result(load_check(name), model, scheme)
+        if is_in_doubt:
+            return blank.updated(verdict="inconclusive", reason=_CUT_IN_DOUBT)
+        if self.plan.cannot_do_without(name):
+            return blank.updated(verdict="inconclusive", reason=_CUT_SHORT)
+        return blank.updated(reason=_CUT_SHORT, sizing=OMITTED)
+
     def _judge(self, scheme: Scheme, model: Model | None, name: str) -> Result:
         """Leaves the check out if it does not fit the budget, and else judges it at its sizes."""
+        stop_if_due()
         plan, check = self.plan, load_check(name)
         horizon = plan.horizon if check.over_horizon else None
         setup = self.setup(scheme, model or stand_in(), horizon)
@@ -157,19 +178,23 @@ class Session:
         return ""
 
     def run(self, progress: Callable[[Status], None] = lambda status: None) -> None:
-        """Tells `progress` of each result, and of the time left about once a second."""
+        """Tells `progress` of each result, and of the time left twice a second."""
         if self._workers.is_here:
             for case in self.plan.schedule:
                 if self._stops_at([self.result(case)], progress):
                     return
             return
         # Several checks are under way at once, so that the workers never wait for the next task.
-        drivers = ThreadPoolExecutor(2 * self._workers.capacity + 8)
+        # On a budget they are few, since those that are under way at its end are lost.
+        capacity = self._workers.capacity
+        drivers = ThreadPoolExecutor(capacity + 1 if self.plan.budget else 2 * capacity + 8)
         try:
             for cases in self.plan.stages:
                 waiting = {drivers.submit(self.result, case) for case in cases}
                 while waiting:
-                    done, waiting = wait(waiting, 1.0, FIRST_COMPLETED)
+                    done, waiting = wait(waiting, _TICK, FIRST_COMPLETED)
+                    if waiting and time.monotonic() > self.plan.deadline:
+                        self._workers.run_out_of_time()
                     if self._stops_at([future.result() for future in done], progress):
                         return
         finally:
@@ -178,26 +203,9 @@ class Session:
                 self._workers.cancel()
 
     def _stops_at(self, new: list[Result], progress: Callable[[Status], None]) -> bool:
-        if time.perf_counter() - self._estimated > _ESTIMATE_SECONDS:
-            self._left, self._estimated = self._seconds_left(), time.perf_counter()
-        progress(Status(len(self._results), len(self.plan.cases), self._left, new))
+        left = self._time_left.seconds(self._choices)
+        progress(Status(len(self._results), len(self.plan.cases), left, new))
         return self.plan.fail_fast and any(result.verdict == "fail" for result in new)
-
-    def _seconds_left(self) -> float | None:
-        """From the pilots' estimates, corrected by what the finished experiments took."""
-        planned = finished = 0.0
-        for simulator, choice in list(self._choices.items()):
-            done = {e: n for e, n in dict(simulator.finished).items() if e.uses_scheme}
-            finished += choice.seconds(done)
-            ordered = {e: n for e, n in dict(simulator.ordered).items() if e.uses_scheme}
-            planned += choice.seconds(choice.orders | ordered)
-        if not planned:
-            return None
-        planned *= len(self.plan.schemes) * len(self.plan.models) / len(self._choices)
-        elapsed, share = time.perf_counter() - self._began, finished / planned
-        if share > _TRUSTED_SHARE:
-            return elapsed * max(1 - share, 0.0) / share
-        return (planned - finished) * _OVERHEAD / self._workers.capacity
 
     def report(self) -> Report:
         plan, found = self.plan, dict(self._results)

@@ -1,11 +1,13 @@
 """Several schemes side by side: error against step, and error against running time."""
 
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from typing import cast
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.figures import log_log
+from mvcheck.deadline import OutOfTime
 from mvcheck.declaration import Step
 from mvcheck.engine.timing import time_steps
 from mvcheck.errors import SchemeError
@@ -37,8 +39,9 @@ def with_comparison(report: Report, session: Session) -> Report:
                 log_log(f"{kind} error against step: {model.name}", "dt", "error", curves)
             )
             if kind == "Strong":
-                horizon = plan.horizon or model.analysis.horizon.time
-                figures.append(_against_time(session, model, horizon, curves, schemes))
+                with suppress(OutOfTime):
+                    horizon = plan.horizon or model.analysis.horizon.time
+                    figures.append(_against_time(session, model, horizon, curves, schemes))
     return report.updated(figures=figures, notes=[_NOTE] if figures else [])
 
 

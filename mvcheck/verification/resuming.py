@@ -16,7 +16,7 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
     path = folder / "report.json"
     if not path.exists():
         return []
-    old = load_report(path)
+    old, fresh = _as_stated(load_report(path)), _as_stated(fresh)
     differences = [
         name
         for name, fields in (
@@ -40,6 +40,11 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
         )
     # What the machinery kept from being decided deserves another try.
     return [result for result in old.results if result.claims or result.verdict != "inconclusive"]
+
+
+def _as_stated(report: Report) -> Report:
+    """Without what the analysis derived, for which a budget may have left no time."""
+    return report.updated(models=[model.updated(derived="") for model in report.models])
 
 
 def with_sizes_of(results: list[Result], plan: Plan) -> Plan:

@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
+from mvcheck.deadline import ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
 from mvcheck.report.output import prepare_to_draw, withdraw_reports, write_reports
@@ -133,7 +134,10 @@ def carry_out(
     finish: Finish | None = None,
 ) -> Report:
     """Results are saved as they come: however the run ends, `out` holds no older verdict."""
-    with open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers:
+    with (
+        ending_at(plan.deadline),
+        open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers,
+    ):
         kept = finished_results(out, Session(plan, workers).report()) if resume and out else []
         session = Session(with_sizes_of(kept, plan) if kept else plan, workers, kept)
         if out is None:

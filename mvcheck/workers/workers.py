@@ -12,6 +12,7 @@ from functools import partial
 from numbers import Integral
 from typing import Any, TypeVar
 
+from mvcheck.deadline import OutOfTime, stop_if_due
 from mvcheck.errors import InputError
 
 # Waits for a task, and gives its value or raises its exception.
@@ -66,6 +67,7 @@ class Workers:
         self._turn = threading.Lock()
         self._holder: int | None = None
         self.cancelled = threading.Event()
+        self._is_out_of_time = False
 
     def bind(self, *cargo: object) -> Callable[..., Pending]:
         """A function that submits `task(*cargo, *arguments)`."""
@@ -108,6 +110,9 @@ class Workers:
             self._holder = threading.get_ident()
 
     def _stop_if_cancelled(self) -> None:
+        stop_if_due()
+        if self._is_out_of_time:
+            raise OutOfTime
         if self.cancelled.is_set():
             raise CancelledError
 
@@ -120,6 +125,11 @@ class Workers:
 
     def cancel(self) -> None:
         self.cancelled.set()
+
+    def run_out_of_time(self) -> None:
+        """Stops every task. Whoever waits for one gets `OutOfTime`."""
+        self._is_out_of_time = True
+        self.cancel()
 
 
 def collect_seldom() -> None:

@@ -11,7 +11,8 @@ def test_a_first_round_is_halved_only_where_that_spares_systems(well):
     assert first_round("merge=8") == (128, 16)
 
 
-def test_what_does_not_fit_the_budget_is_listed_as_not_checked(well, examples):
+def test_what_does_not_fit_the_budget_is_listed_as_not_checked(well, examples, monkeypatch):
+    monkeypatch.setattr("mvcheck.runner.plan._LEEWAY_SECONDS", 1e6)  # so that no clock stops it
     solver, checks = f"{examples}/my_script.py:solve", ["exchangeability", "strong-rate"]
     kept, omitted = mvcheck.verify(solver, [well], checks, budget=0.01, jobs=0).results
     assert (kept.verdict, omitted.verdict) == ("pass", "skipped")

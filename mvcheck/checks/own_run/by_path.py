@@ -12,6 +12,7 @@ from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import require_finite, uncut_stepper
 from mvcheck.checks.saved_run.pictures import two_laws
 from mvcheck.checks.setup import Setup
+from mvcheck.deadline import in_doubt
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
@@ -55,8 +56,10 @@ class _Errors:
 def path_evidence(setup: Setup, shape: Shape) -> Evidence:
     """It is right if, on any of a few paths, its errors are no more than a sound method's."""
     for path in range(_PATHS):
-        errors = setup.simulator.call(_errors, shape, setup.reference, path, False)
-        claims = [_claim(setup, shape, path, errors, kind) for kind in range(len(_KINDS))]
+        with in_doubt(path > 0):
+            errors = setup.simulator.call(_errors, shape, setup.reference, path, False)
+        with in_doubt():
+            claims = [_claim(setup, shape, path, errors, kind) for kind in range(len(_KINDS))]
         if all(claim.accepts(claim.estimate.value) for claim in claims):
             break
     own, euler = (list(map(show_share, values)) for values in (errors.own, errors.euler))
