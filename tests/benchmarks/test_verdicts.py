@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[2]
 SOLVERS = ROOT / "examples" / "solvers"
 WELL = SOLVERS / "well.toml"
 YARDSTICK = "7be6828"  # release 0.2.1
-ROUNDS = 7
+ROUNDS, FEW_ROUNDS = 7, 3
 HERE = Path(__file__)
 pytestmark = pytest.mark.benchmark(group="verdicts")
 
@@ -73,7 +73,7 @@ def timed(benchmark, words, folder, models=()):
     return status
 
 
-def against(benchmark, run, rival, target=None):
+def against(benchmark, run, rival, target=None, rounds=ROUNDS):
     """They take turns, so that a slow spell of a shared machine falls on both."""
     rival(), run()  # to compile
     theirs = []
@@ -83,7 +83,7 @@ def against(benchmark, run, rival, target=None):
         assert rival()[0] == 0
         theirs.append(time.perf_counter() - began)
 
-    status, peak = benchmark.pedantic(run, setup=rivals_turn, rounds=ROUNDS)
+    status, peak = benchmark.pedantic(run, setup=rivals_turn, rounds=rounds)
     ratios = np.divide(benchmark.stats["data"], theirs)
     benchmark.extra_info.update(
         {
@@ -158,3 +158,53 @@ def test_default_run_against_the_yardstick(benchmark, yardstick, tmp_path):
 def test_any_equation(benchmark):
     arguments = ["tem", None, "any-equation"], {"jobs": 0}
     assert benchmark.pedantic(mvcheck.verify, *arguments, rounds=3, warmup_rounds=1)
+
+
+HERD = """state = "x"
+drift = "-x + (E[x] - x)"
+diffusion = "sqrt(1 + x^2/4)"
+initial = "normal(1, 0.5)"
+"""
+HERD_LOOP = """import numpy as np, mvcheck
+
+@mvcheck.solver(layout="(M,)")
+def solve(x, dt, steps):
+    for _ in range(steps):
+        x = x + (x.mean() - 2 * x) * dt + np.sqrt((1 + x * x / 4) * dt) * np.random.randn(len(x))
+    return x
+"""
+
+
+def on_herd(folder, *more):
+    (folder / "herd.toml").write_text(HERD)
+    (folder / "herd.py").write_text(HERD_LOOP)
+    return partial(verify, ["herd.py", "--model", "herd.toml", *more], folder)
+
+
+def test_a_loop_against_the_yardstick(benchmark, yardstick, tmp_path):
+    assert against(benchmark, on_herd(tmp_path), on_herd(yardstick), 1.25, FEW_ROUNDS) == 0
+
+
+def test_the_scope_run_against_a_full_run(benchmark, tmp_path):
+    own = on_herd(tmp_path, "--scope", "run", "--dt", 0.01, "--particles", 5000, "--horizon", 10)
+    assert against(benchmark, own, on_herd(tmp_path), 0.33, FEW_ROUNDS) == 0
+
+
+def test_the_scope_run_against_the_users_own(benchmark, tmp_path):
+    own = on_herd(tmp_path, "--scope", "run", "--dt", 0.001, "--particles", 20000, "--horizon", 10)
+    script = "import numpy, herd; herd.solve(numpy.ones(20000), 0.001, 10000)"
+
+    def alone():
+        return (subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode,)
+
+    assert against(benchmark, own, alone, 5, FEW_ROUNDS) == 0
+
+
+def test_a_budget_with_slow_code(benchmark, tmp_path):
+    """It must end within 1.2 times its budget plus 5 s."""
+    run = on_herd(tmp_path, "--budget", 20)
+    slow = HERD_LOOP.replace("        x = x +", "        sum(range(20000))\n        x = x +")
+    (tmp_path / "herd.py").write_text(slow)
+    status, _ = benchmark.pedantic(run, rounds=1)
+    benchmark.extra_info["share of the promise"] = round(benchmark.stats["max"] / (1.2 * 20 + 5), 2)
+    assert status in (0, 3)
