@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
+from mvcheck.deadline import ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
 from mvcheck.models.settings import ParameterSettings
@@ -137,7 +138,10 @@ def carry_out(
     finish: Finish | None = None,
 ) -> Report:
     """Results are saved as they come: however the run ends, `out` holds no older verdict."""
-    with open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers:
+    with (
+        ending_at(plan.deadline),
+        open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers,
+    ):
         kept = finished_results(out, Session(plan, workers).report()) if resume and out else []
         before = load_report(out).tried if out and kept else []
         session = Session(
