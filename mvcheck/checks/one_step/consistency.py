@@ -1,5 +1,7 @@
 """One step solves the stated equation."""
 
+from functools import partial
+
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
@@ -11,6 +13,7 @@ from mvcheck.checks.local_error.probe import PARTICLES, Part, Probe, usual_parti
 from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
+from mvcheck.checks.naming.retrial import any_fails, with_retrial
 from mvcheck.checks.naming.unfed import diagnose_unfed
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
@@ -22,7 +25,7 @@ from mvcheck.notation import listed, show_share, show_steps
 from mvcheck.results.records import Cell, Figure, Solved
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean
-from mvcheck.stats.verdict import Measurement, decide
+from mvcheck.stats.verdict import Measurement
 
 _AGE = 10_001
 _CROWD = 1005  # particles: one step costs even a double sum little, whatever the run's sizes
@@ -39,7 +42,6 @@ _WORTH_TELLING = 1e-3  # a finer resolution limits nobody
 _TAMED = 0.5  # of the drift or the noise
 _AGED_NOISE = 0.1  # a noise that has run out or wrapped round is off by 1 or more
 _VARIANCE_TOLERANCE = 0.01  # a slip of 1 % in the noise is one of 2 % in its variance
-_WORTH_NAMING = 1e-4  # the level at which a claim must fail. It decides no verdict
 _SUM_TOLERANCE = 0.1  # wider, as a system has one sum and many particles
 
 
@@ -82,7 +84,7 @@ def measure(setup: Setup) -> Evidence:
     diagnosis, solves = _diagnosis(setup, found, claims)
 
     # 6. It stays right at other values of the parameters.
-    varied = at_other_values(setup, is_right_at_own=not _some_claim_fails(claims))
+    varied = at_other_values(setup, is_right_at_own=not any_fails(claims))
     return Evidence(
         claims + varied.claims,
         _figures(setup, found),
@@ -100,13 +102,9 @@ def _diagnosis(
 ) -> tuple[list[str], Solved | None]:
     """A slip can keep a solver from being fed, and then only its law shows that there is one."""
     is_unfed = setup.scheme.runs_own_loop and not setup.scheme.is_seeded
-    if is_unfed and _some_claim_fails(claims):
+    if is_unfed and any_fails(claims):
         return setup.simulator.call(diagnose_unfed) or (found.diagnosis, None)
     return found.diagnosis, found.solves
-
-
-def _some_claim_fails(claims: list[Measurement]) -> bool:
-    return any(decide(claim, _WORTH_NAMING).verdict == "fail" for claim in claims)
 
 
 def _stillness_claims(setup: Setup, found: LocalError) -> list[Measurement]:
@@ -306,7 +304,7 @@ CHECK = Check(
     theorem="Consistency",
     statement=r"As $\Delta \to 0$, the mean of one step over $\Delta$ tends to $f(x, \mu)$, and "
     r"the rest of it to $g(x, \mu)\,\Delta B$, at the speed that the claimed order needs.",
-    measure=measure,
+    measure=partial(with_retrial, measure),
     over_horizon=True,
     simulates=False,
 )
