@@ -209,7 +209,7 @@ def _tails_claim(setup: RunSetup, k: int, scores: Array, effective: float, law: 
 
 
 def _dependence_claim(setup: RunSetup, scores: dict[int, Array], law: Law) -> list[Measurement]:
-    if len(scores) < 2 or law.room:
+    if len(scores) < 2:
         return []
     components, own = list(scores), np.array(list(scores.values()))
     theirs = np.array(
@@ -228,7 +228,7 @@ def _dependence_claim(setup: RunSetup, scores: dict[int, Array], law: Law) -> li
         meaning=f"At the start, {first} and {second} do not depend on each other as in the "
         f"initial law: their correlation is {np.corrcoef(own[i], own[j])[0, 1]:.2f}, and should "
         f"be {round(np.corrcoef(theirs[i], theirs[j])[0, 1], 2) + 0.0:.2f}.",
-        sound=(0.0, 0.0),
+        sound=(-2 * law.room, 2 * law.room),
     )
     return [claim]
 

@@ -41,4 +41,5 @@ def test_a_loop_that_saves_after_each_step_passes(herd_path, judged, build):
 def test_components_that_share_their_start_fail(judged, models):
     z = np.random.default_rng(0).standard_normal(1000)
     start = np.stack([1 + 0.5 * z, z], axis=-1)
-    assert "correlation is 1.00" in judged(start[None], models["pair"])["run-start"].reason
+    path = np.array([start, start + 0.1 * np.random.default_rng(1).standard_normal(start.shape)])
+    assert "correlation is 1.00" in judged(path, models["pair"])["run-start"].reason
