@@ -30,6 +30,7 @@ def measure(setup: RunSetup) -> Evidence:
     if _is_repeated(setup):
         claims.reverse()
     claims += [
+        *_systems_claim(setup),
         *_twin_claim(setup),
         *_shift_claim(setup),
         *_component_claim(setup),
@@ -54,7 +55,10 @@ def may_follow_from_drift(setup: RunSetup) -> bool:
         low, high = claim.estimate.bounds(setup.level)
         if _fails(setup, claim) and max(low, -high) > misfit:
             return False
-    return not any(_fails(setup, claim) for claim in _sum_claim(setup) + _twin_claim(setup))
+    return not any(
+        _fails(setup, claim)
+        for claim in _sum_claim(setup) + _systems_claim(setup) + _twin_claim(setup)
+    )
 
 
 def _fails(setup: RunSetup, claim: Measurement) -> bool:
@@ -86,7 +90,8 @@ def _sum_claim(setup: RunSetup) -> list[Measurement]:
     (k,) = most_excessive(np.log(ratios), 1 / np.sqrt(counts), -room, room)
     meaning = (
         f"The particles' noises{setup.of(k)} cancel each other: their sum has {ratios[k]:.2g} of "
-        "the variance that independent ones give."
+        "the variance that independent ones give. Draws that are centred, or that move on to "
+        "another particle in the next step, would do this."
     )
     if ratios[k] > 1:
         meaning = (
@@ -99,6 +104,26 @@ def _sum_claim(setup: RunSetup) -> list[Measurement]:
         detail="as a multiple of that of independent noises",
         meaning=meaning,
         sound=(math.exp(-room[k]), math.exp(room[k])),
+    )
+    return [claim]
+
+
+def _systems_claim(setup: RunSetup) -> list[Measurement]:
+    """A common noise is common to the particles of one system, and no further."""
+    squares, counts = setup.reading.sums.over_systems
+    if setup.systems < 2 or not counts.any():
+        return []
+    own_squares, own_counts = setup.reading.sums.of_common[:, -1]
+    ratios = squares / counts / (own_squares / own_counts)
+    room = np.array(_OF_THE_SUM * setup.allowance.gap.max())
+    (c,) = most_excessive(np.log(ratios), 1 / np.sqrt(counts), -room, room)
+    claim = Measurement(
+        "variance of the systems' sum",
+        variance_ratio(float(ratios[c]), float(counts[c]), len(ratios)),
+        detail="of their common noises, as a multiple of that of independent ones",
+        meaning=f"The systems do not each have a common noise of their own: the sum of theirs has "
+        f"{ratios[c]:.2g} times the variance that independent ones give.",
+        sound=(math.exp(-room), math.exp(room)),
     )
     return [claim]
 
@@ -149,7 +174,7 @@ def _lagged_sums(values: Array) -> Array:
 def _room(setup: RunSetup) -> Array:
     # Taking the common noise away ties the particles of a system to each other.
     tied = 2 * len(setup.model.definition.common_noise) / setup.particles
-    return _OF_THE_GAP_SQUARED * setup.allowance.gap**2 + tied
+    return _OF_THE_GAP_SQUARED * setup.allowance.gap**2 * setup.reading.signs.faintness + tied
 
 
 def _step_claim(setup: RunSetup) -> list[Measurement]:

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+import mvcheck
+
 
 def seeded(seed, z):
     return np.random.default_rng(seed).standard_normal(len(z))
@@ -31,3 +33,25 @@ def test_two_components_with_one_noise_fail(judged, models):
         states.append(states[-1] + 0.01 * drift + rng.standard_normal((500, 1)) * [0.1, 0.07])
     reason = judged(np.array(states), models["pair"])["run-independence"].reason
     assert "two generators with one seed" in reason
+
+
+def test_a_noise_that_dies_away_is_not_taken_for_a_dependent_one(judged, build):
+    rng, states = np.random.default_rng(0), []
+    x = rng.standard_normal(2000)
+    for _ in range(500):
+        states.append(x)
+        x = (x + 0.01 * x**2 * rng.standard_normal(2000)) * np.exp(-2 * 0.01)
+    results = judged(np.array(states), build("-2*x", "x^2/10"))
+    assert results["run-independence"].verdict == "pass"
+
+
+@pytest.mark.parametrize(("draws", "verdict"), [(6, "pass"), (1, "fail")])
+def test_each_system_needs_a_common_noise_of_its_own(model_file, draws, verdict):
+    path = model_file("-x", [[0.5, 0.5]], tables="common_noise = [2]")
+    rng = np.random.default_rng(0)
+    states = [rng.standard_normal((6, 100))]
+    for _ in range(300):
+        noise = rng.standard_normal((6, 100)) + rng.standard_normal((draws, 1))
+        states.append(0.99 * states[-1] + 0.05 * noise)
+    report = mvcheck.verify_run(np.array(states), path, dt=0.01, layout="(t, R, M)", jobs=0)
+    assert {r.check: r.verdict for r in report.results}["run-independence"] == verdict

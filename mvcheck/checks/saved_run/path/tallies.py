@@ -11,6 +11,7 @@ from mvcheck.models.model import Model
 
 _KEPT_SIGNS = 2**21
 _DEAD_ZONE = 0.1  # standard deviations. A smaller residual has no sign: it may be no noise at all
+_FAINT = 0.05  # of a move. A fainter noise has no sign either: a method's error may outweigh it
 SIGNATURE = 64  # steps, whose signs no two independent particles share
 WIDEST_NORMAL = 16.0  # standard deviations: twice what any sample of normal numbers reaches
 _CAP = 64.0  # a square that no sample of normal numbers reaches
@@ -81,14 +82,22 @@ class Signs:
         self._along: list[Array] = []
         self._across: list[Array] = []
         self._first: list[Array] = []
+        self._clear, self._faintness = np.zeros(d), np.zeros(d)
 
     def add(self, block: Block) -> None:
-        is_clear = (np.abs(block.residuals) > _DEAD_ZONE * block.spread) & (block.spread > 0)
+        is_clear = (np.abs(block.residuals) > _DEAD_ZONE * block.spread) & (block.spread > _FAINT)
+        self._clear += is_clear.sum(axis=(0, 1))
+        self._faintness += np.where(is_clear, 1 / block.variance, 0.0).sum(axis=(0, 1))
         signs = np.where(is_clear, np.sign(block.residuals), 0).astype(np.int8)
         self._along.append(signs[:, :: self._particle_stride].copy())
         self._across.append(signs[-block.first % self._step_stride :: self._step_stride].copy())
         if block.first < SIGNATURE:
             self._first.append(signs[: SIGNATURE - block.first])
+
+    @property
+    def faintness(self) -> Array:
+        """How many times its noise's variance the square of a signed move is, on average."""
+        return np.maximum(self._faintness / np.maximum(self._clear, 1), 1)
 
     @property
     def along_time(self) -> Array:
@@ -115,11 +124,12 @@ class Sums:
         self.of_own_capped = np.zeros(d)  # the same squares, to which a rare jolt adds little
         # Along each column of common noise: in each component, and last in all of them together.
         self.of_common = np.zeros((2, d + 1, c))
+        self.over_systems = np.zeros((2, c))  # the last of those, summed over the systems
 
     def add(self, block: Block) -> None:
         self._add_own(block)
         if block.increments.departures.common:
-            self._add_common(block.increments)
+            self._add_common(block)
 
     def _add_own(self, block: Block) -> None:
         """Two steps' sums are subtracted, which removes what a slip in the drift would add."""
@@ -135,8 +145,8 @@ class Sums:
         self.of_own += ratios.sum(axis=(1, 2))
         self.of_own_capped += np.minimum(ratios[0], _CAP).sum(axis=(0, 1))
 
-    def _add_common(self, increments: Increments) -> None:
-        departures = increments.departures
+    def _add_common(self, block: Block) -> None:
+        increments, departures = block.increments, block.increments.departures
         loadings, common = departures.loadings, departures.loadings[..., departures.common]
         sums = np.einsum("npic,npi->nic", common, increments.residuals)
         sums = np.concatenate([sums, sums.sum(axis=1, keepdims=True)], axis=1)
@@ -146,6 +156,10 @@ class Sums:
         expected = (effects[..., departures.own] ** 2).sum(axis=(1, -1))
         expected += (effects[..., departures.common].sum(axis=1) ** 2).sum(axis=-1)
         self.of_common += _ratios(sums, expected).sum(axis=1)
+        is_noisy = expected[:, -1] > 0
+        standard = np.where(is_noisy, sums[:, -1] / np.sqrt(expected[:, -1]), 0.0)
+        together = (block.by_step(values).sum(axis=1) for values in (standard, is_noisy))
+        self.over_systems += _ratios(*together).sum(axis=1)
 
 
 def _ratios(sums: Array, variances: Array) -> Array:
