@@ -18,7 +18,8 @@ from mvcheck.workers.workers import TimedOut, WorkerLost
 CHECKS = tuple(module.CHECK for module in (records, start, drift, noise, independence, law))
 _TOO_FAR_APART = "It needs the increments, and the records lie too far apart or unevenly."
 _NO_PATH = "It needs the increments, and there is only one record."
-_NOT_NEEDED = "The start and the increments fix the law, and show a slip far better."
+_TOO_DEAR = "The start and the increments fix the law, and so large a reference would take long."
+_FAILS_ALREADY = "A check that tells more has failed."
 _NO_NUMBERS = "It cannot be judged until `run-records` passes."
 _NOT_INDEPENDENT = "It needs independent noise, and `run-independence` fails."
 _AFTER_THE_DRIFT = "It needs the right drift, and `run-drift` fails by enough to disturb it."
@@ -50,6 +51,13 @@ def judge_run(
         advance()
         return result
 
+    def has_failed(check: Check[RunSetup]) -> bool:
+        return results[check.id].verdict == "fail"
+
+    def withdraw(check: Check[RunSetup], because: str) -> None:
+        blank = blank_result(check, setup.model.name, setup.run.name)
+        results[check.id] = blank.updated(reason=because)
+
     # 1. Nothing can be measured on numbers that are lost or were never written.
     if not records.are_whole(conclude(records.CHECK)):
         for check in CHECKS[1:]:
@@ -76,17 +84,22 @@ def judge_run(
     conclude(drift.CHECK, obstacle)
     conclude(noise.CHECK, obstacle)
 
-    # 4. A wrong drift is left in the residuals, and must not be blamed on the noise as well.
-    if results[drift.CHECK.id].verdict == "fail":
+    # 4. One fault disturbs the other checks, and must not be blamed on them as well.
+    if has_failed(drift.CHECK):
         for module in (noise, independence):
-            if results[module.CHECK.id].verdict != "fail":
-                continue
-            if setup.reading.is_swamped_by_drift or module.may_follow_from_drift(setup):
-                blank = blank_result(module.CHECK, setup.model.name, setup.run.name)
-                results[module.CHECK.id] = blank.updated(reason=_AFTER_THE_DRIFT)
+            if has_failed(module.CHECK) and (
+                setup.reading.is_swamped_by_drift or module.may_follow_from_drift(setup)
+            ):
+                withdraw(module.CHECK, _AFTER_THE_DRIFT)
+    if has_failed(independence.CHECK):
+        for check in filter(has_failed, (drift.CHECK, noise.CHECK)):
+            withdraw(check, _NOT_INDEPENDENT)
 
-    # 5. The law, where the increments are not the whole evidence.
-    conclude(law.CHECK, _NOT_NEEDED if setup.rests_on_increments else "")
+    # 5. The law. It names no cause, and so adds nothing to a failure that has one.
+    if any(map(has_failed, (start.CHECK, independence.CHECK, drift.CHECK, noise.CHECK))):
+        conclude(law.CHECK, _FAILS_ALREADY)
+    else:
+        conclude(law.CHECK, "" if law.is_worth_its_cost(setup) else _TOO_DEAR)
     judgement = Judgement([results[check.id] for check in CHECKS])
     return _illustrated(judgement, setup) if illustrate else judgement
 

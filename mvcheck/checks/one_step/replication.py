@@ -41,7 +41,8 @@ def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
             detail=f"on one small step, from M = {_FEW} to {_FEW * copies}, as a share "
             "of the drift's move",
             meaning=f"The step with M = {_FEW * copies} differs from that with M = {_FEW}, though "
-            "the law is the same: the scheme depends on the number of particles, or misses some."
+            "the law is the same: the scheme depends on the number of particles, misses some, or "
+            "gives some the noise of others."
             f"{place}",
         )
     ]

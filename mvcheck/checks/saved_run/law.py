@@ -9,6 +9,7 @@ import scipy
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.saved_run.features import Features, Kind, labels, pairs
+from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.reference import (
     Outline,
     coordinate_names,
@@ -31,6 +32,7 @@ _LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which its plac
 _GROSS_SHIFT, _GROSS_SQUARE = 0.5, 0.6  # in units of the law's spread, and of its square
 _GROSS_SLIP = 0.5  # of a drift or a noise
 _SYSTEMS = ((4e8, 64), (4e9, 32), (math.inf, 16))  # particle-steps in all, and systems
+_MOST_BESIDE_A_PATH = 3e7  # particle-steps of the run, or pair-steps
 _MOST_SYSTEMS = 4096
 _RANGES: dict[Kind, float] = {"mean": 4, "square": 8, "width": 4, "share": 1, "product": 8}
 _TITLES: dict[Kind, tuple[str, str]] = {
@@ -88,6 +90,14 @@ def measure(setup: RunSetup) -> Evidence:
             "the last variance": resolution(last[1], setup.level),
         },
     )
+
+
+def is_worth_its_cost(setup: RunSetup) -> bool:
+    """Beside a whole path too, since a small slip that lasts may show only in the law."""
+    work = setup.particles * float(setup.run.steps[-1])
+    if pays_for_pairs(setup.model):
+        work *= setup.particles
+    return not setup.rests_on_increments or work <= _MOST_BESIDE_A_PATH
 
 
 def _measure_gaps(setup: RunSetup, outline: Outline, judged: Array) -> _Gaps:
@@ -209,7 +219,7 @@ def _last_claim(
     )
     slip = "a mean that is off by half the spread" if kind == "mean" else "a spread off by a third"
     more = "independent systems" if setup.model.definition.common_noise else "particles or systems"
-    if _increments_show_gross_slips(setup):
+    if setup.rests_on_increments or _increments_show_gross_slips(setup):
         return replace(claim, least=None, most=None)
     claim = with_advice(claim, setup, slip, more)
     if setup.is_whole_path:

@@ -14,6 +14,7 @@ from mvcheck.engine.simulator import Simulator
 
 _LONGEST_SPAN = 1 / 8  # of the model's time: records farther apart are not read as increments
 _MOST_LEFT_OUT = 0.01  # of the increments. Beyond it, the law must speak for the rest
+_UNLIKE_EULERS = 0.5  # a gap that a method has at any step if it averages two steps' noise
 _USUAL_CLAIMS = 16
 
 
@@ -55,8 +56,10 @@ class RunSetup(Effort):
 
     @property
     def rests_on_increments(self) -> bool:
-        """Whether they are the whole evidence. If not, the law is judged too."""
-        return self.is_whole_path and self.reads_nearly_all
+        """Whether they are evidence enough. If not, the law must show any gross slip."""
+        if not (self.is_whole_path and self.reads_nearly_all):
+            return False
+        return not (self.claims_method and self.allowance.gap.max() > _UNLIKE_EULERS)
 
     @property
     def reading(self) -> PathReading:

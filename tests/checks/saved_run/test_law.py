@@ -20,3 +20,7 @@ def test_a_small_last_state_is_inconclusive(herd_path, judged):
     result = judged(herd_path(steps=200, particles=40)[-1:], first=200)["run-law"]
     assert result.verdict == "inconclusive"
     assert "times as many particles or systems would do" in result.reason
+
+
+def test_the_law_of_a_whole_path_is_judged_too(herd_path, judged):
+    assert judged(herd_path())["run-law"].verdict == "pass"
