@@ -1,0 +1,1 @@
+"""Whole loops as people write them, and their mechanical mutants."""
