@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.draw_order import other_order
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.adapters.solvers.wiring import Unwired, Wiring, find_wiring
@@ -15,7 +16,7 @@ from mvcheck.models.model import Model
 
 _SMALL_STEP = 2.0**-16  # the noise of such a step is 256 times its drift, and far above rounding
 _TRIED = ((16, 8), (2100, 8), (2, 300))  # steps and M: a usual run, a long one and a wide one
-_AGREES = 0.9  # the cosine between a move and the noise that was fed
+_AGREES = 0.999  # the cosine between a move and the noise that was fed
 _SAME_NOISE = (
     "Every call of the solver has the same noise, from a generator that mvcheck cannot reach, so "
     "there is no law to judge. Have it name the argument `rng`, and take its seed from "
@@ -110,19 +111,18 @@ def _with_wiring(found: Preparation, model: Model, scheme: Scheme, dt: float) ->
 
 
 def _require_same_order(model: Model, scheme: Scheme, dt: float) -> None:
-    """Code that draws in blocks shows that only in a large run. Too few draws are a fault."""
-    assert isinstance(scheme.step, Solver) and scheme.step.wiring
-    wiring, agreements = scheme.step.wiring, []
+    """Code that draws in blocks shows that only in a large run.
+
+    One that strays from the fed path for no cause that can be shown stays fed, to be found out.
+    """
     for steps, particles in _TRIED:
         x, normals = _cloud(model, particles, steps)
-        dw, call = np.sqrt(dt / steps) * normals, _caller(model, scheme)
-        draws = wiring.draws(dw, dt / steps, np.random.default_rng(0))[0]
-        state, drawn = call.on_draws(x, dt / steps, dw, draws)
-        move, noise = (state - x).ravel(), model.noise(x, dw.sum(axis=1)).ravel()
+        dw = np.sqrt(dt / steps) * normals
+        move = (_caller(model, scheme).advance(x, dt / steps, dw) - x).ravel()
+        noise = model.noise(x, dw.sum(axis=1)).ravel()
         cosine = move @ noise / (np.linalg.norm(move) * np.linalg.norm(noise))
-        agreements.append(drawn < len(draws) or (drawn == len(draws) and not cosine < _AGREES))
-    if agreements[0] and not all(agreements):
-        raise Unwired("it draws in another order in a large run than in a small one")
+        if cosine < _AGREES and (cause := other_order(model, scheme, steps, particles)):
+            raise Unwired(cause)
 
 
 def _repeats_its_noise(model: Model, scheme: Scheme, dt: float) -> bool:
