@@ -15,6 +15,7 @@ from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
 from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.setup import Setup
+from mvcheck.checks.whole_loop.claims import whole_loop_evidence
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_steps
 from mvcheck.results.records import Cell, Figure
@@ -72,17 +73,24 @@ def measure(setup: Setup) -> Evidence:
         claims += replication_claim(setup, min(_CROWD, _UNKNOWNS // setup.model.dimension))
         notes += awkward.notes + _taming_notes(found)
 
+    # 6. If it runs its own loop, one long call is the same as many short ones.
+    loop = Evidence([])
+    if setup.scheme.runs_own_loop and not found.wrong_equation and not stale_quantity(setup):
+        loop = whole_loop_evidence(setup, _last_start(setup) or setup.horizon)
+    claims += loop.claims
+
     _refuse_if_too_blurred(setup, found, claims)
-    remarks = _precision_remarks(setup, found) + _sampling_remarks(found)
+    remarks = _precision_remarks(setup, found) + _sampling_remarks(found) + loop.remarks
     if not found.wrong_equation:
         remarks += _time_remarks(setup)
     return Evidence(
         claims,
         _figures(setup, found),
-        _sizes(setup, found),
-        notes,
+        _sizes(setup, found) | loop.sizes,
+        notes + loop.notes,
         diagnosis=found.diagnosis,
         remarks=remarks,
+        unseen=loop.unseen,
     )
 
 
@@ -116,7 +124,7 @@ def _freshness_claim(setup: Setup) -> list[Measurement]:
 
 
 def _aged_noise_claim(setup: Setup) -> list[Measurement]:
-    if not (setup.strong_order and remembers(setup.scheme)):
+    if setup.scheme.runs_own_loop or not (setup.strong_order and remembers(setup.scheme)):
         return []
     return [
         Measurement(

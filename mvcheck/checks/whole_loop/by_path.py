@@ -1,0 +1,94 @@
+"""The rule by which a long call is held against short ones, where the noise can be fed."""
+
+import math
+from contextlib import suppress
+from dataclasses import dataclass
+
+from mvcheck.checks.whole_loop.comparison import Bench, Comparison, NoReference
+from mvcheck.checks.whole_loop.diagnosis import diagnose, first_difference
+from mvcheck.checks.whole_loop.lengths import PIECE, bisected, bracket, lengths_up_to
+from mvcheck.checks.whole_loop.vanishing import (
+    AtFixedLength,
+    comes_by_the_clock,
+    lasting_gap,
+    opens_with_a_jump,
+)
+from mvcheck.notation import show_step
+
+# Of the unit of time. The longest call then lasts under one unit, so that nothing is forgotten.
+_SHORT_STEP = 2.0**-16
+_UNROUND = 0.93  # so that a clock of too few digits drifts, as it does with dt = 0.01
+# A step as users take it, to reach what a loop does at a late time and not at a late step.
+_USUAL_STEP, _USUAL_STEPS = 2.0**-7, 4096
+
+
+@dataclass(frozen=True)
+class Finding:
+    fault: str = ""
+    length: int = 0  # of a call that shows the fault
+    has_memory: bool = False  # there is a gap, which vanishes with dt
+
+
+def compare_by_path(bench: Bench, unit: float, until: float, longest: int) -> Finding:
+    """No call goes beyond the time `until`."""
+    dt = unit * _SHORT_STEP * (_UNROUND if bench.probe.scheme.claims.is_exact else 1)
+    lengths = lengths_up_to(longest)
+    # Short calls of a solver that cannot be told the time are never exact. Euler's steps may be.
+    by_euler = not bench.can_restart and bench.feeding == "path"
+    seen = Comparison(bench, dt, by_euler=by_euler)
+
+    # 1. A one-step method has no gap at all.
+    if (found := bracket(seen.differs, lengths)) is None:
+        return _at_usual_step(
+            bench, unit * _USUAL_STEP, min(longest, _USUAL_STEPS), until, by_euler
+        )
+    right, tried = found
+
+    # 2. Any other method's gap must fall faster than a step, at each number of steps,
+    scaled = AtFixedLength(bench, unit, tried)
+    if lasting := bracket(scaled.lasts, [n for n in lengths if n >= tried], right):
+        step = bisected(scaled.lasts, *lasting)
+        return Finding(diagnose(scaled.fine, step, lasting[1], longest), lasting[1])
+
+    # 3. may not open with a jump or at a set time,
+    step = bisected(seen.differs, right, tried)
+    if math.isinf(seen.gap(step)) or opens_with_a_jump(seen, step):
+        return Finding(diagnose(seen, step, tried, longest), tried)
+    if comes_by_the_clock(seen, step, by_euler):
+        return Finding(_at_set_time(seen, step), tried)
+
+    # 4. and must fall with dt over a set span of time.
+    if gaps := lasting_gap(bench, dt, longest, tried):
+        return Finding(_not_vanishing(seen, step, longest, *gaps), longest)
+    return Finding(has_memory=bench.can_restart)
+
+
+def _at_usual_step(bench: Bench, dt: float, most: int, until: float, by_euler: bool) -> Finding:
+    seen = Comparison(bench, dt, by_euler=by_euler)
+    most = int(min(most, until / dt))
+    lengths = [n for n in (most // 16, most // 4, most // 2, most) if n > PIECE]
+    with suppress(NoReference):  # the method may be unstable at such a step
+        if found := bracket(seen.differs, lengths):
+            step = bisected(seen.differs, *found)
+            if comes_by_the_clock(seen, step, by_euler):
+                return Finding(_at_set_time(seen, step), found[1])
+    return Finding()
+
+
+def _at_set_time(seen: Comparison, step: int) -> str:
+    return (
+        f"The loop goes wrong at t = {step * seen.dt:.3g}, whatever dt is: with dt = "
+        f"{show_step(seen.dt)}, one call of {step} steps is not {step} calls of one step, on the "
+        "same noise. Look at what it does at set times, such as saving."
+    )
+
+
+def _not_vanishing(seen: Comparison, step: int, steps: int, coarse: float, fine: float) -> str:
+    opening = "One long call is not the same steps taken in short calls, on the same noise."
+    if step > PIECE:
+        opening = first_difference(seen, step, steps)
+    return (
+        f"{opening} The gap does not vanish with dt: at t = {steps * seen.dt:.2g} it is {fine:.2g} "
+        f"of the law's size after {steps} steps, and {coarse:.2g} after a sixteenth as many. Look "
+        "at what the loop carries along, such as the time or the law."
+    )

@@ -1,0 +1,161 @@
+"""The variance of long calls, for a solver whose draws cannot be matched to its steps."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.arrays import Array
+from mvcheck.checks.local_error.probe import Probe
+from mvcheck.checks.whole_loop.lengths import longest_call, seconds_a_step
+from mvcheck.models.model import Model
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import STRICT
+
+_PARTICLES = 64
+_SPAN = 2.0**-12  # of the unit of time: over so short a call the coefficients stand still
+_LENGTHS = (137, 700, 2891)  # and the longest
+_SECONDS = 0.15  # for all the calls of one length
+_SHARE = 0.5  # of the usual time for the longest call, which may be made by path as well
+_MOST_SYSTEMS = 2048
+_SLACK = 0.01  # of a variance, as for one step
+_READABLE = 30.0  # times the rounding, for the noise of one step
+_TWINS = 1e-3  # lengths between two particles whose difference is free of the common noise
+# Periods are round, and so divide one of these steps. The last is near no round number.
+_ROUND_STEPS, _PLAIN_STEP = (1000, 1024), 982
+_FEWEST_SYSTEMS = 4
+# Two calls whose difference has more variance than this, in steps or against the plain step, did
+# not begin with the same draws. A step that is so loud is left to the variance of a whole call.
+_UNRELATED = 3.5
+_STEP_SLACK = 0.1
+
+
+@dataclass(frozen=True)
+class Variance:
+    """Of a call or of a step, divided by what it should be."""
+
+    steps: int
+    ratio: float
+    samples: int
+    slack: float
+    divisor_samples: float = 1e9  # if that is an estimate too
+
+    def estimate(self, comparisons: int = 1) -> Estimate:
+        def bounds(alpha: float) -> tuple[float, float]:
+            tail = alpha / comparisons / 2
+            high = 1 / scipy.special.fdtri(self.samples, self.divisor_samples, tail)
+            low = scipy.special.fdtri(self.divisor_samples, self.samples, tail)
+            return self.ratio * float(low), self.ratio * float(high)
+
+        return Estimate(self.ratio, bounds)
+
+    @property
+    def surprise(self) -> float:
+        """Above 1 if it is off by more than chance and the slack allow."""
+        low, high = self.estimate().bounds(STRICT)
+        return max(low / (1 + self.slack), (1 - self.slack) / max(high, 1e-300))
+
+
+@dataclass(frozen=True)
+class InLaw:
+    longest: int
+    calls: list[Variance]
+    steps: list[Variance]  # of two steps round a round number, the earliest that is off first
+
+
+class _Moves:
+    def __init__(self, model: Model, scheme: Scheme, seed: int, unit: float) -> None:
+        self.model, self.scheme, self.seed, self.span = model, scheme, seed, unit * _SPAN
+        self.probe = Probe(model, scheme, seed, 1.0, _PARTICLES, span=1)
+        self.x, common = self.probe.x[:1].copy(), list(model.definition.common_noise)
+        self._in_twins = bool(common)
+        if self._in_twins:
+            self.x[:, 1::2] = self.x[:, ::2] + _TWINS * (self.x[:, 1::2] - self.x[:, ::2])
+        variance = (np.delete(model.diffusion(self.x[0]), common, axis=-1) ** 2).sum(axis=-1)
+        size = variance / np.square(self.probe.scales.length)
+        self.noisy = size > 1e-3 * size.max()
+        self._deviation = np.sqrt(np.where(self.noisy, variance, 1.0))
+        self._faintest = math.sqrt(size[self.noisy].min()) if self.noisy.any() else 0.0
+
+    def is_readable(self, steps: int) -> bool:
+        return self._faintest * math.sqrt(self.span / steps) > _READABLE * self.probe.rounding
+
+    def standardised(self, steps: int, dt: float, systems: int, seed: int) -> Array:
+        """(systems, M, d), in units of one step's noise."""
+        rng = np.random.default_rng([self.seed, seed])
+        shape = (systems, steps, _PARTICLES)
+        if self.scheme.is_seeded:
+            dw = math.sqrt(dt) * self.model.definition.normals(rng, shape)
+        else:  # it goes unread
+            dw = np.broadcast_to(0.0, (*shape, self.model.noise_dimension))
+        x = np.repeat(self.x, systems, axis=0)
+        moves = Caller(self.scheme, self.model, rng).finite(x, dt, dw) - x
+        moves = (moves - self.model.drift(self.x) * steps * dt) / (self._deviation * math.sqrt(dt))
+        return (moves[:, ::2] - moves[:, 1::2]) / math.sqrt(2) if self._in_twins else moves
+
+    def squares(self, moves: Array) -> list[Array]:
+        """For each component that has noise, its independent samples."""
+        noisy = self.noisy[::2] if self._in_twins else self.noisy
+        columns = (moves[:, noisy[:, k], k].ravel() ** 2 for k in range(moves.shape[-1]))
+        return [column for column in columns if column.size]
+
+
+def compare_in_law(model: Model, scheme: Scheme, seed: int, unit: float, by_step: bool) -> InLaw:
+    """`by_step` asks for single steps too, which is needless if they were compared by path."""
+    moves = _Moves(model, scheme, seed, unit)
+    if not moves.is_readable(_LENGTHS[0]):
+        return InLaw(0, [], [])
+
+    def call(steps: int) -> Array:
+        return moves.standardised(steps, moves.span / steps, 1, 0)
+
+    pace = seconds_a_step(call)
+    longest = longest_call(call, pace, _SHARE)
+
+    def systems(steps: int) -> int:
+        affordable = max(_SECONDS / (pace * steps), 1)
+        return min(2 ** math.floor(math.log2(affordable)), _MOST_SYSTEMS)
+
+    lengths = [n for n in sorted({*_LENGTHS, longest}) if n <= longest and moves.is_readable(n)]
+    calls = []
+    for steps in lengths:
+        squares = moves.squares(
+            moves.standardised(steps, moves.span / steps, systems(steps), steps)
+        )
+        # A method with a memory may not have spent its last increment.
+        calls += [Variance(steps, s.mean() / steps, s.size, _SLACK + 1 / steps) for s in squares]
+    count = systems(max(_ROUND_STEPS))
+    is_possible = by_step and count >= _FEWEST_SYSTEMS and lengths[-1] > max(_ROUND_STEPS)
+    return InLaw(lengths[-1], calls, _round_steps(moves, min(count, 32)) if is_possible else [])
+
+
+def _round_steps(moves: _Moves, systems: int) -> list[Variance]:
+    """From one seed, a longer call usually begins as a shorter one does, and adds its last steps."""
+    dt = moves.span / max(_ROUND_STEPS)
+
+    def added(step: int) -> list[Array]:
+        before, after = (
+            np.concatenate([moves.standardised(steps, dt, 1, seed) for seed in range(systems)])
+            for steps in (step - 1, step + 1)
+        )
+        return moves.squares(after - before)
+
+    plain = added(_PLAIN_STEP)
+    if not all(0 < squares.mean() < _UNRELATED for squares in plain):
+        return []
+
+    def worst(step: int) -> Variance | None:
+        pairs = zip(added(step), plain, strict=True)
+        found = [Variance(step, a.mean() / b.mean(), a.size, _STEP_SLACK, b.size) for a, b in pairs]
+        variance = max(found, key=lambda each: each.surprise)
+        return variance if variance.ratio < _UNRELATED else None
+
+    variances = list(filter(None, map(worst, _ROUND_STEPS)))
+    if off := next((variance for variance in variances if variance.surprise > 1), None):
+        divisors = (n for n in range(4, off.steps) if off.steps % n == 0)
+        earlier = (found for found in map(worst, divisors) if found and found.surprise > 1)
+        return [next(earlier, off), *variances]
+    return variances

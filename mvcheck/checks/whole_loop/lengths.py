@@ -1,0 +1,72 @@
+"""Which numbers of steps are tried, and finding the first that goes wrong."""
+
+import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
+
+from mvcheck.errors import SchemeError
+
+# Steps in a short call. It is prime, so that no block of the solver's own keeps step with it.
+PIECE = 61
+# Blocks go wrong where there is a remainder, or where there is none. The round lengths are
+# multiples of the usual sizes of a block.
+_USUAL = (100, 137, 256, 700, 1000, 1537, 2891, 4096, 6000, 10_000)
+# The longest calls, each with the seconds that it may take. Slow code pays as much more for every
+# other check, so only the slowest is cut short. Each leaves over half a block of 100 or 1000.
+_LONGEST = {57_891: 2.5, 37_891: 4.0, 17_891: 4.0, 7891: 4.0, 2891: 8.0, 789: 8.0}
+_SHORTEST = 189
+_GROWING, _GROWING_SECONDS = 6000, 60.0
+_TIMINGS = 12  # the least of them counts, so that a busy machine does not shorten the calls
+_TIMING_SECONDS = 1.0
+
+Call = Callable[[int], object]
+
+
+def _seconds(call: Call, steps: int) -> float:
+    began = time.perf_counter()
+    with suppress(SchemeError):  # which is for the comparison to report
+        call(steps)
+    return time.perf_counter() - began
+
+
+def seconds_a_step(call: Call) -> float:
+    """Without what the call itself costs."""
+    empty, short = [], []
+    while len(short) < 2 or (len(short) < _TIMINGS and sum(short) < _TIMING_SECONDS):
+        empty.append(_seconds(call, 1))
+        short.append(_seconds(call, PIECE))
+    return max(min(short) - min(empty), min(short) / PIECE) / PIECE
+
+
+def longest_call(call: Call, pace: float, share: float = 1.0) -> int:
+    """The most steps that the code's speed allows, in a `share` of the usual time."""
+    fitting = [n for n, seconds in _LONGEST.items() if n * pace <= share * seconds]
+    if fitting and fitting[0] > _GROWING:
+        # Code that copies its whole history at each step pays for the square of the steps.
+        paid = _seconds(call, _GROWING) - _GROWING * pace
+        fitting = [n for n in fitting if paid * (n / _GROWING) ** 2 <= _GROWING_SECONDS]
+    return max(fitting, default=_SHORTEST)
+
+
+def lengths_up_to(longest: int) -> list[int]:
+    """Every length of a short call comes first, since the longer calls are held against those."""
+    return [*(n for n in (*range(2, PIECE + 1), *_USUAL) if n < longest), longest]
+
+
+def bracket(
+    is_wrong: Callable[[int], bool], lengths: Iterable[int], right: int = 1
+) -> tuple[int, int] | None:
+    """The first of the lengths that is wrong, after the last one that is right."""
+    for length in lengths:
+        if is_wrong(length):
+            return right, length
+        right = length
+    return None
+
+
+def bisected(is_wrong: Callable[[int], bool], right: int, wrong: int) -> int:
+    """A length that is wrong, where one step fewer is right."""
+    while wrong - right > 1:
+        middle = (right + wrong) // 2
+        right, wrong = (right, middle) if is_wrong(middle) else (middle, wrong)
+    return wrong

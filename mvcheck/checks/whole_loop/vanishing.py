@@ -1,0 +1,86 @@
+"""Whether a gap between one call and short calls vanishes with dt, as that of a memory does."""
+
+import math
+from functools import cache
+
+from mvcheck.checks.whole_loop.comparison import Bench, Comparison
+from mvcheck.checks.whole_loop.lengths import PIECE
+
+_FINER = 16  # times, from one dt to the other. A gap of order 1/2 then falls to a quarter
+_FALLS_TO = 0.5
+# Of the unit of time. At the first, what a method keeps for 100 steps is still fresh to 1e-6.
+_FINE, _FINE_IF_BLURRED = 2.0**-28, 2.0**-20
+_NEGLIGIBLE = 1e-5  # lengths, after a unit of time
+_COARSE_PATHS = 4  # the largest gap counts, as any one may be small by chance
+_FINE_PATHS = 3  # and each of these must keep its gap
+_AT_ONCE = 4  # steps, within which an iterative solver's warm start shows
+_JUMP = 1000.0  # times the rounding. What an unstable equation makes of rounding grows gradually
+_OF_A_STEP = 0.5
+_LEEWAY = 2  # steps, by which a time may be rounded to the grid
+_OTHER_STEP = 4
+_MANY_STEPS = 4096
+
+
+class AtFixedLength:
+    """A step that is lost, doubled or altered stays as large, beside one step, as dt falls."""
+
+    def __init__(self, bench: Bench, unit: float, first_difference: int) -> None:
+        is_sharp = bench.probe.scheme.claims.is_exact and not bench.probe.is_randomised
+        dt = unit * (_FINE if is_sharp else _FINE_IF_BLURRED)
+        self.fine = Comparison(bench, dt, soft=is_sharp)
+        self.coarse = Comparison(bench, _FINER * dt, soft=is_sharp)
+        self._slack = _slack(bench, first_difference)
+
+    def lasts(self, steps: int) -> bool:
+        if not self.fine.differs(steps):
+            return False
+        if math.isinf(self.fine.gap(steps)):
+            return True
+        fine, coarse = (each.gap(steps) / each.amplitude for each in (self.fine, self.coarse))
+        is_left_by_iterations = (
+            _FALLS_TO * fine > coarse and self.coarse.gap(steps) <= steps * self._slack
+        )
+        return fine > _FALLS_TO * coarse and not is_left_by_iterations
+
+
+def lasting_gap(
+    bench: Bench, dt: float, steps: int, first_difference: int
+) -> tuple[float, float] | None:
+    """Over one span of time: the gaps at a coarser step and at `dt`, unless they fall."""
+    negligible = _NEGLIGIBLE + steps * _slack(bench, first_difference)
+
+    @cache
+    def coarse() -> float:
+        paths = range(_FINE_PATHS, _FINE_PATHS + _COARSE_PATHS)
+        return max(Comparison(bench, _FINER * dt, path=k).gap(steps // _FINER) for k in paths)
+
+    for path in range(_FINE_PATHS):
+        fine = Comparison(bench, dt, path=path)
+        gap = fine.gap(steps)
+        if gap <= negligible + fine.allowed(steps) or gap < _FALLS_TO * coarse():
+            return None
+    return coarse(), gap
+
+
+def opens_with_a_jump(seen: Comparison, step: int) -> bool:
+    """For code whose precision hides the finest steps: whether one step's drift is lost at once."""
+    probe = seen.bench.probe
+    if step <= PIECE or probe.scheme.claims.is_exact or probe.is_randomised:
+        return False
+    least = _OF_A_STEP * probe.units.drift * seen.dt + seen.bench.rounding(1)
+    return seen.gap(step) - seen.gap(step - 1) > least
+
+
+def comes_by_the_clock(seen: Comparison, step: int, by_euler: bool) -> bool:
+    """Whether the first difference comes at the same time with another dt and other noise."""
+    if step <= PIECE or seen.gap(step + _LEEWAY) < _JUMP * seen.bench.rounding(step):
+        return False
+    factor = _OTHER_STEP if step > _MANY_STEPS else 1 / _OTHER_STEP
+    other = Comparison(seen.bench, factor * seen.dt, path=1, by_euler=by_euler)
+    expected, leeway = round(step / factor), round(2 * _LEEWAY * max(1, 1 / factor))
+    return not other.differs(expected - leeway) and other.differs(expected + leeway)
+
+
+def _slack(bench: Bench, first_difference: int) -> float:
+    """What an undeclared iterative solver may leave in each step."""
+    return bench.probe.slack if first_difference <= _AT_ONCE else 0.0
