@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count, cycle, islice
 
+from mvcheck.calibration.loops.loop import Loop
+from mvcheck.calibration.loops.mutation import LoopMutant, mutants_of_loop, unchanged
+from mvcheck.calibration.loops.runs import LOOPS, LoopRun, run_loop
 from mvcheck.calibration.mutants.labels import Label
 from mvcheck.calibration.mutants.mutation import ORIGINALS, Mutant, mutants_of
 from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip, sound_specimens
@@ -20,9 +23,10 @@ class Tally:
     faulty: list[Judged] = field(default_factory=list)
     slips: list[tuple[str, str, float | None]] = field(default_factory=list)
     mutants: list[tuple[Mutant, Label, Judged | None]] = field(default_factory=list)
+    loops: list[LoopRun] = field(default_factory=list)
 
     def __len__(self) -> int:
-        return len(self.sound) + len(self.faulty) + len(self.slips) + len(self.mutants)
+        return sum(map(len, (self.sound, self.faulty, self.slips, self.mutants, self.loops)))
 
 
 @dataclass(frozen=True)
@@ -33,9 +37,10 @@ class Campaign:
     faulty: list[tuple[Specimen, str, bool]]  # the last: run every check, for the table
     graded: list[tuple[str, str]]
     mutants: list[Mutant]
+    loops: list[LoopMutant]  # sound ones too
 
     def __len__(self) -> int:
-        return len(self.sound) + len(self.faulty) + len(self.graded) + len(self.mutants)
+        return sum(map(len, (self.sound, self.faulty, self.graded, self.mutants, self.loops)))
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
@@ -52,6 +57,8 @@ class Campaign:
             waiting.append((run, tally.sound))
         for mutant in self.mutants:
             waiting.append((submit(run_mutant, mutant, self.profile, next(seeds)), tally.mutants))
+        for loop in self.loops:
+            waiting.append((submit(run_loop, loop, self.profile, next(seeds)), tally.loops))
         for pending, home in waiting:
             home.append(pending())
             progress()
@@ -68,6 +75,7 @@ def plan_campaign(
     sound, faulty = sound_specimens(), FAULTY
     known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
     known += [f"mutants-of-{name}" for name in ORIGINALS]
+    known += dict.fromkeys(name for loop in LOOPS for name in _names_of(loop))
     for name in only:
         if name not in known:
             raise unknown_name("scheme to calibrate on", name, known)
@@ -94,6 +102,13 @@ def plan_campaign(
         for name in ORIGINALS:
             if f"mutants-of-{name}" in chosen:
                 mutants += mutants_of(name)
+    loops = [loop for loop in LOOPS if chosen.intersection(_names_of(loop))]
+    sound_loops = [unchanged(loop) for loop in loops] if runs else []
+    loop_mutants = [mutant for loop in loops for mutant in mutants_of_loop(loop)] if seeds else []
     return Campaign(
-        profile, first_seed, sound=turns[:runs], faulty=faults, graded=graded, mutants=mutants
+        profile, first_seed, turns[:runs], faults, graded, mutants, sound_loops + loop_mutants
     )
+
+
+def _names_of(loop: Loop) -> tuple[str, str]:
+    return f"{loop.group}-loops", f"loop-{loop.name}"

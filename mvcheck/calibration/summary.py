@@ -6,6 +6,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from mvcheck.calibration.campaign import Campaign, Tally
+from mvcheck.calibration.loops.labels import LOOP_LABELS
+from mvcheck.calibration.loops.runs import ONE_IN, LoopRun
 from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
 from mvcheck.calibration.specimens import FAULTY
@@ -28,6 +30,8 @@ _NOTES = [
     "Those with a source restate faults of real code.",
     "Mutants are made mechanically, and labelled by their difference to the original. A wrong one "
     "gets the default run: three models and the generated equations.",
+    "A mutant of a loop gets all the checks on the loop's model if it is wrong only in calls of "
+    f"many steps. So does one in {ONE_IN} of those that are wrong at once.",
 ]
 
 
@@ -65,6 +69,7 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
             _INCONCLUSIVE_SHARE,
         ),
     ]
+    kinds += _kinds_of_loops(tally.loops)
     results, rates = [], []
     for check, title, runs, verdicts, allowed in kinds:
         if runs:
@@ -76,6 +81,7 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         *_fault_tables(tally.faulty),
         _sound_table(tally.sound),
         _mutant_table(tally),
+        _loop_table(tally.loops),
         Table(
             title="Smallest relative slip that fails, in powers of ten",
             columns=["slip in", "model", "smallest"],
@@ -98,6 +104,21 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         command=command,
         **provenance.stamp(began),
     )
+
+
+def _kinds_of_loops(runs: list[LoopRun]) -> list[tuple[str, str, list[Judged], set[str], float]]:
+    kinds = []
+    for group in dict.fromkeys(run.mutant.loop.group for run in runs):
+        judged = [(m.change, run) for m, _, run in runs if run and m.loop.group == group]
+        wrong = [run for change, run in judged if change]
+        sound = [run for change, run in judged if not change]
+        missed = f"Wrong mutants of {group} loops that did not fail"
+        refused = f"Sound {group} loops that did not pass"
+        kinds += [
+            (f"{group}-loop-survivors", missed, wrong, {"pass", "inconclusive"}, 0.0),
+            (f"{group}-loop-false-alarms", refused, sound, {"fail", "inconclusive"}, 0.0),
+        ]
+    return kinds
 
 
 def _result(check: str, title: str, wrong: list[Judged], allowed: int) -> Result:
@@ -178,3 +199,16 @@ def _mutant_table(tally: Tally) -> Table:
     columns = [*LABELS, "survived"]
     rows: list[list[Cell]] = [[name, *(row[c] for c in columns)] for name, row in counts.items()]
     return Table(title="Mutants", columns=["of", *columns], rows=rows)
+
+
+def _loop_table(runs: list[LoopRun]) -> Table:
+    counts: dict[tuple[str, str], Counter[str]] = {}
+    for mutant, label, run in runs:
+        if mutant.change:
+            row = counts.setdefault((mutant.loop.name, mutant.loop.group), Counter())
+            row[label] += 1
+            row["judged"] += run is not None
+            row["survived"] += run is not None and run.verdict != "fail"
+    columns = [*LOOP_LABELS, "judged", "survived"]
+    rows: list[list[Cell]] = [[*loop, *(row[c] for c in columns)] for loop, row in counts.items()]
+    return Table(title="Mutants of loops", columns=["of", "set", *columns], rows=rows)

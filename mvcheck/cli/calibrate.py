@@ -13,7 +13,9 @@ from mvcheck.cli.running import run_and_report
 def calibrate(
     only: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[NAME]...", help="Only these schemes, or mutants-of-NAME."),
+        typer.Argument(
+            metavar="[NAME]...", help="Only these: schemes, mutants-of-NAME, held-out-loops."
+        ),
     ] = None,
     runs: Annotated[
         int, typer.Option(min=0, metavar="N", help="Runs of sound schemes, in all.")

@@ -5,7 +5,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.calibration.loops.loop import Loops
 
-LOOPS = Loops()
+LOOPS = Loops("development")
 
 
 @LOOPS.on("flock")

@@ -2,12 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
 
 from mvcheck.declaration import Step
-from mvcheck.models.loading import load_model
-from mvcheck.models.model import Model
 
 
 @dataclass(frozen=True)
@@ -16,17 +12,17 @@ class Loop:
     solve: Step  # it refers to nothing outside itself but `np`
     model: str
     layout: str
+    group: str
 
 
 class Loops(list[Loop]):
+    def __init__(self, group: str) -> None:
+        super().__init__()
+        self.group = group
+
     def on(self, model: str, layout: str = "(M,)") -> Callable[[Step], Step]:
         def add(solve: Step) -> Step:
-            self.append(Loop(solve.__name__.replace("_", "-"), solve, model, layout))
+            self.append(Loop(solve.__name__.replace("_", "-"), solve, model, layout, self.group))
             return solve
 
         return add
-
-
-@cache
-def loop_model(name: str) -> Model:
-    return load_model(Path(__file__).with_name(f"{name}.toml"))

@@ -73,7 +73,7 @@ def mutants_of(name: str) -> list[Mutant]:
         # Within a loop, the names that it assigns can be mistaken for each other too.
         in_scope = known + stored if isinstance(statement, ast.For) else known
         for node in nodes:
-            for variant in _variants(node, in_scope):
+            for variant in variants(node, in_scope):
                 assert isinstance(node, ast.expr)
                 source = ast.unparse(copy.deepcopy(tree, {id(node): variant}))
                 change = f"{ast.unparse(node)} becomes {ast.unparse(variant)}"
@@ -84,15 +84,15 @@ def mutants_of(name: str) -> list[Mutant]:
     return list(found.values())
 
 
-def _changed(node: ast.expr, **fields: object) -> ast.expr:
+def changed(node: ast.expr, **fields: object) -> ast.expr:
     variant = copy.copy(node)
     vars(variant).update(fields)
     return variant
 
 
-def _variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
+def variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
     if isinstance(node, ast.BinOp):
-        yield from (_changed(node, op=other()) for other in _OPERATORS.get(type(node.op), ()))
+        yield from (changed(node, op=other()) for other in _OPERATORS.get(type(node.op), ()))
         yield from (node.left, node.right)
     elif isinstance(node, ast.Constant) and isinstance(node.value, float):
         yield ast.Constant(2 * node.value if node.value != 0 else 1.0)
@@ -102,14 +102,14 @@ def _variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
     elif isinstance(node, ast.Constant) and "->" in str(node.value):
         yield from map(ast.Constant, _subscripts(str(node.value)))
     elif isinstance(node, ast.Tuple) and isinstance(node.ctx, ast.Load):
-        yield _changed(node, elts=[*node.elts[:-2], *reversed(node.elts[-2:])])
+        yield changed(node, elts=[*node.elts[:-2], *reversed(node.elts[-2:])])
     elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load) and node.id in names:
         yield from (ast.Name(other, ast.Load()) for other in names if other not in (node.id, "_"))
     elif isinstance(node, ast.Attribute) and node.attr in _FUNCTIONS:
-        yield _changed(node, attr=_FUNCTIONS[node.attr])
+        yield changed(node, attr=_FUNCTIONS[node.attr])
     elif isinstance(node, ast.Call):
         for keyword in node.keywords:
-            yield _changed(node, keywords=[k for k in node.keywords if k is not keyword])
+            yield changed(node, keywords=[k for k in node.keywords if k is not keyword])
 
 
 def _subscripts(text: str) -> Iterator[str]:
