@@ -21,6 +21,7 @@ _NO_PATH = "It needs the increments, and there is only one record."
 _NOT_NEEDED = "The start and the increments fix the law, and show a slip far better."
 _NO_NUMBERS = "It cannot be judged until `run-records` passes."
 _NOT_INDEPENDENT = "It needs independent noise, and `run-independence` fails."
+_AFTER_THE_DRIFT = "It needs the right drift, and `run-drift` fails by enough to disturb it."
 _START_NOT_SAVED = (
     "The first record is not the start, and has the law of one record later. It is taken for that."
 )
@@ -33,6 +34,7 @@ class Judgement:
     notes: list[str] = field(default_factory=list)
 
 
+@np.errstate(all="ignore")
 def judge_run(
     setup: RunSetup, advance: Callable[[], None] = lambda: None, illustrate: bool = True
 ) -> Judgement:
@@ -55,33 +57,35 @@ def judge_run(
         return Judgement(list(results.values()))
 
     # 2. The start. Many a loop saves its state only after each step.
-    with np.errstate(all="ignore"):
-        begins_later = start.begins_a_record_later(setup)
-    if begins_later:
+    if start.begins_a_record_later(setup):
         run = setup.run
         notes = (*run.notes, _START_NOT_SAVED)
         run = replace(run, steps=run.steps + run.steps[1], is_timed=True, notes=notes)
         setup = replace(setup, run=run)
-        results[records.CHECK.id] = attempt(
-            records.CHECK,
-            setup,
-            setup.alpha,
-            blank_result(records.CHECK, setup.model.name, run.name),
-        )
+        blank = blank_result(records.CHECK, setup.model.name, run.name)
+        results[records.CHECK.id] = attempt(records.CHECK, setup, setup.alpha, blank)
     conclude(start.CHECK)
 
     # 3. The increments. The errors of their drift and noise rest on their independence.
     obstacle = ""
     if not setup.has_increments:
         obstacle = _NO_PATH if setup.records < 2 else _TOO_FAR_APART
-    if conclude(independence.CHECK, obstacle).verdict == "fail":
-        with np.errstate(all="ignore"):
-            if independence.is_grossly_dependent(setup):
-                obstacle = _NOT_INDEPENDENT
+    is_dependent = conclude(independence.CHECK, obstacle).verdict == "fail"
+    if is_dependent and independence.is_grossly_dependent(setup):
+        obstacle = _NOT_INDEPENDENT
     conclude(drift.CHECK, obstacle)
     conclude(noise.CHECK, obstacle)
 
-    # 4. The law, where the increments are not the whole evidence.
+    # 4. A wrong drift is left in the residuals, and must not be blamed on the noise as well.
+    if results[drift.CHECK.id].verdict == "fail":
+        for module in (noise, independence):
+            if results[module.CHECK.id].verdict != "fail":
+                continue
+            if setup.reading.is_swamped_by_drift or module.may_follow_from_drift(setup):
+                blank = blank_result(module.CHECK, setup.model.name, setup.run.name)
+                results[module.CHECK.id] = blank.updated(reason=_AFTER_THE_DRIFT)
+
+    # 5. The law, where the increments are not the whole evidence.
     conclude(law.CHECK, _NOT_NEEDED if setup.rests_on_increments else "")
     judgement = Judgement([results[check.id] for check in CHECKS])
     return _illustrated(judgement, setup) if illustrate else judgement
@@ -89,7 +93,7 @@ def judge_run(
 
 def _illustrated(judgement: Judgement, setup: RunSetup) -> Judgement:
     """No verdict hangs on the pictures, so trouble with them costs only the pictures."""
-    with suppress(Undecidable, SchemeError, TimedOut, WorkerLost), np.errstate(all="ignore"):
+    with suppress(Undecidable, SchemeError, TimedOut, WorkerLost):
         if setup.run.steps[-1] > 0:
             outline = reference_outline(setup)
             judgement.figures = pictures.over_time(setup, outline)
