@@ -1,6 +1,7 @@
 """Fixtures that the tests of several rooms share."""
 
 import json
+import math
 import os
 import runpy
 import shutil
@@ -64,7 +65,10 @@ def well():
 
 
 @pytest.fixture
-def consistency(well):
+def consistency(well, monkeypatch):
+    # A loop's longest calls take seconds, and have tests of their own.
+    monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {2891: math.inf})
+
     def judge(solver, model=well, jobs=0, **options):
         return mvcheck.verify(solver, [model], ["consistency"], jobs=jobs, **options).results[0]
 

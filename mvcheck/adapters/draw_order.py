@@ -50,6 +50,8 @@ def other_order(model: Model, scheme: Scheme, steps: int, particles: int) -> str
             return f"it takes {drawn} draws in {run}, where small runs point to {expected}"
         if drawn < expected:  # then some are used twice, or some steps have none
             return ""
+        if not np.abs(calm / scales.length).max() < math.sqrt(_SPAN):  # it jumps with no noise
+            return ""
         of_all = missed(np.ones(shape[2:]))
         for column in wiring.columns:
             one = np.zeros(shape[2:])

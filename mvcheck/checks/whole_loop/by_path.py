@@ -9,6 +9,7 @@ from mvcheck.checks.whole_loop.diagnosis import diagnose, first_difference
 from mvcheck.checks.whole_loop.lengths import PIECE, bisected, bracket, lengths_up_to
 from mvcheck.checks.whole_loop.vanishing import (
     AtFixedLength,
+    LastingGap,
     comes_by_the_clock,
     lasting_gap,
     opens_with_a_jump,
@@ -58,8 +59,8 @@ def compare_by_path(bench: Bench, unit: float, until: float, longest: int) -> Fi
         return Finding(_at_set_time(seen, step), tried)
 
     # 4. and must fall with dt over a set span of time.
-    if gaps := lasting_gap(bench, dt, longest, tried):
-        return Finding(_not_vanishing(seen, step, longest, *gaps), longest)
+    if gap := lasting_gap(bench, dt, longest, tried):
+        return Finding(_not_vanishing(seen, step, longest, gap), longest)
     return Finding(has_memory=bench.can_restart)
 
 
@@ -83,12 +84,12 @@ def _at_set_time(seen: Comparison, step: int) -> str:
     )
 
 
-def _not_vanishing(seen: Comparison, step: int, steps: int, coarse: float, fine: float) -> str:
+def _not_vanishing(seen: Comparison, step: int, steps: int, gap: LastingGap) -> str:
     opening = "One long call is not the same steps taken in short calls, on the same noise."
     if step > PIECE:
         opening = first_difference(seen, step, steps)
     return (
-        f"{opening} The gap does not vanish with dt: at t = {steps * seen.dt:.2g} it is {fine:.2g} "
-        f"of the law's size after {steps} steps, and {coarse:.2g} after a sixteenth as many. Look "
-        "at what the loop carries along, such as the time or the law."
+        f"{opening} The gap does not vanish with dt: at t = {steps * seen.dt:.2g} it is "
+        f"{gap.fine:.2g} of the law's size after {steps} steps, and {gap.coarse:.2g} after "
+        f"{gap.coarse_steps}. Look at what the loop carries along, such as the time or the law."
     )

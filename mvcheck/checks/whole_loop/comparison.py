@@ -70,7 +70,8 @@ class Comparison:
         self._normals = self._more_normals(PIECE)
         self._spare_draws = 0
         self._calls: dict[int, Array | SchemeError] = {}
-        self._origin, self._chain = 0, [bench.start]  # the states after whole pieces
+        self._origin, self._piece = 0, PIECE
+        self._chain = [bench.start]  # the states after whole pieces
         self._singles = [bench.start]
 
     def gap(self, steps: int) -> float:
@@ -125,18 +126,19 @@ class Comparison:
                 self._singles.append(self._short(self._singles[k], k, dw[:, k : k + 1]))
             return self._singles[steps]
         # The last piece is never kept, as its noise may depend on where the call ends.
-        pieces = max(steps - self._origin - _SPENT_WITHIN, 0) // PIECE
+        piece = self._piece
+        pieces = max(steps - self._origin - _SPENT_WITHIN, 0) // piece
         for k in range(len(self._chain) - 1, pieces):
-            first = self._origin + k * PIECE
-            self._chain.append(self._short(self._chain[k], first, dw[:, first : first + PIECE]))
+            first = self._origin + k * piece
+            self._chain.append(self._short(self._chain[k], first, dw[:, first : first + piece]))
         state = self._chain[pieces]
-        for first in range(self._origin + pieces * PIECE, steps, PIECE):
-            state = self._short(state, first, dw[:, first : min(first + PIECE, steps)])
+        for first in range(self._origin + pieces * piece, steps, piece):
+            state = self._short(state, first, dw[:, first : min(first + piece, steps)])
         return state
 
-    def resume_from(self, steps: int) -> None:
-        """The short calls go on from where one call of so many steps ends."""
-        self._origin, self._chain = steps, [self.in_one_call(steps)]
+    def resume_from(self, steps: int, piece: int) -> None:
+        """Short calls of `piece` steps go on from where one call of so many steps ends."""
+        self._origin, self._piece, self._chain = steps, piece, [self.in_one_call(steps)]
 
     def _more_normals(self, steps: int) -> Array:
         shape = (1, steps, self.bench.start.shape[1])

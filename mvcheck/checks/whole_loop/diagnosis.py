@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mvcheck.checks.whole_loop.comparison import Comparison
-from mvcheck.checks.whole_loop.lengths import bisected, bracket
+from mvcheck.checks.whole_loop.lengths import PIECE, bisected, bracket
 from mvcheck.errors import SchemeError
 from mvcheck.notation import counted
 
@@ -75,6 +75,8 @@ def _steps_taken(calm: Comparison, asked: int) -> int | None:
 
 def _recurrence(seen: Comparison, step: int, longest: int) -> str:
     """As the end of the clause "It goes wrong at step n"."""
+    if seen.bench.spreads_noise:  # its short calls cannot be resumed at just any step
+        return ""
     least = _WHOLE * min(seen.gap(step), seen.amplitude)  # what a memory leaves is less
 
     def differs(steps: int) -> bool:
@@ -83,7 +85,7 @@ def _recurrence(seen: Comparison, step: int, longest: int) -> str:
     def next_after(last: int, period: int) -> int | None:
         if math.isinf(seen.gap(last)):
             return None
-        seen.resume_from(last)
+        seen.resume_from(last, piece=min(step - 1, PIECE))
         near = [last + period + k for k in (-2, -1, 0, 1)]
         lengths = sorted({last + 1, *near, last + 2 * period, _LATER * period})
         within = [n for n in lengths if last < n <= _FARTHEST * longest]
@@ -109,4 +111,4 @@ def _size(seen: Comparison, step: int) -> str:
             f"The state jumps there by {calm.gap(step):.2g} of the law's size, even "
             "without noise. Look for whatever saves, resets or rescales it."
         )
-    return "They differ without noise too, and a smaller dt does not mend it."
+    return "They differ without noise too."

@@ -31,6 +31,7 @@ _FEWEST_SYSTEMS = 4
 # not begin with the same draws. A step that is so loud is left to the variance of a whole call.
 _UNRELATED = 3.5
 _STEP_SLACK = 0.1
+_SURELY = STRICT / 100  # so that a variance which is named as off also fails its claim
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,7 @@ class Variance:
     @property
     def surprise(self) -> float:
         """Above 1 if it is off by more than chance and the slack allow."""
-        low, high = self.estimate().bounds(STRICT)
+        low, high = self.estimate().bounds(_SURELY)
         return max(low / (1 + self.slack), (1 - self.slack) / max(high, 1e-300))
 
 
@@ -133,7 +134,7 @@ def compare_in_law(model: Model, scheme: Scheme, seed: int, unit: float, by_step
 
 
 def _round_steps(moves: _Moves, systems: int) -> list[Variance]:
-    """From one seed, a longer call usually begins as a shorter one does, and adds its last steps."""
+    """From one seed, a longer call is usually a shorter one with some steps added."""
     dt = moves.span / max(_ROUND_STEPS)
 
     def added(step: int) -> list[Array]:

@@ -2,6 +2,7 @@
 
 import math
 from functools import cache
+from typing import NamedTuple
 
 from mvcheck.checks.whole_loop.comparison import Bench, Comparison
 from mvcheck.checks.whole_loop.lengths import PIECE
@@ -11,6 +12,8 @@ _FALLS_TO = 0.5
 # Of the unit of time. At the first, what a method keeps for 100 steps is still fresh to 1e-6.
 _FINE, _FINE_IF_BLURRED = 2.0**-28, 2.0**-20
 _NEGLIGIBLE = 1e-5  # lengths, after a unit of time
+# A gap may fall at first and then level off, so a large one must still fall at a nearer step.
+_LARGE, _NEARER, _STILL_FALLS_TO = 3e-3, 4, 0.7
 _COARSE_PATHS = 4  # the largest gap counts, as any one may be small by chance
 _FINE_PATHS = 3  # and each of these must keep its gap
 _AT_ONCE = 4  # steps, within which an iterative solver's warm start shows
@@ -43,23 +46,35 @@ class AtFixedLength:
         return fine > _FALLS_TO * coarse and not is_left_by_iterations
 
 
-def lasting_gap(
-    bench: Bench, dt: float, steps: int, first_difference: int
-) -> tuple[float, float] | None:
-    """Over one span of time: the gaps at a coarser step and at `dt`, unless they fall."""
+class LastingGap(NamedTuple):
+    fine: float
+    coarse: float
+    coarse_steps: int
+
+
+def lasting_gap(bench: Bench, dt: float, steps: int, first_difference: int) -> LastingGap | None:
+    """The gap after `steps`, unless it is smaller than with fewer steps over the same time."""
     negligible = _NEGLIGIBLE + steps * _slack(bench, first_difference)
 
     @cache
-    def coarse() -> float:
-        paths = range(_FINE_PATHS, _FINE_PATHS + _COARSE_PATHS)
-        return max(Comparison(bench, _FINER * dt, path=k).gap(steps // _FINER) for k in paths)
+    def coarse(factor: int, path: int) -> float:
+        return Comparison(bench, factor * dt, path=_FINE_PATHS + path).gap(steps // factor)
 
-    for path in range(_FINE_PATHS):
+    def has_fallen(gap: float, factor: int, share: float) -> bool:
+        return any(gap < share * coarse(factor, path) for path in range(_COARSE_PATHS))
+
+    def lasting(path: int) -> LastingGap | None:
         fine = Comparison(bench, dt, path=path)
-        gap = fine.gap(steps)
-        if gap <= negligible + fine.allowed(steps) or gap < _FALLS_TO * coarse():
+        if (gap := fine.gap(steps)) <= negligible + fine.allowed(steps):
             return None
-    return coarse(), gap
+        if not has_fallen(gap, _FINER, _FALLS_TO):
+            return LastingGap(gap, coarse(_FINER, 0), steps // _FINER)
+        if gap > _LARGE and not has_fallen(gap, _NEARER, _STILL_FALLS_TO):
+            return LastingGap(gap, coarse(_NEARER, 0), steps // _NEARER)
+        return None
+
+    found = lasting(0)
+    return found if found and all(map(lasting, range(1, _FINE_PATHS))) else None
 
 
 def opens_with_a_jump(seen: Comparison, step: int) -> bool:
