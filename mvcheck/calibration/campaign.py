@@ -10,11 +10,17 @@ from mvcheck.calibration.loops.runs import LOOPS, LoopRun, run_loop
 from mvcheck.calibration.mutants.labels import Label
 from mvcheck.calibration.mutants.mutation import ORIGINALS, Mutant, mutants_of
 from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip, sound_specimens
+from mvcheck.calibration.saved_runs import Recipe, recipes, run_saved
+from mvcheck.calibration.slips.mutation import Slip, drawn_slips
+from mvcheck.calibration.slips.runs import Outcome, run_slip
 from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.errors import unknown_name
 from mvcheck.workers.workers import Pending, Workers
+
+_SLIPS_IN_FORMULAS = "slips-in-formulas"
+_SAVED_RUNS = "saved-runs"
 
 
 @dataclass
@@ -23,10 +29,12 @@ class Tally:
     faulty: list[Judged] = field(default_factory=list)
     slips: list[tuple[str, str, float | None]] = field(default_factory=list)
     mutants: list[tuple[Mutant, Label, Judged | None]] = field(default_factory=list)
+    namings: list[Outcome] = field(default_factory=list)
+    saved: list[tuple[Judged, list[Judged]]] = field(default_factory=list)  # sound, and with slips
     loops: list[LoopRun] = field(default_factory=list)
 
     def __len__(self) -> int:
-        return sum(map(len, (self.sound, self.faulty, self.slips, self.mutants, self.loops)))
+        return sum(map(len, vars(self).values()))
 
 
 @dataclass(frozen=True)
@@ -37,10 +45,13 @@ class Campaign:
     faulty: list[tuple[Specimen, str, bool]]  # the last: run every check, for the table
     graded: list[tuple[str, str]]
     mutants: list[Mutant]
+    in_formulas: list[Slip]
+    saved: list[Recipe]
     loops: list[LoopMutant]  # sound ones too
 
     def __len__(self) -> int:
-        return sum(map(len, (self.sound, self.faulty, self.graded, self.mutants, self.loops)))
+        runs = len(self.sound) + len(self.faulty) + len(self.graded)
+        return runs + len(self.mutants) + len(self.in_formulas) + len(self.saved) + len(self.loops)
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
@@ -57,6 +68,10 @@ class Campaign:
             waiting.append((run, tally.sound))
         for mutant in self.mutants:
             waiting.append((submit(run_mutant, mutant, self.profile, next(seeds)), tally.mutants))
+        for slip in self.in_formulas:
+            waiting.append((submit(run_slip, slip, self.profile, next(seeds)), tally.namings))
+        for recipe in self.saved:
+            waiting.append((submit(run_saved, recipe, next(seeds)), tally.saved))
         for loop in self.loops:
             waiting.append((submit(run_loop, loop, self.profile, next(seeds)), tally.loops))
         for pending, home in waiting:
@@ -74,7 +89,7 @@ def plan_campaign(
     """`runs` of sound schemes in all, and `seeds` for each fault. Both rotate over the models."""
     sound, faulty = sound_specimens(), FAULTY
     known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
-    known += [f"mutants-of-{name}" for name in ORIGINALS]
+    known += [f"mutants-of-{name}" for name in ORIGINALS] + [_SLIPS_IN_FORMULAS, _SAVED_RUNS]
     known += dict.fromkeys(name for loop in LOOPS for name in _names_of(loop))
     for name in only:
         if name not in known:
@@ -105,8 +120,17 @@ def plan_campaign(
     loops = [loop for loop in LOOPS if chosen.intersection(_names_of(loop))]
     sound_loops = [unchanged(loop) for loop in loops] if runs else []
     loop_mutants = [mutant for loop in loops for mutant in mutants_of_loop(loop)] if seeds else []
+    in_formulas = drawn_slips(seeds, first_seed) if _SLIPS_IN_FORMULAS in chosen else []
     return Campaign(
-        profile, first_seed, turns[:runs], faults, graded, mutants, sound_loops + loop_mutants
+        profile,
+        first_seed,
+        sound=turns[:runs],
+        faulty=faults,
+        graded=graded,
+        mutants=mutants,
+        in_formulas=in_formulas,
+        saved=recipes(runs, first_seed) if _SAVED_RUNS in chosen else [],
+        loops=sound_loops + loop_mutants,
     )
 
 

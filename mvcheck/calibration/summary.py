@@ -10,6 +10,7 @@ from mvcheck.calibration.loops.labels import LOOP_LABELS
 from mvcheck.calibration.loops.runs import ONE_IN, LoopRun
 from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
+from mvcheck.calibration.slips.summary import naming_tables, wrongly_named
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.files.writing import prepare_folder
@@ -24,6 +25,7 @@ from mvcheck.workers.cluster import open_workers
 _MARKS = {"fail": "F", "inconclusive": "?", "pass": ".", "skipped": "-", "expected-failure": "x"}
 _INCONCLUSIVE_SHARE = 0.02
 _SLIP_TO_CATCH = 0.01
+_RUN_MISSES = "Saved runs with a slip of twice the resolution that did not fail"
 _NOTES = [
     "A run is all the checks on one model, with a seed that no other run has.",
     "The schemes are model-labelled: a language model wrote them, and called each sound or faulty. "
@@ -69,6 +71,14 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
             _INCONCLUSIVE_SHARE,
         ),
     ]
+    saved = [sound for sound, _ in tally.saved]
+    slipped = [run for _, runs in tally.saved for run in runs]
+    kinds += [
+        ("run-false-alarms", "Sound saved runs that failed", saved, {"fail"}, 0.0),
+        ("run-misses", _RUN_MISSES, slipped, {"pass", "inconclusive"}, 0.0),
+        # Some are made too thin on purpose, so any number may be.
+        ("thin-runs", "Sound saved runs too thin to decide", saved, {"inconclusive"}, 1.0),
+    ]
     kinds += _kinds_of_loops(tally.loops)
     results, rates = [], []
     for check, title, runs, verdicts, allowed in kinds:
@@ -82,6 +92,7 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         _sound_table(tally.sound),
         _mutant_table(tally),
         _loop_table(tally.loops),
+        *naming_tables(tally.namings),
         Table(
             title="Smallest relative slip that fails, in powers of ten",
             columns=["slip in", "model", "smallest"],
@@ -92,6 +103,9 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
     if tally.slips:
         weak = [kind for kind, _, slip in tally.slips if slip is None or slip > _SLIP_TO_CATCH]
         results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
+    if tally.namings:
+        title = "Slips in formulas that were named wrongly"
+        results.append(_counted("wrong-names", title, wrongly_named(tally.namings), 0))
     return Report(
         kind="calibrate",
         verdict=overall_verdict(results, complete),

@@ -1,16 +1,20 @@
 """One step solves the stated equation."""
 
+from functools import partial
+
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
 from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.local_error.claims import far_claim, local_error, sampled_claims, speed_claim
-from mvcheck.checks.local_error.curves import Curve
-from mvcheck.checks.local_error.measurement import FAR, NEAR, LocalError, aged_noise_error
+from mvcheck.checks.local_error.curves import FAR, NEAR, Curve
+from mvcheck.checks.local_error.measurement import LocalError, aged_noise_error
 from mvcheck.checks.local_error.probe import PARTICLES, Part, Probe, usual_particles
 from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
+from mvcheck.checks.naming.retrial import any_fails, with_retrial
+from mvcheck.checks.naming.unfed import diagnose_unfed
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
 from mvcheck.checks.one_step.replication import replication_claim
@@ -18,7 +22,7 @@ from mvcheck.checks.setup import Setup
 from mvcheck.checks.whole_loop.claims import whole_loop_evidence
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_steps
-from mvcheck.results.records import Cell, Figure
+from mvcheck.results.records import Cell, Figure, Solved
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean
 from mvcheck.stats.verdict import Measurement
@@ -83,15 +87,27 @@ def measure(setup: Setup) -> Evidence:
     remarks = _precision_remarks(setup, found) + _sampling_remarks(found) + loop.remarks
     if not found.wrong_equation:
         remarks += _time_remarks(setup)
+    diagnosis, solves = _diagnosis(setup, found, claims)
     return Evidence(
         claims,
         _figures(setup, found),
         _sizes(setup, found) | loop.sizes,
         notes + loop.notes,
-        diagnosis=found.diagnosis,
+        diagnosis=diagnosis,
+        solves=solves,
         remarks=remarks,
         unseen=loop.unseen,
     )
+
+
+def _diagnosis(
+    setup: Setup, found: LocalError, claims: list[Measurement]
+) -> tuple[list[str], Solved | None]:
+    """A slip can keep a solver from being fed, and then only its law shows that there is one."""
+    is_unfed = setup.scheme.runs_own_loop and not setup.scheme.is_seeded
+    if is_unfed and any_fails(claims):
+        return setup.simulator.call(diagnose_unfed) or (found.diagnosis, None)
+    return found.diagnosis, found.solves
 
 
 def _stillness_claims(setup: Setup, found: LocalError) -> list[Measurement]:
@@ -291,7 +307,7 @@ CHECK = Check(
     theorem="Consistency",
     statement=r"As $\Delta \to 0$, the mean of one step over $\Delta$ tends to $f(x, \mu)$, and "
     r"the rest of it to $g(x, \mu)\,\Delta B$, at the speed that the claimed order needs.",
-    measure=measure,
+    measure=partial(with_retrial, measure),
     over_horizon=True,
     simulates=False,
 )
