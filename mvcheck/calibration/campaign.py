@@ -117,9 +117,11 @@ def plan_campaign(
         for name in ORIGINALS:
             if f"mutants-of-{name}" in chosen:
                 mutants += mutants_of(name)
-    loops = [loop for loop in LOOPS if chosen.intersection(_names_of(loop))]
-    sound_loops = [unchanged(loop) for loop in loops] if runs else []
-    loop_mutants = [mutant for loop in loops for mutant in mutants_of_loop(loop)] if seeds else []
+    loops: list[LoopMutant] = []
+    for loop in LOOPS:
+        if chosen.intersection(_names_of(loop)):
+            loops += [unchanged(loop)] if runs else []
+            loops += mutants_of_loop(loop) if seeds else []
     in_formulas = drawn_slips(seeds, first_seed) if _SLIPS_IN_FORMULAS in chosen else []
     return Campaign(
         profile,
@@ -130,7 +132,7 @@ def plan_campaign(
         mutants=mutants,
         in_formulas=in_formulas,
         saved=recipes(runs, first_seed) if _SAVED_RUNS in chosen else [],
-        loops=sound_loops + loop_mutants,
+        loops=loops,
     )
 
 

@@ -10,7 +10,7 @@ from mvcheck.calibration.runs import Judged, run_once
 
 LOOPS = [*development.LOOPS, *held_out.LOOPS]
 # Mutants that are wrong at once are many, and are like those of a step.
-ONE_IN = 8
+ONE_IN = 16
 
 
 class LoopRun(NamedTuple):

@@ -89,7 +89,7 @@ def _not_vanishing(seen: Comparison, step: int, steps: int, gap: LastingGap) -> 
     if step > PIECE:
         opening = first_difference(seen, step, steps)
     return (
-        f"{opening} The gap does not vanish with dt: at t = {steps * seen.dt:.2g} it is "
-        f"{gap.fine:.2g} of the law's size after {steps} steps, and {gap.coarse:.2g} after "
+        f"{opening} The gap is not seen to vanish with dt: at t = {steps * seen.dt:.2g} it "
+        f"is {gap.fine:.2g} of the law's size after {steps} steps, and {gap.coarse:.2g} after "
         f"{gap.coarse_steps}. Look at what the loop carries along, such as the time or the law."
     )

@@ -14,6 +14,8 @@ _FINE, _FINE_IF_BLURRED = 2.0**-28, 2.0**-20
 _NEGLIGIBLE = 1e-5  # lengths, after a unit of time
 # A gap may fall at first and then level off, so a large one must still fall at a nearer step.
 _LARGE, _NEARER, _STILL_FALLS_TO = 3e-3, 4, 0.7
+# No memory leaves so many lengths at so fine a step. One that no short call shows leaves far less.
+_GROSS, _GROSS_IF_LATE = 0.2, 0.01
 _COARSE_PATHS = 4  # the largest gap counts, as any one may be small by chance
 _FINE_PATHS = 3  # and each of these must keep its gap
 _AT_ONCE = 4  # steps, within which an iterative solver's warm start shows
@@ -55,6 +57,7 @@ class LastingGap(NamedTuple):
 def lasting_gap(bench: Bench, dt: float, steps: int, first_difference: int) -> LastingGap | None:
     """The gap after `steps`, unless it is smaller than with fewer steps over the same time."""
     negligible = _NEGLIGIBLE + steps * _slack(bench, first_difference)
+    gross = _GROSS if first_difference <= PIECE else _GROSS_IF_LATE
 
     @cache
     def coarse(factor: int, path: int) -> float:
@@ -69,7 +72,8 @@ def lasting_gap(bench: Bench, dt: float, steps: int, first_difference: int) -> L
             return None
         if not has_fallen(gap, _FINER, _FALLS_TO):
             return LastingGap(gap, coarse(_FINER, 0), steps // _FINER)
-        if gap > _LARGE and not has_fallen(gap, _NEARER, _STILL_FALLS_TO):
+        is_gross = gap > gross + fine.allowed(steps)
+        if is_gross or (gap > _LARGE and not has_fallen(gap, _NEARER, _STILL_FALLS_TO)):
             return LastingGap(gap, coarse(_NEARER, 0), steps // _NEARER)
         return None
 

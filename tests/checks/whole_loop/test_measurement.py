@@ -160,7 +160,7 @@ def measured(well, monkeypatch):
         (buffer_wraps, "at step 257, and at the steps that follow"),
         (reseeded, "at step 301"),
         (last_step_is_silent, "at step 2"),
-        (with_law_renewed(lambda n: n < 400), "does not vanish with dt"),
+        (with_law_renewed(lambda n: n < 400), "is not seen to vanish with dt"),
         (drawn_by_particle(150, 1.5), "at step 150, and again every 150 steps"),
         (with_random_partners(2.0), "at step 100"),
         (in_float32(3), "201"),
