@@ -13,11 +13,12 @@ PIECE = 61
 _USUAL = (100, 137, 256, 700, 1000, 1537, 2891, 4096, 6000, 10_000)
 # The longest calls, each with the seconds that it may take. Slow code pays as much more for every
 # other check, so only the slowest is cut short. Each leaves over half a block of 100 or 1000.
-_LONGEST = {57_891: 2.5, 37_891: 4.0, 17_891: 4.0, 7891: 4.0, 2891: 8.0, 789: 8.0}
+_LONGEST = {57_891: 2.5, 37_891: 4.0, 17_891: 6.0, 7891: 6.0, 2891: 8.0, 789: 8.0}
 _SHORTEST = 189
 _GROWING, _GROWING_SECONDS = 6000, 60.0
 _TIMINGS = 12  # the least of them counts, so that a busy machine does not shorten the calls
-_TIMING_SECONDS = 1.0
+_TIMING_SECONDS = 0.5
+_UNINTERRUPTED, _FEW_STEPS = 2e-3, 9  # a busy machine interrupts every call of more seconds
 
 Call = Callable[[int], object]
 
@@ -31,11 +32,16 @@ def _seconds(call: Call, steps: int) -> float:
 
 def seconds_a_step(call: Call) -> float:
     """Without what the call itself costs."""
-    empty, short = [], []
-    while len(short) < 2 or (len(short) < _TIMINGS and sum(short) < _TIMING_SECONDS):
-        empty.append(_seconds(call, 1))
-        short.append(_seconds(call, PIECE))
-    return max(min(short) - min(empty), min(short) / PIECE) / PIECE
+    steps = PIECE if _least_seconds(call, PIECE) < _UNINTERRUPTED else _FEW_STEPS
+    short = _least_seconds(call, steps)
+    return max(short - _least_seconds(call, 1), short / steps) / (steps - 1)
+
+
+def _least_seconds(call: Call, steps: int) -> float:
+    timings: list[float] = []
+    while len(timings) < 2 or (len(timings) < _TIMINGS and sum(timings) < _TIMING_SECONDS):
+        timings.append(_seconds(call, steps))
+    return min(timings)
 
 
 def longest_call(call: Call, pace: float, share: float = 1.0) -> int:
