@@ -4,6 +4,9 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count, cycle, islice
 
+from mvcheck.calibration.loops.loop import Loop
+from mvcheck.calibration.loops.mutation import LoopMutant, mutants_of_loop, unchanged
+from mvcheck.calibration.loops.runs import LOOPS, LoopRun, run_loop
 from mvcheck.calibration.mutants.labels import Label
 from mvcheck.calibration.mutants.mutation import ORIGINALS, Mutant, mutants_of
 from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip, sound_specimens
@@ -28,6 +31,7 @@ class Tally:
     mutants: list[tuple[Mutant, Label, Judged | None]] = field(default_factory=list)
     namings: list[Outcome] = field(default_factory=list)
     saved: list[tuple[Judged, list[Judged]]] = field(default_factory=list)  # sound, and with slips
+    loops: list[LoopRun] = field(default_factory=list)
 
     def __len__(self) -> int:
         return sum(map(len, vars(self).values()))
@@ -43,10 +47,11 @@ class Campaign:
     mutants: list[Mutant]
     in_formulas: list[Slip]
     saved: list[Recipe]
+    loops: list[LoopMutant]  # sound ones too
 
     def __len__(self) -> int:
         runs = len(self.sound) + len(self.faulty) + len(self.graded)
-        return runs + len(self.mutants) + len(self.in_formulas) + len(self.saved)
+        return runs + len(self.mutants) + len(self.in_formulas) + len(self.saved) + len(self.loops)
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
@@ -67,6 +72,8 @@ class Campaign:
             waiting.append((submit(run_slip, slip, self.profile, next(seeds)), tally.namings))
         for recipe in self.saved:
             waiting.append((submit(run_saved, recipe, next(seeds)), tally.saved))
+        for loop in self.loops:
+            waiting.append((submit(run_loop, loop, self.profile, next(seeds)), tally.loops))
         for pending, home in waiting:
             home.append(pending())
             progress()
@@ -83,6 +90,7 @@ def plan_campaign(
     sound, faulty = sound_specimens(), FAULTY
     known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
     known += [f"mutants-of-{name}" for name in ORIGINALS] + [_SLIPS_IN_FORMULAS, _SAVED_RUNS]
+    known += dict.fromkeys(name for loop in LOOPS for name in _names_of(loop))
     for name in only:
         if name not in known:
             raise unknown_name("scheme to calibrate on", name, known)
@@ -109,6 +117,11 @@ def plan_campaign(
         for name in ORIGINALS:
             if f"mutants-of-{name}" in chosen:
                 mutants += mutants_of(name)
+    loops: list[LoopMutant] = []
+    for loop in LOOPS:
+        if chosen.intersection(_names_of(loop)):
+            loops += [unchanged(loop)] if runs else []
+            loops += mutants_of_loop(loop) if seeds else []
     in_formulas = drawn_slips(seeds, first_seed) if _SLIPS_IN_FORMULAS in chosen else []
     return Campaign(
         profile,
@@ -119,4 +132,9 @@ def plan_campaign(
         mutants=mutants,
         in_formulas=in_formulas,
         saved=recipes(runs, first_seed) if _SAVED_RUNS in chosen else [],
+        loops=loops,
     )
+
+
+def _names_of(loop: Loop) -> tuple[str, str]:
+    return f"{loop.group}-loops", f"loop-{loop.name}"
