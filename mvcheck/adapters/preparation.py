@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.ignored_arguments import ignored_argument
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.adapters.solvers.wiring import Unwired, Wiring, find_wiring
@@ -74,6 +75,13 @@ def prepare(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
             if not adapted.is_seeded and _repeats_its_noise(model, adapted, dt):
                 found = replace(found, obstacle=_SAME_NOISE)
     return found
+
+
+def prepare_to_judge(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
+    """The same, but an adapter's mistake is refused, as a verdict would blame the solver for it."""
+    if scheme.runs_own_loop and (mistake := ignored_argument(model, scheme)):
+        raise InputError(mistake)
+    return prepare(model, scheme)
 
 
 def _caller(model: Model, scheme: Scheme) -> Caller:

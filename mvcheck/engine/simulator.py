@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mvcheck.adapters.loading import builtin, is_builtin
-from mvcheck.adapters.preparation import prepare
+from mvcheck.adapters.preparation import prepare_to_judge
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.trial_step import bind_faithfully
 from mvcheck.engine.coupling import batches
@@ -41,7 +41,7 @@ class Simulator:
         self._submit = bind_faithfully(workers, model, scheme, seed)
         if not is_builtin(scheme):
             with suppress(WorkerLost, TimedOut, SchemeError, MemoryError):  # the checks will tell
-                self.scheme = self._submit(prepare)().applied_to(scheme)
+                self.scheme = self._submit(prepare_to_judge)().applied_to(scheme)
                 self._submit = bind_faithfully(workers, model, self.scheme, seed)
         self._tasks: dict[Hashable, Pending] = {}
 

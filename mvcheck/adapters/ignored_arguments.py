@@ -1,0 +1,133 @@
+"""An adapter's mistake: the solver's result does not depend on x0, on steps or on dt at all.
+
+Calls that differ in one argument get the same random numbers, and must then give different bits.
+Where the noise is out of our reach, they must differ by more than two equal calls do.
+"""
+
+from contextlib import suppress
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.solver import Solver
+from mvcheck.arrays import Array
+from mvcheck.errors import InputError, SchemeError
+from mvcheck.models.model import Model
+
+_PARTICLES = 32  # the distance between two noisy results is then known to about an eighth
+_CHANCE = 2.0  # the factor by which chance may change that distance
+_CLEAR = 16.0  # times that distance, two starts must lie apart for the noise not to hide them
+_LONG = 2100  # steps: code that works in blocks, or thins its records, does nothing in a few
+
+
+class _Call(NamedTuple):
+    start: float = 1.0  # in the model's units, as dt is
+    steps: int = 4
+    dt: float = 2.0**-6
+    dw: float = 2.0**-3  # the size of the increments, for a solver that takes them
+
+
+_USUAL, _FAR = _Call(), _Call(start=256.0)
+# The first pair clears any sound solver. The others clear one that caps or rounds the argument.
+_OTHER_STARTS = (
+    (_USUAL, _Call(start=-1.0)),
+    (_USUAL, _FAR),
+    (_Call(steps=1), _FAR._replace(steps=1)),
+)
+_OTHER_STEPS = ((_Call(steps=1), _Call(steps=32)), (_USUAL, _Call(steps=_LONG)))
+_OTHER_DT = (
+    (_USUAL, _Call(dt=2.0**-18)),
+    (_USUAL, _Call(dt=2.0**6)),
+    (_Call(steps=_LONG), _Call(steps=_LONG, dt=2.0**-18)),
+)
+
+_OWN_START = (
+    "does not depend on `x0`: it is the same from starts that lie far apart. Have the code start "
+    "from `x0`. If it draws its own start, judge a run of it instead: give its script, and name "
+    "the array of states with --variable."
+)
+_UNMOVED = (
+    f"does not depend on `dt` or `steps`: it is `x0` itself, even after {_LONG} steps. Return the "
+    "last state, and not the first."
+)
+_OWN_STEPS = (
+    f"does not depend on `steps`: it is the same after {_USUAL.steps} steps as after {_LONG}. "
+    "Have the code take `steps` steps, or run to the time `steps * dt`, and return the last state."
+)
+_OWN_DT = (
+    "does not depend on `dt`: it is the same for the smallest step as for the largest. Hand `dt` "
+    "to the code, in place of any step that is written in it or that it works out."
+)
+
+
+def ignored_argument(model: Model, scheme: Scheme) -> str:
+    """The message for the user; empty unless it is shown. An error is for the checks to report."""
+    with suppress(SchemeError, InputError), np.errstate(all="ignore"):
+        if mistake := _mistake(_Trials(model, scheme)):
+            return f"The result of {scheme.name} {mistake}"
+    return ""
+
+
+def _mistake(trials: "_Trials") -> str:
+    if not np.isfinite(trials.result(_USUAL, 0)).all() or trials.noise_hides_the_start():
+        return ""
+    if trials.all_alike(_OTHER_STARTS):
+        return _OWN_START
+    if trials.equation_moves() and trials.all_alike(_OTHER_STEPS):
+        return _UNMOVED if trials.stays(_USUAL) else _OWN_STEPS
+    if trials.needs_dt() and trials.all_alike(_OTHER_DT):
+        return _OWN_DT
+    return ""
+
+
+class _Trials:
+    def __init__(self, model: Model, scheme: Scheme) -> None:
+        self._model, self._scheme = model, scheme
+        self.result = cache(self._result)
+
+    def _start(self, call: _Call) -> Array:
+        places = np.random.default_rng(0).uniform(0.3, 1.3, (1, _PARTICLES, self._model.dimension))
+        return self._model.analysis.scales.place(call.start * places)
+
+    def _result(self, call: _Call, repeat: int) -> Array:
+        model, unit = self._model, self._model.analysis.scales.time
+        normals = model.definition.normals(np.random.default_rng(1), (1, call.steps, _PARTICLES))
+        caller = Caller(self._scheme, model, np.random.default_rng(2), as_given=True)
+        return caller.advance(self._start(call), call.dt * unit, call.dw * np.sqrt(unit) * normals)
+
+    def _scatter(self, call: _Call) -> float:
+        return _distance(self.result(call, 0), self.result(call, 1))
+
+    def all_alike(self, pairs: tuple[tuple[_Call, _Call], ...]) -> bool:
+        return all(self._alike(*pair) for pair in pairs)
+
+    def _alike(self, one: _Call, other: _Call) -> bool:
+        gap = _distance(self.result(one, 0), self.result(other, 0))
+        if self._scatter(_USUAL) == 0:
+            return gap == 0
+        return gap <= _CHANCE * self._scatter(one) and gap <= _CHANCE * self._scatter(other)
+
+    def stays(self, call: _Call) -> bool:
+        return _distance(self.result(call, 0), self._start(call)) == 0
+
+    def noise_hides_the_start(self) -> bool:
+        """Between walls, a noise that is far too loud leaves no trace of any argument."""
+        return _distance(self._start(_USUAL), self._start(_FAR)) <= _CLEAR * self._scatter(_USUAL)
+
+    def equation_moves(self) -> bool:
+        x = self._start(_USUAL)
+        return bool(self._model.drift(x).any() or self._model.diffusion(x).any())
+
+    def needs_dt(self) -> bool:
+        """Given `dw`, only a drift needs dt. A solver that has left out the drift is just wrong."""
+        assert isinstance(self._scheme.step, Solver)
+        if "dw" not in self._scheme.step.program.takes:
+            return self.equation_moves()
+        return bool(self._model.drift(self._start(_USUAL)).any()) and not self.stays(_Call(dw=0.0))
+
+
+def _distance(a: Array, b: Array) -> float:
+    return 0.0 if np.array_equal(a, b, equal_nan=True) else float(np.linalg.norm(a - b))
