@@ -15,7 +15,7 @@ from mvcheck.files.importing import describe_exception
 from mvcheck.jit import kernel, while_compiling
 from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step
-from mvcheck.workers import watch
+from mvcheck.workers import chatter, watch
 
 # A state beyond this counts as an overflow, which keeps its eighth power finite.
 OVERFLOW = 1e30
@@ -77,7 +77,7 @@ class Caller:
             got = "None" if result is None else f"{state.dtype} values of shape {state.shape}"
             raise SchemeError(
                 f"The scheme returned {got} {self._where(x, dt, 1)}. It must return the new "
-                f"state, real numbers of the same shape as x, {x.shape}."
+                f"state, real numbers of the same shape as x, {x.shape}.{chatter.last_words()}"
             )
         return self._taken(state, x)
 
@@ -129,13 +129,14 @@ class Caller:
             raise
         except WrongAnswer as wrong:
             raise SchemeError(
-                f"The solver {wrong}. That was {self._where(x, dt, steps)}."
+                f"The solver {wrong}. That was {self._where(x, dt, steps)}.{chatter.last_words()}"
             ) from None
         except (Exception, SystemExit) as error:
             if isinstance(error, InputError):
                 self._model.radius(dt)  # raises again if the model is at fault and not the scheme
             raise SchemeError(
                 f"The scheme raised {describe_exception(error)} {self._where(x, dt, steps)}."
+                f"{chatter.last_words()}"
             ) from error
         finally:
             watch.call_ends()

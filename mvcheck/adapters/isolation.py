@@ -19,7 +19,7 @@ from mvcheck.adapters.solvers.function import Function
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files.sources import is_users
-from mvcheck.workers import watch
+from mvcheck.workers import chatter, watch
 from mvcheck.workers.processes import Processes
 from mvcheck.workers.workers import TimedOut, WorkerLost
 
@@ -55,6 +55,8 @@ def _inspected(imported: Imported, spec: str) -> Scheme:
             function = import_afresh(imported)
     except _IsScript as what:
         raise InputError(f"{what} when it is imported. {_MEND}") from None
+    except InputError as error:
+        raise InputError(f"{error}{chatter.last_words()}") from None
     finally:
         watch.call_ends()
     return _with_code(scheme_from(function, spec), imported)

@@ -20,7 +20,7 @@ import psutil
 
 from mvcheck.errors import SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
-from mvcheck.workers import watch
+from mvcheck.workers import chatter, watch
 from mvcheck.workers.pickling import CannotPickle, deliver, pack
 from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
 
@@ -48,8 +48,12 @@ class _Process:
             file.write(bytes(_RECORD_BYTES))
             file.flush()
             self.record = memoryview(mmap.mmap(handle, _RECORD_BYTES)).cast("d")
+        handle, self._printed = tempfile.mkstemp(prefix="mvcheck-")
+        os.close(handle)
+        self._files = (self._path, self._printed)
+        self.last_words = ""  # known once it is killed
         self._executor = ProcessPoolExecutor(
-            1, timeout=_IDLE_SECONDS, initializer=_prepare, initargs=(self._path,), env=_ENVIRONMENT
+            1, timeout=_IDLE_SECONDS, initializer=_prepare, initargs=self._files, env=_ENVIRONMENT
         )
         self._executor.submit(int)
         self._children: list[Any] = []
@@ -70,6 +74,7 @@ class _Process:
         return None
 
     def kill(self) -> None:
+        self.last_words = self.last_words or chatter.last_words_in(self._printed)
         self.is_broken = True
         _living.discard(self)
         for child in self._children:
@@ -78,8 +83,13 @@ class _Process:
                 for process in (root, *root.children(recursive=True)):
                     process.kill()
         self._executor.shutdown(wait=False, kill_workers=True)
+        _remove(*self._files)
+
+
+def _remove(*files: str) -> None:
+    for file in files:
         with suppress(OSError):
-            os.unlink(self._path)
+            os.unlink(file)
 
 
 _living: set[_Process] = set()
@@ -117,7 +127,7 @@ class Processes(Workers):
         self._waiting: queue.SimpleQueue = queue.SimpleQueue()
         self._gates = [threading.Lock() for _ in range(jobs)]
         self._feeders: list[threading.Thread] = []
-        self._stuck: set[bytes] = set()  # packages, whose other tasks would only wait as long
+        self._stuck: dict[bytes, str] = {}  # last words, by package. Its other tasks would hang too
 
     def bind(self, *cargo: object) -> Callable[..., Pending]:
         here = super().bind(*cargo)
@@ -176,22 +186,22 @@ class Processes(Workers):
         deaths = 0.0
         while True:
             if package in self._stuck:
-                raise TimedOut(self._timeout)
+                raise TimedOut(self._timeout, self._stuck[package])
             process, number = self._process(slot), float(next(_numbers))
             with suppress(BrokenExecutor, CancelledError, _ShutDown):
                 return self._watched(process, number, package, call)
             status, (task, began) = process.exit_status(), process.record
             process.kill()
             if process.timed_out == number:
-                self._stuck.add(package)
-                raise TimedOut(self._timeout)
+                self._stuck[package] = process.last_words
+                raise TimedOut(self._timeout, process.last_words)
             if task == number:
                 deaths += 1
             elif not task:  # it died between tasks. One that waited behind another is not to blame
                 deaths += 0.5
             if deaths >= _ATTEMPTS:
                 if task == number and began and status != -signal.SIGKILL:
-                    raise SchemeError(_crash_story(status))
+                    raise SchemeError(_crash_story(status) + process.last_words)
                 raise WorkerLost
 
     def _watched(self, process: _Process, number: float, package: bytes, call: tuple) -> Any:
@@ -243,6 +253,7 @@ def _crash_story(status: int | None) -> str:
 
 
 def _numbered(number: float, *call: Any) -> Any:
+    chatter.forget()
     watch.note(watch.TASK, number)
     try:
         return deliver(*call)
@@ -250,7 +261,7 @@ def _numbered(number: float, *call: Any) -> Any:
         watch.note(watch.TASK, 0.0)
 
 
-def _prepare(record: str) -> None:
+def _prepare(record: str, printed: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = psutil.Process(os.getppid())
@@ -259,10 +270,10 @@ def _prepare(record: str) -> None:
         with suppress(psutil.Error):
             while parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(1)
+                chatter.trim()
         for child in psutil.Process().children(recursive=True):
             child.kill()
-        with suppress(OSError):
-            os.unlink(record)
+        _remove(record, printed)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
@@ -274,6 +285,7 @@ def _prepare(record: str) -> None:
     atexit.register(gc.freeze)  # nor need those at exit, for which the parent waits
     with open(record, "r+b") as file:
         watch.keep_record_in(memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d"))
+    chatter.divert_to(printed)
     # glibc returns freed arrays of a batch's size to the system and faults them in again at every
     # step, until it has once seen a larger block come and go.
     bytearray(2**24)

@@ -34,14 +34,15 @@ class WorkerLost(RuntimeError):
 
 
 class TimedOut(RuntimeError):
-    def __init__(self, seconds: float) -> None:
-        super().__init__(seconds)
-        self.seconds = seconds
+    def __init__(self, seconds: float, last_words: str = "") -> None:
+        super().__init__(seconds, last_words)
+        self.seconds, self.last_words = seconds, last_words
 
     def __str__(self) -> str:
         return (
             f"One call of the scheme did not return within {self.seconds:g} s. Either it is stuck, "
             "as in an iteration that never converges, or it needs a longer --timeout."
+            f"{self.last_words}"
         )
 
 

@@ -73,7 +73,7 @@ def test_a_model_at_rest_needs_neither_dt_nor_steps(build):
 
 
 def test_a_noise_that_drowns_all_else_is_no_mistake(build):
-    model = build("0.5 - x", "sqrt(x*(1 - x))", "uniform(0, 1)", '[domain]\nx = [0, 1]')
+    model = build("0.5 - x", "sqrt(x*(1 - x))", "uniform(0, 1)", "[domain]\nx = [0, 1]")
     assert not mistake(model, lambda x, dt, n: abs((x + 9 * out_of_reach(len(x))) % 2 - 1))
 
 
