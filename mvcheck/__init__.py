@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from mvcheck.declaration import scheme, solver
     from mvcheck.errors import InputError, SchemeError, UnsupportedModel
+    from mvcheck.files.definitions.taking import definitions
     from mvcheck.models.loading import load_model
     from mvcheck.models.model import Model
     from mvcheck.simulation.simulate import simulate
@@ -19,6 +20,7 @@ __all__ = [
     "Model",
     "SchemeError",
     "UnsupportedModel",
+    "definitions",
     "load_model",
     "parametrize_with_checks",
     "scheme",
@@ -34,6 +36,7 @@ _HOMES = {
     "Model": "models.model",
     "SchemeError": "errors",
     "UnsupportedModel": "errors",
+    "definitions": "files.definitions.taking",
     "load_model": "models.loading",
     "parametrize_with_checks": "testing",
     "scheme": "declaration",

@@ -8,15 +8,17 @@ its names first, and takes the public way if they are gone.
 import atexit
 import hashlib
 import os
+import re
 import shutil
 import tempfile
 import threading
-from collections.abc import Callable
-from contextlib import AbstractContextManager, ExitStack, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache, partial, reduce
 from importlib import import_module
 from pathlib import Path
 from typing import Any
+from uuid import uuid4
 
 import numba
 from llvmlite import binding
@@ -104,6 +106,26 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     finally:
         config.CACHE_DIR = theirs
     return compiled
+
+
+@contextmanager
+def cached_apart(source: Path) -> Iterator[None]:
+    """What a user's file has numba cache is kept from the cache that its own runs read.
+
+    An entry names its module, and their script would import ours to load it. The folder is new
+    each time, since numba does not notice an edit to another file, or to a global.
+    """
+    if not re.search(rb"\bcache\b", source.read_bytes()):  # then its libraries keep their caches
+        yield
+        return
+    config: Any = numba.config
+    folder = os.path.join(tempfile.gettempdir(), f"mvcheck-{uuid4().hex}")
+    atexit.register(shutil.rmtree, folder, ignore_errors=True)
+    theirs, config.CACHE_DIR = config.CACHE_DIR, folder
+    try:
+        yield
+    finally:
+        config.CACHE_DIR = theirs
 
 
 def kernel(

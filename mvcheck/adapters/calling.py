@@ -11,6 +11,7 @@ from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
 from mvcheck.arrays import Array
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
+from mvcheck.files.definitions.left_out import why_left_out
 from mvcheck.files.importing import describe_exception
 from mvcheck.jit import kernel, while_compiling
 from mvcheck.models.model import Model
@@ -132,6 +133,8 @@ class Caller:
                 f"The solver {wrong}. That was {self._where(x, dt, steps)}.{chatter.last_words()}"
             ) from None
         except (Exception, SystemExit) as error:
+            if lack := why_left_out(error):
+                raise InputError(lack) from None
             if isinstance(error, InputError):
                 self._model.radius(dt)  # raises again if the model is at fault and not the scheme
             raise SchemeError(

@@ -1,10 +1,12 @@
 """A user's function that each process imports for itself, and the one with the verdict never."""
 
 import functools
+import multiprocessing
 import os
 import sys
 from dataclasses import dataclass
-from typing import Any
+from types import ModuleType
+from typing import Any, NamedTuple
 
 from mvcheck.declaration import Declared, Step
 from mvcheck.files.importing import import_object
@@ -24,15 +26,51 @@ class Imported:
         return resolved(self)(*arguments, **keywords)
 
 
-@functools.cache
+class _Surroundings(NamedTuple):
+    """A pool of processes finds a function by its module's name, and the module by the path."""
+
+    modules: dict[str, ModuleType]
+    path: tuple[str, ...]
+
+
+_set_aside: dict[Imported, _Surroundings] = {}
+_present: Imported | None = None
+
+
 def import_afresh(imported: Imported) -> Any:
-    if watch.is_worker():  # only there may a user's modules be forgotten
-        os.chdir(imported.folder)
-        sys.path[:] = imported.path
-        for module in users_modules():
-            if not module.__name__.startswith("__"):
-                del sys.modules[module.__name__]
+    if watch.is_worker() and imported != _present:  # only there may a user's modules be forgotten
+        _turn_to(imported)
+    return _import_once(imported)
+
+
+@functools.cache
+def _import_once(imported: Imported) -> Any:
     return import_object(imported.place, imported.name, "scheme")
+
+
+def _turn_to(imported: Imported) -> None:
+    global _present
+    leaving = {m.__name__: m for m in users_modules() if not m.__name__.startswith("__")}
+    for name in leaving:
+        del sys.modules[name]
+    if _present is not None:
+        _set_aside[_present] = _Surroundings(leaving, tuple(sys.path))
+    is_new = imported not in _set_aside
+    modules, path = _set_aside.pop(imported, _Surroundings({}, imported.path))
+    if is_new:
+        multiprocessing.set_start_method(None, force=True)  # a file may set it, but only once
+    if is_new or path != tuple(sys.path):
+        _end_joblibs_pool()
+    os.chdir(imported.folder)
+    sys.path[:] = path
+    sys.modules.update(modules)
+    _present = imported
+
+
+def _end_joblibs_pool() -> None:
+    """It lasts, and would go on with the modules that it has imported."""
+    if loky := sys.modules.get("joblib.externals.loky"):
+        loky.get_reusable_executor(reuse=True).shutdown(kill_workers=True)
 
 
 def resolved(step: Step) -> Step:

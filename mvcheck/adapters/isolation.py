@@ -18,6 +18,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.function import Function
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.errors import InputError, SchemeError
+from mvcheck.files.definitions.taking import definitions
 from mvcheck.files.sources import is_users
 from mvcheck.workers import chatter, watch
 from mvcheck.workers.processes import Processes
@@ -125,6 +126,8 @@ def _users_line(frame: FrameType | None) -> str:
     while frame is not None:
         file, package = frame.f_code.co_filename, str(frame.f_globals.get("__name__")).split(".")[0]
         if package in ("numba", "importlib", "_frozen_importlib", "_frozen_importlib_external"):
+            return ""
+        if frame.f_globals.get("__name__") == definitions.__module__:  # which has its own limit
             return ""
         if frame.f_code.co_name == "<module>":
             return f"{Path(file).name}, at line {frame.f_lineno}," if is_users(file) else ""

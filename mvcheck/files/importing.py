@@ -2,7 +2,6 @@
 
 import functools
 import importlib
-import sys
 import sysconfig
 import traceback
 from collections.abc import Iterator
@@ -12,7 +11,9 @@ from types import ModuleType
 from typing import Any
 
 from mvcheck.errors import InputError, unknown_name
-from mvcheck.files.fingerprint import fingerprint
+from mvcheck.files.modules import WHOLE, new_module, search_in
+from mvcheck.files.sources import forget_uses
+from mvcheck.jit import cached_apart
 
 
 def import_object(place: str, name: str, kind: str) -> Any:
@@ -28,7 +29,8 @@ def import_object(place: str, name: str, kind: str) -> Any:
 
 
 def _import_module(name: str, kind: str) -> ModuleType:
-    with _importing(name, kind, Path.cwd()):
+    search_in(Path.cwd())
+    with _importing(name, kind):
         return importlib.import_module(name)
 
 
@@ -36,23 +38,21 @@ def _import_file(path: Path, kind: str) -> ModuleType:
     if not path.is_file():
         raise InputError(f"There is no {kind} file {path}. Give its path from {Path.cwd()}.")
     path = path.resolve()
-    module = ModuleType(f"mvcheck_scheme_{fingerprint(str(path))}")
-    module.__file__ = str(path)
-    package = path.parent
-    while (package / "__init__.py").is_file():
-        package = package.parent
-    module.__package__ = ".".join(path.parent.relative_to(package).parts)
-    sys.modules[module.__name__] = module
-    with _importing(path.name, kind, path.parent, package):
-        # From the source, as cached bytecode can outlive an edit made within the same second.
-        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
+    module = new_module(path, WHOLE)
+    with _importing(path.name, kind):
+        run_whole(module, path)
     return module
 
 
+def run_whole(module: ModuleType, path: Path) -> None:
+    forget_uses(path)
+    with cached_apart(path):
+        # From the source, as cached bytecode can outlive an edit made within the same second.
+        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
+
+
 @contextmanager
-def _importing(name: str, kind: str, *folders: Path) -> Iterator[None]:
-    # The folders stay on the path, since a step may import its neighbours when it runs.
-    sys.path.extend(dict.fromkeys(str(f) for f in folders if str(f) not in sys.path))
+def _importing(name: str, kind: str) -> Iterator[None]:
     try:
         yield
     except (Exception, SystemExit) as error:

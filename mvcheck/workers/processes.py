@@ -5,8 +5,10 @@ import gc
 import importlib
 import itertools
 import mmap
+import multiprocessing
 import os
 import queue
+import shutil
 import signal
 import tempfile
 import threading
@@ -33,6 +35,7 @@ _POLL_SECONDS = 0.2
 _ATTEMPTS = 2
 _IN_FLIGHT = 2  # tasks for each process, so that it need not wait for the next
 _RECORD_BYTES = 16
+_RECORD, _PRINTED = "record", "printed"  # files in a process's own temporary folder
 _WARM_UP = "mvcheck.engine.simulator"  # imported before the first task asks for it
 _numbers = itertools.count(1)
 
@@ -43,17 +46,19 @@ class _Process:
     def __init__(self) -> None:
         from loky import ProcessPoolExecutor
 
-        handle, self._path = tempfile.mkstemp(prefix="mvcheck-")
-        with open(handle, "r+b") as file:
+        self._folder = tempfile.mkdtemp(prefix="mvcheck-")
+        self._printed = os.path.join(self._folder, _PRINTED)
+        with open(os.path.join(self._folder, _RECORD), "w+b") as file:
             file.write(bytes(_RECORD_BYTES))
             file.flush()
-            self.record = memoryview(mmap.mmap(handle, _RECORD_BYTES)).cast("d")
-        handle, self._printed = tempfile.mkstemp(prefix="mvcheck-")
-        os.close(handle)
-        self._files = (self._path, self._printed)
+            self.record = memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d")
         self.last_words = ""  # known once it is killed
         self._executor = ProcessPoolExecutor(
-            1, timeout=_IDLE_SECONDS, initializer=_prepare, initargs=self._files, env=_ENVIRONMENT
+            1,
+            timeout=_IDLE_SECONDS,
+            initializer=_prepare,
+            initargs=(self._folder,),
+            env=_ENVIRONMENT,
         )
         self._executor.submit(int)
         self._children: list[Any] = []
@@ -83,13 +88,7 @@ class _Process:
                 for process in (root, *root.children(recursive=True)):
                     process.kill()
         self._executor.shutdown(wait=False, kill_workers=True)
-        _remove(*self._files)
-
-
-def _remove(*files: str) -> None:
-    for file in files:
-        with suppress(OSError):
-            os.unlink(file)
+        shutil.rmtree(self._folder, ignore_errors=True)
 
 
 _living: set[_Process] = set()
@@ -261,7 +260,7 @@ def _numbered(number: float, *call: Any) -> Any:
         watch.note(watch.TASK, 0.0)
 
 
-def _prepare(record: str, printed: str) -> None:
+def _prepare(folder: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = psutil.Process(os.getppid())
@@ -273,7 +272,7 @@ def _prepare(record: str, printed: str) -> None:
                 chatter.trim()
         for child in psutil.Process().children(recursive=True):
             child.kill()
-        _remove(record, printed)
+        shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
@@ -283,9 +282,11 @@ def _prepare(record: str, printed: str) -> None:
     importlib.import_module(_WARM_UP)
     gc.freeze()  # Hypothesis and loky ask for full collections, which need not sweep all that
     atexit.register(gc.freeze)  # nor need those at exit, for which the parent waits
-    with open(record, "r+b") as file:
+    with open(os.path.join(folder, _RECORD), "r+b") as file:
         watch.keep_record_in(memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d"))
-    chatter.divert_to(printed)
+    chatter.divert_to(os.path.join(folder, _PRINTED))
+    tempfile.tempdir = folder  # a process that is killed cannot tidy up
+    multiprocessing.set_start_method(None, force=True)  # a user's pool starts as it would at home
     # glibc returns freed arrays of a batch's size to the system and faults them in again at every
     # step, until it has once seen a larger block come and go.
     bytearray(2**24)

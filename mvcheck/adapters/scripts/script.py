@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from itertools import accumulate
 from pathlib import Path
 
-from mvcheck.adapters.scripts.notebooks import read_notebook, syntax_error
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
+from mvcheck.files.notebooks import read_notebook, syntax_error
 
 NOTEBOOK = ".ipynb"
 LANGUAGES = {".py": "python", ".m": "octave", ".jl": "julia", ".r": "r"}

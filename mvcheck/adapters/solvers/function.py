@@ -49,7 +49,7 @@ class Function(Program):
             raise UnsupportedModel(
                 f'The layout "(M,)" is for one component, and {model.name} has {model.dimension}.'
             )
-        solve, swap = _with_swap(self)
+        solve, swap = resolved(self.solve), _swap_for(self)
         states, drawn = [], 0
         with swap(rng):
             own = FedGenerator(rng.bit_generator)
@@ -89,6 +89,5 @@ class Function(Program):
 
 
 @lru_cache(maxsize=32)
-def _with_swap(function: Function) -> tuple[Step, Swap]:
-    solve = resolved(function.solve)
-    return solve, Swap(solve)
+def _swap_for(function: Function) -> Swap:
+    return Swap(resolved(function.solve))

@@ -13,6 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mvcheck.adapters.solvers.generators import GENERATORS, LEGACY, fed_twin, stand_ins
+from mvcheck.files.modules import source_of
 from mvcheck.files.sources import is_users
 from mvcheck.jit import kernel, while_compiling
 
@@ -85,7 +86,8 @@ class Swap:
         self._places = [
             Place(functools.partial(operator.setitem, vars(module), key), value)
             for name, module in list(sys.modules.items())
-            if isinstance(module, ModuleType) and not name.startswith(_UNTOUCHED)
+            if isinstance(module, ModuleType)
+            and (source_of(name) or not name.startswith(_UNTOUCHED))
             for key, value in list(vars(module).items())
             if id(value) in self._stand_ins
         ]

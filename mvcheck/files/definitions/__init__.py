@@ -1,0 +1,1 @@
+"""`mvcheck.definitions`: what a script or a notebook defines, without its experiments."""

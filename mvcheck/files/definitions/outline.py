@@ -1,0 +1,223 @@
+"""Which statements of a file belong to its definitions, and which to its experiments."""
+
+import ast
+import builtins
+from collections import defaultdict
+from collections.abc import Iterator
+
+from mvcheck.files.definitions.effects import (
+    Assignment,
+    Comprehension,
+    Definition,
+    Function,
+    Import,
+    builds,
+    calls,
+    declared_global,
+    dotted,
+    in_scope,
+    reads,
+    sets,
+)
+
+_Loop = ast.For | ast.While
+_NOISE = {"gauss", "multivariate_normal", "normal", "normalvariate", "randn", "randn_like", "rvs"}
+_NOISE |= {"standard_normal"}
+_SHOW_OR_SAVE = {
+    "dump",
+    "imshow",
+    "input",
+    "makedirs",
+    "mkdir",
+    "plot",
+    "rmtree",
+    "save",
+    "savefig",
+}
+_SHOW_OR_SAVE |= {"savemat", "savetxt", "savez", "savez_compressed", "show", "sleep", "system"}
+_SHOW_OR_SAVE |= {"to_csv", "to_pickle", "touch", "unlink", "write", "write_bytes", "write_text"}
+_PLOTTING = {"matplotlib", "plotly", "seaborn"}
+_SET_UP = {"manual_seed", "seed", "set_default_device", "set_default_dtype"}
+_SET_UP |= {"set_default_tensor_type", "set_grad_enabled"}
+_SETTINGS = {"config", "environ", "path"}  # of a library, as in sys.path.append
+# Their calls are cheap on small input. Any other library's may download, train or solve.
+_LIGHT_LIBRARIES = {"cmath", "collections", "dataclasses", "fractions", "functools", "jax", "math"}
+_LIGHT_LIBRARIES |= {
+    "mvcheck",
+    "numba",
+    "numpy",
+    "pathlib",
+    "pylab",
+    "random",
+    "torch",
+    "types",
+    "typing",
+}
+_HEAVY_CALLS = {"genfromtxt", "load", "loadtxt", "open", "simulate", "verify", "verify_run"}
+
+
+class Outline:
+    def __init__(self, statements: list[ast.stmt]) -> None:
+        self._code: dict[str, list[ast.AST]] = defaultdict(list)  # of the functions and classes
+        self._libraries: dict[str, str] = {}  # by the name that each is imported under
+        plain = list(_outside_branches(statements))
+        for node in (inner for statement in plain for inner in in_scope(statement)):
+            if isinstance(node, Import):
+                self._libraries |= _imported(node)
+            elif isinstance(node, Definition):
+                self._code[node.name].append(node)
+            elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda):
+                for name in sets(node):
+                    self._code[name].append(node.value)
+        self._needed = self._needed_by_definitions(plain)
+
+    def keeps(self, statement: ast.stmt) -> bool:
+        if isinstance(statement, Import | Definition):
+            return True
+        if self.is_experiment(statement):
+            return False
+        if self.is_needed(statement) or self._sets_up(statement) or _defines(statement):
+            return True
+        return isinstance(statement, Assignment) and self.is_cheap(statement)
+
+    def is_needed(self, statement: ast.stmt) -> bool:
+        """Whether it makes a value that a function or a class reads."""
+        return bool(self._makes(statement) & self._needed)
+
+    def is_experiment(self, node: ast.AST) -> bool:
+        """It plots, saves or waits, or it draws noise in a loop."""
+        code = [*self._called(node), *_run_now(node)]
+        loops = [n for part in code for n in ast.walk(part) if isinstance(n, _Loop)]
+        in_loops = [part for loop in loops for part in (loop, *self._called(loop))]
+        draws_in_a_loop = any(dotted(c)[-1] in _NOISE for part in in_loops for c in calls(part))
+        return draws_in_a_loop or any(self._shows_or_saves(c) for p in code for c in calls(p))
+
+    def is_cheap(self, node: ast.AST) -> bool:
+        """It draws no noise, and calls only light libraries and own code without loops."""
+        called = self._called(node)
+        if any(isinstance(n, _Loop | Comprehension) for part in called for n in ast.walk(part)):
+            return False
+        made = [dotted(call) for part in (*called, *_run_now(node)) for call in calls(part)]
+        libraries = {self._libraries[root] for root, *_ in made if root in self._libraries}
+        if any(self._may_be_starred(words) for words in made):
+            libraries |= {library for name, library in self._libraries.items() if name[0] == "*"}
+        verbs = {words[-1] for words in made}
+        return libraries <= _LIGHT_LIBRARIES and not verbs & (_NOISE | _HEAVY_CALLS)
+
+    def _may_be_starred(self, words: list[str]) -> bool:
+        is_known = words[0] in self._code or words[0] in self._libraries
+        return len(words) == 1 and not is_known and not hasattr(builtins, words[0])
+
+    def spoilt_without(self, statement: ast.stmt) -> set[str]:
+        """The names whose value would be stale or half made if it were left out.
+
+        A loop over a parameter, or a block that only the script runs, leaves the earlier value.
+        """
+        if isinstance(statement, Import):
+            return set()
+        if isinstance(statement, Assignment | Definition):
+            return (sets(statement) | builds(statement)) - self._libraries.keys()
+        return builds(statement) - self._libraries.keys()
+
+    def _makes(self, statement: ast.stmt) -> set[str]:
+        names = builds(statement) | (set() if isinstance(statement, _Loop) else sets(statement))
+        if isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Call):
+            # A call whose value is dropped is made for what it does to its owner, or to globals.
+            names.add(dotted(statement.value)[0])
+            names -= self._code.keys()
+            names = names.union(*map(_globals_changed, self._called(statement)))
+        return names - self._libraries.keys()
+
+    def _needed_by_definitions(self, statements: list[ast.stmt]) -> set[str]:
+        needed = set().union(*(reads(part) for code in self._code.values() for part in code))
+        needed |= self._code.keys()  # as `step = jit(step)` is
+        makers = [(self._makes(s), reads(s)) for s in statements if not self.is_experiment(s)]
+        while more := set().union(*(read for made, read in makers if made & needed)) - needed:
+            needed |= more
+        return needed
+
+    def _called(self, node: ast.AST) -> list[ast.AST]:
+        """The file's own code that it may run. A method is known by its name alone."""
+        found: list[ast.AST] = []
+        waiting = [call for part in _run_now(node) for call in calls(part)]
+        while waiting:
+            for part in self._targets(waiting.pop()):
+                if part not in found:
+                    found.append(part)
+                    waiting += calls(part)
+        return found
+
+    def _targets(self, call: ast.Call) -> Iterator[ast.AST]:
+        root, *attributes = dotted(call)
+        handed = [dotted(argument)[0] for argument in call.args if isinstance(argument, ast.Name)]
+        # `map(run, seeds)` and `delayed(run)(1)` call what they are handed; `jit(run)` does not.
+        only_wraps = self._libraries.get(root) in _LIGHT_LIBRARIES and not _is_called_at_once(call)
+        names = [root] if only_wraps else [root, *handed]
+        methods = {"__init__", "__post_init__"} if root in self._code else set()
+        for name, code in self._code.items():
+            for part in code:
+                if isinstance(part, ast.ClassDef):
+                    wanted = methods if name in names else set()
+                    if root not in self._libraries:
+                        wanted = wanted | set(attributes)
+                    yield from (
+                        m for m in part.body if isinstance(m, Function) and m.name in wanted
+                    )
+                elif name in names:
+                    yield part
+
+    def _shows_or_saves(self, call: ast.Call) -> bool:
+        words = dotted(call)
+        if words[-1] == "open":
+            given = [*call.args, *(keyword.value for keyword in call.keywords)]
+            texts = [str(node.value) for node in given if isinstance(node, ast.Constant)]
+            return any(text.strip("bt+") in ("w", "a", "x") for text in texts)
+        return words[-1] in _SHOW_OR_SAVE or self._libraries.get(words[0]) in _PLOTTING
+
+    def _sets_up(self, statement: ast.stmt) -> bool:
+        """It tells a library how to compute, or where to import from."""
+        if isinstance(statement, ast.Assign):
+            targets = [t for t in statement.targets if not isinstance(t, ast.Name)]
+            return any(dotted(target)[0] in self._libraries for target in targets)
+        if not (isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Call)):
+            return False
+        words = dotted(statement.value)
+        is_setting = words[-1] in _SET_UP or bool(_SETTINGS & set(words[:-1]))
+        return words[0] in self._libraries and is_setting
+
+
+def _outside_branches(statements: list[ast.stmt]) -> Iterator[ast.stmt]:
+    for statement in statements:
+        if isinstance(statement, ast.If):
+            yield from _outside_branches([*statement.body, *statement.orelse])
+        else:
+            yield statement
+
+
+def _imported(node: Import) -> dict[str, str]:
+    libraries = {}
+    for alias in node.names:
+        module = (node.module or "") if isinstance(node, ast.ImportFrom) else alias.name
+        name = f"* of {module}" if alias.name == "*" else alias.name.partition(".")[0]
+        libraries[alias.asname or name] = module.partition(".")[0]
+    return libraries
+
+
+def _run_now(node: ast.AST) -> list[ast.AST]:
+    """Its loops and calls, but for those in the functions that it defines."""
+    return [inner for inner in in_scope(node) if isinstance(inner, _Loop | ast.Call)]
+
+
+def _is_called_at_once(call: ast.Call) -> bool:
+    return isinstance(call.func, ast.Call)
+
+
+def _defines(statement: ast.stmt) -> bool:
+    """As a `try` round an import does."""
+    is_block = isinstance(statement, ast.Try | ast.With)
+    return is_block and any(isinstance(n, Import | Definition) for n in in_scope(statement))
+
+
+def _globals_changed(code: ast.AST) -> set[str]:
+    body = code.body if isinstance(code, Function) else []
+    return declared_global(code) | (set().union(*map(builds, body)) & reads(code))

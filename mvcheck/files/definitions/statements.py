@@ -1,0 +1,46 @@
+"""The statements of a script or a notebook, each with its place there."""
+
+import ast
+import linecache
+import warnings
+from pathlib import Path
+from typing import NamedTuple
+
+from mvcheck.errors import InputError
+from mvcheck.files.notebooks import read_notebook, syntax_error
+
+
+class Cell(NamedTuple):
+    file: str  # as a traceback is to name it
+    statements: list[ast.stmt]
+
+
+def read_cells(path: Path) -> list[Cell]:
+    """A script is one cell. A cell that does not parse defines nothing, as in Jupyter."""
+    if path.suffix.lower() != ".ipynb":
+        try:
+            return [_parsed(path.read_bytes(), str(path))]
+        except (SyntaxError, ValueError) as error:
+            raise InputError(f"{path} is not valid Python: {error}.") from None
+    notebook = read_notebook(path)
+    if notebook.language != "python":
+        raise InputError(f"{path} is a notebook in {notebook.language!r}, and not in Python.")
+    numbered = enumerate(notebook.cells, start=1)
+    return [
+        _of_notebook(code, f"{path}, cell {n}") for n, code in numbered if not syntax_error(code)
+    ]
+
+
+def _parsed(code: str | bytes, file: str) -> Cell:
+    with warnings.catch_warnings(action="ignore"):
+        return Cell(file, ast.parse(code, file).body)
+
+
+def _of_notebook(code: str, file: str) -> Cell:
+    linecache.cache[file] = (len(code), None, code.splitlines(keepends=True), file)
+    cell = _parsed(code, file)
+    for node in (inner for statement in cell.statements for inner in ast.walk(statement)):
+        for decorator in getattr(node, "decorator_list", ()):
+            if isinstance(decorator, ast.Call):  # numba refuses to cache code that has no file
+                decorator.keywords = [k for k in decorator.keywords if k.arg != "cache"]
+    return cell

@@ -1,0 +1,185 @@
+"""Running the statements that define something, in the file's order."""
+
+import __future__
+
+import ast
+import inspect
+import os
+import random
+import sys
+from collections.abc import Iterator
+from contextlib import chdir, contextmanager, nullcontext
+from pathlib import Path
+from types import ModuleType
+
+import cloudpickle
+import numpy as np
+
+from mvcheck.errors import InputError
+from mvcheck.files.definitions import limits
+from mvcheck.files.definitions.effects import Definition, Import, in_scope, sets
+from mvcheck.files.definitions.left_out import keep_reasons
+from mvcheck.files.definitions.outline import Outline
+from mvcheck.files.definitions.statements import read_cells
+from mvcheck.files.modules import DEFINITIONS, new_module
+from mvcheck.files.sources import note_use
+from mvcheck.jit import cached_apart
+
+_EXPERIMENT = "which is taken for part of an experiment"
+_taken: dict[tuple[str, Path, int], ModuleType] = {}  # by the asking module, the file and its date
+
+
+def definitions(path: str | os.PathLike[str]) -> ModuleType:
+    """A script's or a notebook's imports, functions, classes and cheap assignments, as a module.
+
+    Its experiments are not run. A relative path starts at the calling file's folder, or else at
+    the working directory.
+
+        notebook = mvcheck.definitions("experiments.ipynb")
+
+        @mvcheck.solver(layout="(M,)")
+        def solve(x0, dt, steps):
+            return notebook.simulate(x0, dt, steps)[-1]
+    """
+    frame = inspect.currentframe()
+    assert frame and frame.f_back
+    caller, is_in_a_function = frame.f_back.f_globals, frame.f_back.f_code.co_name != "<module>"
+    file = _found(path, caller.get("__file__"))
+    note_use(caller.get("__file__"), file)
+    key = (str(caller.get("__name__")), file, file.stat().st_mtime_ns)
+    if not (is_in_a_function and key in _taken):  # a solver may ask at each of its calls
+        take_definitions(module := new_module(file, DEFINITIONS), file)
+        _taken[key] = module
+    return _taken[key]
+
+
+def _found(path: object, caller: str | None) -> Path:
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (
+        ".py",
+        ".ipynb",
+    ):
+        raise InputError(
+            f"mvcheck.definitions takes the path of a .py or .ipynb file, not {path!r}."
+        )
+    folders = [Path(caller).parent, Path.cwd()] if caller else [Path.cwd()]
+    for folder in folders:
+        if (file := folder / Path(path).expanduser()).is_file():
+            return file.resolve()
+    raise InputError(f"There is no file {path}. Give its path from {folders[0]}.")
+
+
+def take_definitions(module: ModuleType, path: Path) -> None:
+    cells = read_cells(path)
+    taker = _Taker(module, Outline([s for cell in cells for s in cell.statements]))
+    with _in_folder(path.parent), _same_draws(), cached_apart(path):
+        for cell in cells:
+            for statement in cell.statements:
+                taker.take(statement, cell.file)
+    keep_reasons(module, taker.reasons)
+    _send_by_value(module)
+
+
+class _Taker:
+    def __init__(self, module: ModuleType, outline: Outline) -> None:
+        self._names, self._outline, self._flags = vars(module), outline, 0
+        self._settled: set[str] | None = None  # under `if __name__`: the names from above it
+        self._origins: dict[str, str] = {}  # of each name that was left out: where, and why
+        self.reasons: dict[str, str] = {}
+
+    def take(self, statement: ast.stmt, file: str) -> None:
+        if isinstance(statement, ast.If) and self._outline.is_cheap(statement.test):
+            self._take_branch(statement, file)
+        elif not self._is_wanted(statement):
+            self._leave_out(statement, file, _EXPERIMENT)
+        elif trouble := self._run(statement, file):
+            self._leave_out(statement, file, trouble)
+
+    def _is_wanted(self, statement: ast.stmt) -> bool:
+        outline = self._outline
+        if self._settled is not None:  # it may only fill in what the functions would lack
+            is_new = not (sets(statement) | outline.spoilt_without(statement)) & self._settled
+            fills_in = isinstance(statement, Import | Definition) or outline.is_needed(statement)
+            return is_new and fills_in and outline.keeps(statement)
+        if not outline.keeps(statement):
+            return False
+        if isinstance(statement, Definition) or outline.is_needed(statement):
+            return True
+        return not limits.makes_a_large_array(statement, self._names)
+
+    def _take_branch(self, statement: ast.If, file: str) -> None:
+        try:
+            holds = bool(eval(compile(ast.Expression(statement.test), file, "eval"), self._names))
+        except Exception as error:
+            self._leave_out(statement, file, self._raises(error))
+            return
+        for inner in statement.body if holds else statement.orelse:
+            self.take(inner, file)
+        if not holds and _is_main_guard(statement.test):
+            before, self._settled = self._settled, set(self._names)
+            for inner in statement.body:
+                self.take(inner, file)
+            self._settled = before
+
+    def _run(self, statement: ast.stmt, file: str) -> str:
+        """What went wrong, if anything."""
+        imports = any(isinstance(node, Import) for node in in_scope(statement))
+        try:
+            code = compile(
+                ast.Module([statement], []), file, "exec", self._flags, dont_inherit=True
+            )
+            self._flags = code.co_flags & __future__.annotations.compiler_flag
+            with nullcontext() if imports else limits.time_limit(str(self._names["__file__"])):
+                exec(code.replace(co_name="<definitions>"), self._names)
+        except limits.TooSlow:
+            return f"which takes over {limits.SECONDS:g} s"
+        except (Exception, SystemExit) as error:
+            return self._raises(error)
+        return ""
+
+    def _leave_out(self, statement: ast.stmt, file: str, why: str) -> None:
+        spoilt = self._outline.spoilt_without(statement) - (self._settled or set())
+        for name in spoilt:
+            self._names.pop(name, None)
+        is_value = not isinstance(statement, Import | Definition)
+        mend = "Set it on the module, in the adapter" if is_value else "Mend that, and try again"
+        for name in (spoilt | sets(statement)) - self._names.keys():
+            place = self._origins[name] = f"{Path(file).name}, line {statement.lineno}, {why}"
+            self.reasons[name] = f"mvcheck.definitions left out `{name}`, of {place}. {mend}."
+
+    def _raises(self, error: BaseException) -> str:
+        if isinstance(error, NameError) and error.name in self._origins:
+            return f"which needs `{error.name}`, of {self._origins[error.name]}"
+        return f"which raises {type(error).__name__}: {str(error)[:200].rstrip('.')}"
+
+
+def _is_main_guard(test: ast.expr) -> bool:
+    return ast.unparse(test) in ("__name__ == '__main__'", "'__main__' == __name__")
+
+
+@contextmanager
+def _in_folder(folder: Path) -> Iterator[None]:
+    """Where the file finds its data, and the folders that it adds to the search path."""
+    before = set(sys.path)
+    with chdir(folder):
+        yield
+        sys.path[:] = [entry if entry in before else os.path.abspath(entry) for entry in sys.path]
+
+
+@contextmanager
+def _same_draws() -> Iterator[None]:
+    """Random coefficients must be the same in every worker."""
+    numpys, pythons = np.random.get_state(legacy=False), random.getstate()
+    np.random.seed(0)
+    random.seed(0)
+    try:
+        yield
+    finally:
+        np.random.set_state(numpys)
+        random.setstate(pythons)
+
+
+def _send_by_value(module: ModuleType) -> None:
+    """As joblib sends a script's functions: with their globals, which the adapter may have set."""
+    for pickler in (cloudpickle, sys.modules.get("joblib.externals.cloudpickle")):
+        if pickler and hasattr(pickler, "register_pickle_by_value"):
+            pickler.register_pickle_by_value(module)
