@@ -1,10 +1,12 @@
 """Stand-ins for the random generators that Python code calls, which give the numbers fed to them.
 
-The real generator is still asked for one number at each request, as a mark of its state. If a mark
-comes again, the code has reset its seed, and it gets the same numbers again, as it would have.
+The real generator still moves on by as many numbers as are asked for, and the first is a mark of
+its state. If a mark comes again, the code has reset its seed, and it gets the same numbers again,
+as it would have.
 """
 
 import math
+import os
 import random
 import sys
 import threading
@@ -15,12 +17,13 @@ import numpy as np
 
 from mvcheck.arrays import Array
 
-GENERATORS = _Generator, _RandomState, _PythonRandom = (
+_Generator, _RandomState, _PythonRandom = (
     np.random.Generator,
     np.random.RandomState,
     random.Random,
 )
 _default_rng, _seed, _python_seed = np.random.default_rng, np.random.seed, random.seed
+_SeedSequence = np.random.SeedSequence
 LEGACY = np.random.standard_normal.__self__  # type: ignore[attr-defined]
 _present = threading.local()
 
@@ -41,7 +44,7 @@ class Feed:
         _present.feed = None
 
     def take(self, size: Any, mark: float) -> Array:
-        shape = () if size is None else size if hasattr(size, "__len__") else (size,)
+        shape = _shape(size)
         start = self._starts.setdefault(mark, self.used)
         end = start + math.prod(shape)
         if end > len(self._values):
@@ -50,13 +53,17 @@ class Feed:
         self.used = max(self.used, end)
         return self._values[start:end].reshape(shape).copy()
 
-    def salted(self, seed: Any) -> Any:
-        """A seed that is the same throughout this call, and another in the next."""
-        if seed is None:
-            return int(self._rng.integers(2**31))
+    def fresh_seed(self) -> int:
+        return int(self._rng.integers(2**31))
+
+    def salt(self) -> int:
         if self._salt is None:
-            self._salt = int(self._rng.integers(2**31))
-        return (int(seed) ^ self._salt) % 2**31 if isinstance(seed, int | np.integer) else seed
+            self._salt = self.fresh_seed()
+        return self._salt
+
+
+def _shape(size: Any) -> Any:
+    return () if size is None else size if hasattr(size, "__len__") else (size,)
 
 
 def _feed() -> Feed | None:
@@ -64,20 +71,52 @@ def _feed() -> Feed | None:
 
 
 def _salted(seed: Any) -> Any:
-    return seed if (feed := _feed()) is None else feed.salted(seed)
+    """A seed that is the same throughout this call, and another in the next.
+
+    Only its low bits change, so seeds that differ still do, and each stays in its range.
+    """
+    feed = _feed()
+    if seed is None:
+        return feed.fresh_seed() if feed else None
+    if isinstance(seed, list | tuple) and seed:
+        return [_salted(seed[0]), *seed[1:]]
+    if not isinstance(seed, int | np.integer):
+        return seed
+    salt = feed.salt() if feed else getattr(_present, "parents_salt", 0)
+    return (abs(int(seed)) ^ salt) * (-1 if seed < 0 else 1) if salt else seed
+
+
+def _before_fork() -> None:
+    if feed := _feed():
+        feed.salt()
+
+
+def _after_fork() -> None:
+    """A child draws for itself. With a copy of the feed, all children would have one noise."""
+    if feed := _feed():
+        _present.parents_salt, _present.feed = feed.salt(), None
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_child=_after_fork)
+
+
+def _real(owner: object, method: str, *arguments: Any, **options: Any) -> Any:
+    """NumPy's own method, whatever a subclass has made of it."""
+    owner = LEGACY if isinstance(owner, _Legacy) else owner
+    kind = _Generator if isinstance(owner, _Generator) else _RandomState
+    return getattr(kind, method)(owner, *arguments, **options)
 
 
 class _Normals:
     """NumPy's normal draws, all made from `standard_normal`."""
 
-    def _real(self) -> Any:
-        return super()
-
     def standard_normal(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
         if (feed := _feed()) is None:
             given = {k: v for k, v in (("dtype", dtype), ("out", out)) if v is not None}
-            return self._real().standard_normal(size, **given)
-        values = feed.take(size if out is None else out.shape, self._real().random())
+            return _real(self, "standard_normal", size, **given)
+        shape = _shape(size) if out is None else out.shape
+        values = feed.take(shape, _real(self, "random", max(math.prod(shape), 1))[0])
         if out is not None:
             out[...] = values
             return out
@@ -87,15 +126,17 @@ class _Normals:
         if _feed() is None or (
             scale < 0 if isinstance(scale, float) else np.any(np.less(scale, 0))
         ):
-            return self._real().normal(loc, scale, size)
+            return _real(self, "normal", loc, scale, size)
         shape = (
             np.broadcast_shapes(np.shape(loc), np.shape(scale)) or None if size is None else size
         )
-        return np.multiply(self.standard_normal(shape), scale) + loc
+        return np.multiply(_Normals.standard_normal(self, shape), scale) + loc
 
-    def multivariate_normal(self, mean: Any, cov: Any, size: Any = None, **options: Any) -> Any:
+    def multivariate_normal(
+        self, mean: Any, cov: Any, size: Any = None, *rest: Any, **options: Any
+    ) -> Any:
         if _feed() is None:
-            return self._real().multivariate_normal(mean, cov, size, **options)
+            return _real(self, "multivariate_normal", mean, cov, size, *rest, **options)
         shape = () if size is None else tuple(np.atleast_1d(size))
         try:
             root = np.linalg.cholesky(cov)
@@ -109,41 +150,57 @@ class _Alike(type):
     """So that `isinstance` takes a real generator for its stand-in."""
 
     def __instancecheck__(cls, instance: object) -> bool:
-        return isinstance(instance, cls.__bases__[-1])
+        if "STANDS_FOR" in vars(cls):
+            return isinstance(instance, vars(cls)["STANDS_FOR"])
+        return super().__instancecheck__(instance)
 
 
 class FedGenerator(_Normals, _Generator, metaclass=_Alike):  # type: ignore[misc, valid-type]
-    pass
+    STANDS_FOR = _Generator
 
 
 class FedRandomState(_Normals, _RandomState, metaclass=_Alike):  # type: ignore[misc, valid-type]
+    STANDS_FOR = _RandomState
+
     def __init__(self, seed: Any = None) -> None:
-        super().__init__(_salted(seed))
+        _RandomState.__init__(self, _salted(seed))
 
     def seed(self, seed: Any = None) -> None:
-        super().seed(_salted(seed))
+        _RandomState.seed(self, _salted(seed))
 
     def randn(self, *shape: int) -> Any:
         return self.standard_normal(shape or None)
 
 
-class FedRandom(random.Random):
+class _SaltedSequence(_SeedSequence, metaclass=_Alike):  # type: ignore[metaclass]
+    """So that the streams that are spawned for other processes are new at each call."""
+
+    STANDS_FOR = _SeedSequence
+
+    def __new__(cls, entropy: Any = None, **options: Any) -> Any:
+        return _SeedSequence(_salted(entropy), **options)
+
+
+class FedRandom(random.Random, metaclass=_Alike):
+    STANDS_FOR = _PythonRandom
+
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
         if (feed := _feed()) is None:
-            return super().gauss(mu, sigma)
+            return _PythonRandom.gauss(self, mu, sigma)
         return mu + sigma * float(feed.take(None, self.random()))
 
     normalvariate = gauss
 
     def seed(self, a: Any = None, version: int = 2) -> None:
-        super().seed(_salted(a), version)
+        _PythonRandom.seed(self, _salted(a), version)
 
 
 class _Legacy(_Normals):
     """The functions of `np.random`, whose state stays the real global one."""
 
-    def _real(self) -> Any:
-        return LEGACY
+    def __reduce__(self) -> Any:
+        """Sent to another process, they take a copy of that state along, as the real ones do."""
+        return LEGACY.__reduce__()
 
     randn = FedRandomState.randn
 
@@ -164,7 +221,12 @@ def _gauss(real: Callable[..., float]) -> Callable[..., float]:
 
 
 def _salting(real: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda seed=None, *rest, **options: real(_salted(seed), *rest, **options)
+    def seed(*arguments: Any, **options: Any) -> Any:
+        name = "a" if "a" in options else "seed"  # as Python calls it, and as the others do
+        first, *rest = arguments or [options.pop(name, None)]
+        return real(_salted(first), *rest, **options)
+
+    return seed
 
 
 def stand_ins() -> dict[int, Any]:
@@ -173,6 +235,7 @@ def stand_ins() -> dict[int, Any]:
     pairs = [(getattr(np.random, name), getattr(legacy, name)) for name in names]
     pairs += [(_default_rng, default_rng), (_Generator, FedGenerator)]
     pairs += [(_RandomState, FedRandomState), (_PythonRandom, FedRandom)]
+    pairs.append((_SeedSequence, _SaltedSequence))
     pairs += [(real, _gauss(real)) for real in (random.gauss, random.normalvariate)]
     seeders: list[Callable[..., Any]] = [_seed, _python_seed]
     if torch := sys.modules.get("torch"):
@@ -202,16 +265,3 @@ def _torch_stand_ins(torch: Any) -> list[tuple[Any, Any]]:
         return tensor if _feed() is None else tensor.copy_(mean + std * like(tensor))
 
     return [(torch.randn, refilled(torch.randn)), (torch.randn_like, like), (real_normal, normal)]
-
-
-def fed_twin(generator: object, rng: np.random.Generator) -> object | None:
-    """What takes the place of a generator that the code made earlier; None for anything else."""
-    if generator is LEGACY:  # on the same bits, so that `np.random.seed` goes on reaching it
-        return FedRandomState(np.random.get_bit_generator())  # type: ignore[attr-defined]
-    kinds: tuple[tuple[type, Callable[[int], object]], ...] = (
-        (_Generator, lambda seed: FedGenerator(np.random.SFC64(seed))),
-        (_RandomState, FedRandomState),
-        (_PythonRandom, FedRandom),
-    )
-    make = next((make for kind, make in kinds if isinstance(generator, kind)), None)
-    return make(int(rng.integers(2**31))) if make else None

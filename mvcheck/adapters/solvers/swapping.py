@@ -7,12 +7,13 @@ import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from types import CellType, FunctionType, ModuleType
+from types import CellType, FunctionType, MemberDescriptorType, ModuleType
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mvcheck.adapters.solvers.generators import GENERATORS, LEGACY, fed_twin, stand_ins
+from mvcheck.adapters.solvers.generators import LEGACY, stand_ins
+from mvcheck.adapters.solvers.twins import GENERATORS, Twins, is_own_kind
 from mvcheck.files.modules import source_of
 from mvcheck.files.sources import is_users
 from mvcheck.jit import kernel, while_compiling
@@ -65,16 +66,13 @@ class Swap:
             if self._modules != len(sys.modules):
                 self._search()
             _seed_globals(int(rng.integers(2**31)), restore)
-            twins: dict[int, Any] = {}
+            twins = Twins(rng)
             swapped: list[tuple[Callable[[Any], object], Any, Any]] = []
             restore.callback(_put_back, swapped)
             for put, real in self._places:
                 if (fed := self._stand_ins.get(id(real))) is None:
-                    owner = real if isinstance(real, GENERATORS) else _owner(real)
-                    if id(owner) not in twins:
-                        twins[id(owner)] = fed_twin(owner, rng)
-                    fed = twins[id(owner)]
-                    fed = fed if owner is real else getattr(fed, real.__name__)
+                    owner = _owner(real)
+                    fed = getattr(twins.of(owner), real.__name__) if owner else twins.of(real)
                 with suppress(AttributeError, TypeError):  # it is read-only
                     put(fed)
                     swapped.append((put, real, fed))
@@ -105,7 +103,7 @@ class Swap:
         self._places = list({_address(place): place for place in self._places}.values())
 
     def _is_random(self, value: object) -> bool:
-        if id(value) in self._stand_ins or isinstance(value, GENERATORS):
+        if id(value) in self._stand_ins or isinstance(value, GENERATORS) or is_own_kind(value):
             return True
         # A method of a generator that the code made. The two global ones have stand-ins.
         owner = _owner(value)
@@ -141,7 +139,9 @@ def _contents(holder: Any) -> list[Place]:
     if isinstance(holder, FunctionType):
         return _in_function(holder, items)
     if isinstance(holder, functools.partial):
-        return [*fixed(holder.func, *holder.args), *items(holder.keywords, holder.keywords)]
+        parts = enumerate((holder.func, *holder.args))
+        places = [Place(functools.partial(_put_in_partial, holder, k), v) for k, v in parts]
+        return [*places, *items(holder.keywords, holder.keywords)]
     if isinstance(holder, dict | list):
         keys = list(holder) if isinstance(holder, dict) else range(len(holder))
         return items(holder, keys[:_MOST_ITEMS])
@@ -151,12 +151,34 @@ def _contents(holder: Any) -> list[Place]:
         module = holder if isinstance(holder, ModuleType) else sys.modules.get(holder.__module__)
         if module is not None and not _is_users_module(vars(module)):
             return []
-        return [Place(functools.partial(setattr, holder, k), v) for k, v in vars(holder).items()]
+        attributes = [_attribute(holder, name, value) for name, value in vars(holder).items()]
+        return [*attributes, *fixed(*getattr(holder, "__bases__", ()))]
     try:
-        attributes = object.__getattribute__(holder, "__dict__")
+        own = object.__getattribute__(holder, "__dict__")
     except AttributeError:
-        return fixed(*holder[:_MOST_ITEMS]) if isinstance(holder, tuple) else []
-    return [*items(attributes, list(attributes)), *fixed(type(holder))]
+        return fixed(*holder[:_MOST_ITEMS]) if isinstance(holder, tuple) else _in_slots(holder)
+    return [*items(own, list(own)), *fixed(type(holder))]
+
+
+def _put_in_partial(holder: Any, k: int, value: object) -> None:
+    parts = [holder.func, *holder.args]
+    parts[k] = value
+    holder.__setstate__((parts[0], tuple(parts[1:]), holder.keywords, vars(holder)))
+
+
+def _attribute(holder: object, name: str, value: object) -> Place:
+    if isinstance(value, staticmethod):
+        return Place(lambda new: setattr(holder, name, staticmethod(new)), value.__func__)
+    return Place(functools.partial(setattr, holder, name), value)
+
+
+def _in_slots(holder: object) -> list[Place]:
+    places = []
+    for slot in vars(type(holder)).values() if hasattr(type(holder), "__slots__") else ():
+        if isinstance(slot, MemberDescriptorType):
+            with suppress(AttributeError):  # it is empty
+                places.append(Place(functools.partial(slot.__set__, holder), slot.__get__(holder)))
+    return places
 
 
 def _is_users_module(names: dict[str, Any]) -> bool:
