@@ -1,19 +1,20 @@
 """Tasks on a dask.distributed cluster."""
 
+import multiprocessing
 import pickle
-import queue
-import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import CancelledError, Future, wait
+from concurrent.futures import CancelledError
 from contextlib import suppress
+from functools import cache
+from multiprocessing.util import Finalize
 from typing import Any
+from weakref import WeakSet
 
 from mvcheck import __version__
 from mvcheck.errors import InputError
-from mvcheck.workers import watch
-from mvcheck.workers.pickling import CannotPickle, deliver, pack
-from mvcheck.workers.processes import Processes
+from mvcheck.workers.pickling import CannotPickle, pack
+from mvcheck.workers.processes import Processes, kill_all, run_apart
 from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, count_jobs
 
 _PATIENCE = 20  # seconds to wait for the scheduler, and for a worker when there is none
@@ -50,40 +51,19 @@ def _remote_entry() -> Callable[..., tuple[str, bytes]]:
 
 
 def serve(call: bytes) -> bytes:
-    """On a worker. The task gets a thread that can be left behind, as no thread can be stopped."""
-    timeout, *task = pickle.loads(call)
-    record, outcome = [0.0, 0.0], Future[Any]()
-
-    def run() -> None:
-        watch.keep_record_in(record)
-        try:
-            outcome.set_result(deliver(*task))
-        except BaseException as error:
-            outcome.set_exception(error)
-
-    _helper().put(run)
-    while not wait([outcome], _POLL_SECONDS).done:
-        if record[watch.BEGAN] and time.monotonic() - record[watch.BEGAN] > timeout:
-            del _mine.tasks
-            return pickle.dumps((None, TimedOut(timeout)))
-    error = outcome.exception()
-    return pickle.dumps((None if error else outcome.result(), error))
+    """On a worker. The task gets a process, as a thread that hangs could never be stopped."""
+    _allow_children()
+    try:
+        return pickle.dumps((run_apart(*pickle.loads(call)), None))
+    except Exception as error:
+        return pickle.dumps((None, error))
 
 
-_mine = threading.local()
-
-
-def _helper() -> "queue.SimpleQueue[Callable[[], None]]":
-    """It lasts, since what is unpacked and the programs that run belong to a thread."""
-
-    def work(tasks: "queue.SimpleQueue[Callable[[], None]]") -> None:
-        while True:
-            tasks.get()()
-
-    if not hasattr(_mine, "tasks"):
-        _mine.tasks = queue.SimpleQueue()
-        threading.Thread(target=work, args=[_mine.tasks], daemon=True).start()
-    return _mine.tasks
+@cache
+def _allow_children() -> None:
+    """A daemon, as dask's workers are, may have none lest they outlive it. Ours see to that."""
+    multiprocessing.current_process().daemon = False
+    Finalize(None, kill_all, exitpriority=0)  # or it would wait for them as it ends
 
 
 class Cluster(Workers):
@@ -93,6 +73,8 @@ class Cluster(Workers):
         super().__init__()
         self._timeout, self._enter = timeout, _remote_entry()
         self._empty_since: float | None = None
+        self._sent: dict[bytes, WeakSet[Any]] = {}  # the tasks of each package
+        self._stuck: dict[bytes, TimedOut] = {}  # packages, whose other tasks would hang too
         try:
             from distributed import Client
         except ImportError:
@@ -124,20 +106,24 @@ class Cluster(Workers):
 
         def submit(*task: object) -> Pending:
             self._stop_if_cancelled()
+            if package in self._stuck:
+                return lambda: self._outcome(None, package)
             call = pickle.dumps((self._timeout, package, *task))
             try:
                 future = self._client.submit(self._enter, __version__, call, pure=False)
             except Exception as error:  # the scheduler has gone
                 raise WorkerLost from error
-            return lambda: self.wait_for(lambda: self._outcome(future))
+            self._sent.setdefault(package, WeakSet()).add(future)
+            return lambda: self.wait_for(lambda: self._outcome(future, package))
 
         return submit
 
-    def _outcome(self, future: Any) -> Any:
+    def _outcome(self, future: Any, package: bytes) -> Any:
         from distributed import KilledWorker
 
         while True:
             self._stop_if_cancelled()
+            self._stop_if_stuck(package)
             try:
                 found, answer = future.result(timeout=_POLL_SECONDS)
                 break
@@ -145,12 +131,20 @@ class Cluster(Workers):
                 self._require_workers()
             except (KilledWorker, CancelledError, OSError) as error:
                 self._stop_if_cancelled()
+                self._stop_if_stuck(package)
                 raise WorkerLost from error
         _require_this_release(found, "that joined later")
         value, raised = pickle.loads(answer)
+        if isinstance(raised, TimedOut):
+            self._stuck[package] = raised
+            self._client.cancel(list(self._sent.pop(package, ())))
         if raised is not None:
             raise _cannot_send(raised) if isinstance(raised, CannotPickle) else raised
         return value
+
+    def _stop_if_stuck(self, package: bytes) -> None:
+        if package in self._stuck:
+            raise self._stuck[package]
 
     def _require_workers(self) -> None:
         with suppress(Exception):

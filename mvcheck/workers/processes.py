@@ -111,7 +111,7 @@ def start_early(jobs: int) -> None:
 
 
 @atexit.register
-def _remove_records() -> None:
+def kill_all() -> None:
     for process in list(_living):
         process.kill()
 
@@ -170,7 +170,7 @@ class Processes(Workers):
                 if getattr(call[0], "is_brief", False):
                     gate.close()
                 try:
-                    future.set_result(self._carry_out(slot, package, call))
+                    future.set_result(self.carry_out(slot, package, call))
                 except BaseException as error:
                     future.set_exception(error)
 
@@ -181,7 +181,7 @@ class Processes(Workers):
                 process = self._slots[slot] = _borrow()
             return process
 
-    def _carry_out(self, slot: int, package: bytes, call: tuple[object, ...]) -> Any:
+    def carry_out(self, slot: int, package: bytes, call: tuple[object, ...]) -> Any:
         deaths = 0.0
         while True:
             if package in self._stuck:
@@ -236,6 +236,16 @@ class Processes(Workers):
             self._slots = [None] * self.capacity
             for _ in self._feeders:
                 self._waiting.put(None)
+
+
+def run_apart(timeout: float, package: bytes, *call: object) -> Any:
+    """One task, on a process that is kept for the next."""
+    with Processes(1, timeout) as workers:
+        try:
+            return workers.carry_out(0, package, call)
+        except Exception as error:  # which is no reason to end a process that has survived it
+            raised = error
+    raise raised
 
 
 class _ShutDown(Exception):

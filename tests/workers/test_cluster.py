@@ -1,10 +1,14 @@
 """A real dask cluster on loopback, whose workers are processes that lack the user's files."""
 
+import contextlib
 import shutil
+import subprocess
+import sys
 import threading
 import time
 from pathlib import Path
 
+import psutil
 import pytest
 
 import mvcheck
@@ -101,6 +105,24 @@ def test_a_worker_without_this_release_is_refused(small_cluster):
             client.run(exec, sabotage, {})
         with pytest.raises(mvcheck.InputError, match=words):
             mvcheck.verify("tem", "linear", "chaos", scheduler=small_cluster.scheduler_address)
+
+
+def test_a_hang_spares_later_solvers_and_leaves_no_child(small_cluster, well, tmp_path):
+    noted = str(tmp_path / "child")
+
+    @mvcheck.solver
+    def hangs(x, dt, steps):
+        child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(100)"])
+        Path(noted).write_text(str(child.pid))
+        child.wait()
+
+    options = {"scheduler": small_cluster.scheduler_address, "timeout": 2}
+    (stuck,) = mvcheck.verify(hangs, well, "exchangeability", **options).results
+    assert "did not return within 2 s" in stuck.reason
+    with contextlib.suppress(psutil.NoSuchProcess):
+        assert psutil.Process(int(Path(noted).read_text())).status() == psutil.STATUS_ZOMBIE
+    sound = f"{Path(__file__).parents[2]}/examples/solvers/my_script.py:solve"
+    assert mvcheck.verify(sound, well, "exchangeability", **options).verdict == "pass"
 
 
 def test_the_loss_of_the_last_worker_ends_the_wait(small_cluster):
