@@ -42,8 +42,11 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
+        from mvcheck.workers.memory import within_limits
+
         try:
-            command(**arguments)
+            with within_limits():
+                command(**arguments)
         except (InputError, SchemeError, typer.Exit):
             raise
         except Exception as error:

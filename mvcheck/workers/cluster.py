@@ -13,6 +13,7 @@ from weakref import WeakSet
 
 from mvcheck import __version__
 from mvcheck.errors import InputError
+from mvcheck.workers.memory import require_room_for
 from mvcheck.workers.pickling import CannotPickle, pack
 from mvcheck.workers.processes import Processes, kill_all, run_apart
 from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, count_jobs
@@ -30,6 +31,7 @@ def open_workers(
         return Cluster(scheduler, timeout)
     if jobs == 0 or (jobs == 1 and trusted):
         return Workers()
+    require_room_for(jobs)
     return Processes(jobs, timeout)
 
 

@@ -51,7 +51,9 @@ def count_jobs(jobs: int | None) -> int:
     if jobs is None:
         from loky import cpu_count
 
-        return int(cpu_count())
+        from mvcheck.workers.memory import jobs_that_fit
+
+        return jobs_that_fit(int(cpu_count()))
     if not isinstance(jobs, Integral) or jobs < 0:
         raise InputError(f"jobs must be a whole number, 0 or more, not {jobs!r}.")
     return int(jobs)
