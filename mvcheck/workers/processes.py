@@ -16,6 +16,7 @@ import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
 from contextlib import ExitStack, suppress
+from multiprocessing.util import Finalize
 from typing import Any
 
 import psutil
@@ -23,6 +24,7 @@ import psutil
 from mvcheck.errors import SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
 from mvcheck.workers import chatter, watch
+from mvcheck.workers.memory import require_room_for
 from mvcheck.workers.pickling import CannotPickle, deliver, pack
 from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
 
@@ -106,6 +108,7 @@ def _borrow() -> _Process:
 
 def start_early(jobs: int) -> None:
     """So that the workers import NumPy while this process does."""
+    require_room_for(jobs)
     with _changing:
         _spare.extend(_Process() for _ in range(jobs - len(_spare)))
 
@@ -270,6 +273,12 @@ def _numbered(number: float, *call: Any) -> Any:
         watch.note(watch.TASK, 0.0)
 
 
+def _kill_children() -> None:
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+
+
 def _prepare(folder: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
@@ -280,12 +289,12 @@ def _prepare(folder: str) -> None:
             while parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(1)
                 chatter.trim()
-        for child in psutil.Process().children(recursive=True):
-            child.kill()
+        _kill_children()
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    Finalize(None, _kill_children, exitpriority=0)  # or its end would wait for a user's idle pool
     forgive_closed_pipes()
     collect_seldom()
     watch.serve_as_worker()
