@@ -18,11 +18,19 @@ _M_ARENA_MAX = -8  # of glibc's mallopt
 _EXHAUSTED = ("can't start new thread", "failed to map segment", "cannot allocate memory")
 
 
+def _tightest() -> tuple[int, str]:
+    """The bytes that are available, and the words for the limit that leaves no more."""
+    limits = (*own_limits(), *shared_limits())
+    rooms = [(int(max(limit.size - limit.used, 0)), f" under {limit.name}") for limit in limits]
+    return min([(psutil.virtual_memory().available, ""), *rooms])
+
+
+def available_memory() -> int:
+    return _tightest()[0]
+
+
 def refuse_beyond_memory(needed: float, remedy: str, work: str = "This run") -> None:
-    available, under = float(psutil.virtual_memory().available), ""
-    for limit in (*own_limits(), *shared_limits()):
-        if limit.size - limit.used < available:
-            available, under = max(limit.size - limit.used, 0), f" under {limit.name}"
+    available, under = _tightest()
     if needed > available:
         raise InputError(
             f"{work} would need about {needed / 1e9:,.1f} GB of memory, and "

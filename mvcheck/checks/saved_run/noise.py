@@ -9,6 +9,7 @@ from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.evenness import loudness_claims
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import (
+    BEYOND_THE_FIT,
     MOST_TERMS,
     Scale,
     Slip,
@@ -49,9 +50,10 @@ def measure(setup: RunSetup) -> Evidence:
         claims.append(
             late.claim("size of the noise at the worst time", _as_factor(late), late.when)
         )
-    claims += evenness + _silence_claims(setup, wholes)
+    claims += [replace(claim, meaning="") for claim in evenness]  # the diagnosis tells of them
+    claims += _silence_claims(setup, wholes)
 
-    normality = _normality_claims(setup, wholes)
+    normality = normality_claims(setup)
     claims_paths = setup.claims_method and setup.simulator.scheme.claims.strong_order
     remarks = []
     if claims_paths:
@@ -72,6 +74,16 @@ def measure(setup: RunSetup) -> Evidence:
         },
         unseen=[f"the weak term {s.name}" for s in terms if s.resolution(_as_factor(s)) > 1],
     )
+
+
+def may_follow_from_drift(setup: RunSetup) -> bool:
+    """Whether the drift's misfit could be all that is wrong with the residuals' mean square."""
+    for slip in slips_of(setup, "noise", "whole"):
+        misfit = BEYOND_THE_FIT * setup.reading.drift_misfit[slip.regressor.component]
+        least, most = slip.unexplained  # of the standard deviation, which gains half the misfit
+        if least > misfit / 2 or most < -misfit / 2:
+            return False
+    return True
 
 
 def _fails(setup: RunSetup, claim: Measurement) -> bool:
@@ -139,12 +151,12 @@ def _silence_claims(setup: RunSetup, wholes: list[Slip]) -> list[Measurement]:
     ]
 
 
-def _normality_claims(setup: RunSetup, wholes: list[Slip]) -> list[Measurement]:
+def normality_claims(setup: RunSetup) -> list[Measurement]:
     """By Geary's ratio of the mean absolute value to the root mean square."""
     evenness, claims = setup.reading.evenness, []
     if setup.model.definition.common_noise:  # taking it away mixes the particles' numbers
         return []
-    for k in (slip.regressor.component for slip in wholes):
+    for k in (slip.regressor.component for slip in slips_of(setup, "noise", "whole")):
         _, squares, variances, fourths = evenness.of_steps[:, :, k].sum(axis=1)
         if not squares > 0:
             continue
