@@ -124,8 +124,9 @@ class Swap:
 
 def _keep_state(generator: object, restore: ExitStack) -> None:
     if isinstance(generator, np.random.Generator):
-        bits = generator.bit_generator
-        restore.callback(setattr, bits, "state", bits.state)
+        _keep_state(generator.bit_generator, restore)
+    elif isinstance(generator, np.random.BitGenerator):
+        restore.callback(setattr, generator, "state", generator.state)
     elif isinstance(generator, np.random.RandomState):
         restore.callback(generator.set_state, generator.get_state(legacy=False))
     elif isinstance(generator, random.Random) and not isinstance(generator, random.SystemRandom):
