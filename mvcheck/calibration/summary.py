@@ -8,6 +8,7 @@ from pathlib import Path
 from mvcheck.calibration.campaign import Campaign, Tally
 from mvcheck.calibration.mutants.labels import LABELS
 from mvcheck.calibration.runs import Judged
+from mvcheck.calibration.slips.summary import naming_tables, wrongly_named
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.files.writing import prepare_folder
@@ -22,6 +23,7 @@ from mvcheck.workers.cluster import open_workers
 _MARKS = {"fail": "F", "inconclusive": "?", "pass": ".", "skipped": "-", "expected-failure": "x"}
 _INCONCLUSIVE_SHARE = 0.02
 _SLIP_TO_CATCH = 0.01
+_RUN_MISSES = "Saved runs with a slip of twice the resolution that did not fail"
 _NOTES = [
     "A run is all the checks on one model, with a seed that no other run has.",
     "The schemes are model-labelled: a language model wrote them, and called each sound or faulty. "
@@ -65,6 +67,14 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
             _INCONCLUSIVE_SHARE,
         ),
     ]
+    saved = [sound for sound, _ in tally.saved]
+    slipped = [run for _, runs in tally.saved for run in runs]
+    kinds += [
+        ("run-false-alarms", "Sound saved runs that failed", saved, {"fail"}, 0.0),
+        ("run-misses", _RUN_MISSES, slipped, {"pass", "inconclusive"}, 0.0),
+        # Some are made too thin on purpose, so any number may be.
+        ("thin-runs", "Sound saved runs too thin to decide", saved, {"inconclusive"}, 1.0),
+    ]
     results, rates = [], []
     for check, title, runs, verdicts, allowed in kinds:
         if runs:
@@ -76,6 +86,7 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         *_fault_tables(tally.faulty),
         _sound_table(tally.sound),
         _mutant_table(tally),
+        *naming_tables(tally.namings),
         Table(
             title="Smallest relative slip that fails, in powers of ten",
             columns=["slip in", "model", "smallest"],
@@ -86,6 +97,9 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
     if tally.slips:
         weak = [kind for kind, _, slip in tally.slips if slip is None or slip > _SLIP_TO_CATCH]
         results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
+    if tally.namings:
+        title = "Slips in formulas that were named wrongly"
+        results.append(_counted("wrong-names", title, wrongly_named(tally.namings), 0))
     return Report(
         kind="calibrate",
         verdict=overall_verdict(results, complete),

@@ -73,7 +73,7 @@ def mutants_of(name: str) -> list[Mutant]:
         # Within a loop, the names that it assigns can be mistaken for each other too.
         in_scope = known + stored if isinstance(statement, ast.For) else known
         for node in nodes:
-            for variant in _variants(node, in_scope):
+            for variant in variants(node, in_scope):
                 assert isinstance(node, ast.expr)
                 source = ast.unparse(copy.deepcopy(tree, {id(node): variant}))
                 change = f"{ast.unparse(node)} becomes {ast.unparse(variant)}"
@@ -90,7 +90,7 @@ def _changed(node: ast.expr, **fields: object) -> ast.expr:
     return variant
 
 
-def _variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
+def variants(node: ast.AST, names: list[str]) -> Iterator[ast.expr]:
     if isinstance(node, ast.BinOp):
         yield from (_changed(node, op=other()) for other in _OPERATORS.get(type(node.op), ()))
         yield from (node.left, node.right)
