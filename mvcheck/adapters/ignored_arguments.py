@@ -72,7 +72,7 @@ def ignored_argument(model: Model, scheme: Scheme) -> str:
 
 
 def _mistake(trials: "_Trials") -> str:
-    if not np.isfinite(trials.result(_USUAL, 0)).all() or trials.noise_hides_the_start():
+    if trials.noise_hides_the_start():
         return ""
     if trials.all_alike(_OTHER_STARTS):
         return _OWN_START
@@ -130,4 +130,5 @@ class _Trials:
 
 
 def _distance(a: Array, b: Array) -> float:
-    return 0.0 if np.array_equal(a, b, equal_nan=True) else float(np.linalg.norm(a - b))
+    """NaN after an overflow, which makes no two results alike."""
+    return float(np.linalg.norm(a - b)) if np.isfinite([a, b]).all() else np.nan
