@@ -150,7 +150,13 @@ def test_any_sound_use_of_a_generator_is_fed(follows_our_path, loops, pair, name
 
 
 @pytest.mark.parametrize("name", REPEATING)
-def test_noise_that_repeats_still_fails(consistency, loops, pair, name):
-    result = consistency(stepping(loops, REPEATING[name]), pair)
-    assert result.verdict == "fail"
-    assert "could not be run" not in result.reason
+def test_noise_that_would_repeat_still_does(pair, name):
+    drawn = []
+
+    @mvcheck.solver
+    def solve(x, dt, steps):
+        drawn[:] = [REPEATING[name](n, x.shape) for n in range(steps)]
+        return x + sum(drawn)
+
+    mvcheck.simulate(pair, solve, particles=5, dt=0.5, jobs=0)
+    assert (drawn[0] == drawn[1]).all()
