@@ -11,7 +11,7 @@ import numpy as np
 
 from mvcheck.adapters.footprint import Footprint, WithFootprint
 from mvcheck.adapters.loading import builtin, is_builtin
-from mvcheck.adapters.preparation import prepare
+from mvcheck.adapters.preparation import prepare_to_judge
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.trial_step import bind_faithfully
 from mvcheck.engine.coupling import batches
@@ -47,7 +47,7 @@ class Simulator:
         if not is_builtin(scheme):
             with suppress(WorkerLost, TimedOut, SchemeError, MemoryError):  # the checks will tell
                 # Its calls are not judged. Its lines count, as some run at the first call only.
-                found, footprint = self._submit(WithFootprint(prepare, self._follower))()
+                found, footprint = self._submit(WithFootprint(prepare_to_judge, self._follower))()
                 self.footprint.lines.include(footprint.lines)
                 self.scheme = found.applied_to(scheme)
                 self._submit = bind_faithfully(workers, model, self.scheme, seed)

@@ -5,8 +5,10 @@ import gc
 import importlib
 import itertools
 import mmap
+import multiprocessing
 import os
 import queue
+import shutil
 import signal
 import tempfile
 import threading
@@ -14,13 +16,15 @@ import time
 from collections.abc import Callable
 from concurrent.futures import BrokenExecutor, CancelledError, Future, wait
 from contextlib import ExitStack, suppress
+from multiprocessing.util import Finalize
 from typing import Any
 
 import psutil
 
 from mvcheck.errors import SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
-from mvcheck.workers import watch
+from mvcheck.workers import chatter, watch
+from mvcheck.workers.memory import require_room_for
 from mvcheck.workers.pickling import CannotPickle, deliver, pack
 from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
 
@@ -35,6 +39,7 @@ _IN_FLIGHT = 2  # tasks for each process, so that it need not wait for the next
 _RECORD_BYTES = 16
 _KILLED = -9  # the status after SIGKILL, for which Windows has no name
 _WINDOWS_CRASH = 0xC0000000  # a status from here up is the code of an exception
+_RECORD, _PRINTED = "record", "printed"  # files in a process's own temporary folder
 _WARM_UP = "mvcheck.engine.simulator"  # imported before the first task asks for it
 _numbers = itertools.count(1)
 
@@ -45,13 +50,19 @@ class _Process:
     def __init__(self) -> None:
         from loky import ProcessPoolExecutor
 
-        handle, self._path = tempfile.mkstemp(prefix="mvcheck-")
-        with open(handle, "r+b") as file:
+        self._folder = tempfile.mkdtemp(prefix="mvcheck-")
+        self._printed = os.path.join(self._folder, _PRINTED)
+        with open(os.path.join(self._folder, _RECORD), "w+b") as file:
             file.write(bytes(_RECORD_BYTES))
             file.flush()
-            self.record = memoryview(mmap.mmap(handle, _RECORD_BYTES)).cast("d")
+            self.record = memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d")
+        self.last_words = ""  # known once it is killed
         self._executor = ProcessPoolExecutor(
-            1, timeout=_IDLE_SECONDS, initializer=_prepare, initargs=(self._path,), env=_ENVIRONMENT
+            1,
+            timeout=_IDLE_SECONDS,
+            initializer=_prepare,
+            initargs=(self._folder,),
+            env=_ENVIRONMENT,
         )
         self._executor.submit(int)
         self._children: list[Any] = []
@@ -72,6 +83,7 @@ class _Process:
         return None
 
     def kill(self) -> None:
+        self.last_words = self.last_words or chatter.last_words_in(self._printed)
         self.is_broken = True
         _living.discard(self)
         for child in self._children:
@@ -80,8 +92,7 @@ class _Process:
                 for process in (root, *root.children(recursive=True)):
                     process.kill()
         self._executor.shutdown(wait=False, kill_workers=True)
-        with suppress(OSError):
-            os.unlink(self._path)
+        shutil.rmtree(self._folder, ignore_errors=True)
 
 
 _living: set[_Process] = set()
@@ -99,12 +110,13 @@ def _borrow() -> _Process:
 
 def start_early(jobs: int) -> None:
     """So that the workers import NumPy while this process does."""
+    require_room_for(jobs)
     with _changing:
         _spare.extend(_Process() for _ in range(jobs - len(_spare)))
 
 
 @atexit.register
-def _remove_records() -> None:
+def kill_all() -> None:
     for process in list(_living):
         process.kill()
 
@@ -119,7 +131,7 @@ class Processes(Workers):
         self._waiting: queue.SimpleQueue = queue.SimpleQueue()
         self._gates = [threading.Lock() for _ in range(jobs)]
         self._feeders: list[threading.Thread] = []
-        self._stuck: set[bytes] = set()  # packages, whose other tasks would only wait as long
+        self._stuck: dict[bytes, str] = {}  # last words, by package. Its other tasks would hang too
 
     def bind(self, *cargo: object) -> Callable[..., Pending]:
         here = super().bind(*cargo)
@@ -163,7 +175,7 @@ class Processes(Workers):
                 if getattr(call[0], "is_brief", False):
                     gate.close()
                 try:
-                    future.set_result(self._carry_out(slot, package, call))
+                    future.set_result(self.carry_out(slot, package, call))
                 except BaseException as error:
                     future.set_exception(error)
 
@@ -174,26 +186,26 @@ class Processes(Workers):
                 process = self._slots[slot] = _borrow()
             return process
 
-    def _carry_out(self, slot: int, package: bytes, call: tuple[object, ...]) -> Any:
+    def carry_out(self, slot: int, package: bytes, call: tuple[object, ...]) -> Any:
         deaths = 0.0
         while True:
             if package in self._stuck:
-                raise TimedOut(self._timeout)
+                raise TimedOut(self._timeout, self._stuck[package])
             process, number = self._process(slot), float(next(_numbers))
             with suppress(BrokenExecutor, CancelledError, _ShutDown):
                 return self._watched(process, number, package, call)
             status, (task, began) = process.exit_status(), process.record
             process.kill()
             if process.timed_out == number:
-                self._stuck.add(package)
-                raise TimedOut(self._timeout)
+                self._stuck[package] = process.last_words
+                raise TimedOut(self._timeout, process.last_words)
             if task == number:
                 deaths += 1
             elif not task:  # it died between tasks. One that waited behind another is not to blame
                 deaths += 0.5
             if deaths >= _ATTEMPTS:
                 if task == number and began and status != _KILLED:
-                    raise SchemeError(_crash_story(status))
+                    raise SchemeError(_crash_story(status) + process.last_words)
                 raise WorkerLost
 
     def _watched(self, process: _Process, number: float, package: bytes, call: tuple) -> Any:
@@ -231,6 +243,16 @@ class Processes(Workers):
                 self._waiting.put(None)
 
 
+def run_apart(timeout: float, package: bytes, *call: object) -> Any:
+    """One task, on a process that is kept for the next."""
+    with Processes(1, timeout) as workers:
+        try:
+            return workers.carry_out(0, package, call)
+        except Exception as error:  # which is no reason to end a process that has survived it
+            raised = error
+    raise raised
+
+
 class _ShutDown(Exception):
     """The process was stopped by another thread."""
 
@@ -247,6 +269,7 @@ def _crash_story(status: int | None) -> str:
 
 
 def _numbered(number: float, *call: Any) -> Any:
+    chatter.forget()
     watch.note(watch.TASK, number)
     try:
         return deliver(*call)
@@ -254,7 +277,13 @@ def _numbered(number: float, *call: Any) -> Any:
         watch.note(watch.TASK, 0.0)
 
 
-def _prepare(record: str) -> None:
+def _kill_children() -> None:
+    for child in psutil.Process().children(recursive=True):
+        with suppress(psutil.Error):
+            child.kill()
+
+
+def _prepare(folder: str) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     parent = psutil.Process(os.getppid())
@@ -263,21 +292,24 @@ def _prepare(record: str) -> None:
         with suppress(psutil.Error):
             while parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(1)
-        for child in psutil.Process().children(recursive=True):
-            child.kill()
-        with suppress(OSError):
-            os.unlink(record)
+                chatter.trim()
+        _kill_children()
+        shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
 
     threading.Thread(target=follow_parent, daemon=True).start()
+    Finalize(None, _kill_children, exitpriority=0)  # or its end would wait for a user's idle pool
     forgive_closed_pipes()
     collect_seldom()
     watch.serve_as_worker()
     importlib.import_module(_WARM_UP)
     gc.freeze()  # Hypothesis and loky ask for full collections, which need not sweep all that
     atexit.register(gc.freeze)  # nor need those at exit, for which the parent waits
-    with open(record, "r+b") as file:
+    with open(os.path.join(folder, _RECORD), "r+b") as file:
         watch.keep_record_in(memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d"))
+    chatter.divert_to(os.path.join(folder, _PRINTED))
+    tempfile.tempdir = folder  # a process that is killed cannot tidy up
+    multiprocessing.set_start_method(None, force=True)  # a user's pool starts as it would at home
     # glibc returns freed arrays of a batch's size to the system and faults them in again at every
     # step, until it has once seen a larger block come and go.
     bytearray(2**24)

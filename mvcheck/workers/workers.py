@@ -10,7 +10,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
 from numbers import Integral
-from typing import Any, TypeVar
+from typing import Any, Self, TypeVar
 
 from mvcheck.deadline import OutOfTime, stop_if_due
 from mvcheck.errors import InputError
@@ -35,14 +35,15 @@ class WorkerLost(RuntimeError):
 
 
 class TimedOut(RuntimeError):
-    def __init__(self, seconds: float) -> None:
-        super().__init__(seconds)
-        self.seconds = seconds
+    def __init__(self, seconds: float, last_words: str = "") -> None:
+        super().__init__(seconds, last_words)
+        self.seconds, self.last_words = seconds, last_words
 
     def __str__(self) -> str:
         return (
             f"One call of the scheme did not return within {self.seconds:g} s. Either it is stuck, "
             "as in an iteration that never converges, or it needs a longer --timeout."
+            f"{self.last_words}"
         )
 
 
@@ -51,7 +52,9 @@ def count_jobs(jobs: int | None) -> int:
     if jobs is None:
         from loky import cpu_count
 
-        return int(cpu_count())
+        from mvcheck.workers.memory import jobs_that_fit
+
+        return jobs_that_fit(int(cpu_count()))
     if not isinstance(jobs, Integral) or jobs < 0:
         raise InputError(f"jobs must be a whole number, 0 or more, not {jobs!r}.")
     return int(jobs)
@@ -116,7 +119,7 @@ class Workers:
         if self.cancelled.is_set():
             raise CancelledError
 
-    def __enter__(self) -> "Workers":
+    def __enter__(self) -> Self:
         return self
 
     def __exit__(self, kind: type[BaseException] | None, *_: object) -> None:

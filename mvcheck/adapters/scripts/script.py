@@ -6,9 +6,9 @@ from itertools import accumulate
 from pathlib import Path
 
 from mvcheck.adapters.languages import syntax
-from mvcheck.adapters.scripts.notebooks import read_notebook, syntax_error
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
+from mvcheck.files.notebooks import read_notebook, syntax_error
 
 NOTEBOOK = ".ipynb"
 LANGUAGES = {".py": "python", **syntax.LANGUAGES}

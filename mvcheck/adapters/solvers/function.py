@@ -59,7 +59,7 @@ class Function(Program):
             raise UnsupportedModel(
                 f'The layout "(M,)" is for one component, and {model.name} has {model.dimension}.'
             )
-        solve, swap = _with_swap(self)
+        solve, swap = resolved(self.solve), _swap_for(self)
         values = dict(zip(self.keywords, self.parameter_values(model), strict=True))
         states, drawn = [], 0
         with swap(rng) if self.is_fed else swap.seeded(rng):
@@ -121,6 +121,5 @@ def _keyword(parameter: str, signature: inspect.Signature, solver: str) -> str:
 
 
 @lru_cache(maxsize=32)
-def _with_swap(function: Function) -> tuple[Step, Swap]:
-    solve = resolved(function.solve)
-    return solve, Swap(solve)
+def _swap_for(function: Function) -> Swap:
+    return Swap(resolved(function.solve))
