@@ -79,3 +79,8 @@ def test_strong_taming_passes_only_where_it_is_claimed(herd_path, judged, models
     path = run.states[:, 0]
     assert judged(path, method="tamed")["run-drift"].verdict == "pass"
     assert judged(path, method="em")["run-drift"].verdict == "fail"
+
+
+def test_a_term_that_is_zero_on_the_run_does_not_stop_the_diagnosis(herd_path, judged, build):
+    model = build("-x + 2*(E[x] - x) + cos(3*x) + max(x - 50, 0)", "0.8", "normal(1, 0.5)")
+    assert judged(herd_path(drift(wave=-6.0)), model)["run-drift"].verdict == "fail"

@@ -63,9 +63,13 @@ class PathReading:
         """
         misfits = []
         for k, gram in enumerate(self.grams):
-            sizes = np.sqrt(gram.diagonal()) + 1e-300
-            tops = self.scores.top[0, self.drift_columns(k)] / sizes
-            inverse = np.linalg.pinv(gram / np.outer(sizes, sizes), _COLLINEAR, hermitian=True)
+            sizes = np.sqrt(gram.diagonal())
+            # A regressor to which the run gives no weight explains nothing.
+            tops = np.nan_to_num(
+                self.scores.top[0, self.drift_columns(k)] / sizes, posinf=0, neginf=0
+            )
+            correlations = np.nan_to_num(gram / np.outer(sizes, sizes), posinf=0, neginf=0)
+            inverse = np.linalg.pinv(correlations, _COLLINEAR, hermitian=True)
             misfits.append(tops @ inverse @ tops / self.evenness.count)
         return np.array(misfits)
 
