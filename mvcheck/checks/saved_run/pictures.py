@@ -11,6 +11,7 @@ from mvcheck.results.records import Figure
 from mvcheck.stats.densities import smoothed_density
 
 _MOST_SHOWN = 4  # components
+_ROUNDING = 1e-9
 _BAND = 2.0  # standard deviations between systems
 
 
@@ -71,6 +72,8 @@ def step_error_note(setup: RunSetup, outline: Outline) -> str:
     is_narrow = unit < 0.01 * np.array(scales.of_coordinates(scales.length))
     unit = np.where(is_narrow, scales.of_coordinates(scales.length), unit)
     mean, spread = np.abs(outline.errors[:, -1] / unit).max(axis=1)
+    if max(mean, spread) < _ROUNDING:
+        return f"At dt = {setup.run.dt:g}, Euler's method has no error in this law."
     return (
         f"At dt = {setup.run.dt:g}, Euler's method itself errs at t = {setup.times[-1]:g} by about "
         f"{show_share(mean)} in the mean and {show_share(spread)} in the standard deviation, as "

@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from textwrap import shorten
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mvcheck.stats.verdict import Measurement, decide, resolution
 
 MOST_TERMS = 24  # that get a claim each. Of more, the worst stands for all
 BEYOND_THE_FIT = 3.0  # a wrong drift may add so many times what its regressors explain
+_LONGEST_NAME = 48  # characters of a term
 Scale = Callable[[float], float]
 
 
@@ -78,7 +80,8 @@ class Slip:
     @property
     def name(self) -> str:
         label = self.regressor
-        return f"{label.text} in the {label.part}{self.setup.of(label.component)}"
+        text = shorten(label.text, _LONGEST_NAME, placeholder=" ...")
+        return f"{text} in the {label.part}{self.setup.of(label.component)}"
 
     @property
     def when(self) -> str:

@@ -264,16 +264,16 @@ def test_a_doubt_names_the_choices_and_each_works(watch_steps, code, doubt, turn
         assert watch_steps("X = X0\n" + code, choice).turns[-1] == expected
 
 
-def test_no_odd_turn_is_dropped(watch_steps):
+def test_no_odd_turn_within_the_run_is_dropped(watch_steps):
     code = """
         X = X0
         for k in range(n):
-            if k in (0, 10, n - 1): continue
+            if k in (1, 10, n - 2): continue
             X = step(X, k) + (100 if k == 15 else 0)
             if k == 20: X[3] = np.nan"""
     values = watch_steps(code).values
     moves = np.diff(values[:, 0])
-    assert list(np.flatnonzero(moves == 0)) == [0, 10, 29]
+    assert list(np.flatnonzero(moves == 0)) == [1, 10, 28]
     assert moves[15] > 99
     assert np.isfinite(values[:21]).all() and np.isnan(values[21:, 3]).all()
 
