@@ -54,7 +54,7 @@ class Evidence:
     counterexample: str = ""
     solves: Solved | None = None  # the equation that the code solves instead
     danger: str = ""  # from where the code explodes, and how likely a run is to get there
-    sizing: str = ""  # what to give --sizes, if the check has chosen more of them
+    sizing: str = ""  # what to add to --sizes, if the check has timed the code
 
 
 @dataclass(frozen=True)

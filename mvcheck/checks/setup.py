@@ -37,6 +37,7 @@ class Setup(Effort):
     given_horizon: float | None = None
     sizing: Callable[[], Sizes] = Sizes  # asked only by a check that needs to know
     held_to: Claims | None = None  # in place of the scheme's own claims
+    given_sizes: Sizes = field(default_factory=Sizes)  # by --sizes, and known without a pilot
     given_run: GivenRun = field(default_factory=GivenRun)
 
     def __post_init__(self) -> None:

@@ -1,11 +1,12 @@
 """The shape of the experiments, as suits the cost of a scheme's calls."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 from mvcheck.errors import InputError
 
 FEWEST_SYSTEMS = 16  # with fewer, Student's t at the level in use is too wide
 _SMALLEST_CAP = 32
+_TIMED = ("widest", "longest", "pace")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Sizes:
     # The M and the steps of `own-run`, if the code's speed limits them. With 0, it is measured.
     widest: int = 0
     longest: int = 0
+    pace: int = 0  # microseconds a step, by which a solver's long calls are sized; likewise
 
     def __str__(self) -> str:
         chosen = [
@@ -41,7 +43,7 @@ class Sizes:
         least = {"merge": 1, "largest": _SMALLEST_CAP}
         for name, _, value in pairs:
             number = int(value) if value.isascii() and value.isdecimal() and len(value) < 7 else 0
-            if name in ("widest", "longest") and number > 0:
+            if name in _TIMED and number > 0:
                 continue
             is_power_of_two = number < 10_000 and not number & (number - 1)
             if name not in least or number < least[name] or not is_power_of_two:
@@ -50,6 +52,11 @@ class Sizes:
                     f"largest {_SMALLEST_CAP} or more. It is {text!r}."
                 )
         return cls(**{name: int(value) for name, _, value in pairs})
+
+    def joined(self, timed: "Sizes") -> "Sizes":
+        """With what a check has found by timing the code."""
+        found = {name: getattr(timed, name) or getattr(self, name) for name in _TIMED}
+        return replace(self, **found)
 
     def particles(self, wanted: int) -> int:
         return min(wanted, self.largest or wanted)

@@ -13,6 +13,7 @@ from mvcheck.checks.check import Check
 from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.checks.setup import Setup
+from mvcheck.checks.sizes import Sizes
 from mvcheck.deadline import OutOfTime, OutOfTimeInDoubt, ending_at, stop_if_due
 from mvcheck.engine.simulator import Simulator
 from mvcheck.models.model import Model, leaving_self_out
@@ -112,11 +113,15 @@ class Session:
 
     def setup(self, scheme: Scheme, model: Model, horizon: float | None = None) -> Setup:
         simulator = self.simulator(scheme, model)
-        return Setup(simulator, self.plan.profile, horizon, given_run=self.plan.given_run)
+        plan, given = self.plan, self._given_sizes(model) or Sizes()
+        return Setup(simulator, plan.profile, horizon, given_sizes=given, given_run=plan.given_run)
+
+    def _given_sizes(self, model: Model) -> Sizes | None:
+        return self.plan.sizes.get(model.name) or self.plan.sizes.get("")
 
     def _choice(self, setup: Setup) -> Choice:
         plan, simulator = self.plan, setup.simulator
-        given = plan.sizes.get(setup.model.name) or plan.sizes.get("")
+        given = self._given_sizes(setup.model)
         key = (Choice, simulator, plan.profile, plan.horizon, given, plan.budget)
         choice = self._once(key, lambda: choose(setup, plan, given, self._core_seconds()))
         self._choices[simulator] = choice
@@ -172,7 +177,7 @@ class Session:
         )
         if model is not None:
             result = result.updated(remarks=[*setup.scheme.notes, *result.remarks])
-        return result.updated(sizing=result.sizing or sizing.to_record(scheme))
+        return result.updated(sizing=sizing.to_record(scheme, timed=result.sizing))
 
     def _why_it_does_not_fit(self, check: Check[Setup], setup: Setup) -> str:
         """Empty if it fits."""

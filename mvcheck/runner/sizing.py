@@ -53,10 +53,12 @@ class LazySizes:
             self._chosen = self._choose()
         return self._chosen
 
-    def to_record(self, scheme: Scheme) -> str:
+    def to_record(self, scheme: Scheme, timed: str) -> str:
         """What a result must give to --sizes to be repeated. A loop's hang on the clock."""
         if self._chosen is None:
-            return ""
+            return timed
+        if timed:
+            return str(self._chosen.joined(Sizes.parse(timed)))
         if self._chosen == Sizes() and not scheme.runs_own_loop:
             return ""
         return str(self._chosen)

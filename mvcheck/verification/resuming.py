@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from mvcheck.checks.registry import OWN_RUN
 from mvcheck.checks.sizes import Sizes
 from mvcheck.errors import InputError
 from mvcheck.results.records import Report, Result
@@ -19,6 +20,9 @@ def require_traced_sources(folder: Path, plan: Plan) -> None:
                 "and so whether it has changed. Write the path there as a string, or start again "
                 "without --resume."
             )
+
+
+_TIME_THE_CODE = ("consistency", OWN_RUN)
 
 
 def finished_results(folder: Path, fresh: Report) -> list[Result]:
@@ -59,7 +63,12 @@ def _as_stated(report: Report) -> Report:
 
 def with_sizes_of(results: list[Result], plan: Plan) -> Plan:
     """So that no verdict hangs on this machine's clock, if an earlier run has chosen the sizes."""
-    simulated = [r for r in results if r.sizing != OMITTED and (r.sizing or r.errors)]
-    sizes = {result.model: Sizes.parse(result.sizing or "usual") for result in simulated}
+    ran = [r for r in results if r.sizing != OMITTED and (r.sizing or r.errors)]
+    recorded = [(result, Sizes.parse(result.sizing or "usual")) for result in ran]
+    # A check that has only timed the code says nothing of the sizes of the others.
+    sizes = {r.model: found for r, found in recorded if r.check not in _TIME_THE_CODE}
+    for result, found in recorded:
+        if result.model in sizes:
+            sizes[result.model] = sizes[result.model].joined(found)
     omitted = frozenset((r.model, r.check) for r in results if r.sizing == OMITTED)
     return plan if plan.sizes else replace(plan, sizes=sizes, omitted=omitted)

@@ -101,6 +101,7 @@ def measure(setup: Setup) -> Evidence:
         solves=solves,
         remarks=remarks + varied.remarks,
         unseen=loop.unseen + varied.unseen,
+        sizing=loop.sizing,
     )
 
 

@@ -19,6 +19,7 @@ from mvcheck.checks.own_run.shape import (
 from mvcheck.checks.own_run.uncut import draws_its_own_noise
 from mvcheck.checks.own_run.wide import wide_claims
 from mvcheck.checks.setup import Setup
+from mvcheck.checks.sizes import Sizes
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import STRICT, Measurement, decide
@@ -53,7 +54,7 @@ def _given_run(setup: Setup) -> Evidence:
 
 def _long_and_wide(setup: Setup) -> Evidence:
     shape = long_shape(setup)
-    particles, refusal = setup.sizes.widest, ""
+    particles, refusal = setup.given_sizes.widest, ""
     if not particles:
         particles, refusal = setup.simulator.pilot(widest)
     long = _run_evidence(setup, shape, is_given=False)
@@ -63,7 +64,7 @@ def _long_and_wide(setup: Setup) -> Evidence:
     usual_steps = round(_USUAL_HORIZONS * setup.scales.time / usual_dt)
     danger = find_danger(setup, Shape(usual_dt, _USUAL_PARTICLES, usual_steps))
 
-    sizes = setup.sizes
+    sizes = Sizes()
     if not is_usual_length(setup.scheme, shape.steps):
         sizes = replace(sizes, longest=shape.steps)
     if particles < WIDTHS[-1] and not refusal:
@@ -75,7 +76,7 @@ def _long_and_wide(setup: Setup) -> Evidence:
         long.remarks,
         remarks=[f"No wider run could be made. {refusal}"] if refusal else [],
         danger=_told(danger, wide),
-        sizing=str(sizes) if sizes != setup.sizes else "",
+        sizing=str(sizes) if sizes != Sizes() else "",
     )
 
 

@@ -4,7 +4,9 @@ import math
 
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.setup import Setup
+from mvcheck.checks.sizes import Sizes
 from mvcheck.checks.whole_loop.in_law import InLaw, Variance
+from mvcheck.checks.whole_loop.lengths import microseconds_a_step
 from mvcheck.checks.whole_loop.measurement import WholeLoop, measure_whole_loop
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
@@ -18,14 +20,21 @@ def whole_loop_evidence(setup: Setup, until: float) -> Evidence:
     if setup.model.definition.is_autonomous:
         until = math.inf
     unit = 2.0 ** math.floor(math.log2(setup.time))
-    found = setup.simulator.call(measure_whole_loop, unit, until)
+    pace = setup.given_sizes.pace or setup.simulator.pilot(microseconds_a_step)
+    found = setup.simulator.call(measure_whole_loop, unit, until, pace * 1e-6)
     if not found.longest:
         return Evidence([], unseen=[_NOT_COMPARED])
     claims = _path_claim(found)
     if found.in_law:
         claims += _call_claim(found.in_law) + _step_claim(found.in_law)
     sizes = {"longest call": found.longest}
-    return Evidence(claims, sizes={**sizes}, notes=_notes(found), remarks=_remarks(found))
+    return Evidence(
+        claims,
+        sizes={**sizes},
+        notes=_notes(found),
+        remarks=_remarks(found),
+        sizing=str(Sizes(pace=pace)),
+    )
 
 
 def _path_claim(found: WholeLoop) -> list[Measurement]:

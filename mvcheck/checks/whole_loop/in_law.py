@@ -10,7 +10,7 @@ from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
-from mvcheck.checks.whole_loop.lengths import longest_call, seconds_a_step
+from mvcheck.checks.whole_loop.lengths import longest_call
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import STRICT
@@ -20,6 +20,7 @@ _SPAN = 2.0**-12  # of the unit of time: over so short a call the coefficients s
 _LENGTHS = (137, 700, 2891)  # and the longest
 _SECONDS = 0.15  # for all the calls of one length
 _SHARE = 0.5  # of the usual time for the longest call, which may be made by path as well
+_WIDER = 1.25  # for a step of more particles than were timed
 _MOST_SYSTEMS = 2048
 _SLACK = 0.01  # of a variance, as for one step
 _READABLE = 30.0  # times the rounding, for the noise of one step
@@ -104,7 +105,9 @@ class _Moves:
         return [column for column in columns if column.size]
 
 
-def compare_in_law(model: Model, scheme: Scheme, seed: int, unit: float, by_step: bool) -> InLaw:
+def compare_in_law(
+    model: Model, scheme: Scheme, seed: int, unit: float, by_step: bool, pace: float
+) -> InLaw:
     """`by_step` asks for single steps too, which is needless if they were compared by path."""
     moves = _Moves(model, scheme, seed, unit)
     if not moves.is_readable(_LENGTHS[0]):
@@ -113,7 +116,7 @@ def compare_in_law(model: Model, scheme: Scheme, seed: int, unit: float, by_step
     def call(steps: int) -> Array:
         return moves.standardised(steps, moves.span / steps, 1, 0)
 
-    pace = seconds_a_step(call)
+    pace *= _WIDER
     longest = longest_call(call, pace, _SHARE)
 
     def systems(steps: int) -> int:

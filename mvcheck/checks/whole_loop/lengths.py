@@ -1,10 +1,16 @@
 """Which numbers of steps are tried, and finding the first that goes wrong."""
 
+import math
 import time
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 
+import numpy as np
+
+from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.errors import SchemeError
+from mvcheck.models.model import Model
 
 # Steps in a short call. It is prime, so that no block of the solver's own keeps step with it.
 PIECE = 61
@@ -18,6 +24,8 @@ _SHORTEST = 189
 _GROWING, _GROWING_SECONDS = 6000, 60.0
 _TIMINGS = 12  # the least of them counts, so that a busy machine does not shorten the calls
 _TIMING_SECONDS = 0.5
+_TIMED_STEP, _TIMED_PARTICLES = 2.0**-16, 16
+_SLOWEST = 999_999  # microseconds, which is all that --sizes takes
 _UNINTERRUPTED, _FEW_STEPS = 2e-3, 9  # a busy machine interrupts every call of more seconds
 
 Call = Callable[[int], object]
@@ -30,11 +38,20 @@ def _seconds(call: Call, steps: int) -> float:
     return time.perf_counter() - began
 
 
-def seconds_a_step(call: Call) -> float:
+def microseconds_a_step(model: Model, scheme: Scheme, seed: int) -> int:
     """Without what the call itself costs."""
+    rng, dt = np.random.default_rng(seed), _TIMED_STEP * model.analysis.scales.time
+    x = model.analysis.scales.place(rng.uniform(-1, 1, (1, _TIMED_PARTICLES, model.dimension)))
+    dw = np.sqrt(dt) * model.definition.normals(rng, (1, PIECE, _TIMED_PARTICLES))
+
+    def call(steps: int) -> None:
+        with np.errstate(all="ignore"):
+            Caller(scheme, model, rng).advance(x, dt, dw[:, :steps])
+
     steps = PIECE if _least_seconds(call, PIECE) < _UNINTERRUPTED else _FEW_STEPS
     short = _least_seconds(call, steps)
-    return max(short - _least_seconds(call, 1), short / steps) / (steps - 1)
+    seconds = max(short - _least_seconds(call, 1), short / steps) / (steps - 1)
+    return min(math.ceil(1e6 * seconds), _SLOWEST)
 
 
 def _least_seconds(call: Call, steps: int) -> float:

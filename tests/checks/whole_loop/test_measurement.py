@@ -143,7 +143,8 @@ def measured(well, monkeypatch):
         monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {longest: math.inf})
         scheme = load_scheme(mvcheck.solver(solve, layout="(M,)"))
         until = math.inf if model.definition.is_autonomous else 1.0
-        return measure_whole_loop(model, prepare(model, scheme).applied_to(scheme), 0, 1.0, until)
+        prepared = prepare(model, scheme).applied_to(scheme)
+        return measure_whole_loop(model, prepared, 0, 1.0, until, pace=2e-5)
 
     return measure
 
@@ -213,8 +214,8 @@ def test_a_reset_is_not_put_down_to_the_order_of_draws(consistency):
     ("fault", "words"),
     [({"hundredth_weight": 2.0}, "at step 100 or the next"), ({"centred_at": 500}, "700 steps")],
 )
-def test_a_generator_out_of_reach_hides_no_gross_fault(consistency, fault, words, monkeypatch):
-    monkeypatch.setattr("mvcheck.checks.whole_loop.in_law.seconds_a_step", lambda call: 4e-6)
-    result = consistency(mvcheck.solver(compiled(**fault), layout="(M,)"))
+def test_a_generator_out_of_reach_hides_no_gross_fault(consistency, fault, words):
+    result = consistency(mvcheck.solver(compiled(**fault), layout="(M,)"), sizes="pace=3")
+    assert "pace=3" in result.repeat
     assert result.verdict == "fail"
     assert words in result.reason
