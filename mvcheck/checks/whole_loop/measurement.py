@@ -59,7 +59,8 @@ def _by_path(bench: Bench, unit: float, until: float) -> WholeLoop:
     try:
         longest = longest_call(timed.afresh, seconds_a_step(timed.afresh))
         finding = compare_by_path(bench, unit, until, longest)
-        return WholeLoop(longest, finding, is_random=timed.scatter > bench.rounding(PIECE))
+        tried = finding.length if finding.fault else longest
+        return WholeLoop(tried, finding, is_random=timed.scatter > bench.rounding(PIECE))
     except NoReference:
         return WholeLoop()
 

@@ -204,7 +204,7 @@ def test_blocks_that_only_the_longest_calls_fill_are_no_fault(measured):
 def test_a_reset_is_not_put_down_to_the_order_of_draws(consistency):
     centred = after_each_step(lambda x, n, dt: x if n % 1000 else x - x.mean())
     result = consistency(mvcheck.solver(centred, layout="(M,)"))
-    assert (result.verdict, result.sizes["longest call"]) == ("fail", 2891)
+    assert (result.verdict, result.sizes["longest call"]) == ("fail", 1000)
     assert "at step 1000, and again every 1000 steps" in result.reason
     assert "in law" not in " ".join(result.remarks)
 
