@@ -38,6 +38,10 @@ def ages(model, x, dt, dw, memory):
     return tem_with()(model, x, dt, dw) + 1e-2 * memory["t"] * dt**1.5
 
 
+def mean_of_the_first_chunk(model, x, dt, dw):
+    return x + model.drift(x, law=x[:, :8192]) * dt + model.noise(x, dw)
+
+
 CASES = [
     ("consistency", tem_with(drift=1.001), "quadratic", "order of one step's drift"),
     ("exchangeability", first_particle_lags, "quadratic", "effect of permuting"),
@@ -62,6 +66,7 @@ CASES = [
     ("invariant-error", tem_with(noise=1.5), "cubic-2d", "W2 distance"),
     ("invariant-error", tem_with(noise=1.3), "arctan", "order of the invariant law's bias"),
     ("em-blowup", keeps_growing, "quadratic", "the scheme's growth"),
+    ("own-run", mean_of_the_first_chunk, "linear", "effect of repeating"),
 ]
 
 
