@@ -23,7 +23,7 @@ def test_the_budget_covers_all_tests_and_the_repeat_line_repeats_exactly(project
     [result] = project.report()["results"]
     assert any(claim["interval"][0] < claim["interval"][1] for claim in result["claims"])
     words = shlex.split(result["repeat"])
-    assert float(words[words.index("--false-alarm") + 1]) / 64 == pytest.approx(0.001 / (2 * 58))
+    assert float(words[words.index("--false-alarm") + 1]) / 64 == pytest.approx(0.001 / (2 * 61))
     assert CliRunner().invoke(app, [*words[1:], "--jobs=1", "--out=again"]).exit_code == 0
     assert project.report("again")["results"][0]["claims"] == result["claims"]
 
@@ -79,7 +79,7 @@ def test_stacked_decorators_seeds_and_variants_of_a_model_stay_apart(project):
     report = project.report()
     assert len(set(outcomes(report))) == len(set(project.ids())) == 5
     assert {m["name"] for m in report["models"]} == {"quadratic-nd (d=1)", "quadratic-nd (d=2)"}
-    assert "differ in profile, seed or horizon" in report["notes"][0]
+    assert "differ in profile, seed, horizon or run" in report["notes"][0]
 
 
 @pytest.mark.parametrize(
@@ -144,3 +144,11 @@ def test_a_report_that_cannot_be_written_does_not_end_green(project):
     run = project.run(REPORT)
     assert run.ret == pytest.ExitCode.USAGE_ERROR
     assert "Cannot write" in run.stdout.str()
+
+
+def test_the_scope_and_the_users_own_run_reach_the_checks(project):
+    project.decorate('step, models="linear", scope="run", dt=0.02')
+    project.run(REPORT, "--mvcheck-particles=50", "--mvcheck-horizon=1").assert_outcomes(passed=3)
+    report = project.report()
+    assert report["results"][-1]["sizes"] == {"dt": 0.02, "M": 50, "steps": 50}
+    assert report["scope"] == "run"
