@@ -124,7 +124,10 @@ def _require_same_order(model: Model, scheme: Scheme, dt: float) -> None:
 
     One that strays from the fed path for no cause that can be shown stays fed, to be found out.
     """
+    assert isinstance(scheme.step, Solver) and scheme.step.wiring
     for steps, particles in _TRIED:
+        if not scheme.step.wiring.covers(steps, particles):
+            raise Unwired("a small run draws a whole block of numbers, and a large one needs more")
         x, normals = _cloud(model, particles, steps)
         dw = np.sqrt(dt / steps) * normals
         move = (_caller(model, scheme).advance(x, dt / steps, dw) - x).ravel()

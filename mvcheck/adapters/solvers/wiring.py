@@ -43,6 +43,12 @@ class Wiring:
         rows = np.arange(self.before + steps + self.after)[:, None]
         return first + by_step * rows + by_particle * np.arange(particles)
 
+    def covers(self, steps: int, particles: int) -> bool:
+        """Whether the rule finds a draw for every step of such a run."""
+        total = np.dot(self.total, _basis(steps, particles))
+        places = [self.indices(k, steps, particles) for k in range(len(self.columns))]
+        return all(index.max(initial=0) < total for index in places)
+
     def draws(self, dw: Array, dt: float, rng: np.random.Generator) -> Array:
         systems, steps, particles, _ = dw.shape
         total = int(np.dot(self.total, _basis(steps, particles)))
