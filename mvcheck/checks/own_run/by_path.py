@@ -29,6 +29,7 @@ _LEAST_FALL, _MOST_FALL = _FINER**0.2, _FINER**1.5  # of an error that has such 
 _GROSS = (0.5, 0.25)  # of the law's spread, along the paths and in the mean
 _PATHS = 4  # on which it must miss, as the errors of one system's particles may rise together
 _BULK = 0.9  # of the particles. The rest may have crossed a barrier at another time
+_STRAYS, _FEWEST_STRAYS = 0.01, 5  # as a share and a number, which are held against Euler's worst
 _LOOKS = 8  # at Euler's error, which may happen to be small at the end
 _LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
 _SHOWN = 4096  # particles, in the picture
@@ -50,6 +51,8 @@ class _Errors:
     euler: Array
     eulers_largest: Array  # over time
     chance: Array  # what the run's may be by chance
+    of_strays: float  # that a few particles exceed
+    eulers_worst: float  # of any one particle, at any time
     last: Array  # some particles of the run, and the same ones of the reference: (2, some, d)
 
 
@@ -60,6 +63,7 @@ def path_evidence(setup: Setup, shape: Shape) -> Evidence:
             errors = setup.simulator.call(_errors, shape, setup.reference, path, False)
         with in_doubt():
             claims = [_claim(setup, shape, path, errors, kind) for kind in range(len(_KINDS))]
+        claims.append(_strays_claim(setup, shape, errors))
         if all(claim.accepts(claim.estimate.value) for claim in claims):
             break
     own, euler = (list(map(show_share, values)) for values in (errors.own, errors.euler))
@@ -74,11 +78,11 @@ def path_evidence(setup: Setup, shape: Shape) -> Evidence:
 
 def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) -> Measurement:
     own, (where, detail) = float(errors.own[kind]), _KINDS[kind]
-    rounding = (setup.negligible + shape.steps * setup.step_error) / (_LEAST_SPREAD * setup.length)
-    least = _LEAST * shape.dt / setup.scales.time + rounding
 
     # 1. An error of a few times Euler's is sound.
-    most = float(_TIMES_EULERS * errors.eulers_largest[kind] + errors.chance[kind] + least)
+    most = float(
+        _TIMES_EULERS * errors.eulers_largest[kind] + errors.chance[kind] + _least(setup, shape)
+    )
     meaning = (
         f"The run of {shape} is off by {show_share(own)} of the law's spread {where}, where "
         f"Euler's method at this step is off by {show_share(errors.euler[kind])}."
@@ -87,7 +91,11 @@ def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) ->
     # 2. So is a larger one that falls with the step as a method's does, unless it is gross.
     if own > most:
         finer = setup.simulator.call(_errors, shape, setup.reference, path, True).own[kind]
-        then = f"is off by {show_share(finer)}" if finer > rounding else "agrees with the reference"
+        then = (
+            f"is off by {show_share(finer)}"
+            if finer > _rounding(setup, shape)
+            else "agrees with the reference"
+        )
         meaning += f" With steps {_FINER} times smaller it {then}."
         if _LEAST_FALL * finer <= own <= _MOST_FALL * finer:
             most = max(most, _GROSS[kind])
@@ -99,6 +107,34 @@ def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) ->
         detail=f"{detail}, as a share of the law's spread",
         meaning=meaning,
     )
+
+
+def _strays_claim(setup: Setup, shape: Shape, errors: _Errors) -> Measurement:
+    """A few particles may go wrong and leave the bulk alone, as those of a last chunk may."""
+    less_accurate = max(errors.own[0] / max(errors.euler[0], 1e-300), 1.0)
+    most = _TIMES_EULERS * errors.eulers_worst * less_accurate + _least(setup, shape)
+    return Measurement(
+        "error of its worst particles",
+        Estimate.exact(errors.of_strays),
+        most=float(most),
+        detail=f"that {_strays(shape.particles)} of them exceed, as a share of the law's spread",
+        meaning=f"In the run of {shape}, most particles are right, but at least "
+        f"{_strays(shape.particles)} are off by {show_share(errors.of_strays)} of the law's "
+        f"spread. Euler's method leaves none off by more than {show_share(errors.eulers_worst)}.",
+    )
+
+
+def _strays(particles: int) -> int:
+    return min(max(_FEWEST_STRAYS, round(_STRAYS * particles)), particles)
+
+
+def _rounding(setup: Setup, shape: Shape) -> float:
+    return (setup.negligible + shape.steps * setup.step_error) / (_LEAST_SPREAD * setup.length)
+
+
+def _least(setup: Setup, shape: Shape) -> float:
+    """The error that is always allowed."""
+    return _LEAST * shape.dt / setup.scales.time + _rounding(setup, shape)
 
 
 def _errors(
@@ -116,10 +152,11 @@ def _errors(
     runs = [CoupledRun(own, 0 if finer else level), CoupledRun(euler, level), CoupledRun(fine)]
     stops = _FINER * np.unique(np.linspace(0, shape.steps, _LOOKS + 1).round().astype(int))[1:]
     brownian = streams.brownian(model, shape.particles, fine_dt)
+    eulers, eulers_worst = [], 0.0
     with np.errstate(all="ignore"):
-        eulers = [
-            _error(model, euler.x, fine.x) for _ in advance_together(runs, brownian, list(stops))
-        ]
+        for _ in advance_together(runs, brownian, list(stops)):
+            eulers.append(_error(model, euler.x, fine.x))
+            eulers_worst = max(eulers_worst, float(np.abs(_gaps(model, euler.x, fine.x)).max()))
     if story := fine.overflow:
         raise Undecidable(f"The reference overflows or gives NaN in the run of {shape}: {story}.")
     if not finer:
@@ -127,12 +164,13 @@ def _errors(
     if story := euler.overflow:
         raise Undecidable(f"Euler's method overflows or gives NaN in the run of {shape}: {story}.")
     with np.errstate(all="ignore"):
-        error, scatter = _error(model, own.x, fine.x), _gaps(model, own.x, fine.x).std(axis=0).max()
-    chance = np.array([0.0, _CHANCE * scatter / np.sqrt(shape.particles)])
+        error, gaps = _error(model, own.x, fine.x), _gaps(model, own.x, fine.x)
+        chance = np.array([0.0, _CHANCE * gaps.std(axis=0).max() / np.sqrt(shape.particles)])
+        of_strays = float(np.sort(np.abs(gaps).max(axis=1))[-_strays(shape.particles)])
     last = np.concatenate([own.x, fine.x])[:, :_SHOWN]
     circles = model.definition.circles
     last = last if circles is None else circles.wrapped(last)
-    return _Errors(error, eulers[-1], np.max(eulers, axis=0), chance, last)
+    return _Errors(error, eulers[-1], np.max(eulers, axis=0), chance, of_strays, eulers_worst, last)
 
 
 def _sound(model: Model, name: str, dt: float) -> Scheme:

@@ -56,3 +56,31 @@ def test_a_step_beyond_the_horizon_is_bad_input(own_run):
 def test_a_run_that_overflows_fails(own_run, loop):
     solve = loop(lambda x, dt: x.mean() - 2 * x + np.where((x < -0.9) & (dt > 0.005), np.nan, 0))
     assert "overflows or gives NaN" in own_run(solve, **SIZES).reason
+
+
+def test_a_few_particles_that_lose_their_noise_late_fail(own_run):
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps):
+        for step in range(steps):
+            z = np.random.randn(len(x))
+            if step > 100:
+                z[1950:] = 0
+            x = x + (x.mean() - 2 * x) * dt + 0.7 * np.sqrt(dt) * z
+        return x
+
+    reason = own_run(solve, dt=0.01, particles=2000, horizon=3.0).reason
+    assert "most particles are right, but at least 20 are off" in reason
+
+
+def test_draws_in_fixed_blocks_are_judged_in_law_for_that_cause(own_run):
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps):
+        for step in range(steps):
+            if step % 37 == 0:
+                block = np.random.randn(len(x), 37)
+            x = x + (x.mean() - 2 * x) * dt + 0.7 * np.sqrt(dt) * block[:, step % 37]
+        return x
+
+    result = own_run(solve, dt=0.01, particles=2000, horizon=1.0)
+    assert result.verdict == "pass"
+    assert "draws a whole block of numbers" in result.remarks[0]
