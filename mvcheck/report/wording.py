@@ -96,7 +96,10 @@ def both_answers(report: Report) -> str:
             continue
         who = own.scheme if len(report.schemes) > 1 else "It"
         where = f" on {own.model}" if len(report.models) > 1 else ""
-        sentences.append(f"{who} does solve the equation{where}. {own.danger}")
+        opening = f"{who} does solve the equation{where}."
+        if report.verdict == "pass" and report.dt:
+            opening = f"{who} solves the equation{where}, and the run is safe."
+        sentences.append(f"{opening} {own.danger}")
     if sentences and report.verdict == "fail" and report.scope != "run":
         sentences.append(_ONLY_YOUR_RUN)
     return " ".join(sentences)

@@ -38,17 +38,17 @@ def _given_run(setup: Setup) -> Evidence:
     shape = given_shape(setup)
     danger = find_danger(setup, shape)
     try:
-        run = _run_evidence(setup, shape, is_given=True)
+        run, overflows = _run_evidence(setup, shape, is_given=True), []
     except Overflow as overflow:
-        run = Evidence([_overflow_claim(overflow)])
+        run, overflows = Evidence([]), [_overflow_claim(overflow)]
     # Its wide run shows what feeding, or one path's tolerance, could hide.
     wide = wide_claims(setup, shape.particles, is_given=True)
     return Evidence(
-        [*wide, *run.claims, *_safety_claim(danger)],
+        [*wide, *run.claims, *overflows, *_safety_claim(danger)],
         run.figures,
         {"dt": shape.dt, "M": shape.particles, "steps": shape.steps},
         remarks=run.remarks,
-        danger=_told(danger, wide),
+        danger=_told(danger, wide + run.claims),
     )
 
 
@@ -75,7 +75,7 @@ def _long_and_wide(setup: Setup) -> Evidence:
         {"long run": str(shape), "wide run": counted(particles, "particle")},
         long.remarks,
         remarks=[f"No wider run could be made. {refusal}"] if refusal else [],
-        danger=_told(danger, wide),
+        danger=_told(danger, wide + long.claims),
         sizing=str(sizes) if sizes != Sizes() else "",
     )
 
@@ -97,9 +97,9 @@ def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
     return found
 
 
-def _told(danger: Danger | None, wide: list[Measurement]) -> str:
+def _told(danger: Danger | None, claims: list[Measurement]) -> str:
     """Where it is safe is worth telling only of code that is otherwise right."""
-    is_wrong = any(decide(claim, STRICT).verdict == "fail" for claim in wide)
+    is_wrong = any(decide(claim, STRICT).verdict == "fail" for claim in claims)
     return "" if danger is None or is_wrong else danger.sentence
 
 

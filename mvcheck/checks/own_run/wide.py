@@ -87,7 +87,8 @@ def _increment_claims(setup: Setup, run: RunSetup, shape: Shape) -> list[Measure
         if found.claims:
             claim = _worst(found.claims)
             cause = next(iter(found.diagnosis), claim.meaning) or "It is not the equation's."
-            if check is noise and run.reading.evenness.level.max() > _LIKE_ONE_DRAW * shape.steps:
+            of_one_draw = run.reading.evenness.level.max() / shape.steps
+            if check is noise and _LIKE_ONE_DRAW < of_one_draw < 1 / _LIKE_ONE_DRAW:
                 cause += " Steps that share their noise, as from a seed in the loop, would do this."
             meaning = f"{where}: {cause[0].lower()}{cause[1:]}"
             name = f"wide run: {claim.name}"
