@@ -55,6 +55,7 @@ def test_project_defaults(stored, run, tmp_path):
     )
 
 
+SET_HANDLER = signal.signal  # which the fixture `run` replaces
 STALLING = f"""{TEM}
 import pathlib, time
 quick = step
@@ -76,7 +77,7 @@ def test_ctrl_c_keeps_what_is_done_and_resume_goes_on(stored, run, tmp_path, job
     process = subprocess.Popen(
         [sys.executable, "-m", "mvcheck", *line.split(), f"--jobs={jobs}"],
         # A shell's background job ignores SIGINT, and so would its children.
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+        preexec_fn=lambda: SET_HANDLER(signal.SIGINT, signal.SIG_DFL),
     )
     while process.poll() is None and not (tmp_path / "stalled").exists():
         time.sleep(0.1)

@@ -46,7 +46,7 @@ def edit_scheme(project, old, new):
 def test_its_tests_pass_and_write_their_report(project):
     command = tox_command("tests", "--mvcheck-jobs 1 -k 'consistency or stability'")
     run = subprocess.run([sys.executable, "-m", *command], capture_output=True, text=True)
-    assert "1 passed, 1 skipped, 17 deselected" in run.stdout, run.stdout + run.stderr
+    assert "1 passed, 1 skipped, 18 deselected" in run.stdout, run.stdout + run.stderr
     assert "herding" in (project / "reports/tests/report.html").read_text("utf-8")
 
 
