@@ -1,7 +1,6 @@
 """What a check of a saved run is handed."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -34,6 +33,7 @@ class RunSetup(Effort):
         self.model = self.simulator.model
         self.names = self.model.definition.state
         self.systems, self.records, self.particles, _ = self.run.states.shape
+        self._read: tuple[PathReading, Allowance] | None = None
         self.times = self.run.steps * self.run.dt
         self.level = self.alpha / _USUAL_CLAIMS  # about that of a claim, for stating a resolution
 
@@ -69,8 +69,15 @@ class RunSetup(Effort):
     def allowance(self) -> Allowance:
         return self._path[1]
 
-    @cached_property
+    @property
     def _path(self) -> tuple[PathReading, Allowance]:
+        # No cached_property: up to Python 3.11, its one lock for all instances would be held while
+        # this waits for a worker, and a check on another model would block with the turn in hand.
+        if self._read is None:
+            self._read = self._read_path()
+        return self._read
+
+    def _read_path(self) -> tuple[PathReading, Allowance]:
         """A worker measures the allowance while the path is read here."""
         starts = choose_starts(self.run, self.model, self.simulator.seed, self.claims_method)
         allowance = self.simulator.start(measure_allowance, starts, self.claims_method)

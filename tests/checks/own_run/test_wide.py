@@ -81,3 +81,8 @@ def test_code_that_refuses_many_particles_is_tried_below_that(own_run, loop):
     result = own_run(loop(limited), sizes="longest=307")
     assert (result.verdict, result.sizes["wide run"]) == ("pass", "2063 particles")
     assert "too many particles" in result.remarks[-1]
+
+
+def test_several_models_are_read_at_once_without_blocking_each_other():
+    models = ["linear", "quadratic", "double-well"]
+    assert mvcheck.verify("tem", models, ["own-run"], sizes="widest=523", jobs=2)
