@@ -12,6 +12,7 @@ from mvcheck.models.model import Model
 _KEPT_SIGNS = 2**21
 _DEAD_ZONE = 0.1  # standard deviations. A smaller residual has no sign: it may be no noise at all
 _FAINT = 0.05  # of a move. A fainter noise has no sign either: a method's error may outweigh it
+_MOSTLY_NOISE = 0.25  # of a move's square. Below it, a method's error would add up in a sum
 SIGNATURE = 64  # steps, whose signs no two independent particles share
 WIDEST_NORMAL = 16.0  # standard deviations: twice what any sample of normal numbers reaches
 _CAP = 64.0  # a square that no sample of normal numbers reaches
@@ -137,8 +138,10 @@ class Sums:
         shape = (block.steps, -1, *departures.x.shape[1:])
         sums = (block.residuals * block.spread).reshape(shape).sum(axis=2)
         variances = (block.variance**2).reshape(shape).sum(axis=2)
+        is_noisy = variances > _MOSTLY_NOISE * block.variance.reshape(shape).sum(axis=2)
         pairs = block.steps // 2 * 2
         expected = variances[0:pairs:2] + variances[1:pairs:2]
+        expected[~(is_noisy[0:pairs:2] & is_noisy[1:pairs:2])] = 0.0
         has_common = departures.loadings[..., departures.common].any(axis=(0, 1, 3))
         expected[..., has_common] = 0.0  # there the sum is the common noise
         ratios = _ratios(sums[0:pairs:2] - sums[1:pairs:2], expected)
