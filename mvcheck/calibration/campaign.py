@@ -46,7 +46,7 @@ class Campaign:
     graded: list[tuple[str, str]]
     mutants: list[Mutant]
     in_formulas: list[Slip]
-    saved: list[Recipe]
+    saved: list[tuple[Recipe, bool]]  # the last: also with slips
     loops: list[LoopMutant]  # sound ones too
 
     def __len__(self) -> int:
@@ -70,8 +70,8 @@ class Campaign:
             waiting.append((submit(run_mutant, mutant, self.profile, next(seeds)), tally.mutants))
         for slip in self.in_formulas:
             waiting.append((submit(run_slip, slip, self.profile, next(seeds)), tally.namings))
-        for recipe in self.saved:
-            waiting.append((submit(run_saved, recipe, next(seeds)), tally.saved))
+        for recipe, with_slips in self.saved:
+            waiting.append((submit(run_saved, recipe, next(seeds), with_slips), tally.saved))
         for loop in self.loops:
             waiting.append((submit(run_loop, loop, self.profile, next(seeds)), tally.loops))
         for pending, home in waiting:
@@ -131,7 +131,9 @@ def plan_campaign(
         graded=graded,
         mutants=mutants,
         in_formulas=in_formulas,
-        saved=recipes(runs, first_seed) if _SAVED_RUNS in chosen else [],
+        saved=[
+            (recipe, seeds > 0) for recipe in recipes(runs, first_seed) if _SAVED_RUNS in chosen
+        ],
         loops=loops,
     )
 

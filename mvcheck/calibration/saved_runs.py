@@ -73,7 +73,7 @@ def recipes(count: int, seed: int) -> list[Recipe]:
     ]
 
 
-def run_saved(recipe: Recipe, seed: int) -> tuple[Judged, list[Judged]]:
+def run_saved(recipe: Recipe, seed: int, with_slips: bool = True) -> tuple[Judged, list[Judged]]:
     """The sound run and, if it passes, one with each slip that its report says would fail."""
     model = specimen_model(recipe.model)
     most = _MOST_IN_PAIRS if pays_for_pairs(model) else _MOST_VALUES // model.dimension
@@ -90,7 +90,7 @@ def run_saved(recipe: Recipe, seed: int) -> tuple[Judged, list[Judged]]:
     simulator = Simulator(model, method, seed, Workers())
     setup, results = _judged(recipe, simulator, path)
     sound = _summary(str(recipe), recipe, seed, results)
-    if sound.verdict != "pass":
+    if sound.verdict != "pass" or not with_slips:
         return sound, []
     faulty = []
     for name, make in _slips(recipe, setup, results, path, seed).items():
