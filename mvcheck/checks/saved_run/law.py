@@ -33,6 +33,7 @@ _GROSS_SHIFT, _GROSS_SQUARE = 0.5, 0.6  # in units of the law's spread, and of i
 _GROSS_SLIP = 0.5  # of a drift or a noise
 _SYSTEMS = ((4e8, 64), (4e9, 32), (math.inf, 16))  # particle-steps in all, and systems
 _MOST_BESIDE_A_PATH = 3e7  # particle-steps of the run, or pair-steps
+_SMALL_WORK = 3e7  # particle-steps of the reference's systems, which take no time to speak of
 _MOST_SYSTEMS = 4096
 _RANGES: dict[Kind, float] = {"mean": 4, "square": 8, "width": 4, "share": 1, "product": 8}
 _TITLES: dict[Kind, tuple[str, str]] = {
@@ -112,6 +113,8 @@ def _measure_gaps(setup: RunSetup, outline: Outline, judged: Array) -> _Gaps:
     work = setup.particles * float(setup.run.steps[-1])
     usual = next(systems for most, systems in _SYSTEMS if systems * work <= most)
     systems = max(usual, min(2 * setup.systems, _MOST_SYSTEMS, int(_SYSTEMS[0][0] / work)))
+    if setup.rests_on_increments and systems * work > _SMALL_WORK:
+        systems = _SYSTEMS[-1][1]  # the law is then only a second witness
     values = sample(setup, "saved law", setup.particles, records, features, systems)
     own = np.array([features.of(coordinates(setup, r), k) for k, r in enumerate(records)])
 
