@@ -16,6 +16,7 @@ from mvcheck.analysis.truncation import derive_truncation
 from mvcheck.equations.definition import Definition
 from mvcheck.equations.truncation import Truncation
 from mvcheck.equations.walls import Walls
+from mvcheck.errors import InputError
 
 
 class Analysis:
@@ -39,6 +40,13 @@ class Analysis:
     @cached_property
     def truncation(self) -> Truncation:
         return self._definition.truncation or derive_truncation(self._definition, self.scales)
+
+    def has_radius(self, dt: float) -> bool:
+        """A truncation need only be defined for small steps."""
+        try:
+            return self.truncation.radius(dt) > 0
+        except InputError:
+            return False
 
     @cached_property
     def norm(self) -> Norm | None:

@@ -13,7 +13,6 @@ from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.summaries import Moments
-from mvcheck.errors import InputError
 from mvcheck.notation import show_step, show_steps
 from mvcheck.results.records import Figure
 from mvcheck.stats.estimate import Estimate, largest
@@ -38,7 +37,7 @@ class Cell:
 def measure(setup: Setup) -> Evidence:
     finest = setup.step(9)
     steps = [dt for k in range(3, 40, 2) if (dt := setup.time * 2.0**-k) >= finest]
-    steps = [dt for dt in steps if dt == finest or _has_radius(setup, dt)]
+    steps = [dt for dt in steps if dt == finest or setup.model.analysis.has_radius(dt)]
     farthest = setup.farthest(8 * setup.time / finest)
     starts = [INITIAL] + [Start(4.0**k, all_sides=True) for k in range(20) if 4**k <= farthest]
     powers = tuple(sorted({2.0, min(setup.constants.p or 2.0, 4.0)}))
@@ -90,14 +89,6 @@ def _counts(setup: Setup) -> tuple[int, ...]:
     if setup.sizes.merge > 1:  # for code that pays for each system, small ones are not worth it
         return (setup.sizes.particles(64),)
     return 16, setup.sizes.particles(64)
-
-
-def _has_radius(setup: Setup, dt: float) -> bool:
-    """A truncation need only be defined for small steps."""
-    try:
-        return setup.model.radius(dt) > 0
-    except InputError:
-        return False
 
 
 def _sweep(

@@ -16,7 +16,6 @@ from mvcheck.deadline import in_doubt
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
-from mvcheck.errors import InputError
 from mvcheck.models.model import Model
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
@@ -174,12 +173,7 @@ def _errors(
 
 
 def _sound(model: Model, name: str, dt: float) -> Scheme:
-    """A model's ball need only be defined for small steps."""
-    try:
-        model.radius(dt)
-    except InputError:
-        return builtin("em")
-    return builtin(name)
+    return builtin(name if model.analysis.has_radius(dt) else "em")
 
 
 def _gaps(model: Model, x: Array, reference: Array) -> Array:

@@ -10,7 +10,6 @@ from mvcheck.checks.check import Undecidable
 from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.engine.experiment import Experiment, Frames, Run
-from mvcheck.errors import InputError
 
 _TIMES = 48
 _SYSTEMS = 16
@@ -76,10 +75,9 @@ def sample(
 ) -> Array:
     """The runs are Euler's at the run's step and at half of it, and any method that it claims."""
     dt = setup.run.dt
-    try:
-        setup.model.radius(dt)
+    if setup.model.analysis.has_radius(dt):
         runs = [Run(dt, "tem"), Run(dt / 2, "tem")]
-    except InputError:  # a model's ball need only be defined for small steps
+    else:
         runs = [Run(dt, "em"), Run(dt / 2, "em")]
     if setup.claims_method:
         runs.append(Run(dt))
