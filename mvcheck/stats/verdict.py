@@ -80,6 +80,10 @@ def decide(measurement: Measurement, alpha: float) -> Claim:
     )
 
 
+def fails(measurement: Measurement, alpha: float) -> bool:
+    return decide(measurement, alpha).verdict == "fail"
+
+
 def _accepted_region(
     measurement: Measurement, low: float, high: float
 ) -> tuple[float | None, float | None]:

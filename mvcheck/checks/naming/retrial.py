@@ -11,7 +11,7 @@ from mvcheck.checks.naming.proof import loaded
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
-from mvcheck.stats.verdict import Measurement, decide
+from mvcheck.stats.verdict import Measurement, fails
 from mvcheck.workers.workers import TimedOut, WorkerLost
 
 Measure = Callable[[Setup], Evidence]
@@ -25,7 +25,7 @@ _MISHAPS = (
 
 
 def any_fails(claims: Sequence[Measurement]) -> bool:
-    return any(decide(claim, _LEVEL).verdict == "fail" for claim in claims)
+    return any(fails(claim, _LEVEL) for claim in claims)
 
 
 def with_retrial(measure: Measure, setup: Setup) -> Evidence:

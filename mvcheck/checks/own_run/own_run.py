@@ -22,7 +22,7 @@ from mvcheck.checks.setup import Setup
 from mvcheck.checks.sizes import Sizes
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import STRICT, Measurement, decide
+from mvcheck.stats.verdict import STRICT, Measurement, fails
 from mvcheck.workers.memory import available_memory
 
 _SAFE = 0.01  # the chance of an explosion that a run may have
@@ -99,7 +99,7 @@ def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
 
 def _told(danger: Danger | None, claims: list[Measurement]) -> str:
     """Where it is safe is worth telling only of code that is otherwise right."""
-    is_wrong = any(decide(claim, STRICT).verdict == "fail" for claim in claims)
+    is_wrong = any(fails(claim, STRICT) for claim in claims)
     return "" if danger is None or is_wrong else danger.sentence
 
 

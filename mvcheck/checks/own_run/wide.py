@@ -18,7 +18,7 @@ from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import STRICT, Measurement, decide
+from mvcheck.stats.verdict import STRICT, Measurement, fails
 
 _SPANS = (2.0**-6, 2.0**-12, 2.0**-18)  # of the model's time: each is read as one increment
 _STEPS, _NARROW = 32, 256
@@ -51,7 +51,7 @@ def _claims_at_a_fine_step(setup: Setup, particles: int, systems: int) -> list[M
             continue  # of so many particles, one may step through a wall
         require_finite(last, shape)
         claims = _increment_claims(setup, as_saved_run(setup, shape, last, start, _SLACK), shape)
-        if not _any_fails(claims, STRICT) or span == _SPANS[-1]:
+        if not any(fails(claim, STRICT) for claim in claims) or span == _SPANS[-1]:
             return claims
         if _is_right_when_narrow(setup, shape, systems):
             return claims
@@ -66,11 +66,7 @@ def _is_right_when_narrow(setup: Setup, shape: Shape, systems: int) -> bool:
     if overflowed(last):
         return False
     claims = _increment_claims(setup, as_saved_run(setup, narrow, last, start), narrow)
-    return not _any_fails(claims, _ANY_SIGN)
-
-
-def _any_fails(claims: list[Measurement], level: float) -> bool:
-    return any(decide(claim, level).verdict == "fail" for claim in claims)
+    return not any(fails(claim, _ANY_SIGN) for claim in claims)
 
 
 def _increment_claims(setup: Setup, run: RunSetup, shape: Shape) -> list[Measurement]:
@@ -104,7 +100,7 @@ def _worst(claims: list[Measurement]) -> Measurement:
     ]
     for level in (STRICT, _ANY_SIGN):
         for claim in allowing:
-            if _any_fails([claim], level):
+            if fails(claim, level):
                 return claim
     return allowing[0]
 

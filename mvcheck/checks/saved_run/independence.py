@@ -14,7 +14,7 @@ from mvcheck.checks.saved_run.slips import BEYOND_THE_FIT, slips_of, worst
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import most_excessive, variance_ratio
-from mvcheck.stats.verdict import Measurement, decide
+from mvcheck.stats.verdict import Measurement, fails
 
 # Two residuals are correlated only through a method's error in both, so by the square of its gap.
 _OF_THE_GAP_SQUARED = 2.0
@@ -53,16 +53,12 @@ def may_follow_from_drift(setup: RunSetup) -> bool:
     misfit = BEYOND_THE_FIT * setup.reading.drift_misfit.max()
     for claim in _step_claim(setup) + _shift_claim(setup) + _component_claim(setup):
         low, high = claim.estimate.bounds(setup.level)
-        if _fails(setup, claim) and max(low, -high) > misfit:
+        if fails(claim, setup.level) and max(low, -high) > misfit:
             return False
     return not any(
-        _fails(setup, claim)
+        fails(claim, setup.level)
         for claim in _sum_claim(setup) + _systems_claim(setup) + _twin_claim(setup)
     )
-
-
-def _fails(setup: RunSetup, claim: Measurement) -> bool:
-    return decide(claim, setup.level).verdict == "fail"
 
 
 def _is_repeated(setup: RunSetup) -> bool:

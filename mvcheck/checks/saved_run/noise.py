@@ -23,7 +23,7 @@ from mvcheck.notation import show_share
 from mvcheck.results.records import Cell, Table
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import normal_mean, variance_ratio
-from mvcheck.stats.verdict import Measurement, decide, resolution
+from mvcheck.stats.verdict import Measurement, fails, resolution
 
 _GROSS, _GROSS_IN_COMMON = 0.3, 0.5  # a system has many increments of its own noise to one common
 _MARGIN = 1.5  # on the witnesses' gap
@@ -62,7 +62,7 @@ def measure(setup: RunSetup) -> Evidence:
         remarks = [
             f"{claim.meaning} The law can be right all the same, but not the paths."
             for claim in normality
-            if _fails(setup, claim)
+            if fails(claim, setup.level)
         ]
     return Evidence(
         claims,
@@ -84,10 +84,6 @@ def may_follow_from_drift(setup: RunSetup) -> bool:
         if least > misfit / 2 or most < -misfit / 2:
             return False
     return True
-
-
-def _fails(setup: RunSetup, claim: Measurement) -> bool:
-    return decide(claim, setup.level).verdict == "fail"
 
 
 def _as_factor(slip: Slip) -> Scale:
@@ -194,7 +190,7 @@ def _diagnose(setup: RunSetup, evenness: list[Measurement]) -> list[str]:
             unexplained.append(
                 f"The noise{setup.of(k)} is {_factor(late)} times what it should be {late.when}."
             )
-    local = [claim.meaning for claim in evenness if _fails(setup, claim)]
+    local = [claim.meaning for claim in evenness if fails(claim, setup.level)]
     if sentences:
         return sentences + unexplained
     # A few loud steps or particles show in the regressions too, but hardly in their shapes.
@@ -216,7 +212,7 @@ def _is_only_scaled(whole: Slip, shapes: list[Slip]) -> bool:
         shape.is_near(overlap * whole.estimate.value, overlap * whole.reach)
         for shape, overlap in zip(shapes, overlaps, strict=True)
     )
-    is_even = not any(_fails(setup, c) for c in loudness_claims(setup, max(variance, 1e-9), k))
+    is_even = not any(fails(c, setup.level) for c in loudness_claims(setup, max(variance, 1e-9), k))
     return has_the_shape and whole.is_steady and (is_even or variance < _MISSING**2)
 
 
