@@ -55,7 +55,10 @@ def _has_begun(function: Function, ran: Collection[int]) -> bool:
 
 
 def _has_run(statement: ast.stmt, ran: Collection[int]) -> bool:
-    return any(line in ran for line in range(statement.lineno, _end(statement) + 1))
+    last = _end(statement)
+    if isinstance(statement, Function | ast.ClassDef):  # its body may run long after it was defined
+        last = max(statement.lineno, statement.body[0].lineno - 1)
+    return any(line in ran for line in range(statement.lineno, last + 1))
 
 
 def _is_executed(statement: ast.stmt) -> bool:

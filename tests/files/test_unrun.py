@@ -60,6 +60,16 @@ def partly(x):
 def solve(x):
     return partly(rebound(decorated(x)))  #+
 """
+MADE_ON_IMPORT = """
+def make(k):
+    def solve(x):
+        if len(x) > 8192:  #+
+            x = x[:8192]
+        return k * x  #+
+    return solver(solve)
+
+solve = make(2)
+"""
 
 
 @pytest.mark.parametrize(
@@ -71,8 +81,9 @@ def solve(x):
         ),
         (CHOSEN, [(3, 3, "def blocked(x):")]),
         (COMPILED, []),
+        (MADE_ON_IMPORT, [(5, 5, "if len(x) > 8192: x = x[:8192]")]),
     ],
-    ids=["branches", "chosen", "compiled"],
+    ids=["branches", "chosen", "compiled", "made on import"],
 )
 def test_only_what_belongs_to_the_run_is_listed(tmp_path, source, expected):
     (path := tmp_path / "mine.py").write_text(source.replace("  #+", ""))
