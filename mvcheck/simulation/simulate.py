@@ -74,7 +74,7 @@ def simulate(
     scheduler: str | None = None,
     progress: Callable[[int, int], None] | None = None,
 ) -> Simulation:
-    """Simulation `replicates` independent systems of `particles` particles up to `horizon`.
+    """Simulate `replicates` independent systems of `particles` particles up to `horizon`.
 
     `initial` (replicates, particles, d) takes the place of the model's initial law, and
     `increments` (steps, replicates, particles, m) that of the Brownian motion. Sizes that are
