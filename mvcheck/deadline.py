@@ -27,8 +27,12 @@ def ending_at(moment: float) -> Iterator[None]:
         _present.moment = before
 
 
+def seconds_left() -> float:
+    return getattr(_present, "moment", math.inf) - time.monotonic()
+
+
 def stop_if_due() -> None:
-    if time.monotonic() > getattr(_present, "moment", math.inf):
+    if seconds_left() < 0:
         raise OutOfTime
 
 

@@ -1,7 +1,6 @@
 """Loading a user's Python code in a worker, where nothing it does on import can end the run."""
 
 import ast
-import math
 import os
 import signal
 import sys
@@ -18,6 +17,7 @@ from mvcheck.adapters.loading import is_python, python_place, scheme_from
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.function import Function
 from mvcheck.adapters.solvers.solver import Solver
+from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files.definitions.taking import definitions
 from mvcheck.files.sources import is_users
@@ -34,23 +34,18 @@ class _IsScript(BaseException):
     """Not an Exception, lest the script's own handlers swallow it."""
 
 
-def load_apart(spec: str, timeout: float, budget: float = math.inf) -> Scheme:
-    """`budget` is the seconds that the whole run may take."""
+def load_apart(spec: str, timeout: float) -> Scheme:
     assert is_python(spec)
     imported = Imported(*python_place(spec), os.getcwd(), tuple(sys.path), uuid4().hex)
     try:
-        with Processes(1, min(timeout, budget)) as workers:
+        with Processes(1, min(timeout, seconds_left())) as workers:
             return workers.bind()(_inspected, imported, spec)()
     except (SchemeError, WorkerLost):
         raise InputError(
             f"{imported.place} ends its process when it is imported. {_MEND}"
         ) from None
     except TimedOut:
-        if budget < timeout:
-            raise InputError(
-                f"Importing {imported.place} took the whole budget, so nothing was checked. Give a "
-                "larger --budget."
-            ) from None
+        stop_if_due()
         raise InputError(
             f"{imported.place} does not import within {timeout:g} s. {_MEND}"
         ) from None

@@ -23,6 +23,7 @@ from mvcheck.checks.registry import (
     urgency,
 )
 from mvcheck.checks.sizes import GivenRun, Sizes
+from mvcheck.deadline import OutOfTime, ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import DEFAULT_MODELS
@@ -136,9 +137,15 @@ def load_code(
     scheme: Step | str | Scheme, timeout: float, apart: bool, budget: float | None = None
 ) -> Scheme:
     spec = os.fspath(scheme) if isinstance(scheme, str | os.PathLike) else ""
-    if apart and spec and is_python(spec):
-        return load_apart(spec, timeout, _seconds_allowed(budget))
-    return load_scheme(scheme)
+    try:
+        with ending_at(time.monotonic() + _seconds_allowed(budget)):
+            if apart and spec and is_python(spec):
+                return load_apart(spec, timeout)
+            return load_scheme(scheme)
+    except OutOfTime:
+        raise InputError(
+            f"Loading {spec} took the whole budget, so nothing was checked. Give a larger --budget."
+        ) from None
 
 
 def checked_false_alarm(budget: object) -> float:

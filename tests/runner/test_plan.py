@@ -1,3 +1,5 @@
+import sys
+
 import psutil
 import pytest
 
@@ -29,3 +31,9 @@ def test_an_import_that_takes_the_whole_budget_is_stopped(folder):
     status, said = folder.run("verify slow.py --model linear --budget 1")
     assert status == 2
     assert "took the whole budget, so nothing was checked" in said
+
+
+def test_a_program_whose_start_takes_the_whole_budget_is_stopped():
+    slow = f"run:'{sys.executable}' -c 'import time; time.sleep(300)'"
+    with pytest.raises(mvcheck.InputError, match="took the whole budget, so nothing was checked"):
+        mvcheck.verify(slow, "linear", budget=0.1)
