@@ -9,7 +9,7 @@ from mvcheck.adapters.extent import is_measured, note_call
 from mvcheck.adapters.following import followed
 from mvcheck.adapters.imported import resolved
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
+from mvcheck.adapters.solvers.solver import Request, Solver, Unflushed, WrongAnswer
 from mvcheck.arrays import Array
 from mvcheck.deadline import stop_if_due
 from mvcheck.declaration import Step
@@ -133,7 +133,7 @@ class Caller:
         watch.call_begins()
         try:
             answer = call(*given)
-        except (UnsupportedModel, ModelError, MemoryError):
+        except (UnsupportedModel, ModelError, Unflushed, MemoryError):
             raise
         except WrongAnswer as wrong:
             raise SchemeError(

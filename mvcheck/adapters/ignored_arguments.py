@@ -4,7 +4,6 @@ Calls that differ in one argument get the same random numbers, and must then giv
 Where the noise is out of our reach, they must differ by more than two equal calls do.
 """
 
-from contextlib import suppress
 from functools import cache
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.solver import Solver
+from mvcheck.adapters.solvers.solver import Solver, Unflushed
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
@@ -65,10 +64,14 @@ _OWN_DT = (
 
 def ignored_argument(model: Model, scheme: Scheme) -> str:
     """The message for the user; empty unless it is shown. An error is for the checks to report."""
-    with suppress(SchemeError, InputError), np.errstate(all="ignore"):
-        if mistake := _mistake(_Trials(model, scheme)):
-            return f"The result of {scheme.name} {mistake}"
-    return ""
+    try:
+        with np.errstate(all="ignore"):
+            mistake = _mistake(_Trials(model, scheme))
+    except Unflushed:
+        raise
+    except (SchemeError, InputError):
+        return ""
+    return f"The result of {scheme.name} {mistake}" if mistake else ""
 
 
 def _mistake(trials: "_Trials") -> str:

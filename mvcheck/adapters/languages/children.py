@@ -38,6 +38,16 @@ class LastWords:
         return " / ".join(lines[-_LAST_LINES:])[-_MOST_CHARACTERS:]
 
 
+def cpu_seconds(child: "subprocess.Popen[bytes]") -> float:
+    """Its own and its descendants'."""
+    seconds = 0.0
+    with suppress(psutil.Error):
+        root = psutil.Process(child.pid)
+        for process in (root, *root.children(recursive=True)):
+            seconds += sum(process.cpu_times()[:4])  # with those of the ones that have ended
+    return seconds
+
+
 def end_with_descendants(child: "subprocess.Popen[bytes]") -> None:
     """Behind a wrapper, it is a descendant that does the work and holds the pipes."""
     descendants = []

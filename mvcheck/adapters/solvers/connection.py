@@ -5,19 +5,27 @@ import queue
 import re
 import subprocess
 import threading
-from collections.abc import Mapping, Sequence
+import time
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from io import BufferedReader
 from typing import cast
 
-from mvcheck.adapters.languages.children import CHUNK_BYTES, LastWords, end_with_descendants
-from mvcheck.adapters.solvers.solver import WrongAnswer
+from mvcheck.adapters.languages.children import (
+    CHUNK_BYTES,
+    LastWords,
+    cpu_seconds,
+    end_with_descendants,
+)
+from mvcheck.adapters.solvers.solver import Unflushed, WrongAnswer
+from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import InputError
 
 _MESSAGE = re.compile(rb"mvcheck [ \t]*((?:result|error|\d+)(?:[ \t\r][^\n]*)?)\n")
 _PIPE_BYTES = 4096  # an empty pipe takes this much at once, on every system
 _SECONDS_TO_END = 2
+IDLE_SECONDS, _IDLE_SHARE = 10.0, 0.02  # of one core, which a runtime's own timers stay under
 
 
 class Silent(WrongAnswer):
@@ -40,7 +48,7 @@ class Connection:
             raise InputError(f"Cannot start {command[0]}: {error.strerror}.") from None
         assert self._child.stdin
         self._input, self._output = self._child.stdin, cast(BufferedReader, self._child.stdout)
-        self._unread = b""
+        self._unread, self._has_answered = b"", False
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()  # None ends the input
         self.said = LastWords()
         self._listener = threading.Thread(
@@ -61,7 +69,8 @@ class Connection:
 
         threading.Thread(target=read, daemon=True).start()
         with suppress(TimeoutError):
-            return greeting.result(seconds)
+            return greeting.result(min(seconds, max(seconds_left(), 0)))
+        stop_if_due()
         silence = f"had not said it after {seconds:g} s{self.having_said()}"
         self._outbox.put(None)
         with suppress(TimeoutError, WrongAnswer):
@@ -69,6 +78,38 @@ class Connection:
             silence += ". The line came only once its input was closed"
         self.stop()
         raise Silent(silence)
+
+    @contextmanager
+    def expecting_an_answer(self) -> Iterator[None]:
+        """If it idles over its first one, closing its input shows whether it held that back."""
+        if self._has_answered:
+            yield
+            return
+        answered, closed = threading.Event(), list[float]()
+
+        def close_if_idle() -> None:
+            worked = cpu_seconds(self._child)
+            while not answered.wait(IDLE_SECONDS):
+                before, worked = worked, cpu_seconds(self._child)
+                if abs(worked - before) < _IDLE_SHARE * IDLE_SECONDS:
+                    closed.append(time.monotonic())
+                    self._outbox.put(None)
+                    return
+
+        threading.Thread(target=close_if_idle, daemon=True).start()
+        try:
+            yield
+        finally:
+            answered.set()
+        self._has_answered = True
+        if closed:
+            self.stop()
+            if time.monotonic() - closed[0] < _SECONDS_TO_END:
+                raise Unflushed(
+                    f"The program sat idle for {IDLE_SECONDS:g} s, and answered only once its "
+                    "input was closed. Flush after each answer, and read no more than the request, "
+                    "as the examples of solvers do."
+                )
 
     def send(self, data: bytes) -> None:
         """What may fill the pipe is written by a thread: the program may log as it reads."""

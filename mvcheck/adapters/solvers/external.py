@@ -71,9 +71,10 @@ class External(Program):
         connection.said.forget()
         try:
             self._send(connection, b"".join(p.astype("<f8", copy=False).tobytes() for p in parts))
-            kind, *words = connection.message()
-            if kind != "error":
-                return self._result(connection, words, size)
+            with connection.expecting_an_answer():
+                kind, *words = connection.message()
+                if kind != "error":
+                    return self._result(connection, words, size)
         except BaseException:  # half a request, or half an answer, may be left in the pipes
             connection.stop()
             raise

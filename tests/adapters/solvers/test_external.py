@@ -115,7 +115,23 @@ def test_a_silent_program_is_ended_with_its_wrapper(consistency, wrapped, monkey
 
 
 @pytest.mark.needs("sh")
-def test_an_answer_that_is_not_flushed_times_out(consistency, wrapped):
+def test_an_answer_that_is_not_flushed_is_refused(consistency, wrapped, monkeypatch):
+    monkeypatch.setattr("mvcheck.adapters.solvers.connection.IDLE_SECONDS", 1.0)
+    wrapper, script = wrapped(PROGRAM.format(version=1, trouble="pass").replace("sink.flush()", ""))
+    with pytest.raises(mvcheck.InputError, match=r"only once its input was closed\. Flush"):
+        consistency(wrapper)
+    assert not is_running(script)
+
+
+@pytest.mark.parametrize("trouble", ["time.sleep(3.5)", "while time.process_time() < 1: pass"])
+def test_a_first_answer_that_is_only_slow_is_taken(program, monkeypatch, trouble):
+    monkeypatch.setattr("mvcheck.adapters.solvers.connection.IDLE_SECONDS", 0.5)
+    run = mvcheck.simulate("linear", program(trouble), particles=4, dt=0.5, horizon=0.5, jobs=0)
+    assert run.final.shape[-2] == 4
+
+
+@pytest.mark.needs("sh")
+def test_a_timeout_ends_the_program_behind_a_wrapper(consistency, wrapped):
     wrapper, script = wrapped(PROGRAM.format(version=1, trouble="pass").replace("sink.flush()", ""))
     result = consistency(wrapper, jobs=1, timeout=1)
     assert (result.verdict, is_running(script)) == ("inconclusive", False)
