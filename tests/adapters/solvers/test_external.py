@@ -123,8 +123,9 @@ def test_an_answer_that_is_not_flushed_is_refused(consistency, wrapped, monkeypa
     assert not is_running(script)
 
 
-@pytest.mark.parametrize("trouble", ["time.sleep(3.5)", "while time.process_time() < 1: pass"])
+@pytest.mark.parametrize("trouble", ["time.sleep(3.5)", "sum(range(10**8))"])
 def test_a_first_answer_that_is_only_slow_is_taken(program, monkeypatch, trouble):
+    trouble = f"if not os.path.exists(__file__ + '~'): open(__file__ + '~', 'w'); {trouble}"
     monkeypatch.setattr("mvcheck.adapters.solvers.connection.IDLE_SECONDS", 0.5)
     run = mvcheck.simulate("linear", program(trouble), particles=4, dt=0.5, horizon=0.5, jobs=0)
     assert run.final.shape[-2] == 4
