@@ -43,15 +43,14 @@ class Feed:
     def __exit__(self, *_: object) -> None:
         _present.feed = None
 
-    def take(self, size: Any, mark: float) -> Array:
-        shape = _shape(size)
+    def take(self, count: int, mark: float) -> Array:
         start = self._starts.setdefault(mark, self.used)
-        end = start + math.prod(shape)
+        end = start + count
         if end > len(self._values):
             more = _Generator.standard_normal(self._rng, 2 * end - len(self._values))
             self._values = np.concatenate([self._values, more])
         self.used = max(self.used, end)
-        return self._values[start:end].reshape(shape).copy()
+        return self._values[start:end].copy()
 
     def fresh_seed(self) -> int:
         return int(self._rng.integers(2**31))
@@ -116,7 +115,8 @@ class _Normals:
             given = {k: v for k, v in (("dtype", dtype), ("out", out)) if v is not None}
             return _real(self, "standard_normal", size, **given)
         shape = _shape(size) if out is None else out.shape
-        values = feed.take(shape, _real(self, "random", max(math.prod(shape), 1))[0])
+        count = math.prod(shape)
+        values = feed.take(count, _real(self, "random", count or 1).item(0)).reshape(shape)
         if out is not None:
             out[...] = values
             return out
@@ -187,7 +187,7 @@ class FedRandom(random.Random, metaclass=_Alike):
     def gauss(self, mu: float = 0.0, sigma: float = 1.0) -> float:
         if (feed := _feed()) is None:
             return _PythonRandom.gauss(self, mu, sigma)
-        return mu + sigma * float(feed.take(None, self.random()))
+        return mu + sigma * feed.take(1, self.random()).item()
 
     normalvariate = gauss
 
@@ -215,7 +215,7 @@ def _gauss(real: Callable[..., float]) -> Callable[..., float]:
     def gauss(mu: float = 0.0, sigma: float = 1.0) -> float:
         if (feed := _feed()) is None:
             return real(mu, sigma)
-        return mu + sigma * float(feed.take(None, random.random()))
+        return mu + sigma * feed.take(1, random.random()).item()
 
     return gauss
 
@@ -253,7 +253,8 @@ def _torch_stand_ins(torch: Any) -> list[tuple[Any, Any]]:
             if (feed := _feed()) is None:
                 return tensor
             mark = torch.rand((), dtype=torch.float64, generator=options.get("generator"))
-            tensor.data.copy_(torch.from_numpy(feed.take(tensor.shape, float(mark))))
+            values = feed.take(tensor.numel(), float(mark)).reshape(tensor.shape)
+            tensor.data.copy_(torch.from_numpy(values))
             return tensor
 
         return draw
