@@ -42,6 +42,8 @@ _OTHER_DT = (
     (_USUAL, _Call(dt=2.0**6)),
     (_Call(steps=_LONG), _Call(steps=_LONG, dt=2.0**-18)),
 )
+_TINY_STEPS = (_Call(dt=2.0**-18), _Call(dt=2.0**-30))
+_EQUAL_TIMES = (_Call(steps=4, dt=2.0**-2), _Call(steps=64, dt=2.0**-6))
 
 _OWN_START = (
     "does not depend on `x0`: it is the same from starts that lie far apart. Have the code start "
@@ -59,6 +61,10 @@ _OWN_STEPS = (
 _OWN_DT = (
     "does not depend on `dt`: it is the same for the smallest step as for the largest. Hand `dt` "
     "to the code, in place of any step that is written in it or that it works out."
+)
+_ONLY_THE_TIME = (
+    "depends only on the time `steps * dt`: it is the same for 4 long steps as for 64 short ones, "
+    "and for any two very short times. So the code has a step size of its own. Hand `dt` to it."
 )
 
 
@@ -83,6 +89,8 @@ def _mistake(trials: "_Trials") -> str:
         return _UNMOVED if trials.stays(_USUAL) else _OWN_STEPS
     if trials.needs_dt() and trials.all_alike(_OTHER_DT):
         return _OWN_DT
+    if trials.needs_dt() and trials.identical(*_TINY_STEPS) and trials.identical(*_EQUAL_TIMES):
+        return _ONLY_THE_TIME
     return ""
 
 
@@ -112,6 +120,9 @@ class _Trials:
         if self._scatter(_USUAL) == 0:
             return gap == 0
         return gap <= _CHANCE * self._scatter(one) and gap <= _CHANCE * self._scatter(other)
+
+    def identical(self, one: _Call, other: _Call) -> bool:
+        return _distance(self.result(one, 0), self.result(other, 0)) == 0
 
     def stays(self, call: _Call) -> bool:
         return _distance(self.result(call, 0), self._start(call)) == 0

@@ -49,6 +49,7 @@ NO_MISTAKES = {
     "step floored": lambda x, dt, n, z: euler(x, max(dt, 0.1), n, z),
     "noise without dt": lambda x, dt, n, z: euler(x, dt, n, z, root=0),
     "one start for all": lambda x, dt, n, z: euler(np.full_like(x, x[0]), dt, n, z),
+    "one jump": lambda x, dt, n, z: euler(x, n * dt, 1, z),
     "nan": lambda x, dt, n, z: x * np.nan,
     "raises": lambda x, dt, n, z: 1 / 0,
 }
@@ -60,6 +61,12 @@ def test_a_mistake_is_bad_input(consistency, name, draw):
     solve, words = MISTAKES[name]
     with pytest.raises(mvcheck.InputError, match=words):
         consistency(mvcheck.solver(lambda x, dt, n: solve(x, dt, n, draw), layout="(M,)"))
+
+
+@pytest.mark.parametrize("rounded", [np.floor, np.ceil])
+def test_a_step_of_its_own_behind_a_final_time_is_a_mistake(well, rounded):
+    said = mistake(well, lambda x, dt, n: euler(x, 0.01, int(rounded(n * dt / 0.01)), seeded))
+    assert "only on the time `steps * dt`" in said
 
 
 @pytest.mark.parametrize("draw", [seeded, out_of_reach])
