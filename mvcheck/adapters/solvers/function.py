@@ -2,6 +2,7 @@
 
 import inspect
 import keyword
+import math
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, Self
@@ -98,6 +99,8 @@ class Function(Program):
             hint = ""
             if state.ndim > len(shape):
                 hint = " If that is the whole path, take its last entry."
+            elif state.ndim == len(shape) and state.size != math.prod(shape):
+                hint = " Have the code start from `x0`, and take the number of particles from it."
             raise WrongAnswer(
                 f"returned {got}.{hint} It must return the last state in the layout "
                 f"{self.layout}, here {shape}"
