@@ -71,7 +71,7 @@ def _found(path: object, caller: str | None) -> Path:
 def take_definitions(module: ModuleType, path: Path) -> None:
     cells = read_cells(path)
     taker = _Taker(module, Outline([s for cell in cells for s in cell.statements]))
-    with _in_folder(path.parent), _same_draws(), cached_apart(path):
+    with _in_folder(path.parent), _without_arguments(path), _same_draws(), cached_apart(path):
         for cell in cells:
             for statement in cell.statements:
                 taker.take(statement, cell.file)
@@ -163,6 +163,16 @@ def _in_folder(folder: Path) -> Iterator[None]:
     with chdir(folder):
         yield
         sys.path[:] = [entry if entry in before else os.path.abspath(entry) for entry in sys.path]
+
+
+@contextmanager
+def _without_arguments(path: Path) -> Iterator[None]:
+    """A script that parses its command line gets its defaults, and not our arguments."""
+    ours, sys.argv = sys.argv, [str(path)]
+    try:
+        yield
+    finally:
+        sys.argv = ours
 
 
 @contextmanager

@@ -199,3 +199,15 @@ def test_an_edit_to_the_code_counts_and_a_new_output_does_not(notebook, top, mod
         return load_scheme(notebook(cells, top, module, **more)).fingerprint
 
     assert digest(CELLS) == digest(CELLS, outputs=["figure"]) != digest([*CELLS, "sigma = 0.6"])
+
+
+def test_a_script_that_parses_its_arguments_gets_their_defaults(take, monkeypatch):
+    monkeypatch.setattr("sys.argv", ["mvcheck", "verify", "--sigma", "9"])
+    script = take("""
+        import argparse
+        parser = argparse.ArgumentParser()
+        parser.add_argument("--sigma", type=float, default=0.6)
+        args = parser.parse_args()
+        def noise(): return args.sigma
+    """)
+    assert script.noise() == 0.6
