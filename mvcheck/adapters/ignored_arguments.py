@@ -11,7 +11,7 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.solver import Solver, Unflushed
+from mvcheck.adapters.solvers.solver import Unflushed
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
@@ -137,8 +137,7 @@ class _Trials:
 
     def needs_dt(self) -> bool:
         """Given `dw`, only a drift needs dt. A solver that has left out the drift is just wrong."""
-        assert isinstance(self._scheme.step, Solver)
-        if "dw" not in self._scheme.step.program.takes:
+        if self._scheme.draws_its_own_noise:
             return self.equation_moves()
         return bool(self._model.drift(self._start(_USUAL)).any()) and not self.stays(_Call(dw=0.0))
 

@@ -11,7 +11,6 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.arrays import Array
 from mvcheck.equations.roots import squared
 from mvcheck.errors import SchemeError
@@ -187,6 +186,6 @@ def _mover(
     def on_draws(draws: Array) -> tuple[Array, int]:
         return Caller(scheme, model, rng).on_draws(x, dt, calm, draws)
 
-    if not isinstance(scheme.step, Solver) or "dw" in scheme.step.program.takes:
+    if not scheme.draws_its_own_noise:
         return on_increments, calm.size
     return lambda draws: on_draws(draws)[0], on_draws(np.empty(0))[1]

@@ -120,7 +120,7 @@ def _cloud(model: Model, particles: int, steps: int) -> tuple[Array, Array]:
 def _with_wiring(found: Preparation, model: Model, scheme: Scheme, dt: float) -> Preparation:
     assert isinstance(scheme.step, Solver)
     is_noisy = model.diffusion(_cloud(model, 16, 1)[0]).any()
-    if "dw" in scheme.step.program.takes or not is_noisy:
+    if not scheme.draws_its_own_noise or not is_noisy:
         return found
     if cause := adaptive_draws(model, scheme):
         return replace(found, unfed=cause if scheme.claims.strong_order else "", unshared=cause)

@@ -30,6 +30,10 @@ class Scheme:
         return isinstance(self.step, Solver)
 
     @property
+    def draws_its_own_noise(self) -> bool:
+        return isinstance(self.step, Solver) and "dw" not in self.step.program.takes
+
+    @property
     def is_python(self) -> bool:
         return not isinstance(self.step, Solver) or isinstance(self.step.program, Function)
 

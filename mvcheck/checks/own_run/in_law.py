@@ -12,7 +12,6 @@ from mvcheck.checks.check import Evidence
 from mvcheck.checks.own_run.as_saved import as_saved_run
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import (
-    draws_its_own_noise,
     require_finite,
     uncut_stepper,
     with_real_generators,
@@ -71,7 +70,7 @@ def _systems(setup: Setup, shape: Shape) -> int:
 def _last_states(model: Model, scheme: Scheme, seed: int, shape: Shape, systems: int) -> Array:
     streams = Streams(seed, "own run", range(systems))
     start, rng = streams.initial(model, shape.particles), streams.for_scheme()
-    if not draws_its_own_noise(scheme):
+    if not scheme.draws_its_own_noise:
         stepper = uncut_stepper(model, scheme, start, shape, rng)
         path = streams.brownian(model, shape.particles, shape.dt)
         list(advance_together([CoupledRun(stepper)], path, [shape.steps]))

@@ -16,7 +16,6 @@ from mvcheck.checks.own_run.shape import (
     long_shape,
     widest,
 )
-from mvcheck.checks.own_run.uncut import draws_its_own_noise
 from mvcheck.checks.own_run.wide import wide_claims
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.sizes import Sizes
@@ -84,7 +83,7 @@ def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
     """By path if the noise can be fed, and in law otherwise."""
     noise_bytes = 8 * shape.steps * shape.particles * setup.model.noise_dimension
     fits = not setup.scheme.runs_own_loop or _COPIES_OF_THE_NOISE * noise_bytes < available_memory()
-    if not fits and not draws_its_own_noise(setup.scheme):
+    if not fits and not setup.scheme.draws_its_own_noise:
         raise Undecidable(
             f"The increments of this run, which the solver takes at once, are "
             f"{noise_bytes / 1e9:,.1f} GB, and do not fit in memory. Give a shorter --horizon."

@@ -38,10 +38,6 @@ def uncut_stepper(
     return Stepper(scheme, model, x.copy(), shape.dt, rng, watch=True)
 
 
-def draws_its_own_noise(scheme: Scheme) -> bool:
-    return isinstance(scheme.step, Solver) and "dw" not in scheme.step.program.takes
-
-
 def with_real_generators(
     model: Model, scheme: Scheme, x: Array, shape: Shape, rng: np.random.Generator
 ) -> Array:

@@ -12,7 +12,7 @@ from mvcheck.checks.check import NotApplicable
 from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.own_run.as_saved import as_saved_run
 from mvcheck.checks.own_run.shape import Shape
-from mvcheck.checks.own_run.uncut import draws_its_own_noise, require_finite, with_real_generators
+from mvcheck.checks.own_run.uncut import require_finite, with_real_generators
 from mvcheck.checks.saved_run import drift, independence, noise
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.setup import Setup
@@ -33,11 +33,11 @@ _LIKE_ONE_DRAW = 0.5  # of the variance that steps have if they all share one dr
 
 def wide_claims(setup: Setup, particles: int, is_given: bool) -> list[Measurement]:
     claims = replication_claim(setup, particles) if particles >= _FEWEST_TO_REPEAT else []
-    if claims and not is_given and not draws_its_own_noise(setup.scheme):
+    if claims and not is_given and not setup.scheme.draws_its_own_noise:
         particles = min(particles, _AFTER_REPEATING)
     systems = min(math.ceil(_ENOUGH_PARTICLES / particles), _MOST_SYSTEMS) if is_given else 1
     claims += _claims_at_a_fine_step(setup, particles, systems)
-    if draws_its_own_noise(setup.scheme) and setup.scheme.declares_paths:
+    if setup.scheme.draws_its_own_noise and setup.scheme.declares_paths:
         claims += _normality_claim(setup, particles, systems)
     return claims
 
@@ -72,7 +72,7 @@ def _is_right_when_narrow(setup: Setup, shape: Shape, systems: int) -> bool:
 def _increment_claims(setup: Setup, run: RunSetup, shape: Shape) -> list[Measurement]:
     """One for each of the three checks. A dependent noise disturbs the others, and so is first."""
     where = f"In a run of {shape}"
-    if draws_its_own_noise(setup.scheme):
+    if setup.scheme.draws_its_own_noise:
         where += ", with its own generators and nothing replaced"
     claims = []
     for check in (independence, noise, drift):
@@ -133,7 +133,7 @@ def _two_records(
     places = rng.uniform(-1, 0.25, (shape.particles, model.dimension))
     places[shape.particles // 2 :] += 1.25
     start = np.tile(model.analysis.scales.place(places), (systems, 1, 1))
-    if is_real and draws_its_own_noise(scheme):
+    if is_real and scheme.draws_its_own_noise:
         last = with_real_generators(model, scheme, start.copy(), shape, rng)
         if (last == last[0]).all():  # a seed at the top of the code, which is no fault
             return start[:1], last[:1]
