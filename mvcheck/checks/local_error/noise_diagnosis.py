@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.causes import (
     Cause,
@@ -107,16 +108,29 @@ def misused_increments(probe: Probe, reading: Reading) -> str | None:
         return None
     factor, spread = _factor(probe, reading), probe.rms(reading.noise) / size
     own = probe.rms(probe.respond(reading.dt, np.zeros_like(probe.nodes))) / size
+    in_all_steps = math.sqrt(probe.span)  # its own noise comes in each, and dw in one
     if own > 0.5 * spread and abs(factor) < 0.25 * spread:
-        if abs(spread - 1) < 0.15:
+        if abs(spread / in_all_steps - 1) < 0.15:
             return (
                 "dw is ignored: the scheme draws noise of its own, of the right size. It may be "
-                f"right in law, but it is wrong path by path. {_OWN_GENERATOR} {_WEAK_CLAIM}"
+                f"right in law, but it is wrong path by path. {_own_noise_advice(probe.scheme)}"
             )
-        return f"dw is ignored, and the scheme's own noise is {spread:.2g} times the right size."
+        return (
+            f"dw is ignored, and the scheme's own noise is {spread / in_all_steps:.2g} times the "
+            "right size."
+        )
     if own > 0.5 * error / size:
-        return f"The scheme adds noise of its own, {own:.2g} times the size of g dw."
+        return f"The scheme adds noise of its own, {own / in_all_steps:.2g} times the size of g dw."
     return _miswired(probe, reading)
+
+
+def _own_noise_advice(scheme: Scheme) -> str:
+    if not scheme.runs_own_loop:
+        return f"{_OWN_GENERATOR} {_WEAK_CLAIM}"
+    return (
+        "Use `dw`. If its own noise is meant, leave the argument `dw` out; or, in a program that "
+        "speaks the protocol, declare noise=own."
+    )
 
 
 def _factor(probe: Probe, reading: Reading) -> float:
@@ -133,11 +147,17 @@ def wrong_power_of_dt(probe: Probe, reading: Reading, coarser: Reading) -> str |
     power = math.log(abs(factor / coarser_factor)) / math.log(dt / coarser.dt)
     if abs(power) < _NEAR:
         return None
+    scaling = "dw already has the variance dt"
+    if probe.scheme.draws_its_own_noise:
+        scaling = "an increment needs the standard deviation sqrt(dt)"
     if abs(factor / math.sqrt(dt) - 1) < _TRACE:
-        return "The noise is sqrt(dt) times what it should be: dw already has the variance dt."
+        return f"The noise is sqrt(dt) times what it should be: {scaling}."
     if abs(factor * math.sqrt(dt) - 1) < _TRACE:
-        return "The noise is 1/sqrt(dt) times what it should be: dw is already scaled by sqrt(dt)."
-    return f"The noise is off by a factor that goes like dt^{power:.2g}."
+        return f"The noise is 1/sqrt(dt) times what it should be: {scaling}."
+    sentence = f"The noise is off by a factor that goes like dt^{power:.2g}."
+    if abs(power + 0.5) < _NEAR and probe.scheme.draws_its_own_noise:
+        sentence += " It does not shrink with dt: look for a sqrt(dt) that is worked out only once."
+    return sentence
 
 
 def _miswired(probe: Probe, reading: Reading) -> str | None:

@@ -1,6 +1,9 @@
+import re
+
 import numpy as np
 import pytest
 
+import mvcheck
 from mvcheck.schemes import tem
 
 
@@ -29,6 +32,31 @@ def test_a_wrong_noise_is_named(judge, change, model, words):
     result = judge(given(change), model, "consistency")
     assert result.verdict == "fail"
     assert words in " ".join(result.diagnosis)
+
+
+def euler(x, dt, noise):
+    for dw in noise:
+        x = x + (-2 * x + np.sin(x) + x.mean() / 2) * dt + np.sqrt(1 + x**2) / 2 * dw
+    return x
+
+
+@pytest.mark.parametrize(
+    ("solve", "words"),
+    [
+        (
+            lambda x, dt, n, dw, rng: euler(x, dt, own(dw, dt, rng)),
+            "of the right size.*leave the argument `dw` out",
+        ),
+        (
+            lambda x, dt, n, rng: euler(x, dt, rng.normal(0, dt, (n, len(x)))),
+            "needs the standard deviation sqrt",
+        ),
+    ],
+    ids=["dw ignored", "variance for deviation"],
+)
+def test_a_loop_is_told_in_its_own_terms(consistency, solve, words):
+    result = consistency(mvcheck.solver(solve, layout="(M,)"))
+    assert re.search(words, result.diagnosis[0])
 
 
 def test_noise_where_the_equation_has_none(judge, model_file):
