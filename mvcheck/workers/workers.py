@@ -84,8 +84,8 @@ class Workers:
         outcome: list[Any] = []
 
         def result() -> Any:
-            self._stop_if_cancelled()
             if not outcome:
+                self._stop_if_cancelled()
                 outcome.append(task(*cargo, *rest))
             return outcome[0]
 

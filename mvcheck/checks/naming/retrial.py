@@ -9,6 +9,7 @@ from dataclasses import replace
 from mvcheck.checks.check import Evidence, Undecidable
 from mvcheck.checks.naming.proof import loaded
 from mvcheck.checks.setup import Setup
+from mvcheck.deadline import OutOfTime
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
 from mvcheck.stats.verdict import Measurement, fails
@@ -20,7 +21,7 @@ _LEVEL = 1e-4  # at which a claim must fail to count here. It decides no verdict
 # None of these may take away the failure that is already shown.
 _MISHAPS = (
     *(SchemeError, UnsupportedModel, InputError, Undecidable),
-    *(TimedOut, WorkerLost, MemoryError),
+    *(TimedOut, WorkerLost, MemoryError, OutOfTime),
 )
 
 
