@@ -12,6 +12,8 @@ _present = threading.local()
 class OutOfTime(Exception):
     """The budget is spent."""
 
+    seen = ""  # what the check had established by then
+
 
 class OutOfTimeInDoubt(OutOfTime):
     """It was spent while a check looked into a miss, which must not be taken for no finding."""
@@ -34,6 +36,15 @@ def seconds_left() -> float:
 def stop_if_due() -> None:
     if seconds_left() < 0:
         raise OutOfTime
+
+
+@contextmanager
+def having_seen(sentence: str) -> Iterator[None]:
+    try:
+        yield
+    except OutOfTime as spent:
+        spent.seen = sentence
+        raise
 
 
 @contextmanager

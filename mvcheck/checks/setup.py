@@ -40,6 +40,7 @@ class Setup(Effort):
     given_sizes: Sizes = field(default_factory=Sizes)  # by --sizes, and known without a pilot
     given_run: GivenRun = field(default_factory=GivenRun)
     scope: str = "theorems"
+    budget: float | None = None  # seconds for this scheme on this model
 
     def __post_init__(self) -> None:
         self.model, self.scheme = self.simulator.model, self.simulator.scheme

@@ -38,6 +38,7 @@ _TO_REPORT = 2.0  # seconds of a budget that are kept for writing the report
 _TICK = 0.5  # seconds between two looks at the clock
 _CUT_SHORT = "The budget ran out before it was done."
 _CUT_IN_DOUBT = "The budget ran out while a miss was being looked into."
+_MORE_TIME = "Give a larger --budget, or none."
 
 
 def key_of(result: Result) -> Key:
@@ -122,6 +123,7 @@ class Session:
             given_sizes=given,
             given_run=plan.given_run,
             scope=plan.scope,
+            budget=plan.budget and plan.budget / self._pairs,
         )
 
     def _given_sizes(self, model: Model) -> Sizes | None:
@@ -150,18 +152,19 @@ class Session:
                 try:
                     result = self._judge(*case)
                 except OutOfTime as spent:
-                    result = self._cut_short(case, isinstance(spent, OutOfTimeInDoubt))
+                    result = self._cut_short(case, spent)
                 result = result.updated(seconds=round(time.perf_counter() - began, 2))
                 self._results[key] = with_commands(result, self.plan, case)
         return self._results[key]
 
-    def _cut_short(self, case: Case, is_in_doubt: bool) -> Result:
+    def _cut_short(self, case: Case, spent: OutOfTime) -> Result:
         scheme, model, name = key_of_case(case)
         blank = blank_result(load_check(name), model, scheme)
-        if is_in_doubt:
-            return blank.updated(verdict="inconclusive", reason=_CUT_IN_DOUBT)
+        if isinstance(spent, OutOfTimeInDoubt):
+            return blank.updated(verdict="inconclusive", reason=f"{_CUT_IN_DOUBT} {_MORE_TIME}")
         if self.plan.cannot_do_without(name):
-            return blank.updated(verdict="inconclusive", reason=_CUT_SHORT)
+            reason = " ".join(filter(None, [_CUT_SHORT, spent.seen, _MORE_TIME]))
+            return blank.updated(verdict="inconclusive", reason=reason)
         return blank.updated(reason=_CUT_SHORT, sizing=OMITTED)
 
     def _judge(self, scheme: Scheme, model: Model | None, name: str) -> Result:

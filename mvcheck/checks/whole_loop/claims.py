@@ -7,7 +7,7 @@ from mvcheck.checks.check import Evidence
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.sizes import Sizes
 from mvcheck.checks.whole_loop.in_law import InLaw, Variance
-from mvcheck.checks.whole_loop.lengths import Limits, microseconds_a_step
+from mvcheck.checks.whole_loop.lengths import Limits, microseconds_a_step, pace_within
 from mvcheck.checks.whole_loop.measurement import WholeLoop, measure_whole_loop
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
@@ -21,7 +21,9 @@ def whole_loop_evidence(setup: Setup, until: float) -> Evidence:
     if setup.model.definition.is_autonomous:
         until = math.inf
     unit = 2.0 ** math.floor(math.log2(setup.time))
-    pace = setup.given_sizes.pace or setup.simulator.pilot(microseconds_a_step)
+    pace = setup.given_sizes.pace or pace_within(
+        setup.budget, setup.simulator.pilot(microseconds_a_step)
+    )
     own = whole_steps(setup.horizon, setup.given_run.dt) if setup.given_run.dt else 0
     limits = Limits(pace * 1e-6, own, is_own_enough=own > 0 and setup.scope == "run")
     found = setup.simulator.call(measure_whole_loop, unit, until, limits)

@@ -22,6 +22,7 @@ _USUAL = (100, 137, 256, 700, 1000, 1537, 2891, 4096, 6000, 10_000)
 # other check, so only the slowest is cut short. Each leaves over half a block of 100 or 1000.
 _LONGEST = {57_891: 2.5, 37_891: 4.0, 17_891: 6.0, 7891: 6.0, 2891: 8.0, 789: 8.0}
 _SHORTEST = 189
+_AMPLE_BUDGET = 120.0  # seconds. All the calls together take five or six times the longest
 _GROWING, _GROWING_SECONDS = 6000, 60.0
 _TIMINGS = 12  # the least of them counts, so that a busy machine does not shorten the calls
 _TIMING_SECONDS = 0.5
@@ -62,6 +63,13 @@ def microseconds_a_step(model: Model, scheme: Scheme, seed: int) -> int:
     short = _least_seconds(call, steps)
     seconds = max(short - _least_seconds(call, 1), short / steps) / (steps - 1)
     return min(math.ceil(1e6 * seconds), _SLOWEST)
+
+
+def pace_within(budget: float | None, pace: int) -> int:
+    """On a short budget a step counts for more, so that the long calls take a part of it."""
+    if budget is None or budget >= _AMPLE_BUDGET:
+        return pace
+    return min(math.ceil(pace * _AMPLE_BUDGET / budget), _SLOWEST)
 
 
 def _least_seconds(call: Call, steps: int) -> float:
