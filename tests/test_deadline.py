@@ -2,6 +2,7 @@
 
 import time
 
+import numpy as np
 import pytest
 
 import mvcheck
@@ -77,3 +78,41 @@ def test_the_time_left_moves_while_no_experiment_ends(monkeypatch):
     monkeypatch.setattr(TimeLeft, "_work_of", lambda *_: (20.0, 0.0))
     left = TimeLeft(pairs=1, capacity=1, deadline=75)
     assert [left.seconds({}) for _ in range(7)] == [30, 20, 10, 15, 20, 15, 5]
+
+
+def out_of_time(*_):
+    raise OutOfTime
+
+
+def euler(pull=0.5):
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps, dw):
+        for step in dw:
+            x = x + (-2 * x + np.sin(x) + pull * x.mean()) * dt + 0.5 * np.sqrt(1 + x**2) * step
+        return x
+
+    return solve
+
+
+def test_a_wrong_equation_fails_though_its_retrial_is_cut_short(consistency, monkeypatch):
+    monkeypatch.setattr("mvcheck.checks.naming.retrial.Simulator", out_of_time)
+    result = consistency(euler(pull=-0.5))
+    assert (result.verdict, result.solves.source) == ("fail", "")
+
+
+def test_what_was_seen_before_the_end_is_told(consistency, monkeypatch):
+    monkeypatch.setattr("mvcheck.checks.one_step.consistency.try_awkward_inputs", out_of_time)
+    result = consistency(euler())
+    assert result.verdict == "inconclusive"
+    assert "One step has the equation's drift and noise" in result.reason
+
+
+def test_a_short_budget_shortens_the_long_calls_and_the_repeat_line_keeps_that(
+    consistency, monkeypatch
+):
+    monkeypatch.setattr("mvcheck.runner.plan._LEEWAY_SECONDS", 1e6)  # so that no clock stops it
+    monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {2891: 8.0, 789: 8.0})
+    monkeypatch.setattr("mvcheck.checks.whole_loop.claims.microseconds_a_step", lambda *_: 1000)
+    result = consistency(euler(), budget=30)
+    assert result.sizes["longest call"] == 789
+    assert "pace=4000" in result.repeat

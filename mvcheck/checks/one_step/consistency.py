@@ -24,6 +24,7 @@ from mvcheck.checks.one_step.replication import crowd_size, replication_claim
 from mvcheck.checks.parameters.claim import at_other_values
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.whole_loop.claims import whole_loop_evidence
+from mvcheck.deadline import having_seen, in_doubt
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_steps
 from mvcheck.results.records import Cell, Figure, Solved
@@ -45,6 +46,7 @@ _TAMED = 0.5  # of the drift or the noise
 _AGED_NOISE = 0.1  # a noise that has run out or wrapped round is off by 1 or more
 _VARIANCE_TOLERANCE = 0.01  # a slip of 1 % in the noise is one of 2 % in its variance
 _SUM_TOLERANCE = 0.1  # wider, as a system has one sum and many particles
+_RIGHT_SO_FAR = "One step has the equation's drift and noise, but not all other inputs were tried."
 
 
 def measure(setup: Setup) -> Evidence:
@@ -76,6 +78,13 @@ def measure(setup: Setup) -> Evidence:
     # 4. If it is random, it is right on average.
     claims += sampled_claims(found)
 
+    with in_doubt(any_fails(claims)), having_seen(_RIGHT_SO_FAR):
+        return _with_other_inputs(setup, found, claims, boundary.unseen)
+
+
+def _with_other_inputs(
+    setup: Setup, found: LocalError, claims: list[Measurement], unseen: list[str]
+) -> Evidence:
     # 5. It stays right on awkward inputs, and in a crowd.
     notes = []
     if not found.wrong_equation:
@@ -106,7 +115,7 @@ def measure(setup: Setup) -> Evidence:
         diagnosis=varied.diagnosis + diagnosis,
         solves=solves,
         remarks=remarks + varied.remarks,
-        unseen=boundary.unseen + loop.unseen + varied.unseen + _beyond_reach(setup),
+        unseen=unseen + loop.unseen + varied.unseen + _beyond_reach(setup),
         sizing=loop.sizing.joined(probe_sizes(setup)),
     )
 
@@ -118,7 +127,18 @@ def _diagnosis(
     is_unfed = setup.scheme.runs_own_loop and not setup.scheme.is_seeded
     if is_unfed and any_fails(claims):
         return setup.simulator.call(diagnose_unfed) or (found.diagnosis, None)
-    return found.diagnosis, found.solves
+    return found.diagnosis + _parameters_not_passed(setup, found), found.solves
+
+
+def _parameters_not_passed(setup: Setup, found: LocalError) -> list[str]:
+    scheme = setup.scheme
+    names = [name for name in setup.model.definition.overrides if name not in scheme.parameters]
+    if scheme.reads_model or not (names and found.wrong_equation):
+        return []
+    return [
+        f"The solver was not passed {listed(names)}, which only the model had set anew. To have "
+        f"that done, declare {scheme.declaration_of_parameters([*scheme.parameters, *names])}"
+    ]
 
 
 def _stillness_claims(setup: Setup, found: LocalError) -> list[Measurement]:

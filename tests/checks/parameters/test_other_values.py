@@ -197,3 +197,10 @@ def test_a_step_fails_only_if_it_reads_parameters_and_confuses_them(herd):
     assert not sound.diagnosis and not sound.fixed
     assert not written_in.diagnosis and written_in.fixed
     assert stepping(lambda p: (p["k"], p["a"])).diagnosis[0] == SWAP
+
+
+def test_a_value_that_is_set_in_the_model_alone_is_said_not_to_be_passed(consistency, model_file):
+    path = model_file("-a*x + E[x] - x", "sqrt(1 + x^2/4)", tables="[parameters]\na = 1")
+    result = consistency(herding(names=[]), path, set={"a": 2})
+    assert "was not passed a" in result.diagnosis[-1]
+    assert 'parameters=["a"]' in result.diagnosis[-1]
