@@ -14,7 +14,7 @@ from mvcheck.adapters.calling import Caller, Overflow
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import DEVIATIONS
-from mvcheck.checks.local_error.probe import Probe, Reading
+from mvcheck.checks.local_error.probe import Probe, Reading, Units
 from mvcheck.checks.local_error.screening import is_wrong
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.models.model import Model
@@ -170,15 +170,20 @@ def _misses_the_equation(probe: Probe) -> bool:
     return probe.is_defined and is_wrong(probe, order)
 
 
+def _may_have_slipped(probe: Probe, units: Units) -> bool:
+    """By enough of these units to be put down to the input."""
+    if not probe.scheme.claims.strong_order:
+        return True
+    errors = _errors(probe, probe.read(probe.fine_step())) * probe.units
+    return bool((errors > _SLIP * np.array(units)).any())
+
+
 def _at_late_time(probe: Probe, time: float) -> str | None:
     late = Probe(probe.model, probe.scheme, probe.seed, probe.size, time=time)
     if not (np.divide(late.units, probe.units) < _STIFFER).all():
         return None
     # A frequency that is typed to eight digits has a larger error by then.
-    is_off = not probe.scheme.claims.strong_order or (
-        _errors(late, late.read(late.fine_step())).max() > _SLIP
-    )
-    if is_off and _misses_the_equation(late):
+    if _may_have_slipped(late, late.units) and _misses_the_equation(late):
         return (
             f"one step does not solve the equation, though it does at t = {probe.model.time:.2g}. "
             "Look for a wrong period, or a table that ends. If the equation holds only up to some "
@@ -189,7 +194,8 @@ def _at_late_time(probe: Probe, time: float) -> str | None:
 
 def _with_count(probe: Probe, count: int) -> str | None:
     few = Probe(probe.model, probe.scheme, probe.seed, probe.size, count)
-    if _misses_the_equation(few):
+    # Few particles have a singular covariance, whose root magnifies the least jitter.
+    if _misses_the_equation(few) and _may_have_slipped(few, probe.units):
         return (
             f"one step does not solve the equation, though it does with M = {probe.x.shape[1]}. "
             "If the scheme cannot take this number of particles, have it raise an error."

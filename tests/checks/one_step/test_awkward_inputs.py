@@ -93,3 +93,17 @@ def test_an_input_that_the_scheme_refuses_is_listed_and_not_failed(consistency):
     result = consistency(step, "linear")
     assert result.verdict == "pass"
     assert any("Not covered" in note and "M = 1" in note for note in result.notes)
+
+
+def test_jitter_on_a_covariance_that_one_particle_makes_singular_is_no_fault(consistency, tmp_path):
+    (path := tmp_path / "spread.toml").write_text(
+        'state = "x"\ndrift = "-x"\ncovariance = [["E[(x - E[x])^2]"]]\ninitial = "normal(0, 1)"'
+    )
+
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps, dw):
+        for step in dw:
+            x = x - x * dt + np.sqrt(x.var() + 1e-14) * step
+        return x
+
+    assert consistency(solve, path).verdict == "pass"
