@@ -1,6 +1,6 @@
 """The run beside the reference, on one Brownian path."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,13 +9,14 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence, Undecidable
 from mvcheck.checks.own_run.shape import Shape
-from mvcheck.checks.own_run.uncut import require_finite, uncut_stepper
+from mvcheck.checks.own_run.uncut import can_be_fed, require_finite, uncut_stepper
 from mvcheck.checks.saved_run.pictures import two_laws
 from mvcheck.checks.setup import Setup
 from mvcheck.deadline import in_doubt
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
+from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model, projecting
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
@@ -33,6 +34,10 @@ _STRAYS, _FEWEST_STRAYS = 0.01, 5  # as a share and a number, which are held aga
 _LOOKS = 8  # at Euler's error, which may happen to be small at the end
 _LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
 _SHOWN = 4096  # particles, in the picture
+_NO_ROOM = (
+    "That may be the method's own error, and the finer run that would tell does not fit in memory. "
+    "Give a shorter --horizon, or fewer --particles."
+)
 
 
 # The two ways in which an error is measured: each one's name, and what it is.
@@ -62,10 +67,9 @@ def path_evidence(setup: Setup, shape: Shape) -> Evidence:
     for path in range(_PATHS):
         with in_doubt(path > 0):
             errors = setup.simulator.call(_errors, shape, setup.reference, path, False)
-        is_gross = (errors.own > np.maximum(_sound_errors(setup, shape, errors), _GROSS)).any()
-        if is_gross and path < _PATHS - 1:
-            continue  # no finer run can excuse it, and the last path's will explain it
         with in_doubt():
+            if path < _PATHS - 1 and _is_inexcusable(setup, shape, path, errors):
+                continue  # which spares a finer run. The last path's will explain it
             claims = [_claim(setup, shape, path, errors, kind) for kind in range(len(_KINDS))]
         claims.append(_strays_claim(setup, shape, errors))
         if all(claim.accepts(claim.estimate.value) for claim in claims):
@@ -85,6 +89,20 @@ def _sound_errors(setup: Setup, shape: Shape, errors: _Errors) -> Array:
     return of_a_method + errors.chance + _least(setup, shape)
 
 
+def _is_inexcusable(setup: Setup, shape: Shape, path: int, errors: _Errors) -> bool:
+    """An error beyond a sound one that is gross, or that a run of longer steps does not exceed."""
+    is_large = errors.own > _sound_errors(setup, shape, errors)
+    if (is_large & (errors.own > _GROSS)).any():
+        return True
+    if not is_large.any() or shape.steps < _FINER * _LOOKS:
+        return False
+    try:
+        coarser = setup.simulator.call(_errors, shape.coarser(_FINER), setup.reference, path, False)
+    except (SchemeError, Undecidable):  # such steps may be too long for any method
+        return False
+    return bool((is_large & (coarser.own < _LEAST_FALL * errors.own)).any())
+
+
 def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) -> Measurement:
     own, (where, detail) = float(errors.own[kind]), _KINDS[kind]
 
@@ -96,7 +114,10 @@ def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) ->
     )
 
     # 2. So is a larger one that falls with the step as a method's does, unless it is gross.
-    if own > most:
+    if own > most and not can_be_fed(setup.model, setup.scheme, shape.finer(_FINER)):
+        if not _is_inexcusable(setup, shape, path, errors):
+            raise Undecidable(f"{meaning} {_NO_ROOM}")
+    elif own > most:
         finer = setup.simulator.call(_errors, shape, setup.reference, path, True).own[kind]
         then = (
             f"is off by {show_share(finer)}"
@@ -150,7 +171,7 @@ def _errors(
     """If `finer`, the scheme takes the reference's steps, on the same path."""
     streams, fine_dt = Streams(seed, "own run", range(path, path + 1)), shape.dt / _FINER
     start, rng = streams.initial(model, shape.particles), streams.for_scheme()
-    own_shape = replace(shape, dt=fine_dt, steps=_FINER * shape.steps) if finer else shape
+    own_shape = shape.finer(_FINER) if finer else shape
     own = uncut_stepper(model, scheme, start, own_shape, rng)
     tem = _sound(model, "tem", shape.dt)
     euler = Stepper(tem, model, start.copy(), shape.dt, rng, True)

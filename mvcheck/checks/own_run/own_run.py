@@ -16,16 +16,15 @@ from mvcheck.checks.own_run.shape import (
     long_shape,
     widest,
 )
+from mvcheck.checks.own_run.uncut import can_be_fed, noise_bytes
 from mvcheck.checks.own_run.wide import wide_claims
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.sizes import Sizes
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import STRICT, Measurement, fails
-from mvcheck.workers.memory import available_memory
 
 _SAFE = 0.01  # the chance of an explosion that a run may have
-_COPIES_OF_THE_NOISE = 6  # that feeding a solver, and the solver itself, may hold at once
 _USUAL_PARTICLES, _USUAL_HORIZONS = 1000, 10  # of the run that stands in for one that is not given
 
 
@@ -81,12 +80,12 @@ def _long_and_wide(setup: Setup) -> Evidence:
 
 def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
     """By path if the noise can be fed, and in law otherwise."""
-    noise_bytes = 8 * shape.steps * shape.particles * setup.model.noise_dimension
-    fits = not setup.scheme.runs_own_loop or _COPIES_OF_THE_NOISE * noise_bytes < available_memory()
+    fits = can_be_fed(setup.model, setup.scheme, shape)
     if not fits and not setup.scheme.draws_its_own_noise:
         raise Undecidable(
             f"The increments of this run, which the solver takes at once, are "
-            f"{noise_bytes / 1e9:,.1f} GB, and do not fit in memory. Give a shorter --horizon."
+            f"{noise_bytes(setup.model, shape) / 1e9:,.1f} GB, and do not fit in memory. Give a "
+            "shorter --horizon."
         )
     if setup.strong_order and fits:
         return path_evidence(setup, shape)

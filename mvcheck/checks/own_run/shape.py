@@ -34,6 +34,12 @@ class Shape:
     def horizon(self) -> float:
         return self.dt * self.steps
 
+    def finer(self, factor: int) -> "Shape":
+        return Shape(self.dt / factor, self.particles, self.steps * factor)
+
+    def coarser(self, factor: int) -> "Shape":
+        return Shape(self.dt * factor, self.particles, self.steps // factor)
+
     def __str__(self) -> str:
         return (
             f"{counted(self.particles, 'particle')} and {counted(self.steps, 'step')} of "

@@ -12,6 +12,11 @@ from mvcheck.arrays import Array
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.engine.stepping import Stepper
 from mvcheck.models.model import Model
+from mvcheck.workers.memory import available_memory
+
+# That feeding a solver, and the solver itself, may hold at once. A driver in another language has
+# copies of its own, and keeps a mark for each number that is drawn singly.
+_COPIES_OF_THE_NOISE, _COPIES_IN_ANOTHER_LANGUAGE = 6, 12
 
 
 class _UncutStepper(Stepper):
@@ -36,6 +41,17 @@ def uncut_stepper(
     if scheme.runs_own_loop:
         return _UncutStepper(shape.steps, scheme, model, x.copy(), shape.dt, rng, watch=True)
     return Stepper(scheme, model, x.copy(), shape.dt, rng, watch=True)
+
+
+def noise_bytes(model: Model, shape: Shape) -> int:
+    return 8 * shape.steps * shape.particles * model.noise_dimension
+
+
+def can_be_fed(model: Model, scheme: Scheme, shape: Shape) -> bool:
+    """A solver takes all its increments at once, and they must fit in memory."""
+    is_fed_afar = scheme.draws_its_own_noise and not scheme.is_python
+    copies = _COPIES_IN_ANOTHER_LANGUAGE if is_fed_afar else _COPIES_OF_THE_NOISE
+    return not scheme.runs_own_loop or copies * noise_bytes(model, shape) < available_memory()
 
 
 def with_real_generators(

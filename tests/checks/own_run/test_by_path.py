@@ -31,16 +31,35 @@ def test_a_run_that_takes_too_many_steps_fails(own_run, loop):
     assert "700 steps of 0.01 is off by" in own_run(solve, **SIZES).reason
 
 
-def test_a_gross_error_is_run_at_a_finer_step_only_once(own_run, loop):
+@pytest.mark.parametrize("shift", [5, 0.06], ids=["gross", "at any step"])
+def test_an_error_that_no_method_has_is_run_at_a_finer_step_only_once(own_run, loop, shift):
     lengths = []
 
     @mvcheck.solver(layout="(M,)")
     def solve(x, dt, steps):
         lengths.append(steps)
-        return loop()(x, dt, steps) + 5 * (steps >= 700)
+        return loop()(x, dt, steps) + shift * (steps >= 100)
 
     assert own_run(solve, **SIZES).verdict == "fail"
     assert lengths.count(4 * 700) == 1
+
+
+@pytest.mark.parametrize(
+    ("shift", "verdict"),
+    [(lambda dt: 0.06, "fail"), (lambda dt: 6 * dt, "inconclusive")],
+    ids=["at any step", "of order 1"],
+)
+def test_a_finer_run_that_would_not_fit_in_memory_is_not_made(
+    own_run, loop, monkeypatch, shift, verdict
+):
+    monkeypatch.setattr("mvcheck.checks.own_run.uncut.available_memory", lambda: 3e7)
+
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps):
+        assert len(x) * steps <= 500 * 700
+        return loop()(x, dt, steps) + shift(dt) * (steps >= 100)
+
+    assert own_run(solve, **SIZES).verdict == verdict
 
 
 def test_a_fault_of_coarse_steps_alone_fails(own_run, loop):
