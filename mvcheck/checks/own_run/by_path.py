@@ -1,6 +1,7 @@
 """The run beside the reference, on one Brownian path."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import can_be_fed, require_finite, uncut_stepper
 from mvcheck.checks.saved_run.pictures import two_laws
 from mvcheck.checks.setup import Setup
-from mvcheck.deadline import in_doubt
+from mvcheck.deadline import OutOfTime, in_doubt
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
@@ -34,6 +35,8 @@ _STRAYS, _FEWEST_STRAYS = 0.01, 5  # as a share and a number, which are held aga
 _LOOKS = 8  # at Euler's error, which may happen to be small at the end
 _LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
 _SHOWN = 4096  # particles, in the picture
+_CHEAP = 4e6  # particle-steps
+_PARTS, _LEAST_PART = (2, 4, 16), 100  # shares of a run's steps or particles, and the fewest
 _NO_ROOM = (
     "That may be the method's own error, and the finer run that would tell does not fit in memory. "
     "Give a shorter --horizon, or fewer --particles."
@@ -74,6 +77,9 @@ def path_evidence(setup: Setup, shape: Shape) -> Evidence:
         claims.append(_strays_claim(setup, shape, errors))
         if all(claim.accepts(claim.estimate.value) for claim in claims):
             break
+    if not all(claim.accepts(claim.estimate.value) for claim in claims[: len(_KINDS)]):
+        parts = _sound_parts(setup, shape, path)
+        claims = [replace(claim, meaning=claim.meaning + parts) for claim in claims]
     own, euler = (list(map(show_share, values)) for values in (errors.own, errors.euler))
     remark = (
         f"The run of {shape} is off by {own[0]} of the law's spread along its paths, and by "
@@ -103,6 +109,40 @@ def _is_inexcusable(setup: Setup, shape: Shape, path: int, errors: _Errors) -> b
     return bool((is_large & (coarser.own < _LEAST_FALL * errors.own)).any())
 
 
+def _is_worth_a_finer_run(setup: Setup, shape: Shape, path: int, errors: _Errors) -> bool:
+    """It may excuse the error; or it costs little, and helps to explain it."""
+    is_cheap = shape.particles * shape.steps <= _CHEAP
+    if is_cheap and can_be_fed(setup.model, setup.scheme, shape.finer(_FINER)):
+        return True
+    return not _is_inexcusable(setup, shape, path, errors)
+
+
+def _sound_parts(setup: Setup, shape: Shape, path: int) -> str:
+    """The runs of fewer steps, and of fewer particles, that do not have its error."""
+
+    def is_sound(part: Shape) -> bool:
+        with suppress(SchemeError, Undecidable):
+            errors = setup.simulator.call(_errors, part, setup.reference, path, False)
+            return bool((errors.own <= _sound_errors(setup, part, errors)).all())
+        return False
+
+    shorter = [
+        replace(shape, steps=shape.steps // k) for k in _PARTS if shape.steps >= _LEAST_PART * k
+    ]
+    narrower = [
+        replace(shape, particles=shape.particles // k)
+        for k in _PARTS
+        if shape.particles >= _LEAST_PART * k
+    ]
+    places = []
+    with suppress(OutOfTime):  # which must not take the failure away
+        if part := next(filter(is_sound, shorter), None):
+            places.append(f"in its first {part.steps} steps")
+        if part := next(filter(is_sound, narrower), None):
+            places.append(f"with {part.particles} particles")
+    return f" No such error shows {', nor '.join(places)}." if places else ""
+
+
 def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) -> Measurement:
     own, (where, detail) = float(errors.own[kind]), _KINDS[kind]
 
@@ -114,10 +154,9 @@ def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) ->
     )
 
     # 2. So is a larger one that falls with the step as a method's does, unless it is gross.
-    if own > most and not can_be_fed(setup.model, setup.scheme, shape.finer(_FINER)):
-        if not _is_inexcusable(setup, shape, path, errors):
+    if own > most and _is_worth_a_finer_run(setup, shape, path, errors):
+        if not can_be_fed(setup.model, setup.scheme, shape.finer(_FINER)):
             raise Undecidable(f"{meaning} {_NO_ROOM}")
-    elif own > most:
         finer = setup.simulator.call(_errors, shape, setup.reference, path, True).own[kind]
         then = (
             f"is off by {show_share(finer)}"

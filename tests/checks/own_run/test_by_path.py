@@ -62,6 +62,15 @@ def test_a_finer_run_that_would_not_fit_in_memory_is_not_made(
     assert own_run(solve, **SIZES).verdict == verdict
 
 
+def test_a_failure_names_the_smaller_runs_that_are_sound(own_run, loop):
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps):
+        return loop()(x, dt, steps) + (steps > 200 and len(x) > 300 and dt > 1e-3)
+
+    reason = own_run(solve, **SIZES).reason
+    assert "No such error shows in its first 175 steps, nor with 250 particles." in reason
+
+
 def test_a_fault_of_coarse_steps_alone_fails(own_run, loop):
     solve = loop(lambda x, dt: (x.mean() if dt < 0.008 else 0) - 2 * x)
     assert own_run(solve).verdict == "pass"
