@@ -1,40 +1,35 @@
-"""The run beside the reference, on one Brownian path."""
+"""The rule by which a run is judged on one Brownian path, beside the reference."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-
-from mvcheck.adapters.loading import builtin
-from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence, Undecidable
+from mvcheck.checks.own_run.path_errors import (
+    BULK,
+    FINER,
+    LEAST_SPREAD,
+    LOOKS,
+    PathErrors,
+    path_errors,
+    strays,
+)
 from mvcheck.checks.own_run.shape import Shape
-from mvcheck.checks.own_run.uncut import can_be_fed, require_finite, uncut_stepper
+from mvcheck.checks.own_run.uncut import can_be_fed
 from mvcheck.checks.saved_run.pictures import two_laws
 from mvcheck.checks.setup import Setup
 from mvcheck.deadline import OutOfTime, in_doubt
-from mvcheck.engine.coupling import CoupledRun, advance_together
-from mvcheck.engine.noise import Streams
-from mvcheck.engine.stepping import Stepper
 from mvcheck.errors import SchemeError
-from mvcheck.models.model import Model, projecting
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
-_FINER = 4  # the reference's step, and that of a second run of the scheme
 _TIMES_EULERS = 4.0  # a splitting or an implicit step errs up to about three times as much
 _TIMES_PROJECTIONS = 1.5  # which is the least accurate of the sound ways to treat a wall
 _LEAST = 2.5  # times dt over the model's time, for where Euler's errors happen to cancel
-_LEAST_FALL, _MOST_FALL = _FINER**0.2, _FINER**1.5  # of an error that has such an order
+_LEAST_FALL, _MOST_FALL = FINER**0.2, FINER**1.5  # of an error that has such an order
 _GROSS = (0.5, 0.25)  # of the law's spread, along the paths and in the mean
 _PATHS = 4  # on which it must miss, as the errors of one system's particles may rise together
-_BULK = 0.9  # of the particles. The rest may have crossed a barrier at another time
-_STRAYS, _FEWEST_STRAYS = 0.01, 5  # as a share and a number, which are held against Euler's worst
-_LOOKS = 8  # at Euler's error, which may happen to be small at the end
-_LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
-_SHOWN = 4096  # particles, in the picture
 _CHEAP = 4e6  # particle-steps
 _PARTS, _LEAST_PART = (2, 4, 16), 100  # shares of a run's steps or particles, and the fewest
 _NO_ROOM = (
@@ -45,31 +40,16 @@ _NO_ROOM = (
 
 # The two ways in which an error is measured: each one's name, and what it is.
 _KINDS = (
-    ("along its paths", f"that {show_share(_BULK)} of the particles stay within"),
+    ("along its paths", f"that {show_share(BULK)} of the particles stay within"),
     ("in its mean", "of the worst component"),
 )
-_CHANCE = 4.0  # standard errors of that mean
-
-
-@dataclass(frozen=True)
-class _Errors:
-    """Of each kind, in units of the last law's spread, against the finer reference."""
-
-    own: Array
-    euler: Array
-    eulers_largest: Array  # over time
-    of_projection: Array  # what it adds to Euler's at reflecting walls, at most
-    chance: Array  # what the run's may be by chance
-    of_strays: float  # that a few particles exceed
-    eulers_worst: float  # of any one particle, at any time
-    last: Array  # some particles of the run, and the same ones of the reference: (2, some, d)
 
 
 def path_evidence(setup: Setup, shape: Shape) -> Evidence:
     """It is right if, on any of a few paths, its errors are no more than a sound method's."""
     for path in range(_PATHS):
         with in_doubt(path > 0):
-            errors = setup.simulator.call(_errors, shape, setup.reference, path, False)
+            errors = setup.simulator.call(path_errors, shape, setup.reference, path, False)
         with in_doubt():
             if path < _PATHS - 1 and _is_inexcusable(setup, shape, path, errors):
                 continue  # which spares a finer run. The last path's will explain it
@@ -90,29 +70,31 @@ def path_evidence(setup: Setup, shape: Shape) -> Evidence:
     return Evidence(claims, figures, remarks=[remark])
 
 
-def _sound_errors(setup: Setup, shape: Shape, errors: _Errors) -> Array:
+def _sound_errors(setup: Setup, shape: Shape, errors: PathErrors) -> Array:
     of_a_method = _TIMES_EULERS * errors.eulers_largest + _TIMES_PROJECTIONS * errors.of_projection
     return of_a_method + errors.chance + _least(setup, shape)
 
 
-def _is_inexcusable(setup: Setup, shape: Shape, path: int, errors: _Errors) -> bool:
+def _is_inexcusable(setup: Setup, shape: Shape, path: int, errors: PathErrors) -> bool:
     """An error beyond a sound one that is gross, or that a run of longer steps does not exceed."""
     is_large = errors.own > _sound_errors(setup, shape, errors)
     if (is_large & (errors.own > _GROSS)).any():
         return True
-    if not is_large.any() or shape.steps < _FINER * _LOOKS:
+    if not is_large.any() or shape.steps < FINER * LOOKS:
         return False
     try:
-        coarser = setup.simulator.call(_errors, shape.coarser(_FINER), setup.reference, path, False)
+        coarser = setup.simulator.call(
+            path_errors, shape.coarser(FINER), setup.reference, path, False
+        )
     except (SchemeError, Undecidable):  # such steps may be too long for any method
         return False
     return bool((is_large & (coarser.own < _LEAST_FALL * errors.own)).any())
 
 
-def _is_worth_a_finer_run(setup: Setup, shape: Shape, path: int, errors: _Errors) -> bool:
+def _is_worth_a_finer_run(setup: Setup, shape: Shape, path: int, errors: PathErrors) -> bool:
     """It may excuse the error; or it costs little, and helps to explain it."""
     is_cheap = shape.particles * shape.steps <= _CHEAP
-    if is_cheap and can_be_fed(setup.model, setup.scheme, shape.finer(_FINER)):
+    if is_cheap and can_be_fed(setup.model, setup.scheme, shape.finer(FINER)):
         return True
     return not _is_inexcusable(setup, shape, path, errors)
 
@@ -122,7 +104,7 @@ def _sound_parts(setup: Setup, shape: Shape, path: int) -> str:
 
     def is_sound(part: Shape) -> bool:
         with suppress(SchemeError, Undecidable):
-            errors = setup.simulator.call(_errors, part, setup.reference, path, False)
+            errors = setup.simulator.call(path_errors, part, setup.reference, path, False)
             return bool((errors.own <= _sound_errors(setup, part, errors)).all())
         return False
 
@@ -143,7 +125,7 @@ def _sound_parts(setup: Setup, shape: Shape, path: int) -> str:
     return f" No such error shows {', nor '.join(places)}." if places else ""
 
 
-def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) -> Measurement:
+def _claim(setup: Setup, shape: Shape, path: int, errors: PathErrors, kind: int) -> Measurement:
     own, (where, detail) = float(errors.own[kind]), _KINDS[kind]
 
     # 1. An error of a few times Euler's is sound.
@@ -155,15 +137,15 @@ def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) ->
 
     # 2. So is a larger one that falls with the step as a method's does, unless it is gross.
     if own > most and _is_worth_a_finer_run(setup, shape, path, errors):
-        if not can_be_fed(setup.model, setup.scheme, shape.finer(_FINER)):
+        if not can_be_fed(setup.model, setup.scheme, shape.finer(FINER)):
             raise Undecidable(f"{meaning} {_NO_ROOM}")
-        finer = setup.simulator.call(_errors, shape, setup.reference, path, True).own[kind]
+        finer = setup.simulator.call(path_errors, shape, setup.reference, path, True).own[kind]
         then = (
             f"is off by {show_share(finer)}"
             if finer > _rounding(setup, shape)
             else "agrees with the reference"
         )
-        meaning += f" With steps {_FINER} times smaller it {then}."
+        meaning += f" With steps {FINER} times smaller it {then}."
         if _LEAST_FALL * finer <= own <= _MOST_FALL * finer:
             most = max(most, _GROSS[kind])
             meaning += " Take a smaller step."
@@ -176,7 +158,7 @@ def _claim(setup: Setup, shape: Shape, path: int, errors: _Errors, kind: int) ->
     )
 
 
-def _strays_claim(setup: Setup, shape: Shape, errors: _Errors) -> Measurement:
+def _strays_claim(setup: Setup, shape: Shape, errors: PathErrors) -> Measurement:
     """A few particles may go wrong and leave the bulk alone, as those of a last chunk may."""
     less_accurate = max(errors.own[0] / max(errors.euler[0], 1e-300), 1.0)
     most = _TIMES_EULERS * errors.eulers_worst * less_accurate + _least(setup, shape)
@@ -184,83 +166,17 @@ def _strays_claim(setup: Setup, shape: Shape, errors: _Errors) -> Measurement:
         "error of its worst particles",
         Estimate.exact(errors.of_strays),
         most=float(most),
-        detail=f"that {_strays(shape.particles)} of them exceed, as a share of the law's spread",
+        detail=f"that {strays(shape.particles)} of them exceed, as a share of the law's spread",
         meaning=f"In the run of {shape}, most particles are right, but at least "
-        f"{_strays(shape.particles)} are off by {show_share(errors.of_strays)} of the law's "
+        f"{strays(shape.particles)} are off by {show_share(errors.of_strays)} of the law's "
         f"spread. Euler's method leaves none off by more than {show_share(errors.eulers_worst)}.",
     )
 
 
-def _strays(particles: int) -> int:
-    return min(max(_FEWEST_STRAYS, round(_STRAYS * particles)), particles)
-
-
 def _rounding(setup: Setup, shape: Shape) -> float:
-    return (setup.negligible + shape.steps * setup.step_error) / (_LEAST_SPREAD * setup.length)
+    return (setup.negligible + shape.steps * setup.step_error) / (LEAST_SPREAD * setup.length)
 
 
 def _least(setup: Setup, shape: Shape) -> float:
     """The error that is always allowed."""
     return _LEAST * shape.dt / setup.scales.time + _rounding(setup, shape)
-
-
-def _errors(
-    model: Model, scheme: Scheme, seed: int, shape: Shape, reference: str, path: int, finer: bool
-) -> _Errors:
-    """If `finer`, the scheme takes the reference's steps, on the same path."""
-    streams, fine_dt = Streams(seed, "own run", range(path, path + 1)), shape.dt / _FINER
-    start, rng = streams.initial(model, shape.particles), streams.for_scheme()
-    own_shape = shape.finer(_FINER) if finer else shape
-    own = uncut_stepper(model, scheme, start, own_shape, rng)
-    tem = _sound(model, "tem", shape.dt)
-    euler = Stepper(tem, model, start.copy(), shape.dt, rng, True)
-    fine = Stepper(_sound(model, reference, fine_dt), model, start.copy(), fine_dt, rng, True)
-
-    level = _FINER.bit_length() - 1
-    runs = [CoupledRun(own, 0 if finer else level), CoupledRun(euler, level), CoupledRun(fine)]
-    projected = euler
-    if model.definition.reflection:  # putting a particle on the wall is sound, and errs more
-        projected = Stepper(tem, projecting(model), start.copy(), shape.dt, rng, True)
-        runs.append(CoupledRun(projected, level))
-    stops = _FINER * np.unique(np.linspace(0, shape.steps, _LOOKS + 1).round().astype(int))[1:]
-    brownian = streams.brownian(model, shape.particles, fine_dt)
-    eulers, projections, eulers_worst = [], [], 0.0
-    with np.errstate(all="ignore"):
-        for _ in advance_together(runs, brownian, list(stops)):
-            eulers.append(_error(model, euler.x, fine.x))
-            projections.append(_error(model, projected.x, euler.x))
-            worst = (np.abs(_gaps(model, run.x, fine.x)).max() for run in (euler, projected))
-            eulers_worst = max(eulers_worst, *map(float, worst))
-    if story := fine.overflow:
-        raise Undecidable(f"The reference overflows or gives NaN in the run of {shape}: {story}.")
-    if not finer:
-        require_finite(own.x, shape, own.overflow)
-    if story := euler.overflow:
-        raise Undecidable(f"Euler's method overflows or gives NaN in the run of {shape}: {story}.")
-    with np.errstate(all="ignore"):
-        error, gaps = _error(model, own.x, fine.x), _gaps(model, own.x, fine.x)
-        chance = np.array([0.0, _CHANCE * gaps.std(axis=0).max() / np.sqrt(shape.particles)])
-        of_strays = float(np.sort(np.abs(gaps).max(axis=1))[-_strays(shape.particles)])
-    last = np.concatenate([own.x, fine.x])[:, :_SHOWN]
-    circles = model.definition.circles
-    last = last if circles is None else circles.wrapped(last)
-    largest, projection = np.max(eulers, axis=0), np.max(projections, axis=0)
-    return _Errors(error, eulers[-1], largest, projection, chance, of_strays, eulers_worst, last)
-
-
-def _sound(model: Model, name: str, dt: float) -> Scheme:
-    return builtin(name if model.analysis.has_radius(dt) else "em")
-
-
-def _gaps(model: Model, x: Array, reference: Array) -> Array:
-    """(M, coordinates), in units of the reference's spread."""
-    scales = model.analysis.scales
-    own, theirs = scales.coordinates(x[0]), scales.coordinates(reference[0])
-    least = _LEAST_SPREAD * np.array(scales.of_coordinates(scales.length))
-    return (own - theirs) / np.maximum(theirs.std(axis=0), least)
-
-
-def _error(model: Model, x: Array, reference: Array) -> Array:
-    gaps = _gaps(model, x, reference)
-    along = np.quantile(np.abs(gaps).max(axis=1), _BULK, method="higher")
-    return np.nan_to_num([along, np.abs(gaps.mean(axis=0)).max()], nan=np.inf)
