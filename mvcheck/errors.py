@@ -16,6 +16,10 @@ class ModelError(InputError):
     """A model's own callable raised, which is no fault of the scheme that called it."""
 
 
+class AdapterMistake(InputError):
+    """A solver is wrongly connected to mvcheck, which says nothing of its method."""
+
+
 class SchemeError(RuntimeError):
     """A scheme raised, overflowed or returned the wrong thing. The message says where."""
 

@@ -9,11 +9,11 @@ from mvcheck.adapters.extent import is_measured, note_call
 from mvcheck.adapters.following import followed
 from mvcheck.adapters.imported import resolved
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.solver import Request, Solver, Unflushed, WrongAnswer
+from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
 from mvcheck.arrays import Array
 from mvcheck.deadline import stop_if_due
 from mvcheck.declaration import Step
-from mvcheck.errors import InputError, ModelError, SchemeError, UnsupportedModel
+from mvcheck.errors import AdapterMistake, InputError, ModelError, SchemeError, UnsupportedModel
 from mvcheck.files.definitions.left_out import why_left_out
 from mvcheck.files.importing import describe_exception
 from mvcheck.jit import kernel, while_compiling
@@ -133,7 +133,7 @@ class Caller:
         watch.call_begins()
         try:
             answer = call(*given)
-        except (UnsupportedModel, ModelError, Unflushed, MemoryError):
+        except (UnsupportedModel, ModelError, AdapterMistake, MemoryError):
             raise
         except WrongAnswer as wrong:
             raise SchemeError(

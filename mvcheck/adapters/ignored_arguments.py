@@ -11,9 +11,8 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.solver import Unflushed
 from mvcheck.arrays import Array
-from mvcheck.errors import InputError, SchemeError
+from mvcheck.errors import AdapterMistake, InputError, SchemeError
 from mvcheck.models.model import Model
 
 _PARTICLES = 32  # the distance between two noisy results is then known to about an eighth
@@ -73,7 +72,7 @@ def ignored_argument(model: Model, scheme: Scheme) -> str:
     try:
         with np.errstate(all="ignore"):
             mistake = _mistake(_Trials(model, scheme))
-    except Unflushed:
+    except AdapterMistake:
         raise
     except (SchemeError, InputError):
         return ""

@@ -15,7 +15,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.adapters.solvers.wiring import Unwired, Wiring, find_wiring
 from mvcheck.arrays import Array
-from mvcheck.errors import InputError, SchemeError
+from mvcheck.errors import AdapterMistake, InputError, SchemeError
 from mvcheck.models.model import Model
 
 _SMALL_STEP = 2.0**-16  # the noise of such a step is 256 times its drift, and far above rounding
@@ -102,7 +102,7 @@ def prepare(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
 def prepare_to_judge(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
     """The same, but an adapter's mistake is refused, as a verdict would blame the solver for it."""
     if scheme.runs_own_loop and (mistake := ignored_argument(model, scheme)):
-        raise InputError(mistake)
+        raise AdapterMistake(mistake)
     return prepare(model, scheme)
 
 

@@ -9,6 +9,7 @@ from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.checks.registry import CHECK_IDS
+from mvcheck.errors import AdapterMistake
 from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.results.records import Decision, Verdict, overall_verdict
 from mvcheck.runner.plan import make_plan
@@ -60,9 +61,12 @@ def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: boo
     if not model:
         plan = replace(plan, checks=list(CHECK_IDS))
     session = Session(plan, Workers())
-    results = []
+    results, where = [], model or "the default run"
     for case in plan.schedule:
-        results.append(session.result(case))
+        try:
+            results.append(session.result(case))
+        except AdapterMistake as refusal:  # it gets no pass, whether or not it deserves one
+            return Judged(specimen.name, where, seed, "fail", {}, f"refused: {refusal}")
         if results[-1].verdict == "fail" and not whole:
             break
     verdict = overall_verdict(results)
@@ -72,7 +76,7 @@ def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: boo
         said = telling.diagnosis[0] if telling.diagnosis else telling.reason
         remark = f"{telling.check}: {said}"
     checks = {result.check: result.verdict for result in results}
-    return Judged(specimen.name, model or "the default run", seed, verdict, checks, remark)
+    return Judged(specimen.name, where, seed, verdict, checks, remark)
 
 
 def run_mutant(mutant: Mutant, profile: str, seed: int) -> tuple[Mutant, Label, Judged | None]:

@@ -18,9 +18,9 @@ from mvcheck.adapters.languages.children import (
     cpu_seconds,
     end_with_descendants,
 )
-from mvcheck.adapters.solvers.solver import Unflushed, WrongAnswer
+from mvcheck.adapters.solvers.solver import WrongAnswer
 from mvcheck.deadline import seconds_left, stop_if_due
-from mvcheck.errors import InputError
+from mvcheck.errors import AdapterMistake, InputError
 
 _MESSAGE = re.compile(rb"mvcheck [ \t]*((?:result|error|\d+)(?:[ \t\r][^\n]*)?)\n")
 _PIPE_BYTES = 4096  # an empty pipe takes this much at once, on every system
@@ -105,7 +105,7 @@ class Connection:
         if closed:
             self.stop()
             if time.monotonic() - closed[0] < _SECONDS_TO_END:
-                raise Unflushed(
+                raise AdapterMistake(
                     f"The program sat idle for {IDLE_SECONDS:g} s, and answered only once its "
                     "input was closed. Flush after each answer, and read no more than the request, "
                     "as the examples of solvers do."

@@ -8,7 +8,7 @@ import numpy as np
 
 from mvcheck.adapters.solvers.wiring import Wiring
 from mvcheck.arrays import Array
-from mvcheck.errors import InputError, UnsupportedModel
+from mvcheck.errors import UnsupportedModel
 from mvcheck.models.model import Model
 
 
@@ -28,10 +28,6 @@ class Answer(NamedTuple):
 
 class WrongAnswer(Exception):
     """A program failed, or gave no state. The message goes on from "The solver ..."."""
-
-
-class Unflushed(InputError):
-    """A program held its answer back, which says nothing of its method."""
 
 
 class Program(ABC):
