@@ -72,6 +72,7 @@ def _lasting_bias(probe: Probe, usual_draws: int) -> Bias:
                     _SCALED.format(name, 1 + slip),
                 )
                 for name, (slip, spread) in factors.items()
+                if terms[name].any()  # an equation may have no drift
             ]
             found = next((bias for bias in [*biases[1:], biases[0]] if bias.size > MOST_BIAS), None)
             if found:

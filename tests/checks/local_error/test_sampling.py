@@ -75,3 +75,12 @@ def test_a_drift_that_is_lost_in_such_noise_is_no_pass(judge, model_file):
 def test_a_weak_scheme_passes_on_an_equation_without_noise(judge, model_file):
     weak = mvcheck.scheme(strong_order=None, weak_order=1)(em.step)
     assert judge(weak, model_file("-x", "0"), "consistency").verdict == "pass"
+
+
+@pytest.mark.parametrize(("pull", "verdict"), [(0.0, "pass"), (0.1, "fail")])
+def test_a_weak_scheme_is_judged_on_an_equation_with_no_drift(judge, model_file, pull, verdict):
+    @mvcheck.scheme(strong_order=None, weak_order=1)
+    def step(model, x, dt, dw):
+        return x - pull * x * dt + model.noise(x, np.sign(dw) * np.sqrt(dt))
+
+    assert judge(step, model_file("0", "1"), "consistency").verdict == verdict
