@@ -27,6 +27,7 @@ _SAME_NOISE = (
 )
 _SEED_IN_PYTHON = "Have it name the argument `rng`, and take its seed from `rng.integers(2**31)`."
 _SEED_ELSEWHERE = "Draw from the language's own generator, or in a program use the request's seed."
+_LIKE_NOISE = 8.0  # the factor within which a move has the size of the equation's noise
 _SAME = 1e-5  # of the move: two runs that differ by less did the same arithmetic
 
 
@@ -214,7 +215,10 @@ def _repeats_its_noise(model: Model, scheme: Scheme, dt: float) -> bool:
         for seed, dw in enumerate((normals, -normals))
     )
     noise = np.abs(model.noise(x, np.sqrt(dt) * normals[:, 0])).max()
-    return bool(noise > 0 and (first == second).all() and np.abs(first).max() > noise / 8)
+    # A move that is of another size, or the same way for all, is no noise but a fault.
+    has_its_size = noise / _LIKE_NOISE < np.abs(first).max() < noise * _LIKE_NOISE
+    goes_both_ways = first.min() < 0 < first.max() or bool(model.definition.common_noise)
+    return bool((first == second).all() and has_its_size and goes_both_ways)
 
 
 def is_one_step(model: Model, scheme: Scheme) -> bool:

@@ -56,3 +56,21 @@ def test_the_same_noise_at_every_call_leaves_nothing_to_judge(consistency):
 def test_a_best_particle_that_has_no_noise_is_no_obstacle(case, solver):
     model, code = case("consensus", solver)
     assert prepare(model, load_scheme(code)).wiring is not None
+
+
+FIXED_DRAWS = np.random.default_rng(0).normal(size=10**5)
+
+
+@pytest.mark.parametrize(
+    ("draws", "is_obstacle"),
+    [
+        (lambda dt, shape: np.resize(FIXED_DRAWS, shape), True),
+        (lambda dt, shape: np.ones(shape), False),
+        (lambda dt, shape: np.resize(FIXED_DRAWS, shape) / np.sqrt(dt), False),
+    ],
+    ids=["a seed out of reach", "the draws left out", "not shrinking with dt"],
+)
+def test_only_a_move_like_noise_is_taken_for_one_that_repeats(well, draws, is_obstacle):
+    solver = mvcheck.solver(lambda x, dt, n: euler(x, dt, draws(dt, (n, len(x)))), layout="(M,)")
+    obstacle = prepare(well, load_scheme(solver)).obstacle
+    assert obstacle.startswith("Every call of the solver has the same noise") == is_obstacle
