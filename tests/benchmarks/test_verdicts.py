@@ -214,3 +214,11 @@ def test_a_budget_with_slow_code(benchmark, tmp_path):
     status, _ = benchmark.pedantic(run, rounds=1)
     benchmark.extra_info["share of the promise"] = round(benchmark.stats["max"] / (1.2 * 20 + 5), 2)
     assert status in (0, 3)
+
+
+@pytest.mark.needs("julia")
+def test_julia_against_a_numpy_loop(benchmark, tmp_path):
+    """At the same sizes, and with Julia's start-up."""
+    given = ["--model", WELL, "--sizes", "merge=8"]
+    runs = (partial(verify, [CODES[code], *given], tmp_path) for code in ("julia", "loop"))
+    assert against(benchmark, *runs, 1, rounds=1) == 0
