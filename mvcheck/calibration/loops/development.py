@@ -60,3 +60,17 @@ def whole_buffers(x: Array, dt: float, steps: int) -> Array:
         spread = 0.8 * np.sqrt(dt + dt * x**2 / 4)
         x = x + (0.6 * x.mean() - 1.9 * x) * dt + spread * buffer[n % 256]
     return x
+
+
+@LOOPS.on("flock")
+def running_mean(x: Array, dt: float, steps: int) -> Array:
+    """The mean follows the moves, and is summed afresh now and then. Noise comes by particle."""
+    mean = x.mean()
+    for start in range(0, steps, 500):
+        noise = np.random.randn(len(x), min(500, steps - start)) * np.sqrt(dt)
+        for kick in noise.T:
+            move = (0.6 * mean - 1.9 * x) * dt + 0.8 * np.sqrt(1.0 + 0.25 * x * x) * kick
+            x = x + move
+            mean += move.mean()
+        mean = x.mean()
+    return x

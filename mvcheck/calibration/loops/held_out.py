@@ -85,17 +85,3 @@ def batches_with_seeds(x: Array, dt: float, steps: int, rng: np.random.Generator
             dv = -(1.5 * v + 0.4 * v.mean()) * dt + own.normal(0, 0.6 * dt**0.5, len(v))
             u, v = u + du, v + dv
     return np.column_stack([u, v])
-
-
-@LOOPS.on("flock")
-def running_mean(x: Array, dt: float, steps: int) -> Array:
-    """The mean follows the moves, and is summed afresh now and then. Noise comes by particle."""
-    mean = x.mean()
-    for start in range(0, steps, 500):
-        noise = np.random.randn(len(x), min(500, steps - start)) * np.sqrt(dt)
-        for kick in noise.T:
-            move = (0.6 * mean - 1.9 * x) * dt + 0.8 * np.sqrt(1.0 + 0.25 * x * x) * kick
-            x = x + move
-            mean += move.mean()
-        mean = x.mean()
-    return x
