@@ -88,7 +88,7 @@ def _mistake(trials: "_Trials") -> str:
         return _UNMOVED if trials.stays(_USUAL) else _OWN_STEPS
     if trials.needs_dt() and trials.all_alike(_OTHER_DT):
         return _OWN_DT
-    if trials.needs_dt() and trials.identical(*_TINY_STEPS) and trials.identical(*_EQUAL_TIMES):
+    if trials.needs_dt() and trials.only_the_time_counts():
         return _ONLY_THE_TIME
     return ""
 
@@ -120,7 +120,12 @@ class _Trials:
             return gap == 0
         return gap <= _CHANCE * self._scatter(one) and gap <= _CHANCE * self._scatter(other)
 
-    def identical(self, one: _Call, other: _Call) -> bool:
+    def only_the_time_counts(self) -> bool:
+        """Code that takes no step in any of these calls has another fault."""
+        is_same = self._identical(*_TINY_STEPS) and self._identical(*_EQUAL_TIMES)
+        return is_same and not self.stays(_EQUAL_TIMES[0])
+
+    def _identical(self, one: _Call, other: _Call) -> bool:
         return _distance(self.result(one, 0), self.result(other, 0)) == 0
 
     def stays(self, call: _Call) -> bool:
