@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any
 from mvcheck.files.sources import installed_folders, is_users
 from mvcheck.files.unrun import unrun_stretches
 from mvcheck.jit import cache_folder
+from mvcheck.workers import watch
 
 if TYPE_CHECKING:
     from coverage import Coverage
@@ -89,7 +90,8 @@ class Follower:
 
     def _has_started(self) -> bool:
         try:
-            self._coverage.start()
+            with watch.not_counted():  # the first start takes up to seconds, which are not theirs
+                self._coverage.start()
         except Exception:  # which would be blamed on the scheme
             return False
         return True

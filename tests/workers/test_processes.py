@@ -21,7 +21,8 @@ from mvcheck.workers import processes
 )
 @pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
 def test_with_one_job_too(folder, line, verdict, words):
-    options = {"jobs": 1, "timeout": 2, "out": folder.path / "out"}
+    timeout = 2 if "--timeout" in words else 60  # on a busy machine, even dying takes time
+    options = {"jobs": 1, "timeout": timeout, "out": folder.path / "out"}
     (result,) = mvcheck.verify(folder.scheme(line), "linear", "exchangeability", **options).results
     assert result.verdict == folder.report["verdict"] == verdict
     assert words in " ".join([result.reason, *result.diagnosis])
