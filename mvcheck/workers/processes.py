@@ -75,6 +75,11 @@ class _Process:
         self._children = list(vars(self._executor)["_processes"].values()) or self._children
         return future
 
+    def has_ended(self) -> bool:
+        """In a task. Its executor misses that while a child of the user's keeps the pipes open."""
+        ended = [child.exitcode is not None for child in self._children]
+        return bool(self.record[watch.TASK]) and bool(ended) and all(ended)
+
     def exit_status(self) -> int | None:
         for child in self._children:
             with suppress(Exception):
@@ -218,7 +223,7 @@ class Processes(Workers):
             if task == number and began and time.monotonic() - began > self._timeout:
                 process.timed_out = number
                 process.kill()
-            if process.is_broken:
+            if process.is_broken or process.has_ended():
                 raise _ShutDown
         if process.is_broken and future.exception():
             raise _ShutDown

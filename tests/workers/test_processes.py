@@ -41,3 +41,10 @@ def test_a_crash_is_told_where_there_is_no_sigkill(folder, monkeypatch):
     monkeypatch.setattr(processes._Process, "exit_status", lambda _: 0xC0000005)
     report = mvcheck.verify(folder.scheme("os._exit(1)"), "linear", "exchangeability", jobs=1)
     assert "crashed with the code 0xC0000005" in report.results[0].diagnosis[0]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="forks")
+def test_an_exit_is_seen_though_a_child_keeps_the_pipes_open(folder):
+    scheme = folder.scheme("os.fork() or time.sleep(30); os._exit(0)")
+    (result,) = mvcheck.verify(scheme, "linear", "exchangeability", jobs=1, timeout=20).results
+    assert result.verdict == "fail"
