@@ -63,7 +63,7 @@ _OWN_DT = (
 )
 _ONLY_THE_TIME = (
     "depends only on the time `steps * dt`: it is the same for 4 long steps as for 64 short ones, "
-    "and for any two very short times. So the code has a step size of its own. Hand `dt` to it."
+    "and for two very short times. So the code has a step size of its own. Hand `dt` to it."
 )
 
 
