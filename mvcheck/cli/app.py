@@ -3,7 +3,6 @@
 import functools
 import gc
 import os
-import signal
 import sys
 import traceback
 from collections.abc import Callable
@@ -24,6 +23,7 @@ from mvcheck.cli.simulate import simulate
 from mvcheck.cli.verify import verify
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
+from mvcheck.interrupts import interrupted_by_signals
 from mvcheck.workers.workers import WorkerLost, collect_seldom
 
 app = typer.Typer(
@@ -101,15 +101,14 @@ def _options(
 
 
 def main() -> None:
-    # A CI job that is cancelled or timed out keeps its results, as one stopped by Ctrl-C does.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a legacy code page cannot show every name
             stream.reconfigure(errors="backslashreplace")
     forgive_closed_pipes()
     collect_seldom()
     try:
-        app(prog_name="mvcheck")
+        with interrupted_by_signals():
+            app(prog_name="mvcheck")
     except (InputError, SchemeError) as error:
         print(f"Error: {error}", file=sys.stderr)
         is_judged = not isinstance(error.__cause__, WorkerLost)

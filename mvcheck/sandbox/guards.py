@@ -1,0 +1,40 @@
+"""What Python code may change, as the audit hooks enforce it."""
+
+import errno
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from mvcheck.sandbox.hooks import Change
+from mvcheck.sandbox.stand_in import replace_links
+
+
+@dataclass(frozen=True)
+class OnlyInScratch:
+    """For code that runs in a stand-in."""
+
+    scratch: Path
+    has_landlock: bool  # which refuses what no hook sees
+
+    def before_change(self, change: Change) -> None:
+        is_about_the_entry = change.kind in ("remove", "create")
+        replace_links(change.path.parent if is_about_the_entry else change.path, self.scratch)
+        target = change.target
+        if target.is_relative_to(self.scratch) or _is_a_device(change):
+            return
+        if change.kind == "create" and os.path.lexists(target):  # which fails by itself
+            return
+        if self.has_landlock and change.kind != "attributes":  # which Landlock does not guard
+            return
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(change.path))
+
+    def before_escape(self, what: str) -> None:
+        if not self.has_landlock:
+            reason = f"on this system it may not {what}, which could change your files unseen"
+            raise PermissionError(errno.EACCES, reason)
+
+
+def _is_a_device(change: Change) -> bool:
+    """Such as /dev/null, a terminal or a pipe."""
+    is_special = change.path.exists() and not (change.path.is_file() or change.path.is_dir())
+    return change.kind in ("write", "append") and (is_special or change.path.name == os.devnull)
