@@ -112,7 +112,7 @@ def _place(job: Job, launch: Launch, found: _Found) -> str | None:
         if file in launch.own_files:
             return job.script.place(str(job.script.file), int(line))
         path = job.folder / file
-        is_near = path.is_relative_to(job.folder) or path.is_relative_to(job.script.path.parent)
+        is_near = path.is_relative_to(job.folder) or path.is_relative_to(job.users_folder)
         if is_near and path.is_file():
             return job.script.place(file, int(line))
     return None

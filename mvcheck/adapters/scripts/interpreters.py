@@ -34,12 +34,7 @@ def launch_of(job: Job) -> Launch:
 
 def _in_octave(job: Job, interpreter: list[str]) -> Launch:
     texts, is_function = octave_source.files_to_run(job.script.text, job.script.is_notebook)
-    own_files = set()
-    for name, text in texts.items():
-        file = job.folder / f"{name}.m"
-        file.unlink(missing_ok=True)  # it may be a link to one of the user's
-        file.write_text(text, "utf-8")
-        own_files.add(str(file))
+    own_files = {str(job.sandbox.add_file(f"{n}.m", text.encode())) for n, text in texts.items()}
     environment = {
         "MVCHECK_SCRIPT": str(job.folder / f"{octave_source.MAIN}.m"),
         "MVCHECK_FORM": "function" if is_function else "script",

@@ -1,5 +1,6 @@
 """Running a script's interpreter to its end, and saying how it failed."""
 
+import errno
 import os
 import signal
 import subprocess
@@ -13,6 +14,7 @@ from pathlib import Path
 from mvcheck.adapters.languages.children import LastWords, end_with_descendants
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.errors import InputError
+from mvcheck.sandbox.processes import Sandbox
 
 _NO_WINDOWS = {"MPLBACKEND": "Agg", "GKSwstype": "nul", "QT_QPA_PLATFORM": "offscreen"}
 _DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY")
@@ -22,10 +24,19 @@ _MOST_CHARACTERS = 500
 @dataclass(frozen=True)
 class Job:
     script: Script
-    scratch: Path
-    folder: Path  # the working directory
+    sandbox: Sandbox
+    users_folder: Path
     timeout: float
     seed: int  # under 2^31, which every language takes
+
+    @property
+    def scratch(self) -> Path:
+        return self.sandbox.scratch.path
+
+    @property
+    def folder(self) -> Path:
+        """The working directory."""
+        return self.sandbox.folder
 
 
 @dataclass(frozen=True)
@@ -41,12 +52,12 @@ def run_to_end(
     inherited = {name: value for name, value in os.environ.items() if name not in _DISPLAYS}
     try:
         child = subprocess.Popen(
-            command,
+            job.sandbox.command(command),
             stdin=subprocess.DEVNULL,
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
-            cwd=job.folder,
-            env={**inherited, **_NO_WINDOWS, "PWD": str(job.folder), **environment},
+            cwd=job.sandbox.start,
+            env={**inherited, **_NO_WINDOWS, **job.sandbox.environment, **environment},
             start_new_session=True,
         )
     except OSError as error:
@@ -85,6 +96,7 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
     """`error` is the one that the script raised, if it did."""
     remedy = "Mend that, and try again."
     if error is not None:
+        remedy = _sandboxs_part(job, error) or remedy
         what = f"stopped with {' '.join(error.split())[:_MOST_CHARACTERS].rstrip('.')}"
     elif ended.status is None:
         what = f"had not ended after {job.timeout:g} s"
@@ -95,5 +107,21 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
         what = f"ended with status {ended.status}"
     else:
         return None
-    what = what.replace(str(job.folder), str(job.script.path.parent))
+    what = what.replace(str(job.folder), str(job.users_folder))
     return Failure(f"{what} ({place})" if place else what, remedy, ended.last_words)
+
+
+def _sandboxs_part(job: Job, error: str) -> str:
+    """The remedy, if the script might not have met this error outside the sandbox."""
+    if any(os.strerror(code) in error for code in (errno.EACCES, errno.EROFS)):
+        return (
+            "To keep your files safe, mvcheck lets a script write only to a copy of its folder. "
+            "Have it write by a relative path, or save its states and give mvcheck that file."
+        )
+    for entry in job.sandbox.left_out:
+        if entry.name in error:
+            return (
+                f"The script runs in a copy of its folder, which had no room for {entry}. Move it "
+                "to a smaller folder, or save its states and give mvcheck that file."
+            )
+    return ""

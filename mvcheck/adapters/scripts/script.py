@@ -1,7 +1,7 @@
 """A script's code and language, and how a place in it is named."""
 
 from bisect import bisect_right
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 
@@ -17,7 +17,7 @@ _LIMIT_BYTES = 2**24
 
 @dataclass(frozen=True)
 class Script:
-    path: Path  # the user's file
+    path: Path  # the user's file, or its place in the sandbox
     language: str
     text: str
     file: Path  # what is run: the same, or a file of a notebook's code
@@ -30,6 +30,9 @@ class Script:
     @property
     def is_notebook(self) -> bool:
         return self.file != self.path
+
+    def moved_to(self, path: Path) -> "Script":
+        return replace(self, path=path, file=self.file if self.is_notebook else path)
 
     def place(self, file: str, line: int) -> str:
         """For a message. `file` is the one that is run, or one that it uses."""

@@ -1,17 +1,21 @@
 """Run a script once, and give the states that it kept in a variable."""
 
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.scripts.final_value import watch_final_value
-from mvcheck.adapters.scripts.folder import stand_in_for
 from mvcheck.adapters.scripts.process import Job
 from mvcheck.adapters.scripts.python.reading import watch_python
-from mvcheck.adapters.scripts.script import LANGUAGES, NOTEBOOK, read_script
+from mvcheck.adapters.scripts.script import LANGUAGES, NOTEBOOK, Script, read_script
 from mvcheck.adapters.scripts.variable import read_variable
+from mvcheck.errors import InputError
+from mvcheck.interrupts import interrupted_by_signals
+from mvcheck.sandbox.processes import HOOKS, Sandbox, best_means
+from mvcheck.sandbox.scratch import Scratch
+from mvcheck.sandbox.stand_in import entries_of
 
 SUFFIXES = (*LANGUAGES, NOTEBOOK, ".R")
 
@@ -20,10 +24,35 @@ SUFFIXES = (*LANGUAGES, NOTEBOOK, ".R")
 def watch_script(path: Path, variable: str, *, timeout: float, seed: int) -> Iterator[Recording]:
     """The recording's values lie in scratch files, which last until the block is left."""
     wanted = read_variable(variable)
-    with TemporaryDirectory(prefix="mvcheck-", ignore_cleanup_errors=True) as name:
-        scratch = Path(name).resolve()
-        script = read_script(path, scratch)
-        folder = stand_in_for(script.path.parent, script.text, scratch)
-        job = Job(script, scratch, folder, timeout, seed % 2**31)
+    with interrupted_by_signals(), Scratch() as scratch:
+        script = read_script(path, scratch.path)
+        sandbox = _sandbox_for(script, scratch)
+        placed = script.moved_to(sandbox.add_file(script.name, script.path.read_bytes()))
+        job = Job(placed, sandbox, script.path.parent, timeout, seed % 2**31)
         watch = watch_python if script.language == "python" else watch_final_value
         yield watch(job, wanted)
+
+
+def _sandbox_for(script: Script, scratch: Scratch) -> Sandbox:
+    folder = script.path.parent
+    means = best_means(folder)
+    if means == HOOKS and script.language != "python":
+        raise InputError(
+            f"On this system, {script.name} cannot be kept from changing your files, so it was not "
+            "run. Run it yourself, save its states, and give mvcheck that file. Or run mvcheck on "
+            "Linux 6.2 or later."
+        )
+    return Sandbox(folder, means, scratch, _found_from_here(folder))
+
+
+def _found_from_here(folder: Path) -> list[Path]:
+    """The script may be meant to run from where the user is, as `python code/sim.py` does.
+
+    Modules and hidden settings are not lent, since they would take the place of others.
+    """
+    return [
+        entry
+        for entry in entries_of(Path.cwd())
+        if not (entry.name.startswith(".") or entry.suffix == ".py")
+        if not os.path.lexists(folder / entry.name)
+    ]

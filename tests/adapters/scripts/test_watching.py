@@ -1,6 +1,7 @@
 """How a Python script is run, and what is said when it fails."""
 
 import json
+import re
 from pathlib import Path
 
 import numpy as np
@@ -28,7 +29,7 @@ def test_it_runs_as_the_user_would_run_it_and_writes_over_nothing(watch, tmp_pat
     monkeypatch.chdir(tmp_path)
     script = f"""
         import solver
-        assert (__name__, __file__) == ("__main__", {str(code / "sim.py")!r})
+        assert __name__ == "__main__" and __file__.endswith({str(code / "sim.py")!r})
         assert sys.argv == [__file__] and input("go?") == ""
         shift = np.loadtxt("../data/shift.txt") + np.loadtxt("data/shift.txt")
         solver.run(np.loadtxt("start.txt") + shift, 0.5)
@@ -112,17 +113,17 @@ def test_a_failure_after_the_run_is_a_note(watch, code, words):
     assert words in recording.notes[-1] and "line 5" in recording.notes[-1]
 
 
-def test_the_timeout_names_the_line_and_leaves_no_process(watch, tmp_path):
-    code = f"""
+def test_the_timeout_names_the_line_and_leaves_no_process(watch):
+    code = """
         import subprocess, time
         child = subprocess.Popen([sys.executable, "-c", "import time; time.sleep(600)"])
-        open({str(tmp_path / "pid")!r}, "w").write(str(child.pid))
+        print("child", child.pid, flush=True)
         X = randn(M)
         while True: X += 1; time.sleep(0.01)
     """
-    with pytest.raises(InputError, match=r"had not ended after 2 s \(sim.py, line 6\)"):
+    with pytest.raises(InputError, match=r"had not ended after 2 s \(sim.py, line 6\)") as error:
         watch(code, timeout=2)
-    pid = int((tmp_path / "pid").read_text())
+    pid = int(re.search(r"child (\d+)", str(error.value))[1])
     assert not psutil.pid_exists(pid) or psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
 
 

@@ -19,6 +19,8 @@ from mvcheck.adapters.scripts.python.watcher import Watcher
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.files.sources import is_users
+from mvcheck.sandbox.hooks import guard_from_now_on
+from mvcheck.sandbox.renaming import rename_across_layers
 
 _Execute = Callable[[ModuleType, SourceFileLoader], None]
 
@@ -105,8 +107,11 @@ def _stack(error: BaseException) -> tuple[Place, ...]:
 
 def main() -> None:
     scratch = Path(sys.argv[1])
-    script, variable, seed, timeout = pickle.loads((scratch / ORDERS).read_bytes())
+    script, variable, seed, timeout, guard = pickle.loads((scratch / ORDERS).read_bytes())
     stack = os.open(scratch / STACK, os.O_WRONLY | os.O_CREAT)
     faulthandler.enable(stack)
     faulthandler.dump_traceback_later(timeout, exit=True, file=stack)
+    rename_across_layers()
+    if guard is not None:
+        guard_from_now_on(guard)
     _Driver(script, variable, seed, scratch).run()

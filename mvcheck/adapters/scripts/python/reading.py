@@ -71,7 +71,8 @@ def watch_python(job: Job, variable: Variable) -> Recording:
 
 
 def _run(job: Job, variable: Variable) -> Exit:
-    orders = job.script, variable, job.seed, min(job.timeout, _LONGEST_SECONDS)
+    timeout = min(job.timeout, _LONGEST_SECONDS)
+    orders = job.script, variable, job.seed, timeout, job.sandbox.guard
     (job.scratch / ORDERS).write_bytes(pickle.dumps(orders))
     inherited = os.environ.get("PYTHONPATH", "").split(os.pathsep)
     search_path = [os.path.abspath(entry) for entry in inherited if entry]
