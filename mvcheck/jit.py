@@ -8,7 +8,6 @@ its names first, and takes the public way if they are gone.
 import atexit
 import hashlib
 import os
-import re
 import shutil
 import tempfile
 import threading
@@ -109,15 +108,12 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 @contextmanager
-def cached_apart(source: Path) -> Iterator[None]:
+def cached_apart() -> Iterator[None]:
     """What a user's file has numba cache is kept from the cache that its own runs read.
 
     An entry names its module, and their script would import ours to load it. The folder is new
     each time, since numba does not notice an edit to another file, or to a global.
     """
-    if not re.search(rb"\bcache\b", source.read_bytes()):  # then its libraries keep their caches
-        yield
-        return
     config: Any = numba.config
     folder = os.path.join(tempfile.gettempdir(), f"mvcheck-{uuid4().hex}")
     atexit.register(shutil.rmtree, folder, ignore_errors=True)

@@ -2,10 +2,11 @@
 
 import functools
 import importlib
+import re
 import sysconfig
 import traceback
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -46,9 +47,10 @@ def _import_file(path: Path, kind: str) -> ModuleType:
 
 def run_whole(module: ModuleType, path: Path) -> None:
     forget_uses(path)
-    with cached_apart(path):
-        # From the source, as cached bytecode can outlive an edit made within the same second.
-        exec(compile(path.read_bytes(), str(path), "exec"), module.__dict__)
+    source = path.read_bytes()  # cached bytecode can outlive an edit made within the same second
+    # The libraries of a file that caches nothing itself keep their own caches.
+    with cached_apart() if re.search(rb"\bcache\b", source) else nullcontext():
+        exec(compile(source, str(path), "exec"), module.__dict__)
 
 
 @contextmanager

@@ -23,22 +23,10 @@ from mvcheck.files.definitions.effects import (
 _Loop = ast.For | ast.While
 _NOISE = {"gauss", "multivariate_normal", "normal", "normalvariate", "randn", "randn_like", "rvs"}
 _NOISE |= {"standard_normal"}
-_SHOW_OR_SAVE = {
-    "dump",
-    "imshow",
-    "input",
-    "makedirs",
-    "mkdir",
-    "plot",
-    "rmtree",
-    "save",
-    "savefig",
-}
-_SHOW_OR_SAVE |= {"savemat", "savetxt", "savez", "savez_compressed", "show", "sleep", "system"}
-_SHOW_OR_SAVE |= {"to_csv", "to_pickle", "touch", "unlink", "write", "write_bytes", "write_text"}
+_SHOW_OR_WAIT = {"imshow", "input", "plot", "savefig", "show", "sleep"}
 _PLOTTING = {"matplotlib", "plotly", "seaborn"}
-_SET_UP = {"manual_seed", "seed", "set_default_device", "set_default_dtype"}
-_SET_UP |= {"set_default_tensor_type", "set_grad_enabled"}
+_FOR_ONE_THREAD = {"set_default_device", "set_grad_enabled"}
+_SET_UP = {"manual_seed", "seed", "set_default_dtype", "set_default_tensor_type", *_FOR_ONE_THREAD}
 _SETTINGS = {"config", "environ", "path"}  # of a library, as in sys.path.append
 # Their calls are cheap on small input. Any other library's may download, train or solve.
 _LIGHT_LIBRARIES = {"cmath", "collections", "dataclasses", "fractions", "functools", "jax", "math"}
@@ -85,12 +73,12 @@ class Outline:
         return bool(self._makes(statement) & self._needed)
 
     def is_experiment(self, node: ast.AST) -> bool:
-        """It plots, saves or waits, or it draws noise in a loop."""
+        """It plots or waits, or it draws noise in a loop."""
         code = [*self._called(node), *_run_now(node)]
         loops = [n for part in code for n in ast.walk(part) if isinstance(n, _Loop)]
         in_loops = [part for loop in loops for part in (loop, *self._called(loop))]
         draws_in_a_loop = any(dotted(c)[-1] in _NOISE for part in in_loops for c in calls(part))
-        return draws_in_a_loop or any(self._shows_or_saves(c) for p in code for c in calls(p))
+        return draws_in_a_loop or any(self._shows_or_waits(c) for p in code for c in calls(p))
 
     def is_cheap(self, node: ast.AST) -> bool:
         """It draws no noise, and calls only light libraries and own code without loops."""
@@ -166,13 +154,15 @@ class Outline:
                 elif name in names:
                     yield part
 
-    def _shows_or_saves(self, call: ast.Call) -> bool:
+    def _shows_or_waits(self, call: ast.Call) -> bool:
         words = dotted(call)
-        if words[-1] == "open":
-            given = [*call.args, *(keyword.value for keyword in call.keywords)]
-            texts = [str(node.value) for node in given if isinstance(node, ast.Constant)]
-            return any(text.strip("bt+") in ("w", "a", "x") for text in texts)
-        return words[-1] in _SHOW_OR_SAVE or self._libraries.get(words[0]) in _PLOTTING
+        return words[-1] in _SHOW_OR_WAIT or self._libraries.get(words[0]) in _PLOTTING
+
+    def sets_up_a_thread(self, statement: ast.stmt) -> bool:
+        """And it calls no code of the file's, so that it may be repeated outside the sandbox."""
+        made = [dotted(call) for call in calls(statement)]
+        is_libraries = all(self._libraries.get(words[0]) == "torch" for words in made)
+        return bool(made) and made[0][-1] in _FOR_ONE_THREAD and is_libraries
 
     def _sets_up(self, statement: ast.stmt) -> bool:
         """It tells a library how to compute, or where to import from."""

@@ -8,7 +8,7 @@ import os
 import random
 import sys
 from collections.abc import Iterator
-from contextlib import chdir, contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from types import ModuleType
 
@@ -23,17 +23,20 @@ from mvcheck.files.definitions.outline import Outline
 from mvcheck.files.definitions.statements import read_cells
 from mvcheck.files.modules import DEFINITIONS, new_module
 from mvcheck.files.sources import note_use
-from mvcheck.jit import cached_apart
+from mvcheck.jit import cache_folder, cached_apart
+from mvcheck.sandbox.scratch import Scratch
+from mvcheck.sandbox.threads import run_confined
 
 _EXPERIMENT = "which is taken for part of an experiment"
 _taken: dict[tuple[str, Path, int], ModuleType] = {}  # by the asking module, the file and its date
+_scratches: list[Scratch] = []  # they last, since a function may use a file that was made there
 
 
 def definitions(path: str | os.PathLike[str]) -> ModuleType:
     """A script's or a notebook's imports, functions, classes and cheap assignments, as a module.
 
-    Its experiments are not run. A relative path starts at the calling file's folder, or else at
-    the working directory.
+    Its experiments are not run, and no statement can change a file of yours. A relative path
+    starts at the calling file's folder, or else at the working directory.
 
         notebook = mvcheck.definitions("experiments.ipynb")
 
@@ -71,10 +74,16 @@ def _found(path: object, caller: str | None) -> Path:
 def take_definitions(module: ModuleType, path: Path) -> None:
     cells = read_cells(path)
     taker = _Taker(module, Outline([s for cell in cells for s in cell.statements]))
-    with _in_folder(path.parent), _without_arguments(path), _same_draws(), cached_apart(path):
-        for cell in cells:
-            for statement in cell.statements:
-                taker.take(statement, cell.file)
+
+    def take_all() -> None:
+        with _paths_kept(path.parent), _without_arguments(path), _same_draws(), cached_apart():
+            for cell in cells:
+                for statement in cell.statements:
+                    taker.take(statement, cell.file)
+
+    _scratches.append(scratch := Scratch())
+    run_confined(take_all, path.parent, scratch, cache_folder())
+    taker.repeat_thread_settings()
     keep_reasons(module, taker.reasons)
     _send_by_value(module)
 
@@ -84,6 +93,7 @@ class _Taker:
         self._names, self._outline, self._flags = vars(module), outline, 0
         self._settled: set[str] | None = None  # under `if __name__`: the names from above it
         self._origins: dict[str, str] = {}  # of each name that was left out: where, and why
+        self._thread_settings: list[tuple[ast.stmt, str]] = []
         self.reasons: dict[str, str] = {}
 
     def take(self, statement: ast.stmt, file: str) -> None:
@@ -93,6 +103,13 @@ class _Taker:
             self._leave_out(statement, file, _EXPERIMENT)
         elif trouble := self._run(statement, file):
             self._leave_out(statement, file, trouble)
+        elif self._outline.sets_up_a_thread(statement):
+            self._thread_settings.append((statement, file))
+
+    def repeat_thread_settings(self) -> None:
+        """The statements ran in another thread than the functions will."""
+        for statement, file in self._thread_settings:
+            self._run(statement, file)
 
     def _is_wanted(self, statement: ast.stmt) -> bool:
         outline = self._outline
@@ -157,12 +174,11 @@ def _is_main_guard(test: ast.expr) -> bool:
 
 
 @contextmanager
-def _in_folder(folder: Path) -> Iterator[None]:
-    """Where the file finds its data, and the folders that it adds to the search path."""
+def _paths_kept(folder: Path) -> Iterator[None]:
+    """The folders that the file adds to the search path stay there, as from its real `folder`."""
     before = set(sys.path)
-    with chdir(folder):
-        yield
-        sys.path[:] = [entry if entry in before else os.path.abspath(entry) for entry in sys.path]
+    yield
+    sys.path[:] = [e if e in before else os.path.abspath(folder / e) for e in sys.path]
 
 
 @contextmanager
