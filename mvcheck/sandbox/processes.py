@@ -71,10 +71,12 @@ class Sandbox:
         file.write_bytes(content)
         return self.folder / name
 
-    def command(self, command: Sequence[str]) -> list[str]:
+    def command(self, command: Sequence[str], directory: str = "") -> list[str]:
+        """It works in `directory`, or else in the sandbox's folder."""
         if self.means == HOOKS:
             return list(command)
-        return [*_launcher(self.means, self.scratch.path, self.folder), *command]
+        launcher = _launcher(self.means, self.scratch.path, self.folder)
+        return [*launcher, directory or str(self.folder), *command]
 
     @property
     def start(self) -> Path:
@@ -95,3 +97,9 @@ class Sandbox:
             depots = os.environ.get("JULIA_DEPOT_PATH") or f"{Path.home() / '.julia'}{os.pathsep}"
             places["JULIA_DEPOT_PATH"] = f"{self.scratch.path / 'julia'}{os.pathsep}{depots}"
         return {**places, "PWD": str(self.folder)}
+
+
+def kernel_sandbox(folder: Path) -> Sandbox | None:
+    """One that holds a program in any language. None if this system has no such means."""
+    means = best_means(folder := folder.resolve())
+    return None if means == HOOKS else Sandbox(folder, means, Scratch())

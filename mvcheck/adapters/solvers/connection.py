@@ -21,6 +21,7 @@ from mvcheck.adapters.languages.children import (
 from mvcheck.adapters.solvers.solver import WrongAnswer
 from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import AdapterMistake, InputError
+from mvcheck.sandbox.processes import Sandbox
 
 _MESSAGE = re.compile(rb"mvcheck [ \t]*((?:result|error|\d+)(?:[ \t\r][^\n]*)?)\n")
 _PIPE_BYTES = 4096  # an empty pipe takes this much at once, on every system
@@ -33,8 +34,17 @@ class Silent(WrongAnswer):
 
 
 class Connection:
-    def __init__(self, command: Sequence[str], folder: str, environment: Mapping[str, str]) -> None:
-        pipe = subprocess.PIPE
+    def __init__(
+        self,
+        command: Sequence[str],
+        folder: str,
+        environment: Mapping[str, str],
+        sandbox: Sandbox | None = None,
+    ) -> None:
+        self._sandbox, pipe = sandbox, subprocess.PIPE
+        if sandbox is not None:
+            command, folder = sandbox.command(command, folder), os.getcwd()
+            environment = {**sandbox.environment, **environment}
         try:
             self._child = subprocess.Popen(
                 command,
@@ -171,3 +181,5 @@ class Connection:
         """Its output is not closed here, as that would wait for any thread that is reading it."""
         end_with_descendants(self._child)
         self._outbox.put(None)
+        if self._sandbox is not None:
+            self._sandbox.scratch.remove()

@@ -46,13 +46,16 @@ class External(Program):
 
     def start(self) -> tuple[Connection, list[str]]:
         """A new process, and the words of its greeting."""
-        connection = Connection(self.command, self.folder, dict(self.environment))
+        connection = self._connect()
         try:
             self._introduce(connection)
             return connection, connection.greeting(self.GREETING_SECONDS)
         except BaseException:
             connection.stop()
             raise
+
+    def _connect(self) -> Connection:
+        return Connection(self.command, self.folder, dict(self.environment))
 
     def _introduce(self, connection: Connection) -> None:
         """What a driver must be sent before it greets us."""

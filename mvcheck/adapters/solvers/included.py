@@ -10,7 +10,7 @@ from mvcheck.adapters.languages.syntax import language_of, strings_in
 from mvcheck.adapters.solvers.declarations import declared_in, read_claims
 from mvcheck.adapters.solvers.external import Opened
 from mvcheck.adapters.solvers.interpreted import DRIVERS, LIMIT_BYTES, Interpreted, roles_of
-from mvcheck.adapters.solvers.programs import open_program
+from mvcheck.adapters.solvers.programs import greets_in_a_sandbox, open_program
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
 
@@ -27,8 +27,9 @@ def open_included(spec: str, language: str) -> Opened:
     if any(_speaks_the_protocol(text, language) for text in texts):
         return open_program(spec)
     function, arguments = _solver_in(texts, path.stem, language)
-    if not function and (sources.untraced or "::" in texts[0]) and language == "r":
-        return open_program(spec)  # the protocol may lie in code that was not found
+    may_speak_it_unseen = language == "r" and bool(sources.untraced or "::" in texts[0])
+    if not function and may_speak_it_unseen and greets_in_a_sandbox(spec):
+        return open_program(spec)
     claims, _, parameters = read_claims(declared_in(texts[0]).split(), spec)
     roles = roles_of(spec, arguments, parameters)
     if roles is None:

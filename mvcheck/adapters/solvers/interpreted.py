@@ -17,6 +17,7 @@ from mvcheck.adapters.solvers.external import External
 from mvcheck.adapters.solvers.solver import Request, WrongAnswer
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
+from mvcheck.sandbox.processes import kernel_sandbox
 from mvcheck.workers.workers import TIMEOUT
 
 DRIVERS = Path(__file__).with_name("drivers")
@@ -78,6 +79,16 @@ class Interpreted(External):
         if kind == "error":
             error = " ".join(words).rstrip(".")
             raise InputError(f"{spec} could not be loaded: {error}. Mend that, and try again.")
+
+    def _connect(self) -> Connection:
+        """In a sandbox where the system has one, since the code may save as it does at home."""
+        environment = dict(self.environment)
+        file = Path(environment["MVCHECK_FILE"])
+        if (sandbox := kernel_sandbox(file.parent)) is None:
+            return super()._connect()
+        environment["MVCHECK_FILE"] = str(sandbox.folder / file.name)
+        folder = sandbox.folder if Path(self.folder) == file.parent else self.folder
+        return Connection(self.command, str(folder), environment, sandbox)
 
     def _noise(self, request: Request, system: int) -> list[Array]:
         """The increments, with their first index fastest, or the numbers that are to be drawn."""

@@ -61,8 +61,8 @@ def open_octave(spec: str) -> Opened:
         raise InputError(
             f"{spec} must begin with `function x = {path.stem}(x0, dt, steps)`, and may add "
             "dw, t0 and the parameters that it declares, as in `% mvcheck: parameters=k,sigma`. If "
-            "it is a script, or takes other arguments, put its loop in a function, and call that "
-            "from such a file."
+            "its solver takes other arguments, call it from such a file. To judge a script as it "
+            "is, give --variable."
         )
     used = _used_files(declared, path)
     definitions = tuple(found for file in used for found in _definitions_in(file, path))

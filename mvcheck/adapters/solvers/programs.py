@@ -10,10 +10,12 @@ from pathlib import Path
 from mvcheck.adapters.languages.interpreters import interpreter_for
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.languages.syntax import language_of
+from mvcheck.adapters.solvers.connection import Connection
 from mvcheck.adapters.solvers.declarations import read_claims
 from mvcheck.adapters.solvers.external import VERSION, External, Opened
 from mvcheck.adapters.solvers.solver import WrongAnswer
 from mvcheck.errors import InputError
+from mvcheck.sandbox.processes import kernel_sandbox
 
 RUN = "run:"
 _CPP = (".cpp", ".cc", ".cxx")
@@ -41,6 +43,19 @@ def open_program(spec: str) -> Opened:
     files = [Path(word) for word in command[1:] if os.path.isfile(word)]
     name = (files[-1] if files else Path(command[0])).name
     return Opened(program, name, claims, sources_of([Path(executable), *files]))
+
+
+def greets_in_a_sandbox(spec: str) -> bool:
+    """Whether a file that may be a mere script speaks the protocol. It can harm nothing here."""
+    if (sandbox := kernel_sandbox(Path.cwd())) is None:
+        return False
+    connection = Connection(_command(spec), str(sandbox.folder), {}, sandbox)
+    try:
+        return connection.greeting(External.GREETING_SECONDS)[0] != "error"
+    except WrongAnswer:
+        return False
+    finally:
+        connection.stop()
 
 
 def _command(spec: str) -> list[str]:
