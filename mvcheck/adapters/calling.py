@@ -15,10 +15,12 @@ from mvcheck.deadline import stop_if_due
 from mvcheck.declaration import Step
 from mvcheck.errors import AdapterMistake, InputError, ModelError, SchemeError, UnsupportedModel
 from mvcheck.files.definitions.left_out import why_left_out
-from mvcheck.files.importing import describe_exception
+from mvcheck.files.importing import describe_exception, keeping_files_from_before, place_of
 from mvcheck.jit import kernel, while_compiling
 from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step
+from mvcheck.sandbox.guards import WouldReplace
+from mvcheck.sandbox.hooks import call_guarded
 from mvcheck.workers import chatter, watch
 
 # A state beyond this counts as an overflow, which keeps its eighth power finite.
@@ -67,6 +69,7 @@ class Caller:
         offered: dict[str, Any] = {"rng": rng, "memory": {}}
         self._extras = {name: offered[name] for name in scheme.extras}
         self._circles = None if as_given else model.definition.circles
+        self._guard = keeping_files_from_before(scheme.loaded_at) if scheme.loaded_at else None
         self.calls = 0
         self.dtype: np.dtype = np.dtype(float)  # of the last result
 
@@ -132,9 +135,15 @@ class Caller:
         self.calls += steps
         watch.call_begins()
         try:
-            answer = call(*given)
+            answer = call_guarded(self._guard, call, *given) if self._guard else call(*given)
         except (UnsupportedModel, ModelError, AdapterMistake, MemoryError):
             raise
+        except WouldReplace as error:
+            raise AdapterMistake(
+                f"{self._scheme.name} would replace or remove {error.filename}{place_of(error)}, "
+                "and was stopped. It is called many times, on states of mvcheck's own. Turn its "
+                "saving off, or have it write to a temporary folder."
+            ) from None
         except WrongAnswer as wrong:
             raise SchemeError(
                 f"The solver {wrong}. That was {self._where(x, dt, steps)}.{chatter.last_words()}"

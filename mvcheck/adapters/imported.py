@@ -21,6 +21,7 @@ class Imported:
     folder: str  # the working directory, and the search path, of the process that asked
     path: tuple[str, ...]
     edition: str  # new for each loading, so that a lasting worker does not keep old code
+    loaded_at: float
 
     def __call__(self, *arguments: Any, **keywords: Any) -> Any:
         return resolved(self)(*arguments, **keywords)
@@ -45,7 +46,7 @@ def import_afresh(imported: Imported) -> Any:
 
 @functools.cache
 def _import_once(imported: Imported) -> Any:
-    return import_object(imported.place, imported.name, "scheme")
+    return import_object(imported.place, imported.name, "scheme", imported.loaded_at)
 
 
 def _turn_to(imported: Imported) -> None:

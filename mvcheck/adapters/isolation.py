@@ -12,6 +12,7 @@ from pathlib import Path
 from types import FrameType
 from uuid import uuid4
 
+from mvcheck.adapters.entry_point import AS_A_SCRIPT
 from mvcheck.adapters.imported import Imported, import_afresh, resolved
 from mvcheck.adapters.loading import is_python, python_place, scheme_from
 from mvcheck.adapters.scheme import Scheme
@@ -25,9 +26,11 @@ from mvcheck.workers import chatter, watch
 from mvcheck.workers.processes import Processes
 from mvcheck.workers.workers import TimedOut, WorkerLost
 
-_SCRIPT_SECONDS = 3.0  # of a file's own work on import, libraries and compiling aside
+# Of a file's own work on import, libraries and compiling aside. The first is the processor's time,
+# so that a busy machine refuses no more files than an idle one. The second is for one that waits.
+_SCRIPT_SECONDS, _WAITING_SECONDS = 3.0, 20.0
 _TICK = 0.1
-_MEND = 'Put its experiments and plots under `if __name__ == "__main__":`, and try again.'
+_MEND = f'Put its experiments and plots under `if __name__ == "__main__":`. {AS_A_SCRIPT}'
 
 
 class _IsScript(BaseException):
@@ -36,7 +39,7 @@ class _IsScript(BaseException):
 
 def load_apart(spec: str, timeout: float) -> Scheme:
     assert is_python(spec)
-    imported = Imported(*python_place(spec), os.getcwd(), tuple(sys.path), uuid4().hex)
+    imported = Imported(*python_place(spec), os.getcwd(), tuple(sys.path), uuid4().hex, time.time())
     try:
         with Processes(1, min(timeout, seconds_left())) as workers:
             return workers.bind()(_inspected, imported, spec)()
@@ -62,7 +65,7 @@ def _inspected(imported: Imported, spec: str) -> Scheme:
         raise InputError(f"{error}{chatter.last_words()}") from None
     finally:
         watch.call_ends()
-    return _with_code(scheme_from(function, spec), imported)
+    return _with_code(scheme_from(function, spec, imported.loaded_at), imported)
 
 
 def _with_code(scheme: Scheme, code: Imported | None) -> Scheme:
@@ -97,16 +100,18 @@ def _refusing_scripts(is_strict: bool) -> Iterator[None]:
     if not is_strict or not hasattr(signal, "setitimer"):
         yield
         return
-    worked, last, figures = 0.0, time.monotonic(), _count_figures()
+    worked, waited, figures = 0.0, 0.0, _count_figures()
+    last = time.thread_time()
 
     def look(_: int, frame: FrameType | None) -> None:
-        nonlocal worked, last
-        place, now = _users_line(frame), time.monotonic()
+        nonlocal worked, waited, last
+        place, now = _users_line(frame), time.thread_time()
         if place:
-            worked += now - last
+            worked, waited = worked + now - last, waited + _TICK
         last = now
-        if place and (worked > _SCRIPT_SECONDS or _count_figures() > figures):
-            raise _IsScript(f"{place} {'runs for long' if worked > _SCRIPT_SECONDS else 'plots'}")
+        is_long = worked > _SCRIPT_SECONDS or waited > _WAITING_SECONDS
+        if place and (is_long or _count_figures() > figures):
+            raise _IsScript(f"{place} {'runs for long' if is_long else 'plots'}")
 
     before = signal.signal(signal.SIGALRM, look)
     signal.setitimer(signal.ITIMER_REAL, _TICK, _TICK)

@@ -4,10 +4,11 @@ import functools
 import importlib
 import inspect
 import os
-import re
+import time
 from dataclasses import replace
 from pathlib import Path
 
+from mvcheck.adapters.entry_point import AS_A_SCRIPT, entry_point
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.suffixes import SUFFIXES
 from mvcheck.adapters.scheme import Scheme
@@ -34,7 +35,7 @@ def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
     if callable(scheme):
         named = scheme.func if isinstance(scheme, functools.partial) else scheme
         name = getattr(named, "__name__", type(named).__name__)
-        return _inspect(scheme, name, _spec_of(scheme))
+        return replace(_inspect(scheme, name, _spec_of(scheme)), loaded_at=time.time())
     if not isinstance(scheme, str | os.PathLike):
         raise InputError(f"A scheme is a function or a name, not {scheme!r}.")
     spec = os.fspath(scheme)
@@ -47,8 +48,11 @@ def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
             f"{spec} holds saved states, and is no scheme. Judge it with `mvcheck verify`, or with "
             "mvcheck.verify_run."
         )
+    if spec.lower().endswith(".ipynb") and not spec.startswith(RUN):
+        raise InputError(f"{spec} is a notebook, and no scheme. {AS_A_SCRIPT}")
     if is_python(spec):
-        return scheme_from(import_object(*python_place(spec), "scheme"), spec)
+        now = time.time()
+        return scheme_from(import_object(*python_place(spec), "scheme", now), spec, now)
     program, name, claims, sources = _open_foreign(spec)
     solver = Solver(program)
     return Scheme(solver, name, spec, claims, _ANY, sources.digest, untraced=sources.untraced)
@@ -74,11 +78,11 @@ def is_python(spec: str) -> bool:
     return spec.endswith(".py") or not os.path.isfile(spec)  # any other file is a program
 
 
-def scheme_from(step: object, spec: str) -> Scheme:
+def scheme_from(step: object, spec: str, loaded_at: float) -> Scheme:
     place, name = python_place(spec)
     if not callable(step):
-        raise InputError(f"{spec} is a {type(step).__name__}, not a function.")
-    loaded = _inspect(step, f"{Path(place).name}:{name}", spec)
+        raise InputError(f"{spec} is a {type(step).__name__}, not a function. {AS_A_SCRIPT}")
+    loaded = replace(_inspect(step, f"{Path(place).name}:{name}", spec), loaded_at=loaded_at)
     is_file = place.endswith(".py")  # whose adapter may be defined in another one
     return replace(loaded, fingerprint=digest_with_imports(Path(place))) if is_file else loaded
 
@@ -86,9 +90,7 @@ def scheme_from(step: object, spec: str) -> Scheme:
 def python_place(spec: str) -> tuple[str, str]:
     """The file or the module, and the name in it. A file alone means its `step`, or its `solve`."""
     if spec.endswith(".py"):
-        text = Path(spec).read_text("utf-8", "replace") if os.path.isfile(spec) else ""
-        names = re.findall(r"^(?:def )?(step|solve)\b", text, re.MULTILINE)
-        return spec, "solve" if set(names) == {"solve"} else "step"
+        return spec, entry_point(spec)
     place, _, name = spec.rpartition(":")
     if not (place := place.removesuffix(":")):  # two colons are pytest's way of writing it
         raise unknown_name("scheme", spec, BUILTIN, "; or give file.py:function, or a program")
@@ -128,7 +130,8 @@ def _extras(step: Step, name: str) -> frozenset[str]:
         raise InputError(
             f"The scheme {name} takes ({', '.join(signature.parameters)}). It must take "
             "(model, x, dt, dw), and may add `rng`, `memory` and arguments with defaults. If it "
-            "runs its own loop, wrap it in a function (x0, dt, steps) under @mvcheck.solver."
+            "runs its own loop, wrap it in a function (x0, dt, steps) under @mvcheck.solver. "
+            f"{AS_A_SCRIPT}"
         ) from None
     given = list(signature.parameters)[:4]
     if any(word in given and given.index(word) != k for k, word in enumerate(_ARGUMENTS)):

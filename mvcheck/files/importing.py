@@ -11,17 +11,23 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from platformdirs import user_cache_path
+
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.modules import WHOLE, new_module, search_in
 from mvcheck.files.sources import forget_uses
-from mvcheck.jit import cached_apart
+from mvcheck.jit import cache_folder, cached_apart
+from mvcheck.sandbox.guards import KeepingOlderFiles, WouldReplace
+from mvcheck.sandbox.hooks import call_guarded
 
 
-def import_object(place: str, name: str, kind: str) -> Any:
-    """`name` from the file or the module `place`. `kind` is "scheme" or "model"."""
-    module = (
-        _import_file(Path(place), kind) if place.endswith(".py") else _import_module(place, kind)
-    )
+def import_object(place: str, name: str, kind: str, began: float) -> Any:
+    """`name` from the file or the module `place`. `kind` is "scheme" or "model".
+
+    The import may replace no file that is older than the time `began`.
+    """
+    load = _import_file if place.endswith(".py") else _import_module
+    module = call_guarded(keeping_files_from_before(began), load, place, kind)
     try:
         return functools.reduce(getattr, name.split("."), module)
     except AttributeError:
@@ -35,8 +41,8 @@ def _import_module(name: str, kind: str) -> ModuleType:
         return importlib.import_module(name)
 
 
-def _import_file(path: Path, kind: str) -> ModuleType:
-    if not path.is_file():
+def _import_file(name: str, kind: str) -> ModuleType:
+    if not (path := Path(name)).is_file():
         raise InputError(f"There is no {kind} file {path}. Give its path from {Path.cwd()}.")
     path = path.resolve()
     module = new_module(path, WHOLE)
@@ -57,6 +63,12 @@ def run_whole(module: ModuleType, path: Path) -> None:
 def _importing(name: str, kind: str) -> Iterator[None]:
     try:
         yield
+    except WouldReplace as error:
+        raise InputError(
+            f"{name} would replace or remove {error.filename} when it is imported"
+            f"{place_of(error)}, and was stopped. Put that part under `if __name__ == "
+            '"__main__":`. To judge a script as it is, name its array of states with --variable.'
+        ) from None
     except (Exception, SystemExit) as error:
         raise InputError(
             f"The {kind}'s code {name} does not import: {describe_exception(error)}. "
@@ -64,8 +76,17 @@ def _importing(name: str, kind: str) -> Iterator[None]:
         ) from None
 
 
+@functools.cache
+def keeping_files_from_before(moment: float) -> KeepingOlderFiles:
+    return KeepingOlderFiles(moment, caches=(user_cache_path(), cache_folder()))
+
+
 def describe_exception(error: BaseException) -> str:
-    """The exception, with the last line of the user's code that it passed through."""
+    return f"{type(error).__name__}: {str(error)[:500]}{place_of(error)}"
+
+
+def place_of(error: BaseException) -> str:
+    """The last line of the user's code that it passed through, in brackets. Or nothing."""
     ours = str(Path(__file__).parents[1])
     frames = [
         frame
@@ -73,5 +94,4 @@ def describe_exception(error: BaseException) -> str:
         if not frame.filename.startswith((ours, "<", sysconfig.get_path("stdlib")))
         and "-packages" not in frame.filename
     ]
-    place = f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""
-    return f"{type(error).__name__}: {str(error)[:500]}{place}"
+    return f" ({Path(frames[-1].filename).name}, line {frames[-1].lineno})" if frames else ""

@@ -2,6 +2,7 @@
 
 import os
 import re
+import time
 import tomllib
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
@@ -122,7 +123,7 @@ def _open(name_or_path: object) -> ModelFile | Model:
 
 def _imported(spec: str) -> Model:
     place, _, name = (f"{spec}:model" if spec.endswith(".py") else spec).rpartition(":")
-    model = import_object(place.removesuffix(":"), name, "model")
+    model = import_object(place.removesuffix(":"), name, "model", time.time())
     if not isinstance(model, Model):
         raise InputError(f"{spec} is a {type(model).__name__}. It must be an mvcheck.Model.")
     return model_of(replace(model.definition, spec=spec))

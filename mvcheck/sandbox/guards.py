@@ -2,7 +2,7 @@
 
 import errno
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from mvcheck.sandbox.hooks import Change
@@ -38,3 +38,34 @@ def _is_a_device(change: Change) -> bool:
     """Such as /dev/null, a terminal or a pipe."""
     is_special = change.path.exists() and not (change.path.is_file() or change.path.is_dir())
     return change.kind in ("write", "append") and (is_special or change.path.name == os.devnull)
+
+
+class WouldReplace(PermissionError):
+    """Code was stopped just before it replaced or removed a user's file."""
+
+
+@dataclass(frozen=True)
+class KeepingOlderFiles:
+    """For a function that is called in the user's own folder. It may make files, and add to any."""
+
+    moment: float  # by `time.time`
+    caches: tuple[Path, ...]  # where libraries replace files of their own
+    _its_own: set[Path] = field(default_factory=set)  # a file's date is too coarse to show them
+
+    def before_change(self, change: Change) -> None:
+        if change.kind not in ("write", "remove") or (target := change.target) in self._its_own:
+            return
+        is_cached = "__pycache__" in target.parts or any(map(target.is_relative_to, self.caches))
+        if self._is_older(target) and not is_cached:
+            raise WouldReplace(errno.EACCES, os.strerror(errno.EACCES), str(target))
+        self._its_own.add(target)
+
+    def _is_older(self, file: Path) -> bool:
+        """And there is something in it to lose."""
+        if file.is_symlink() or not file.is_file():
+            return False
+        status = file.stat()
+        return status.st_size > 0 and min(status.st_mtime, status.st_ctime) < self.moment
+
+    def before_escape(self, what: str) -> None:
+        """A solver may use a pool, or call a program."""
