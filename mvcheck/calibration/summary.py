@@ -14,7 +14,7 @@ from mvcheck.calibration.slips.summary import naming_tables, wrongly_named
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.files.writing import prepare_folder
-from mvcheck.report.output import write_reports
+from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import Cell, Report, Result, Table, overall_verdict
 from mvcheck.stats.estimate import Estimate
@@ -46,6 +46,7 @@ def carry_out(
     progress: Callable[[], None],
 ) -> Report:
     """An interrupted campaign writes what it has, marked incomplete."""
+    claim_folder(out)
     prepare_folder(out)
     tally = Tally()
     began = time.perf_counter()

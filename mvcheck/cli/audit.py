@@ -25,11 +25,12 @@ def audit(
     from mvcheck.files.settings import DEFAULT_OUT
     from mvcheck.files.writing import prepare_folder
     from mvcheck.models.loading import load_model
-    from mvcheck.report.output import write_reports
+    from mvcheck.report.output import claim_folder, write_reports
     from mvcheck.runner.description import describe
 
     loaded = load_model(model, parse_settings(settings))
     folder = out or DEFAULT_OUT
+    claim_folder(folder)
     prepare_folder(folder)
     with Console(stderr=True).status("Searching for counterexamples"):
         report = run_audit(loaded.definition, loaded.analysis.scales)

@@ -37,9 +37,11 @@ def compare(
         raise InputError("compare takes two schemes or more. For one, use `mvcheck verify`.")
     project = load_settings()
     start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
+    from mvcheck.report.output import claim_folder
     from mvcheck.runner.plan import make_plan
     from mvcheck.verification.comparison import with_comparison
 
+    claim_folder(out := out or Path(project.out or DEFAULT_OUT))
     limits = options.run_options(
         project,
         jobs,
@@ -62,5 +64,4 @@ def compare(
         scope=scope or project.scope,
         **limits,
     )
-    out = out or Path(project.out or DEFAULT_OUT)
     run_checks(plan, jobs, scheduler, out, resume=resume, finish=with_comparison)

@@ -67,8 +67,10 @@ def convergence(
     from mvcheck.measuring.convergence import carry_out, subjects
     from mvcheck.measuring.request import make_request
     from mvcheck.measuring.study import STAGES
-    from mvcheck.measuring.writeup import TABLE
+    from mvcheck.measuring.writeup import PAPER_FILES, TABLE
+    from mvcheck.report.output import claim_folder
 
+    claim_folder(out := out or Path(project.out or "reports", _FOLDER), PAPER_FILES)
     plan = subjects(
         schemes or [project.scheme or "tem"],
         models[0],
@@ -89,7 +91,6 @@ def convergence(
         project.replicates if replicates is None else replicates,
         options.optional_number("--reference-dt", _either(reference_dt, project.reference_dt)),
     )
-    out = out or Path(project.out or "reports", _FOLDER)
     try:
         with progress("Stages", STAGES * len(plan.schemes)) as advance:
             report = carry_out(plan, request, jobs, scheduler, out, advance)[0].report

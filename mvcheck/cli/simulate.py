@@ -51,12 +51,14 @@ def simulate(
     from mvcheck.checks.boundary.warnings import domain_warnings
     from mvcheck.files.writing import prepare_folder
     from mvcheck.models.loading import load_model
+    from mvcheck.report.ownership import require_ours
     from mvcheck.simulation.simulate import simulate as run_systems
 
     equation = load_model(model, parse_settings(settings))
     end = equation.analysis.scales.time if horizon is None else options.number("--horizon", horizon)
     step = abs(end) / 1024 or 1.0 if dt is None else options.number("--dt", dt)
     times = [options.number("--record", time) for time in record or [] if time != "all"]
+    require_ours([out])
     prepare_folder(out.parent)
     with progress("Systems", replicates) as advance:
         run = run_systems(

@@ -57,13 +57,14 @@ def verify(
     project = load_settings()
     start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
     from mvcheck.adapters.loading import is_saved_states
-    from mvcheck.results.storage import load_report, report_file
+    from mvcheck.report.output import claim_folder
+    from mvcheck.results.storage import load_report
     from mvcheck.runner.baseline import MARGIN
     from mvcheck.runner.saved_run import CHECKS
     from mvcheck.verification.runs import RunRequest, carry_out_run
     from mvcheck.verification.verify import gate_on, plan_like
 
-    out = out or Path(project.out or DEFAULT_OUT)
+    claim_folder(out := out or Path(project.out or DEFAULT_OUT), baseline=baseline)
     subject = scheme or project.scheme or "tem"
     if subject == project.scheme:  # the project's variable belongs to the project's script
         variable = variable or project.variable
@@ -100,11 +101,6 @@ def verify(
     _refuse(for_runs, "describes a run: saved states, or a script whose array --variable names")
 
     old = None if baseline is None else load_report(baseline)
-    if baseline and report_file(baseline).resolve() == (out / "report.json").resolve():
-        raise InputError(
-            f"This run would write over its baseline, {baseline}. Copy the baseline to another "
-            "place, or choose another --out."
-        )
     defaults = project if old is None else Settings()  # a baseline says what to repeat
     limits = options.run_options(
         project,

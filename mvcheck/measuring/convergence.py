@@ -17,8 +17,9 @@ from mvcheck.measuring.design import affordable, make_design
 from mvcheck.measuring.findings import Convergence
 from mvcheck.measuring.request import Request, make_request
 from mvcheck.measuring.study import STAGES, study
-from mvcheck.measuring.writeup import make_report, write_files
+from mvcheck.measuring.writeup import PAPER_FILES, make_report, write_files
 from mvcheck.models.settings import ParameterSettings
+from mvcheck.report.output import claim_folder
 from mvcheck.runner.plan import ModelLike, Plan, make_plan
 from mvcheck.runner.session import Session
 from mvcheck.workers.cluster import open_workers
@@ -61,6 +62,8 @@ def convergence(  # type: ignore[misc]
         found = convergence("milstein", "linear", quantity="x^2", horizon=1, tolerance=1e-3)
         found.strong_order.low, found.limit.value, found.plan.dt
     """
+    if out is not None:
+        claim_folder(Path(out), PAPER_FILES)
     is_list = isinstance(scheme, list | tuple)
     schemes: Any = scheme if is_list else [scheme]
     plan = subjects(schemes, model, seed, set, timeout, jobs)

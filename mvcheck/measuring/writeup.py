@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
-from mvcheck.files.writing import write_text
 from mvcheck.measuring.figures import figures
 from mvcheck.measuring.findings import Convergence
 from mvcheck.measuring.paper_table import paper_table
@@ -15,6 +14,7 @@ from mvcheck.measuring.wording import KINDS, STRONG, WEAK, capitalised
 from mvcheck.notation import listed
 from mvcheck.report.export import write_csv
 from mvcheck.report.output import write_reports
+from mvcheck.report.ownership import remove_if_ours, write_sealed
 from mvcheck.report.wording import MEASURED
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, Result, overall_verdict
@@ -26,6 +26,7 @@ from mvcheck.workers.workers import TIMEOUT
 Findings = Sequence[Convergence]
 TABLE, ERRORS, SUMMARY = "table.tex", "errors.csv", "orders.csv"
 _FIGURES = [kind.stem for kind in KINDS] + [f"{k.stem}-against-work" for k in (STRONG, WEAK)]
+PAPER_FILES = (TABLE, ERRORS, SUMMARY, *(f"{stem}.pdf" for stem in _FIGURES))
 _WITHHELD = "It gets no limit and no plan, for the cause that is given above."
 _WORK = (
     "For the figures against work, every scheme is timed as a NumPy function, built in or not, "
@@ -133,7 +134,7 @@ def write_files(findings: Findings, request: Request, report: Report, folder: Pa
     from mvcheck.report.figures.pdf import write_pdf
 
     write_reports(report, folder)
-    write_text(folder / TABLE, paper_table(findings, request, report))
+    write_sealed(folder / TABLE, paper_table(findings, request, report))
     write_csv(error_rows(findings), folder / ERRORS)
     write_csv(summary_rows(findings), folder / SUMMARY)
     drawn = figures(findings, request)
@@ -142,4 +143,4 @@ def write_files(findings: Findings, request: Request, report: Report, folder: Pa
             write_pdf(drawn[stem].updated(title=""), folder / f"{stem}.pdf")
         else:
             with suppress(OSError):  # that of an earlier run would pass for this one's
-                (folder / f"{stem}.pdf").unlink()
+                remove_if_ours(folder / f"{stem}.pdf")

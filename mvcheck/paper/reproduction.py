@@ -12,7 +12,7 @@ from mvcheck.paper import densities, invariant, paths, rates, taming
 from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES
 from mvcheck.paper.study import Study, judge
-from mvcheck.report.output import write_reports
+from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict
 from mvcheck.runner.description import describe
@@ -65,6 +65,7 @@ def carry_out(
     programme: Programme, jobs: int | None, out: Path, progress: Callable[[], None] = lambda: None
 ) -> Report:
     """The report is written after each experiment, so whatever stops the run loses only one."""
+    claim_folder(out)
     prepare_folder(out)
     began = time.perf_counter()
     results: list[Result] = []

@@ -10,6 +10,7 @@ from pathlib import Path
 
 from mvcheck.files.writing import write_text
 from mvcheck.report import arrangement, wording
+from mvcheck.report.ownership import require_ours
 from mvcheck.results.records import Cell, Figure, Report, Result
 
 CLAIM_COLUMNS = [
@@ -97,5 +98,6 @@ def write_csv(rows: Iterable[Sequence[Cell]], path: Path) -> Path:
     # All text is quoted, or a spreadsheet that splits at semicolons could start a cell inside it.
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
     writer.writerows(map(_inert, row) for row in rows)
+    require_ours([path])
     write_text(path, text.getvalue())
     return path

@@ -1,33 +1,72 @@
 """Writes all the files of a report into a folder."""
 
 import os
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from mvcheck.files.writing import prepare_folder, write_text
+from mvcheck.errors import InputError
+from mvcheck.files.writing import prepare_folder
 from mvcheck.report.junit import render_junit
 from mvcheck.report.markdown import render_markdown
-from mvcheck.report.solved import write_solved_models
+from mvcheck.report.ownership import remove_if_ours, require_ours, write_sealed
+from mvcheck.report.solved import beside_the_users_models, write_solved_models
 from mvcheck.report.wording import counterexample_file
 from mvcheck.results.records import Report
-from mvcheck.results.storage import save_report
+from mvcheck.results.storage import load_report, report_file, save_report
 
+JSON_FILE = "report.json"
 DRAWN_FILES = ("report.html", "junit.xml", "summary.md")
 
 
 def write_reports(report: Report, folder: str | os.PathLike[str]) -> Path:
     """Returns the page's path. The JSON goes first, since the rest can be drawn from it."""
-    withdraw_reports(Path(folder))
-    save_report(report, Path(folder, "report.json"))
-    return draw_reports(report, Path(folder))
+    _remove_drawn_files(folder := Path(folder))
+    require_ours([folder / JSON_FILE])
+    save_report(report, folder / JSON_FILE)
+    return draw_reports(report, folder)
 
 
-def withdraw_reports(folder: Path) -> None:
-    """Remove what CI would take for this run's verdict. The JSON is replaced, and not removed."""
-    prepare_folder(folder)
+def claim_folder(
+    folder: Path, also: Iterable[str] = (), baseline: str | os.PathLike[str] | None = None
+) -> None:
+    """The first thing that a run does. However it then ends, no older verdict stands for it.
+
+    It is refused if the `baseline`, or a file of the user's, has a name that it would write.
+    """
+    stored = folder / JSON_FILE
+    if baseline is not None and _is_the_same_file(report_file(baseline), stored):
+        raise InputError(
+            f"This run would write over its baseline, {baseline}. Copy the baseline to another "
+            "place, or choose another --out."
+        )
+    _remove_drawn_files(folder)
+    _withdraw_verdict(stored)
+    require_ours(folder / name for name in (JSON_FILE, *DRAWN_FILES, *also))
+
+
+def _is_the_same_file(one: Path, other: Path) -> bool:
+    return os.path.exists(one) and os.path.exists(other) and one.samefile(other)
+
+
+def _remove_drawn_files(folder: Path) -> None:
     for name in DRAWN_FILES:
         with suppress(OSError):
-            (folder / name).unlink()
+            remove_if_ours(folder / name)
+
+
+def _withdraw_verdict(stored: Path) -> None:
+    """Its results stay, for --resume."""
+    try:
+        report = load_report(stored)
+    except InputError:
+        return
+    try:
+        save_report(report.updated(verdict="inconclusive", complete=False, label=""), stored)
+    except InputError:
+        with suppress(OSError):  # the disk may be full
+            stored.unlink()
+        raise
 
 
 def prepare_to_draw() -> None:
@@ -40,11 +79,14 @@ def prepare_to_draw() -> None:
 def draw_reports(report: Report, folder: Path) -> Path:
     from mvcheck.report.html.page import render_html
 
+    prepare_folder(folder)
+    require_ours(folder / name for name in DRAWN_FILES)
+    report = beside_the_users_models(report, folder)
     renderers = (render_html, render_junit, render_markdown)
     for name, render in zip(DRAWN_FILES, renderers, strict=True):
-        write_text(folder / name, render(report))
+        write_sealed(folder / name, render(report))
     for result in report.results:
         if result.counterexample:
-            write_text(folder / counterexample_file(result, report), result.counterexample)
+            write_sealed(folder / counterexample_file(result, report), result.counterexample)
     write_solved_models(report, folder)
     return folder / DRAWN_FILES[0]

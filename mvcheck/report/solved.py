@@ -3,14 +3,13 @@
 import os
 import re
 from contextlib import suppress
-from itertools import count
 from pathlib import Path
 
-from mvcheck.files.writing import write_text
 from mvcheck.report.arrangement import several_schemes
+from mvcheck.report.ownership import is_the_users, remove_if_ours, write_sealed
+from mvcheck.report.wording import free_names
 from mvcheck.results.records import Report, Result
 
-# By this line a file is known for ours, and may be removed when it is out of date.
 _HEADING = "# The equation that the code solves, as mvcheck found it.\n"
 _NAME = re.compile(r"solves(-\d+)?\.toml")
 
@@ -25,16 +24,21 @@ def whereabouts(result: Result, report: Report, folder: Path = Path()) -> str:
     return f"The equation that {code} solves{model} is in {folder / name}"
 
 
+def beside_the_users_models(report: Report, folder: Path) -> Report:
+    """Its model files then get names that no file of the user's has in that folder."""
+    ours_to_name = [*folder.glob("solves*.toml"), *folder.glob("smallest-equation*.toml")]
+    return report.updated(taken_names=[path.name for path in ours_to_name if is_the_users(path)])
+
+
 def write_solved_models(report: Report, folder: Path) -> None:
     """Those of an earlier run are removed, unless this run has read them."""
     inputs = _names_of_inputs(report)
     for path in folder.glob("solves*.toml"):
         if _NAME.fullmatch(path.name) and path.name not in inputs:
             with suppress(OSError):
-                if path.read_bytes().startswith(_HEADING.encode()):
-                    path.unlink()
+                remove_if_ours(path)
     for name, result in _files(report).items():
-        write_text(folder / name, _HEADING + _source(result))
+        write_sealed(folder / name, _HEADING + _source(result))
 
 
 def _source(result: Result) -> str:
@@ -42,9 +46,7 @@ def _source(result: Result) -> str:
 
 
 def _files(report: Report) -> dict[str, Result]:
-    inputs = _names_of_inputs(report)
-    names = ("solves.toml" if number == 1 else f"solves-{number}.toml" for number in count(1))
-    free = (name for name in names if name not in inputs)
+    free = free_names("solves", {*_names_of_inputs(report), *report.taken_names})
     return {next(free): result for result in report.results if _source(result)}
 
 

@@ -26,7 +26,7 @@ MEASURING_KINDS = ("audit", "reproduce", "calibrate", "convergence")
 
 
 def print_report(report: Report, console: Console, folder: Path = Path()) -> None:
-    out = Printer(console)
+    out, report = Printer(console), solved.beside_the_users_models(report, folder)
     with_scheme = arrangement.several_schemes(report)
     out.paragraph(arrangement.headline(report), "bold")
     measuring = report.kind in MEASURING_KINDS

@@ -3,6 +3,8 @@
 import re
 import shlex
 from collections import Counter
+from collections.abc import Collection, Iterator
+from itertools import count, islice
 from pathlib import Path
 
 from rich.cells import cell_len
@@ -157,7 +159,12 @@ def counterexample_command(result: Result, report: Report, folder: Path = Path()
 
 def counterexample_file(result: Result, report: Report) -> str:
     place = [r for r in report.results if r.counterexample].index(result)
-    return f"smallest-equation-{place + 1}.toml" if place else "smallest-equation.toml"
+    return next(islice(free_names("smallest-equation", report.taken_names), place, None))
+
+
+def free_names(stem: str, taken: Collection[str]) -> Iterator[str]:
+    names = (f"{stem}.toml" if number == 1 else f"{stem}-{number}.toml" for number in count(1))
+    return (name for name in names if name not in taken)
 
 
 def side_by_side(solved: Solved) -> list[str]:
@@ -268,7 +275,7 @@ def tally(report: Report) -> str:
     labels = Counter(result.label for result in report.results if result.label)
     parts = [
         f"{counts['fail']} failed",
-        *(f"{count} {label}" for label, count in labels.items()),
+        *(f"{number} {label}" for label, number in labels.items()),
         f"{counts['inconclusive']} inconclusive",
         counted(len(regressions(report)), "regression") + " from the baseline",
         f"{counts['pass']} passed",

@@ -230,6 +230,8 @@ class Report(Record):
     versions: dict[str, str] = {}
     created: str = ""
     seconds: float = 0.0
+    # Of the user's own files in the folder that it is drawn in. This is not stored.
+    taken_names: list[str] = Field(default=[], exclude=True)
 
     def __bool__(self) -> bool:
         """So that `assert mvcheck.verify(step)` can fail."""

@@ -35,9 +35,9 @@ class Recorder:
         if has_checks and not self._config.getoption("collectonly"):
             with suppress(InputError):
                 if folder := report_folder(self._config):
-                    from mvcheck.report.output import withdraw_reports
+                    from mvcheck.report.output import claim_folder
 
-                    withdraw_reports(folder)
+                    claim_folder(folder)
 
     def pytest_collectreport(self, report: "pytest.CollectReport") -> None:
         if report.failed:
@@ -53,7 +53,7 @@ class Recorder:
             return
         if self._parcels and all(p["verdict"] in ("", "skipped") for p in self._parcels.values()):
             self._lines.append("nothing was checked")
-        if self._parcels or option("--mvcheck-report"):
+        if self._parcels or option("--mvcheck-report") or self._would_leave_an_old_report():
             try:
                 self._write_report(session)
             except InputError as error:
@@ -63,6 +63,15 @@ class Recorder:
     def pytest_terminal_summary(self, terminalreporter: Any) -> None:
         for line in self._lines:
             terminalreporter.write_line(f"mvcheck: {line}")
+
+    def _would_leave_an_old_report(self) -> bool:
+        """The file that could not be collected may be the one with the checks."""
+        if not self._collection_failed:
+            return False
+        with suppress(InputError):
+            folder = report_folder(self._config)
+            return folder is not None and (folder / "report.json").exists()
+        return False
 
     def _write_report(self, session: "pytest.Session") -> None:
         folder = report_folder(self._config)

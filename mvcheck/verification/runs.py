@@ -25,7 +25,7 @@ from mvcheck.errors import InputError
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
 from mvcheck.models.settings import ParameterSettings, value_lists
-from mvcheck.report.output import withdraw_reports, write_reports
+from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, SchemeInfo, overall_verdict
 from mvcheck.results.storage import save_report
@@ -86,6 +86,8 @@ def verify_run(
         report = verify_run(paths, "herd.toml", dt=0.01)
         assert report, report
     """
+    if out is not None:
+        claim_folder(Path(out))
     request = RunRequest(
         states,
         [model],
@@ -111,7 +113,7 @@ def carry_out_run(
     out: Path | None,
     progress: Callable[[], None] = lambda: None,
 ) -> Report:
-    """However it ends, `out` holds no older verdict."""
+    """The folder `out` must have been claimed."""
     began = time.perf_counter()
     if not request.models:
         raise InputError(
@@ -128,7 +130,6 @@ def carry_out_run(
     if request.method is not None:
         method = load_code(request.method, timeout, request.apart)
     if out is not None:
-        withdraw_reports(out)
         unfinished = Report(kind="run", verdict="inconclusive", results=[], complete=False)
         save_report(unfinished, out / "report.json")
 

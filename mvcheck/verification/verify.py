@@ -4,7 +4,6 @@ import math
 import os
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -15,7 +14,7 @@ from mvcheck.deadline import ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
 from mvcheck.models.settings import ParameterSettings
-from mvcheck.report.output import prepare_to_draw, withdraw_reports, write_reports
+from mvcheck.report.output import claim_folder, prepare_to_draw, write_reports
 from mvcheck.results.records import Report, overall_verdict
 from mvcheck.results.storage import load_report, save_report
 from mvcheck.runner.baseline import MARGIN, baseline_model, compare_with_baseline, refuse_if_unlike
@@ -65,6 +64,8 @@ def verify(
         report = verify(step, models=["quadratic"])
         assert report.verdict == "pass", [r.diagnosis for r in report.results]
     """
+    if out is not None:
+        claim_folder(Path(out), baseline=baseline)
     old = None if baseline is None else load_report(baseline)
     limits = {"timeout": timeout, "budget": budget, "fail_fast": fail_fast, "sizes": sizes}
     plan = plan_like(
@@ -137,7 +138,7 @@ def carry_out(
     progress: Callable[[Status], None] = lambda status: None,
     finish: Finish | None = None,
 ) -> Report:
-    """Results are saved as they come: however the run ends, `out` holds no older verdict."""
+    """Results are saved as they come, to a folder `out` that has been claimed."""
     if resume and out:
         require_traced_sources(out, plan)
     with (
@@ -152,7 +153,6 @@ def carry_out(
         if out is None:
             session.run(progress)
             return finish(session.report(), session) if finish else session.report()
-        withdraw_reports(out)
         saved, unsaved = -math.inf, True
 
         def save(status: Status) -> None:
@@ -167,12 +167,7 @@ def carry_out(
                 save_report(_unfinished(session.report()), out / "report.json")
                 saved, unsaved = time.monotonic(), False
 
-        try:
-            save_report(_unfinished(session.report()), out / "report.json")
-        except InputError:
-            with suppress(OSError):  # the disk may be full, and the old verdict must not stand
-                (out / "report.json").unlink()
-            raise
+        save_report(_unfinished(session.report()), out / "report.json")
         try:
             session.run(save)
             report = finish(session.report(), session) if finish else session.report()

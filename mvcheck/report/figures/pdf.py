@@ -17,15 +17,18 @@ from mvcheck.report.figures.axis import Tick
 from mvcheck.report.figures.layout import OVERFLOW_LABEL, UNDERFLOW_LABEL, Curve, Plot, lay_out
 from mvcheck.report.figures.pens import Pen
 from mvcheck.report.figures.svg import HEAT_COLOURS
+from mvcheck.report.ownership import PDF_CREATOR, require_ours
 from mvcheck.report.wording import printable
 from mvcheck.results.records import Figure
 
 # Journals refuse Type 3 fonts. Dollar signs in labels are plain text.
 STYLE = {"pdf.fonttype": 42, "font.size": 9, "text.parse_math": False, "lines.scale_dashes": False}
+_METADATA = {"CreationDate": None, "Creator": PDF_CREATOR}
 RAISED = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
 
 def write_pdf(figure: Figure, path: Path) -> None:
+    require_ours([path])
     plot = lay_out(figure)
     with matplotlib.style.context(["default", STYLE]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # drawn as a box, which says as much
@@ -52,7 +55,7 @@ def write_pdf(figure: Figure, path: Path) -> None:
             _draw(curve, axes)
         _add_legend(plot, axes)
         with replacing(path) as scratch:
-            canvas.savefig(scratch, bbox_inches="tight", metadata={"CreationDate": None})
+            canvas.savefig(scratch, bbox_inches="tight", metadata=_METADATA)
 
 
 def _wrapped(text: str, width: int) -> str:
