@@ -50,19 +50,18 @@ class Preparation:
         notes = []
         if claims.precision != "float64":
             notes.append(f"It is judged as {claims.precision}.")
-        if self.other_root:
-            claims = replace(claims, strong_order=None)
-            notes.append(f"It is judged in law and not path by path. {self.other_root}.")
-        is_unfed = bool(self.unfed or self.other_root)
-        if not isinstance(scheme.step, Solver):
-            return replace(scheme, claims=claims, notes=tuple(notes), is_unfed=is_unfed)
+        why_unfed = f"{self.other_root}." if self.other_root else ""
         if self.unfed:
-            claims = replace(claims, strong_order=None)
-            notes.append(
-                f"It is judged in law and not path by path. Its noise cannot be fed, since "
-                f"{self.unfed}. A solver that takes `dw` gets every check."
+            why_unfed = (
+                f"Its noise cannot be fed, since {self.unfed}. A solver that takes `dw` gets every "
+                "check."
             )
-        elif self.wiring:
+        if why_unfed:
+            claims = replace(claims, strong_order=None)
+            notes.append(f"It is judged in law and not path by path. {why_unfed}")
+        if not isinstance(scheme.step, Solver):
+            return replace(scheme, claims=claims, notes=tuple(notes), why_unfed=why_unfed)
+        if self.wiring:
             notes.append("Its own generator was fed the Brownian path of the checks.")
         extras = scheme.extras - {"memory"} if self.is_one_step else scheme.extras
         step = replace(scheme.step, wiring=self.wiring)
@@ -73,7 +72,7 @@ class Preparation:
             extras=extras,
             notes=tuple(notes),
             obstacle=self.obstacle,
-            is_unfed=is_unfed,
+            why_unfed=why_unfed,
             unshared_noise=self.unshared,
         )
 

@@ -19,7 +19,7 @@ class Scheme:
     fingerprint: str
     notes: tuple[str, ...] = ()  # on how it is judged
     obstacle: str = ""  # why it cannot be judged at all
-    is_unfed: bool = False  # it claims paths, and is judged in law since its noise cannot be fed
+    why_unfed: str = ""  # if it claims paths, and is judged in law since its noise cannot be fed
     unshared_noise: str = ""  # why two runs from different starts cannot have the same noise
     # Its own strong order, if that rests on draws of its own and `claims` holds a lower one.
     claimed_order: float | None = None
@@ -51,6 +51,10 @@ class Scheme:
         """Raises if it declares a parameter that the model lacks."""
         if isinstance(self.step, Solver):
             self.step.program.parameter_values(model)
+
+    @property
+    def is_unfed(self) -> bool:
+        return bool(self.why_unfed)
 
     @property
     def declares_paths(self) -> bool:

@@ -51,8 +51,7 @@ def measure_strong(setup: Setup, request: Request, design: Design, is_consistent
 def _why_no_paths(setup: Setup) -> str:
     if not setup.scheme.is_unfed:
         return "It is declared to converge in law only, so its paths are not compared."
-    (why,) = (note for note in setup.scheme.notes if "cannot be fed" in note)
-    return f"Its paths cannot be compared with the solution's. {why[why.index('Its noise') :]}"
+    return f"Its paths cannot be compared with the solution's. {setup.scheme.why_unfed}"
 
 
 @dataclass(frozen=True)
