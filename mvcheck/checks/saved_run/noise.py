@@ -7,6 +7,7 @@ import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.evenness import loudness_claims
+from mvcheck.checks.saved_run.path.regressions import Regressor
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import (
     BEYOND_THE_FIT,
@@ -207,7 +208,10 @@ def _is_only_scaled(whole: Slip, shapes: list[Slip]) -> bool:
     """Whether one factor accounts for all: at each time, step and particle, and in each place."""
     setup, k = whole.setup, whole.regressor.component
     variance = 1 + 2 * whole.estimate.value
-    overlaps = setup.reading.noise_overlaps[k] / setup.reading.scores.bottom[0, _columns(shapes)]
+    columns, labels = _columns(shapes), setup.reading.regressors
+    of_component = [c for c, label in enumerate(labels) if label == Regressor("noise", k, "shape")]
+    places = [of_component.index(column) for column in columns]  # a shape may have no weight
+    overlaps = setup.reading.noise_overlaps[k][places] / setup.reading.scores.bottom[0, columns]
     has_the_shape = all(
         shape.is_near(overlap * whole.estimate.value, overlap * whole.reach)
         for shape, overlap in zip(shapes, overlaps, strict=True)

@@ -101,7 +101,10 @@ def _unfilled(setup: RunSetup) -> int:
     while last >= 0 and not states.record(last).any():
         last -= 1
     scales = setup.model.analysis.scales
-    if last < 0 or not setup.is_whole_path or scales.bounds.bounded.any():
+    if last < 0:  # then the equation itself must rest at 0
+        moves = setup.model.drift(states.record(0)), setup.model.diffusion(states.record(0))
+        return setup.records if any(move.any() for move in moves) else 0
+    if not setup.is_whole_path or scales.bounds.bounded.any():
         return 0
     was_at_rest = np.abs(states.record(last)).max() < max(
         100 * setup.run.rounding.absolute, 0.01 * min(scales.length)
