@@ -19,6 +19,7 @@ from mvcheck.measuring.request import FEWEST_SYSTEMS, Request, refuse_endless, s
 from mvcheck.workers.memory import refuse_beyond_memory
 
 _WORK = 2**27  # particle-steps of the quantity's ladder, for a step in one dimension
+_MOST_WORK = 1e13  # that the user may ask for, which is days of one core
 _LOOP_COST, _PAIR_COST = 2, 4  # what a solver's calls and a pair kernel multiply the cost by
 _COARSEST, _FINEST = 4, 64  # steps in the model's unit of time, for the weak error
 _STRONG_LEVELS, _STRONG_FINEST = 6, 1024
@@ -35,6 +36,7 @@ _LEFT_OF_TOLERANCE = 0.1
 _LONGEST = 45.0  # seconds of one core for a first round, beyond which the sizes are cut
 _EXTREME = 1e60  # the fourth power of a quantity must be a float
 _PARTICLE_BYTES = 400  # for each entry of g, with all the runs that share a path
+_SYSTEM_BYTES = 1000  # of what is kept of it, and of the resampling
 
 
 @dataclass(frozen=True)
@@ -106,6 +108,12 @@ def make_design(setup: Setup, request: Request, has_loop: bool) -> Design:
     entries = setup.model.dimension * setup.model.noise_dimension
     widest_run = max(particles, stand_in_for(design.counts))
     refuse_beyond_memory(_PARTICLE_BYTES * widest_run * entries, "Give fewer --particles")
+    refuse_beyond_memory(_SYSTEM_BYTES * design.systems, "Give fewer --replicates")
+    if design.work > _MOST_WORK and request.replicates:
+        raise InputError(
+            f"{request.replicates:,} systems take {design.work:.2g} particle-steps, and at most "
+            f"{_MOST_WORK:.2g} are taken. Give fewer --replicates."
+        )
     return design
 
 

@@ -21,11 +21,13 @@ from mvcheck.adapters.runs.named_numbers import look_up, show_numbers
 from mvcheck.adapters.runs.precision import rounding_of
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.runs.saved_run import SavedRun, States, StatesInMemory
-from mvcheck.adapters.runs.times import even_spacing, whole_steps
+from mvcheck.adapters.runs.times import even_spacing, refuse_endless_records, whole_steps
 from mvcheck.adapters.runs.timing import Stepping, time_records
 from mvcheck.arguments import whole_number
 from mvcheck.errors import InputError
 from mvcheck.models.model import Model
+
+_LONGEST_STEP = 1e12  # in the model's unit of time
 
 
 def arrange(
@@ -45,6 +47,7 @@ def arrange(
     dt = None if dt is None else look_up("--dt", dt, recording)
     horizon = None if horizon is None else look_up("--horizon", horizon, recording)
     every = None if every is None else whole_number("--every", every)
+    refuse_endless_records(1, every or 1)
 
     axes, source = _stated_axes(recording, layout, model.dimension), "is"
     if axes is None:
@@ -72,6 +75,8 @@ def arrange(
     if dt is None:
         dt = _step_from_times(recording, every)
         notes.append(f"The step dt = {dt:g} follows from the times and --every.")
+    refuse_endless_records(records, every or 1)
+    _refuse_absurd_step(dt, model)
     timing = time_records(recording, records, Stepping(dt, every, horizon))
     return SavedRun(
         name=recording.name,
@@ -84,6 +89,14 @@ def arrange(
         notes=(*notes, *timing.notes),
         fingerprint=recording.fingerprint,
     )
+
+
+def _refuse_absurd_step(dt: float, model: Model) -> None:
+    if dt > _LONGEST_STEP * (unit := model.analysis.scales.time):
+        raise InputError(
+            f"The step dt = {dt:g} is far too long for {model.name}, which changes over a time of "
+            f"about {unit:g}. Give the step that the run took as --dt."
+        )
 
 
 def _stated_axes(recording: Recording, layout: str | None, dimension: int) -> Axes | None:

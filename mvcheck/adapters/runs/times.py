@@ -9,7 +9,7 @@ from mvcheck.errors import InputError
 
 _OF_A_STEP = 0.01  # by which a time may be off after many additions of dt
 _OF_THE_TIME = 1e-6  # which covers single precision, and a dt typed with seven digits
-_MOST_STEPS = 2**53
+_MOST_STEPS = 2**31  # that the reference could follow, in days
 
 
 class TimesDoNotFit(InputError):
@@ -21,8 +21,19 @@ class TimesDoNotFit(InputError):
 def whole_steps(time: float, dt: float) -> int:
     """As int(T / h) counts them, but 0.3 / 0.1 is 3."""
     if time / dt > _MOST_STEPS:
-        raise InputError(f"The step dt = {dt:g} is too small to reach the time {time:g}.")
+        raise InputError(
+            f"The step dt = {dt:g} is too small to reach the time {time:g}: that takes "
+            f"{time / dt:.2g} steps, and at most {_MOST_STEPS:.2g} can be followed. Check both."
+        )
     return math.floor(time / dt * (1 + 1e-12) + _OF_A_STEP)
+
+
+def refuse_endless_records(records: int, every: int) -> None:
+    if every * max(records - 1, 1) > _MOST_STEPS:
+        raise InputError(
+            f"With --every {every}, the run has more than the {_MOST_STEPS:.2g} steps that can be "
+            "followed. Give the number of steps between two records."
+        )
 
 
 def steps_at(name: str, times: Array, dt: float, every: int | None) -> Array:
