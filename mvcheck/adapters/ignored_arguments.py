@@ -1,10 +1,14 @@
 """An adapter's mistake: the solver's result does not depend on x0, on steps or on dt at all.
 
 Calls that differ in one argument get the same random numbers, and must then give different bits.
-Where the noise is out of our reach, they must differ by more than two equal calls do.
+Where the noise is out of our reach, such a call is held against a repeat of the first, again and
+again. If the argument is ignored, it lies the farther of the two half of the time. Wald's
+sequential test decides between that and 19 times in 20, and accuses a solver of the second kind
+with a chance of at most one in a million.
 """
 
 from functools import cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +20,9 @@ from mvcheck.errors import AdapterMistake, InputError, SchemeError
 from mvcheck.models.model import Model
 
 _PARTICLES = 32  # the distance between two noisy results is then known to about an eighth
-_CHANCE = 2.0  # the factor by which chance may change that distance
+_FARTHER_IF_IGNORED, _FARTHER_IF_USED = 0.5, 0.95
+_FALSE_ALARM, _MISS = 1e-6, 1e-4  # a mistake that is missed is left to the checks, which fail it
+_FAR_APART = 4.0  # times that distance, which clears a solver at once
 _CLEAR = 16.0  # times that distance, two starts must lie apart for the noise not to hide them
 _LONG = 2100  # steps: code that works in blocks, or thins its records, does nothing in a few
 
@@ -115,10 +121,24 @@ class _Trials:
         return all(self._alike(*pair) for pair in pairs)
 
     def _alike(self, one: _Call, other: _Call) -> bool:
-        gap = _distance(self.result(one, 0), self.result(other, 0))
         if self._scatter(_USUAL) == 0:
-            return gap == 0
-        return gap <= _CHANCE * self._scatter(one) and gap <= _CHANCE * self._scatter(other)
+            return self._identical(one, other)
+        return self._is_like_a_repeat(one, other) and self._is_like_a_repeat(other, one)
+
+    def _is_like_a_repeat(self, call: _Call, other: _Call) -> bool:
+        odds, rounds = 1.0, count()  # that the argument is ignored
+        while _MISS < odds < 1 / _FALSE_ALARM:
+            k = next(rounds)
+            first = self.result(call, 2 * k)
+            gap = _distance(first, self.result(other, k))
+            scatter = _distance(first, self.result(call, 2 * k + 1))
+            if not gap <= _FAR_APART * scatter:
+                return False
+            if gap > scatter:
+                odds *= _FARTHER_IF_IGNORED / _FARTHER_IF_USED
+            else:
+                odds *= (1 - _FARTHER_IF_IGNORED) / (1 - _FARTHER_IF_USED)
+        return odds > 1
 
     def only_the_time_counts(self) -> bool:
         """Code that takes no step in any of these calls has another fault."""

@@ -1,6 +1,7 @@
 """An adapter's mistake is bad input. A wrong solver, or a model at rest, is none."""
 
-import secrets
+import hashlib
+import itertools
 
 import numpy as np
 import pytest
@@ -9,13 +10,22 @@ import mvcheck
 from mvcheck.adapters.ignored_arguments import ignored_argument
 from mvcheck.adapters.loading import load_scheme
 
+CALLS = itertools.count()
+
+
+@pytest.fixture(autouse=True)
+def same_draws_in_every_test_run(monkeypatch):
+    monkeypatch.setitem(globals(), "CALLS", itertools.count())
+
 
 def seeded(size):
     return np.random.randn(size)
 
 
 def out_of_reach(size):
-    bits = np.frombuffer(secrets.token_bytes(12 * size), np.uint8).reshape(12, size)
+    bits = np.frombuffer(
+        hashlib.shake_128(b"%d" % next(CALLS)).digest(12 * size), np.uint8
+    ).reshape(12, size)
     return ((bits + 0.5) / 256).sum(axis=0) - 6
 
 
@@ -73,6 +83,11 @@ def test_a_step_of_its_own_behind_a_final_time_is_a_mistake(well, rounded):
 @pytest.mark.parametrize("name", NO_MISTAKES)
 def test_any_other_solver_is_left_to_the_checks(well, name, draw):
     assert not mistake(well, lambda x, dt, n: NO_MISTAKES[name](x, dt, n, draw))
+
+
+def test_a_loud_noise_that_is_out_of_reach_is_not_taken_for_an_ignored_argument(well):
+    solve = NO_MISTAKES["noise without dt"]
+    assert not any(mistake(well, lambda *given: solve(*given, out_of_reach)) for _ in range(100))
 
 
 def test_a_model_at_rest_needs_neither_dt_nor_steps(build):
