@@ -25,6 +25,7 @@ _Generator, _RandomState, _PythonRandom = (
 _default_rng, _seed, _python_seed = np.random.default_rng, np.random.seed, random.seed
 _SeedSequence = np.random.SeedSequence
 LEGACY = np.random.standard_normal.__self__  # type: ignore[attr-defined]
+_SPARE_GENERATOR, _SPARE_LEGACY = _default_rng(0), _RandomState(0)
 _present = threading.local()
 
 
@@ -62,6 +63,8 @@ class Feed:
 
 
 def _shape(size: Any) -> Any:
+    if isinstance(size, np.ndarray):
+        return tuple(size.ravel())
     return () if size is None else size if hasattr(size, "__len__") else (size,)
 
 
@@ -111,9 +114,13 @@ class _Normals:
     """NumPy's normal draws, all made from `standard_normal`."""
 
     def standard_normal(self, size: Any = None, dtype: Any = None, out: Any = None) -> Any:
-        if (feed := _feed()) is None:
+        given = {}
+        if dtype is not None or out is not None:
             given = {k: v for k, v in (("dtype", dtype), ("out", out)) if v is not None}
+        if (feed := _feed()) is None:
             return _real(self, "standard_normal", size, **given)
+        if given:
+            _spare(self).standard_normal(size, **given)
         shape = _shape(size) if out is None else out.shape
         count = math.prod(shape)
         values = feed.take(count, _real(self, "random", count or 1).item(0)).reshape(shape)
@@ -123,27 +130,41 @@ class _Normals:
         return float(values) if size is None else values.astype(dtype or float, copy=False)
 
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
-        if _feed() is None or (
-            scale < 0 if isinstance(scale, float) else np.any(np.less(scale, 0))
-        ):
+        if _feed() is None:
             return _real(self, "normal", loc, scale, size)
-        shape = (
-            np.broadcast_shapes(np.shape(loc), np.shape(scale)) or None if size is None else size
-        )
-        return np.multiply(_Normals.standard_normal(self, shape), scale) + loc
+        is_plain = isinstance(loc, float | int) and isinstance(scale, float | int) and scale > 0
+        if not is_plain:  # NumPy says whether the shapes fit, and raises if they do not
+            size = np.shape(_spare(self).normal(loc, scale, size)) or size
+        return np.multiply(_Normals.standard_normal(self, size), scale) + loc
 
     def multivariate_normal(
         self, mean: Any, cov: Any, size: Any = None, *rest: Any, **options: Any
     ) -> Any:
         if _feed() is None:
             return _real(self, "multivariate_normal", mean, cov, size, *rest, **options)
-        shape = () if size is None else tuple(np.atleast_1d(size))
-        try:
-            root = np.linalg.cholesky(cov)
-        except np.linalg.LinAlgError:
-            values, vectors = np.linalg.eigh(cov)
-            root = vectors * np.sqrt(values.clip(0))
-        return self.standard_normal((*shape, len(mean))) @ root.T + mean
+        shape = _spare(self).multivariate_normal(mean, cov, size, *rest, **options).shape
+        method = options.get("method", "svd") if isinstance(self, _Generator) else "legacy"
+        root = _numpys_root(np.asarray(cov, dtype=float), method)
+        return self.standard_normal(shape) @ root.T + mean
+
+
+def _spare(owner: object) -> Any:
+    """A real generator of the same kind, which checks a call's arguments and moves no other."""
+    return _SPARE_GENERATOR if isinstance(owner, _Generator) else _SPARE_LEGACY
+
+
+def _numpys_root(matrix: Array, method: str) -> Array:
+    """A root of the covariance of NumPy's draws, which is not `matrix` if that is no covariance."""
+    if method in ("svd", "legacy"):
+        left, values, right = np.linalg.svd(matrix)
+        vectors = left if method == "svd" else right.T
+    else:  # the other methods read only the lower triangle
+        values, vectors = np.linalg.eigh(matrix)
+    covariance = (vectors * np.abs(values)) @ vectors.T
+    try:
+        return np.linalg.cholesky(covariance)
+    except np.linalg.LinAlgError:
+        return vectors * np.sqrt(np.abs(values))
 
 
 class _Alike(type):
@@ -247,22 +268,29 @@ def stand_ins() -> dict[int, Any]:
 
 
 def _torch_stand_ins(torch: Any) -> list[tuple[Any, Any]]:
+    def fed(tensor: Any, generator: Any) -> Any:
+        """Standard normal numbers in its shape. The generator's state is their mark."""
+        feed = _feed()
+        assert feed is not None
+        mark = torch.rand((), dtype=torch.float64, generator=generator)
+        return torch.from_numpy(feed.take(tensor.numel(), float(mark)).reshape(tensor.shape))
+
     def refilled(real: Callable[..., Any]) -> Callable[..., Any]:
         def draw(*arguments: Any, **options: Any) -> Any:
             tensor = real(*arguments, **options)
-            if (feed := _feed()) is None:
-                return tensor
-            mark = torch.rand((), dtype=torch.float64, generator=options.get("generator"))
-            values = feed.take(tensor.numel(), float(mark)).reshape(tensor.shape)
-            tensor.data.copy_(torch.from_numpy(values))
+            if _feed() is not None:
+                tensor.data.copy_(fed(tensor, options.get("generator")))
             return tensor
 
         return draw
 
-    real_normal, like = torch.normal, refilled(torch.randn_like)
+    real_normal = torch.normal
 
     def normal(mean: Any, std: Any = 1.0, *rest: Any, **options: Any) -> Any:
         tensor = real_normal(mean, std, *rest, **options)
-        return tensor if _feed() is None else tensor.copy_(mean + std * like(tensor))
+        if _feed() is not None:
+            tensor.data.copy_(mean + std * fed(tensor, options.get("generator")).to(tensor.device))
+        return tensor
 
-    return [(torch.randn, refilled(torch.randn)), (torch.randn_like, like), (real_normal, normal)]
+    pairs = [(real, refilled(real)) for real in (torch.randn, torch.randn_like)]
+    return [*pairs, (real_normal, normal)]
