@@ -10,6 +10,7 @@ from mvcheck.adapters.scripts.process import Job
 
 _DRIVERS = Path(__file__).with_name("drivers")
 _NORMRND = Path(__file__).parents[1] / "solvers" / "drivers" / "m" / "toolbox" / "normrnd.m"
+_IS_OPEN = ["isaxes", "isfigure", "isgraphics", "ishandle", "ishghandle", "isvalid"]
 
 
 class Launch(NamedTuple):
@@ -46,9 +47,11 @@ def _in_octave(job: Job, interpreter: list[str]) -> Launch:
 def _silenced_functions(folder: Path) -> Path:
     """Octave finds a function by its file's name, so each needs a file."""
     folder.mkdir()
-    template = (_DRIVERS / "m" / "mvcheck_silenced.m").read_text()
-    for line in (_DRIVERS / "m" / "silenced.txt").read_text().splitlines():
-        for name in line.partition("#")[0].split():
-            (folder / f"{name}.m").write_text(template.replace("mvcheck_silenced", name))
+    silenced = (_DRIVERS / "m" / "silenced.txt").read_text().splitlines()
+    names = [name for line in silenced for name in line.partition("#")[0].split()]
+    for stand_in, its_names in (("mvcheck_silenced", names), ("mvcheck_is_open", _IS_OPEN)):
+        template = (_DRIVERS / "m" / f"{stand_in}.m").read_text()
+        for name in its_names:
+            (folder / f"{name}.m").write_text(template.replace(stand_in, name))
     shutil.copy(_NORMRND, folder)
     return folder
