@@ -25,6 +25,7 @@ _LINEAR = 0.02  # of a move. A random drift leaves far less at these steps
 _SETTLED = 0.1  # of the covariance. If it changes by more, taming has not yet let go
 _ALONG = 0.9995  # the cosine between a draw's response and a column that it stands for
 _SPARE_PARTICLES = 3  # beyond d, so that the cloud's own covariance is not singular
+_TO_SHARE_DRAWS = 4  # particles, among which a draw that moves several shows
 
 _OTHER_ROOT = "Its noise has the model's covariance, through another root of it than Cholesky's"
 _WIDE_ROOT = "Its noise has the model's covariance, through a root with more columns than rows"
@@ -71,7 +72,7 @@ def own_covariances(model: Model, scheme: Scheme) -> list[Covariance]:
 
 def _clouds(model: Model) -> list[Array]:
     """On both sides of the centre, since a root may be another by its sign alone."""
-    shape = (1, fewest_particles(model), model.dimension)
+    shape = (1, max(fewest_particles(model), _TO_SHARE_DRAWS), model.dimension)
     offsets = np.random.default_rng(0).permuted(
         np.broadcast_to(np.linspace(-1.1, 1.5, shape[1])[:, None], shape), axis=1
     )
@@ -118,10 +119,7 @@ def _remembers(scheme: Scheme) -> bool:
 
 
 def _covariance(model: Model, scheme: Scheme, x: Array) -> Covariance | None:
-    import scipy.linalg
-
-    length = np.array(model.analysis.scales.length)
-    root = scipy.linalg.block_diag(*(model.diffusion(x[0]) / length[:, None]))
+    root = _stated_root(model, x[0])
     stated = squared(root)
     steps, floor = _steps(model, scheme)
     found = []
@@ -139,6 +137,16 @@ def _covariance(model: Model, scheme: Scheme, x: Array) -> Covariance | None:
         is_astray = _is_astray(more, root)
     error = _lasting_error(found[0], found[1], stated, floor)
     return Covariance(found[1], stated, error, draws, x.shape[1], is_astray)
+
+
+def _stated_root(model: Model, cloud: Array) -> Array:
+    """(M d, motions), in lengths. A common motion has one column for all the particles."""
+    import scipy.linalg
+
+    g = model.diffusion(cloud) / np.array(model.analysis.scales.length)[:, None]
+    common = list(model.definition.common_noise)
+    own = scipy.linalg.block_diag(*np.delete(g, common, axis=-1))
+    return np.hstack([own, g[..., common].reshape(cloud.size, len(common))])
 
 
 def _is_astray(own: Array, root: Array) -> bool:
@@ -178,7 +186,7 @@ def _mover(
     model: Model, scheme: Scheme, x: Array, dt: float, steps: int
 ) -> tuple[Callable[[Array], Array], int]:
     """The last state as a function of the standard normal draws, and their number."""
-    rng, calm = np.random.default_rng(0), np.zeros((1, steps, *x.shape[1:]))
+    rng, calm = np.random.default_rng(0), np.zeros((1, steps, x.shape[1], model.noise_dimension))
 
     def on_increments(draws: Array) -> Array:
         return Caller(scheme, model, rng).advance(x, dt, dt**0.5 * draws.reshape(calm.shape))

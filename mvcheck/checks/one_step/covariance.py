@@ -1,4 +1,4 @@
-"""The covariance of one step, to rounding, for code that is free to take any root of it."""
+"""The covariance of one step, to rounding, for code that is judged in law."""
 
 import numpy as np
 
@@ -15,7 +15,8 @@ _EXPLAINED = 0.01  # of the error, which a named cause may leave
 
 def covariance_claim(setup: Setup) -> list[Measurement]:
     """None for code that is judged by path, or whose draws cannot be set."""
-    if setup.strong_order or not setup.model.definition.takes_any_root:
+    may_mix_its_draws = setup.scheme.draws_its_own_noise or setup.model.definition.takes_any_root
+    if setup.strong_order or not may_mix_its_draws:
         return []
     if not (found := setup.simulator.call(_own_covariances)):
         return []
@@ -45,7 +46,14 @@ def _described(found: Covariance, model: Model) -> str:
             sentence += f" With M = {particles}, that is M/(M - 1), as np.cov and cov give."
         return sentence
     d, names = model.dimension, model.definition.state
-    first, second = np.unravel_index(np.abs(own - stated).argmax(), own.shape)
+    gaps, owners = np.abs(own - stated), np.arange(len(own)) // d
+    across = np.where(owners[:, None] != owners, gaps, 0.0)
+    worst = across if across.max() > gaps.max() / 2 else gaps
+    first, second = np.unravel_index(worst.argmax(), own.shape)
+    if first // d != second // d and model.definition.common_noise:
+        return (
+            "The particles do not share their noise as the model says: only a common one is shared."
+        )
     if first // d != second // d:
         return "Particles share their noise: each must have draws of its own."
     i, j = first % d, second % d
