@@ -12,6 +12,10 @@ class UnsupportedModel(InputError):
     """Raised by a scheme that does not apply to a model. Its checks are skipped."""
 
 
+class RefusedInput(UnsupportedModel):
+    """The same, from a scheme that has taken the model before, and so refuses only an input."""
+
+
 class ModelError(InputError):
     """A model's own callable raised, which is no fault of the scheme that called it."""
 

@@ -13,7 +13,14 @@ from mvcheck.adapters.solvers.solver import Request, Solver, WrongAnswer
 from mvcheck.arrays import Array
 from mvcheck.deadline import stop_if_due
 from mvcheck.declaration import Step
-from mvcheck.errors import AdapterMistake, InputError, ModelError, SchemeError, UnsupportedModel
+from mvcheck.errors import (
+    AdapterMistake,
+    InputError,
+    ModelError,
+    RefusedInput,
+    SchemeError,
+    UnsupportedModel,
+)
 from mvcheck.files.definitions.left_out import why_left_out
 from mvcheck.files.importing import describe_exception, keeping_files_from_before, place_of
 from mvcheck.jit import kernel, while_compiling
@@ -136,7 +143,12 @@ class Caller:
         watch.call_begins()
         try:
             answer = call_guarded(self._guard, call, *given) if self._guard else call(*given)
-        except (UnsupportedModel, ModelError, AdapterMistake, MemoryError):
+        except UnsupportedModel as refusal:
+            if not self._scheme.takes_the_model:
+                raise
+            where = self._where(x, dt, steps)
+            raise RefusedInput(f"{str(refusal).rstrip('.')}. That was {where}.") from None
+        except (ModelError, AdapterMistake, MemoryError):
             raise
         except WouldReplace as error:
             raise AdapterMistake(

@@ -34,6 +34,7 @@ _SAME = 1e-5  # of the move: two runs that differ by less did the same arithmeti
 @dataclass(frozen=True)
 class Preparation:
     precision: str = ""
+    takes_the_model: bool = False
     wiring: Wiring | None = None
     unfed: str = ""  # why, for a solver whose noise cannot be fed
     unshared: str = ""  # why, for a solver that two runs cannot give the same noise
@@ -43,6 +44,7 @@ class Preparation:
     checked_order: float | None = None  # if it claims more than dw allows, and has draws of its own
 
     def applied_to(self, scheme: Scheme) -> Scheme:
+        scheme = replace(scheme, takes_the_model=self.takes_the_model)
         if self.checked_order:
             lowered = replace(scheme.claims, strong_order=self.checked_order)
             scheme = replace(scheme, claims=lowered, claimed_order=scheme.claims.strong_order)
@@ -84,7 +86,7 @@ def prepare(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
     with suppress(SchemeError, InputError), np.errstate(all="ignore"):
         call, (x, dw) = _caller(model, scheme), _cloud(model, 16, 4)
         call.advance(x, dt, np.sqrt(dt) * dw)
-        found = Preparation("float32" if call.dtype == np.float32 else "")
+        found = Preparation("float32" if call.dtype == np.float32 else "", takes_the_model=True)
         if isinstance(scheme.step, Solver):
             found = _with_wiring(found, model, scheme, dt)
         if model.definition.takes_any_root and scheme.claims.strong_order:

@@ -24,6 +24,7 @@ class Scheme:
     # Its own strong order, if that rests on draws of its own and `claims` holds a lower one.
     claimed_order: float | None = None
     untraced: str = ""  # a place that loads code which the fingerprint may not cover
+    takes_the_model: bool = False  # it was tried on the model that it is judged on
     loaded_at: float = 0.0  # by `time.time`, for a user's Python code. It may replace no older file
 
     @property

@@ -55,6 +55,7 @@ class Evidence:
     counterexample: str = ""
     solves: Solved | None = None  # the equation that the code solves instead
     danger: str = ""  # from where the code explodes, and how likely a run is to get there
+    step_that_would_do: float | None = None  # if the user's own is too large
     # What to add to --sizes, if the check has timed the code.
     sizing: Sizes = field(default_factory=Sizes)
 

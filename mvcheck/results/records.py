@@ -119,6 +119,7 @@ class Result(Record):
     resolution: dict[str, Number] = {}
     unseen: list[str] = []  # what a pass does not cover, as it follows "Not checked:"
     danger: str = ""  # from where the code explodes, and how likely a run is to get there
+    step_that_would_do: Number = None  # if the result fails because the user's step is too large
     figures: list[Figure] = []
     tables: list[Table] = []
     sizing: str = ""  # what to give --sizes, if not the usual; "none" if it did not fit the budget
@@ -146,6 +147,7 @@ class ModelInfo(Record):
     citation: str = ""
     equation: list[str] = []  # TeX, one line each, without dollar signs
     derived: str = ""  # TOML tables that the audit supplied, ready to paste
+    horizon: Number = None  # its own, for the finite-time checks
 
 
 class SchemeInfo(Record):
@@ -219,6 +221,8 @@ class Report(Record):
     horizon: Number = None  # if the user chose one
     dt: Number = None  # this and `particles` are of the user's own run, if they gave them
     particles: int | None = None
+    max_error: Number = None  # that was allowed of that run
+    budget: Number = None  # in seconds
     scope: str = "theorems"
     false_alarm: Number = None
     notes: list[str] = []

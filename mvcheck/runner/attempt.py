@@ -11,7 +11,7 @@ from mvcheck.adapters.calling import Overflow
 from mvcheck.checks.check import Check, NotApplicable, SetupT, Undecidable
 from mvcheck.checks.setup import ObservedOverflow
 from mvcheck.checks.sizes import Sizes
-from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.errors import RefusedInput, SchemeError, UnsupportedModel
 from mvcheck.results.records import Claim, Result
 from mvcheck.runner.sequential import Outcome, measure_until_decided
 from mvcheck.stats.verdict import combine
@@ -40,6 +40,11 @@ def attempt(
         with np.errstate(all="ignore"):
             outcome = measure_until_decided(check, setup, alpha, finer_steps_may_help, most_work)
             result = _written_up(outcome, blank)
+    except RefusedInput as refusal:  # the check may have found a miss before it came to that
+        reason = (
+            f"The scheme takes the model, but refuses an input that this check needs: {refusal}"
+        )
+        result = blank.updated(verdict="inconclusive", reason=reason)
     except (UnsupportedModel, NotApplicable) as refusal:
         result = blank.updated(reason=str(refusal))
     except Undecidable as trouble:
@@ -82,6 +87,7 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         resolution=evidence.resolution,
         unseen=evidence.unseen,
         danger=evidence.danger,
+        step_that_would_do=evidence.step_that_would_do,
         sizing=str(evidence.sizing) if evidence.sizing != Sizes() else "",
     )
     if failed := outcome.with_verdict("fail"):

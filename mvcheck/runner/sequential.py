@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from mvcheck.checks.check import Check, Effort, Evidence, SetupT
+from mvcheck.checks.check import Check, Effort, Evidence, NotApplicable, SetupT, Undecidable
 from mvcheck.deadline import in_doubt
+from mvcheck.errors import UnsupportedModel
 from mvcheck.results.records import Claim
 from mvcheck.stats.verdict import Measurement, decide
 
@@ -40,8 +41,7 @@ def measure_until_decided(
     first_errors = None
     work = 0
     while True:
-        with in_doubt(work > 0):  # a further round is taken for a reason
-            evidence = check.measure(setup)
+        evidence = check.measure(setup) if work == 0 else _further_round(check, setup)
         if first_errors is None:
             first_errors = evidence.errors
         level = alpha / (possible_rounds * max(len(evidence.claims), 1))
@@ -56,6 +56,17 @@ def measure_until_decided(
         is_refinement = following.refinements > setup.refinements
         work += _WORK_OF_A_REFINEMENT if is_refinement else 1
         setup = following
+
+
+def _further_round(check: Check[SetupT], setup: SetupT) -> Evidence:
+    """It is taken for a miss or a doubt, so the check cannot now be skipped."""
+    try:
+        with in_doubt():
+            return check.measure(setup)
+    except (NotApplicable, UnsupportedModel) as obstacle:
+        raise Undecidable(
+            f"A first round left it open, and no other can be made. {obstacle}"
+        ) from None
 
 
 def _next_round(

@@ -84,6 +84,10 @@ def fails(measurement: Measurement, alpha: float) -> bool:
     return decide(measurement, alpha).verdict == "fail"
 
 
+def any_fails(measurements: Iterable[Measurement], alpha: float = STRICT) -> bool:
+    return any(fails(measurement, alpha) for measurement in measurements)
+
+
 def _accepted_region(
     measurement: Measurement, low: float, high: float
 ) -> tuple[float | None, float | None]:

@@ -17,6 +17,7 @@ from mvcheck.checks.local_error.claims import sampled_claims, speed_claim
 from mvcheck.checks.local_error.measurement import measure_local_error
 from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
+from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
 from mvcheck.results.records import Table
@@ -24,6 +25,7 @@ from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 _DRAWN = 24  # equations, in the quick profile
+_WRONG = "One step is wrong on some equation."
 _WHERE = "The fault was found on the generated equation that is shown with this result."
 
 
@@ -44,8 +46,10 @@ def measure(setup: Setup) -> Evidence:
     tables = [_kinds_table(coverage)]
     if coverage.failure is None:
         return Evidence([_claim(coverage, wrong=0)], tables=tables, notes=_uncovered(coverage))
-    smallest = setup.simulator.call(smallest_failure, coverage.failure)
-    cause, *details = setup.simulator.call(_diagnose, smallest)
+    smallest, (cause, *details) = coverage.failure, [_WRONG]
+    with explaining():
+        smallest = setup.simulator.call(smallest_failure, coverage.failure)
+        cause, *details = setup.simulator.call(_diagnose, smallest)
     return Evidence(
         [_claim(coverage, wrong=1, meaning=cause)],
         tables=tables,

@@ -54,6 +54,7 @@ def held_to(scheme: Scheme, model: Model) -> tuple[Model, Scheme]:
 
     Unless the noise commutes, no step has a strong order above 1/2 from dw alone.
     """
+    scheme = replace(scheme, takes_the_model=False)  # it was tried on another
     if scheme.claims.law == "others":
         model = leaving_self_out(model)
     if scheme.runs_own_loop:

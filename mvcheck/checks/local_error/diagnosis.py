@@ -209,7 +209,7 @@ def _needs_company(fault: Observation) -> list[str]:
     alone = Probe(probe.model, probe.scheme, probe.seed, probe.size, particles=1)
     try:
         drift, noise, _ = read_curves(alone, with_milstein=False)
-    except SchemeError:  # it may need more particles than this
+    except (SchemeError, UnsupportedModel):  # it may need more particles than this
         return []
     if not alone.is_defined or is_faulty(noise if fault.curve.part == "noise" else drift):
         return []

@@ -30,10 +30,12 @@ from mvcheck.checks.local_error.sampling import (
 )
 from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
 from mvcheck.checks.sizes import Sizes
+from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.results.records import Solved
 
 _USUAL = Sizes()
+_WRONG = "One step does not have the equation's drift and noise, however small the step."
 _UNCENTRED = (
     "The noise has the mean {:.3g} sqrt(dt), and should have the mean 0. Uniform numbers in place "
     "of normal ones do this."
@@ -102,7 +104,9 @@ def _measure(unit: Probe, name_equation: Namer | None, sizes: Sizes) -> LocalErr
     if gross_fault:
         diagnosis = [gross_fault]
     elif any(map(is_faulty, curves)):
-        diagnosis, solves = diagnose(observations, name_equation)
+        diagnosis = [_WRONG]
+        with explaining():
+            diagnosis, solves = diagnose(observations, name_equation)
 
     found = LocalError(
         curves,
@@ -115,13 +119,15 @@ def _measure(unit: Probe, name_equation: Namer | None, sizes: Sizes) -> LocalErr
     )
     if not unit.is_defined:
         return found
-    found = replace(found, is_randomised=unit.is_randomised)
-    if not order:
-        found = replace(found, wrong_variance=has_grossly_wrong_variance(unit))
-    if unit.is_sampled and not gross_fault:
-        found = _with_samples(found, unit)
+    with explaining(lambda: found.wrong_equation):
+        found = replace(found, is_randomised=unit.is_randomised)
+        if not order:
+            found = replace(found, wrong_variance=has_grossly_wrong_variance(unit))
+        if unit.is_sampled and not gross_fault:
+            found = _with_samples(found, unit)
     if order > 0.5 and not found.diagnosis:
-        found = replace(found, second_order=diagnose_milstein(unit))
+        with explaining():
+            found = replace(found, second_order=diagnose_milstein(unit))
     return found
 
 

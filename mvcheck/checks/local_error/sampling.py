@@ -37,12 +37,12 @@ def largest_bias(unit: Probe) -> Bias:
     # A coefficient's curvature in the law shows best on a wide cloud.
     wide = unit.resized(_WIDE)
     if bias.size <= MOST_BIAS and unit.is_randomised and wide.is_defined and wide.is_sampled:
-        other = _lasting_bias(wide, _FEW_DRAWS if _is_linear_in_law(wide) else _USUAL_DRAWS)
+        other = _lasting_bias(wide, _FEW_DRAWS if is_linear_in_law(wide) else _USUAL_DRAWS)
         return replace(max(bias, other, key=lambda found: found.size), resolution=bias.resolution)
     return bias
 
 
-def _is_linear_in_law(probe: Probe) -> bool:
+def is_linear_in_law(probe: Probe) -> bool:
     """If so, no subsample of the law can bias the drift."""
     halves = np.array_split(probe.x, 2, axis=1)
     pooled = sum(half.shape[1] * probe.model.drift(probe.x, law=half) for half in halves)
@@ -111,7 +111,7 @@ def _through_the_noise(unit: Probe) -> Bias:
     # What a sound scheme leaves falls by half or more from one step to the other.
     size = abs(fine) - 3 * abs(coarse - fine) - DEVIATIONS * spread
     if probe.units.drift * probe.scales.time > _MILD:  # taming may not have faded yet
-        size = 0.0
+        return Bias(resolution=np.inf)
     return Bias(max(size, 0.0), _SCALED.format("drift", 1 + fine), 2 * DEVIATIONS * spread)
 
 

@@ -1,5 +1,6 @@
 """One step solves the stated equation."""
 
+import math
 from functools import partial
 
 from mvcheck.adapters.scheme import Scheme
@@ -15,25 +16,26 @@ from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.sizing import probe_sizes
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
-from mvcheck.checks.naming.retrial import any_fails, with_retrial
+from mvcheck.checks.naming.retrial import SUSPECTED, with_retrial
 from mvcheck.checks.naming.unfed import diagnose_unfed
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
 from mvcheck.checks.one_step.covariance import covariance_claim
-from mvcheck.checks.one_step.many_steps import remembers, stale_quantity
+from mvcheck.checks.one_step.many_steps import LATE_HORIZONS, remembers, stale_quantity
 from mvcheck.checks.one_step.replication import crowd_size, replication_claim
+from mvcheck.checks.one_step.subsample import subsample_claim
 from mvcheck.checks.parameters.claim import at_other_values
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.whole_loop.claims import whole_loop_evidence
 from mvcheck.deadline import having_seen, in_doubt
+from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_steps
 from mvcheck.results.records import Cell, Figure, Solved
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife, largest_mean
-from mvcheck.stats.verdict import Measurement
+from mvcheck.stats.verdict import Measurement, any_fails
 
 _AGE = 10_001
-_LATE = 16  # horizons, which may be a small part of a period
 _COARSEST_RESOLUTION = 0.25  # of a randomised scheme's drift
 _ROWS, _COPIES = 2048, 16
 _REUSED = (
@@ -64,33 +66,39 @@ def measure(setup: Setup) -> Evidence:
         ]
     else:
         claims = [speed_claim(found, "drift", setup.claims.weak_order)]
-        exact = covariance_claim(setup)
-        claims += exact if any_fails(exact) else exact + _variance_claims(setup)
     claims += far_claim(found) + boundary.claims
 
     # 2. A vanishing step does nothing, and a call leaves nothing behind.
     claims += _stillness_claims(setup, found)
 
-    # 3. It stays right as the steps go by. Of a wrong equation, that would tell nothing more.
-    if not found.wrong_equation:
-        claims += _freshness_claim(setup) + _stage_time_claim(setup) + _aged_noise_claim(setup)
-
-    # 4. If it is random, it is right on average.
+    # 3. If it is random, it is right on average.
     claims += sampled_claims(found)
 
-    with in_doubt(any_fails(claims)), having_seen(_RIGHT_SO_FAR):
-        return _with_other_inputs(setup, found, claims, boundary.unseen)
+    # Once a claim has failed, whatever keeps the rest from being measured leaves that failure.
+    evidence = Evidence(claims, diagnosis=found.diagnosis)
+    with explaining(lambda: any_fails(claims)), in_doubt(any_fails(claims, SUSPECTED)):
+        if not setup.strong_order:
+            claims += (exact := covariance_claim(setup))
+            claims += [] if any_fails(exact) else _variance_claims(setup)
+
+        # 4. It stays right as the steps go by. Of a wrong equation, that would tell nothing more.
+        if not found.wrong_equation:
+            claims += _freshness_claim(setup) + _stage_time_claim(setup) + _aged_noise_claim(setup)
+        with in_doubt(any_fails(claims, SUSPECTED)), having_seen(_RIGHT_SO_FAR):
+            evidence = _with_other_inputs(setup, found, claims, boundary.unseen)
+    return evidence
 
 
 def _with_other_inputs(
     setup: Setup, found: LocalError, claims: list[Measurement], unseen: list[str]
 ) -> Evidence:
+    """It adds to `claims` as it goes."""
     # 5. It stays right on awkward inputs, and in a crowd.
     notes = []
     if not found.wrong_equation:
         awkward = setup.simulator.call(try_awkward_inputs, _last_start(setup))
         claims.append(awkward.claim)
-        claims += replication_claim(setup, crowd_size(setup))
+        claims += replication_claim(setup, crowd_size(setup)) + subsample_claim(setup)
         notes += awkward.notes + _taming_notes(found)
 
     # 6. If it runs its own loop, one long call is the same as many short ones.
@@ -99,14 +107,14 @@ def _with_other_inputs(
         loop = whole_loop_evidence(setup, _last_start(setup) or setup.horizon)
     claims += loop.claims
 
-    _refuse_if_too_blurred(setup, found, claims)
+    _refuse_if_too_blurred(found, claims)
     remarks = _precision_remarks(setup, found) + _sampling_remarks(found) + loop.remarks
     if not found.wrong_equation:
         remarks += _time_remarks(setup)
     diagnosis, solves = _diagnosis(setup, found, claims)
 
     # 7. It stays right at other values of the parameters.
-    varied = at_other_values(setup, is_right_at_own=not any_fails(claims))
+    varied = at_other_values(setup, is_right_at_own=not any_fails(claims, SUSPECTED))
     return Evidence(
         claims + varied.claims,
         _figures(setup, found),
@@ -125,7 +133,7 @@ def _diagnosis(
 ) -> tuple[list[str], Solved | None]:
     """A slip can keep a solver from being fed, and then only its law shows that there is one."""
     is_unfed = setup.scheme.runs_own_loop and not setup.scheme.is_seeded
-    if is_unfed and any_fails(claims):
+    if is_unfed and any_fails(claims, SUSPECTED):
         return setup.simulator.call(diagnose_unfed) or (found.diagnosis, None)
     return found.diagnosis + _parameters_not_passed(setup, found), found.solves
 
@@ -184,9 +192,9 @@ def _aged_noise_claim(setup: Setup) -> list[Measurement]:
     ]
 
 
-def _refuse_if_too_blurred(setup: Setup, found: LocalError, claims: list[Measurement]) -> None:
-    """A step whose drift is lost in its own noise gets no pass. A loop cannot help that."""
-    if setup.scheme.runs_own_loop or found.resolution <= _COARSEST_RESOLUTION:
+def _refuse_if_too_blurred(found: LocalError, claims: list[Measurement]) -> None:
+    """A step whose drift is lost in its own noise gets no pass."""
+    if found.resolution <= _COARSEST_RESOLUTION:
         return
     if all(claim.accepts(claim.estimate.value) for claim in claims):
         raise Undecidable(
@@ -198,6 +206,8 @@ def _refuse_if_too_blurred(setup: Setup, found: LocalError, claims: list[Measure
 def _sampling_remarks(found: LocalError) -> list[str]:
     if found.resolution <= _WORTH_TELLING:
         return []
+    if math.isinf(found.resolution):
+        return ["The drift could not be measured through the scheme's own noise."]
     return [
         "The scheme is random, so its drift was estimated by averaging. A slip of under "
         f"{show_share(found.resolution)} in the drift would go unseen."
@@ -234,13 +244,13 @@ def _figures(setup: Setup, found: LocalError) -> list[Figure]:
 def _last_start(setup: Setup) -> float:
     if setup.model.definition.is_autonomous or not setup.scheme.starts_at_any_time:
         return 0.0
-    return setup.given_horizon or _LATE * setup.horizon
+    return setup.given_horizon or LATE_HORIZONS * setup.horizon
 
 
 def _time_remarks(setup: Setup) -> list[str]:
     if setup.model.definition.is_autonomous or setup.given_horizon:
         return []
-    later = "No later time was tried, since the solver takes no `t0`."
+    later = "Only `own-run` goes further, in one long call, since the solver takes no `t0`."
     if until := _last_start(setup):
         later = f"Single steps were tried up to t = {until:g}."
     return [

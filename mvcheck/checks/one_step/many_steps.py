@@ -11,6 +11,7 @@ from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 
 Faults = dict[tuple[str, ...], str]  # what is left stale, and its diagnosis
+LATE_HORIZONS = 16  # to which coefficients are tried. One may be a small part of their period
 _STEPS = 256
 _NEARER = 4.0  # times nearer to a faulty loop than to the right one, the scheme is taken for it
 _DISTINCT = 1e-3  # lengths, by which the two loops must differ

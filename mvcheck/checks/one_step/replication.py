@@ -10,6 +10,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
+from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.notation import show_share, show_step
 from mvcheck.stats.estimate import Estimate
@@ -40,7 +41,10 @@ def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
         effect = effect if apart is None else min(effect, apart)
     if effect is None:
         return []
-    place = _where_it_begins(setup, copies) if effect > _MOST_EFFECT else ""
+    place = ""
+    if effect > _MOST_EFFECT:
+        with explaining():
+            place = _where_it_begins(setup, copies)
     return [
         Measurement(
             "effect of repeating every particle",
