@@ -88,6 +88,7 @@ def arrange(
         rounding=recording.rounding or rounding_of(values),
         notes=(*notes, *timing.notes),
         fingerprint=recording.fingerprint,
+        unjudged=recording.unjudged,
     )
 
 

@@ -20,6 +20,7 @@ class Recording:
     # For a variable that was watched in a loop: the turns taken at each entry of the first axis.
     turns: Array | None = None
     notes: tuple[str, ...] = ()  # on how it was read
+    unjudged: tuple[str, ...] = ()  # what else the source made, as it follows "Not checked:"
     fingerprint: str = ""
     times_may_be_counts: bool = False  # people also call the number of the step "t"
     counts: Array | None = None  # the numbers of the records' steps, if the source says

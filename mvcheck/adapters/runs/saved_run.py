@@ -55,3 +55,4 @@ class SavedRun:
     rounding: Rounding = Rounding()
     notes: tuple[str, ...] = ()  # on how it was read, such as the layout that was inferred
     fingerprint: str = ""
+    unjudged: tuple[str, ...] = ()  # what else its source made

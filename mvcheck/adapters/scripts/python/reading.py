@@ -26,7 +26,13 @@ from mvcheck.adapters.scripts.python.journal import (
     read_journal,
 )
 from mvcheck.adapters.scripts.python.tape import Stretch, read_entry, read_joined
-from mvcheck.adapters.scripts.python.time_loop import Chooser, Run, no_such_run, which_run
+from mvcheck.adapters.scripts.python.time_loop import (
+    Chooser,
+    Run,
+    no_such_run,
+    other_runs,
+    which_run,
+)
 from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.errors import InputError
 from mvcheck.files.fingerprint import fingerprint
@@ -126,6 +132,7 @@ class _Reader:
             recording,
             numbers={**self._summary.numbers, **recording.numbers},
             notes=(*recording.notes, *choice.notes),
+            unjudged=(*recording.unjudged, *choice.unjudged),
             fingerprint=self._fingerprint(),
         )
 
@@ -227,7 +234,8 @@ class _Reader:
         ]
         if runs > 1:
             notes.append(which_run(self._variable, number, runs))
-        return Recording(self._name, values, self._numbers_at(passage), notes=tuple(notes))
+        numbers, unjudged = self._numbers_at(passage), other_runs(number, runs)
+        return Recording(self._name, values, numbers, notes=tuple(notes), unjudged=unjudged)
 
     def _is_a_result(self, value: Value) -> bool:
         return bool(self._variable.run) or value.scope not in self._summary.stepping_scopes
@@ -271,8 +279,8 @@ class _Reader:
             self._option(v) for v in rivals if v is not value and scopes[v.scope].function
         ]:
             notes.append(f"The script also makes {listed(others)}, which can be named so.")
-        array = np.load(value.file, mmap_mode="r")
-        return Recording(self._name, array, value.numbers, notes=tuple(notes))
+        array, unjudged = np.load(value.file, mmap_mode="r"), other_runs(variable.run or 1, runs)
+        return Recording(self._name, array, value.numbers, notes=tuple(notes), unjudged=unjudged)
 
     def _option(self, value: Value) -> str:
         scope = self._journal.scopes[value.scope]

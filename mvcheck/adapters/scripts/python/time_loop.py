@@ -45,6 +45,7 @@ class Choice:
     run: Run | None = None
     notes: list[str] = field(default_factory=list)
     repetitions: Passage | None = None  # of a loop that makes the variable anew at each turn
+    unjudged: tuple[str, ...] = ()
 
 
 class Chooser:
@@ -58,6 +59,7 @@ class Chooser:
             self._by_loop[passage.loop].append(passage)
         self._is_filled = any(value.filled_by is not None for value in journal.values)
         self._notes: list[str] = []
+        self._unjudged: tuple[str, ...] = ()
 
     def choose(self) -> Choice:
         if self._variable.loops:
@@ -65,7 +67,8 @@ class Chooser:
         else:
             passages = self._without_asides(self._innermost(self._stepping()))
         if passages:
-            return Choice(self._pick(self._runs(passages)), self._notes)
+            run = self._pick(self._runs(passages))
+            return Choice(run, self._notes, unjudged=self._unjudged)
         self._refuse_doubtful_loops()
         repeating = (p for p in self._changing if p.stretch and not self._carries(p.loop))
         return Choice(None, self._notes, next(repeating, None))
@@ -249,6 +252,7 @@ class Chooser:
         if len(runs) > 1:
             loops = dict.fromkeys(loop for run in runs for loop in run.loops)
             self._notes.append(which_run(variable, index + 1, len(runs)))
+            self._unjudged = other_runs(index + 1, len(runs))
             if others := [self._option(loop) for loop in loops if loop not in runs[index].loops]:
                 self._notes.append(f"Those of other loops can be named as {listed(others)}.")
         if not variable.run and index > 0:
@@ -313,6 +317,12 @@ def which_run(variable: Variable, number: int, runs: int) -> str:
         f"This is run {number} of the {runs} that the script makes. The others were not "
         f"judged: for one of them, give --variable {variable}#{other}, and so on."
     )
+
+
+def other_runs(number: int, runs: int) -> tuple[str, ...]:
+    """For the verdict line."""
+    others = f"the script's other {'run' if runs == 2 else f'{runs - 1} runs'}"
+    return (f"{others}, as this is run {number} of {runs}",) if runs > 1 else ()
 
 
 def no_such_run(script: Script, variable: Variable, runs: int) -> InputError:
