@@ -6,6 +6,7 @@ from dataclasses import dataclass, fields, replace
 from mvcheck.errors import InputError
 
 FEWEST_SYSTEMS = 16  # with fewer, Student's t at the level in use is too wide
+MAX_ERROR = 0.1  # of a run's mean and standard deviation, as a share of the law's
 _SMALLEST_CAP = 32
 _TIMED = ("widest", "longest", "pace", "pack", "reach")
 
@@ -16,6 +17,7 @@ class GivenRun:
 
     dt: float | None = None
     particles: int | None = None
+    max_error: float = MAX_ERROR  # which is asked only of a step that was given
 
     def __bool__(self) -> bool:
         return self.dt is not None or self.particles is not None

@@ -9,14 +9,17 @@ import numpy as np
 from mvcheck.checks.check import Check, Undecidable
 from mvcheck.checks.parameters.caveat import for_a_saved_run
 from mvcheck.checks.saved_run import (
+    accuracy,
     domain,
     drift,
+    equation,
     independence,
     law,
     noise,
     pictures,
     records,
     start,
+    tails,
 )
 from mvcheck.checks.saved_run.reference import reference_outline
 from mvcheck.checks.saved_run.setup import RunSetup
@@ -24,9 +27,11 @@ from mvcheck.errors import SchemeError
 from mvcheck.models.model import Model
 from mvcheck.results.records import Figure, Result
 from mvcheck.runner.attempt import attempt, blank_result
+from mvcheck.runner.passing import with_what_a_pass_needs
 from mvcheck.workers.workers import TimedOut, WorkerLost
 
-CHECKS = tuple(module.CHECK for module in (records, domain, start, drift, noise, independence, law))
+_MODULES = (records, domain, start, drift, noise, independence, law, tails, equation, accuracy)
+CHECKS = tuple(module.CHECK for module in _MODULES)
 _TOO_FAR_APART = "It needs the increments, and the records lie too far apart or unevenly."
 _NO_PATH = "It needs the increments, and there is only one record."
 _TOO_DEAR = "The start and the increments fix the law, and so large a reference would take long."
@@ -117,13 +122,17 @@ def judge_run(
         for check in filter(has_failed, (drift.CHECK, noise.CHECK)):
             withdraw(check, _NOT_INDEPENDENT)
 
-    # 5. The law. It names no cause, and so adds nothing to a failure that has one.
-    if any(map(has_failed, checks[1:-1])):
-        conclude(law.CHECK, _FAILS_ALREADY)
-    else:
-        conclude(law.CHECK, "" if law.is_worth_its_cost(setup) else _TOO_DEAR)
+    # 5. The rest name no cause, and so add nothing to a failure that has one. Last come the two
+    # that a pass needs: the run shows its equation, and its step is small enough.
+    for check in (law.CHECK, tails.CHECK, equation.CHECK, accuracy.CHECK):
+        if any(has_failed(other) for other in checks[1:] if other.id in results):
+            conclude(check, _FAILS_ALREADY)
+        elif check is law.CHECK and not law.is_worth_its_cost(setup):
+            conclude(check, _TOO_DEAR)
+        else:
+            conclude(check)
     results[records.CHECK.id] = for_a_saved_run(results[records.CHECK.id], setup.model)
-    judgement = Judgement([results[check.id] for check in checks])
+    judgement = Judgement(with_what_a_pass_needs([results[check.id] for check in checks]))
     return _illustrated(judgement, setup) if illustrate else judgement
 
 

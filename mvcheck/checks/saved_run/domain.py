@@ -10,12 +10,18 @@ from mvcheck.checks.saved_run.path.increments import Departures
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.walls import AtAWall
 from mvcheck.models.model import Model
+from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import Scores
 from mvcheck.stats.verdict import Measurement
 
 _MOST_PAIRS = 1e9  # that are summed for the seam, which takes a few seconds
 _FEWEST_RECORDS, _MOST_RECORDS = 8, 2048
 _HALFWAY = 0.5  # between the model's reading of its kernel and the other
+_TOO_FEW_MEET = (
+    "The run does not show whether its particles interact across the seam, since too few of its "
+    "increments are of particles that meet there. Give a longer or denser whole path, or give the "
+    "code as a solver."
+)
 
 
 def applies_to(model: Model) -> bool:
@@ -28,10 +34,12 @@ def measure(setup: RunSetup) -> Evidence:
     claims = [claim for end in ends for claim in AtAWall(setup, end).claims()]
     other = other_reading(definition)
     at_seam = _seam_claim(setup, other) if other and setup.has_increments else []
+    if other and not any(_tells_the_readings_apart(setup, claim) for claim in at_seam):
+        name = "readings of the kernel that the run fits as well"
+        at_seam.append(Measurement(name, Estimate.exact(1), most=0, doubt=_TOO_FEW_MEET))
     if not claims and not at_seam:
-        raise NotApplicable("It needs the increments of particles that meet across the seam.")
-    is_seen = not other or any(_tells_the_readings_apart(setup, claim) for claim in at_seam)
-    return Evidence(claims + at_seam, unseen=[] if is_seen else ["the interaction across the seam"])
+        raise NotApplicable("Nothing could be measured at the walls.")
+    return Evidence(claims + at_seam)
 
 
 def _tells_the_readings_apart(setup: RunSetup, claim: Measurement) -> bool:

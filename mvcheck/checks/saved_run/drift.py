@@ -51,7 +51,6 @@ def measure(setup: RunSetup) -> Evidence:
         notes=_left_out_note(setup),
         remarks=_allowance_remark(setup, wholes),
         resolution=resolution,
-        unseen=[f"the weak term {slip.name}" for slip in terms if slip.resolution() > 1],
     )
 
 

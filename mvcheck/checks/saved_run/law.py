@@ -12,10 +12,11 @@ from mvcheck.checks.saved_run.features import Features, Kind, labels, pairs
 from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.reference import (
     Outline,
+    Trial,
     coordinate_names,
     coordinates,
+    outlined_records,
     reference_outline,
-    sample,
 )
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import slips_of
@@ -26,7 +27,7 @@ from mvcheck.stats.verdict import Measurement, decide, resolution
 
 _TIMES = 6  # at which the law is judged
 # A method that takes the noise first leaves three times Euler's error in a linear equation's law.
-_TIMES_EULERS = 4.0
+TIMES_EULERS = 4.0
 # Projection on a wall errs like the root of dt. Refusing a step that crosses it errs no more.
 _TIMES_PROJECTIONS = 1.5
 _LEAST_ROOM = 2.5  # times dt over the model's time, for where Euler's errors happen to cancel
@@ -48,7 +49,7 @@ _TITLES: dict[Kind, tuple[str, str]] = {
 
 
 @dataclass(frozen=True)
-class _Gaps:
+class Gaps:
     """The run's features less the equation's: (times, features)."""
 
     value: Array
@@ -57,15 +58,19 @@ class _Gaps:
     grain: Array  # what one particle can change
     room: Array  # for a sound method's error
     systems: int  # of the reference
+    trial: Trial
+    features: Features
+
+    def reach(self, alpha: float) -> Array:
+        """Student's interval, widened for skewness and, as Bernstein's is, for rare particles."""
+        t, z = -float(scipy.special.stdtrit(self.systems - 1, alpha / 2)), normal_quantile(alpha)
+        return self.error * (t + self.skewness * z * z / 6) + self.grain * z * z / 3
 
     def estimate(self, place: tuple[int, ...], among: int) -> Estimate:
-        value, error = float(self.value[place]), float(self.error[place])
+        value = float(self.value[place])
 
         def bounds(alpha: float) -> tuple[float, float]:
-            t = -float(scipy.special.stdtrit(self.systems - 1, alpha / among / 2))
-            z = normal_quantile(alpha / among)
-            # Student's interval, widened for skewness and, as Bernstein's is, for rare particles.
-            reach = error * (t + self.skewness[place] * z * z / 6) + self.grain[place] * z * z / 3
+            reach = float(self.reach(alpha / among)[place])
             return value - reach, value + reach
 
         return Estimate(value, bounds)
@@ -75,9 +80,7 @@ def measure(setup: RunSetup) -> Evidence:
     if setup.run.steps[-1] == 0:
         raise NotApplicable("There is no record after the start.")
     outline = reference_outline(setup)
-    later = np.flatnonzero(setup.run.steps[outline.records] > 0)
-    judged = np.unique(later[np.linspace(len(later) - 1, 0, _TIMES).round().astype(int)])
-    gaps = _measure_gaps(setup, outline, judged)
+    judged, gaps = _judged_times(setup), measure_gaps(setup)
 
     kinds = labels(outline.means.shape[-1])
     last = [_last_claim(setup, gaps, kinds, kind) for kind in ("mean", "square")]
@@ -103,8 +106,15 @@ def is_worth_its_cost(setup: RunSetup) -> bool:
     return not setup.rests_on_increments or work <= _MOST_BESIDE_A_PATH
 
 
-def _measure_gaps(setup: RunSetup, outline: Outline, judged: Array) -> _Gaps:
-    scales, records = setup.model.analysis.scales, outline.records[judged]
+def _judged_times(setup: RunSetup) -> Array:
+    """Their places among those of the outline."""
+    later = np.flatnonzero(setup.run.steps[outlined_records(setup)] > 0)
+    return np.unique(later[np.linspace(len(later) - 1, 0, _TIMES).round().astype(int)])
+
+
+def measure_gaps(setup: RunSetup) -> Gaps:
+    outline, judged = reference_outline(setup), _judged_times(setup)
+    scales, records = setup.model.analysis.scales, outlined_records(setup)[judged]
     length = np.array(scales.of_coordinates(scales.length))
     centres = outline.means[:, judged].mean(axis=0)
     squares = outline.spreads[:, judged] ** 2 + (outline.means[:, judged] - centres) ** 2
@@ -117,7 +127,8 @@ def _measure_gaps(setup: RunSetup, outline: Outline, judged: Array) -> _Gaps:
     systems = max(usual, min(2 * setup.systems, _MOST_SYSTEMS, int(_SYSTEMS[0][0] / work)))
     if setup.rests_on_increments and systems * work > _SMALL_WORK:
         systems = _SYSTEMS[-1][1]  # the law is then only a second witness
-    values = sample(setup, "saved law", setup.particles, records, features, systems)
+    trial = Trial.like(setup, records, setup.particles)
+    values = trial.sample("saved law", features, systems)
     own = np.array([features.of(coordinates(setup, r), k) for k, r in enumerate(records)])
 
     coarse, fine = values[:, :, 0], values[:, :, 1]
@@ -129,13 +140,15 @@ def _measure_gaps(setup: RunSetup, outline: Outline, judged: Array) -> _Gaps:
     skewness = np.nan_to_num(np.abs((deviations**3).mean(axis=0)) / spread**3)
     ranges = np.array([_RANGES[kind] for kind, _ in labels(len(length))])
     is_random = spread > scales.negligible
-    return _Gaps(
+    return Gaps(
         own.mean(axis=1) - truth,
         spread * math.sqrt(1 / setup.systems + 1 / systems),
         skewness / math.sqrt(setup.systems),
         np.where(is_random, ranges / (setup.systems * setup.particles), 0.0),
         _room(setup, values.mean(axis=0) - truth[:, None], rounding / spreads),
         systems,
+        trial,
+        features,
     )
 
 
@@ -147,16 +160,16 @@ def _room(setup: RunSetup, errors: Array, rounding: Array) -> Array:
     is_width = np.array([kind == "width" for kind, _ in labels(rounding.shape[-1])])
     euler = np.abs(errors[:, 0])
     shared = euler[:, ~is_width].max(axis=1, keepdims=True)
-    room = _TIMES_EULERS * np.maximum(shared, np.where(is_width, euler, 0.0))
+    room = TIMES_EULERS * np.maximum(shared, np.where(is_width, euler, 0.0))
     if setup.claims_method:
-        room = room / _TIMES_EULERS + 1.5 * np.abs(errors[:, 2])
+        room = room / TIMES_EULERS + 1.5 * np.abs(errors[:, 2])
     if setup.model.definition.reflection:
         room = room + _TIMES_PROJECTIONS * np.abs(errors[:, -1] - errors[:, 0])
     least = _LEAST_ROOM * setup.run.dt / setup.model.analysis.scales.time
     return room + least + 2 * rounding.max(axis=1, keepdims=True)
 
 
-def _worst(gaps: _Gaps, is_candidate: Array) -> tuple[tuple[int, ...], Measurement]:
+def _worst(gaps: Gaps, is_candidate: Array) -> tuple[tuple[int, ...], Measurement]:
     error = gaps.error + gaps.grain
     values = np.where(is_candidate, gaps.value, np.nan)
     place = most_excessive(values, error, -gaps.room, gaps.room)
@@ -168,7 +181,7 @@ def _worst(gaps: _Gaps, is_candidate: Array) -> tuple[tuple[int, ...], Measureme
 
 def _claim(
     setup: RunSetup,
-    gaps: _Gaps,
+    gaps: Gaps,
     kinds: list[tuple[Kind, int]],
     kind: Kind,
     outline: Outline,
@@ -179,8 +192,8 @@ def _claim(
         return None
     (row, column), claim = _worst(gaps, is_candidate)
     time, k = judged[row], kinds[column][1]
-    names, (title, unit) = coordinate_names(setup), _TITLES[kind]
-    cloud = coordinates(setup, outline.records[time])[..., k]
+    names, (title, unit) = coordinate_names(setup.model), _TITLES[kind]
+    cloud = coordinates(setup, outlined_records(setup)[time])[..., k]
     offset = outline.offsets[k]
     what = {
         "mean": f"the mean of {names[k]} is {cloud.mean() + offset:.3g}, where the reference has "
@@ -197,7 +210,7 @@ def _claim(
         what = f"the correlation of {names[first]} and {names[second]} is not the reference's"
     if kind == "square":
         what = f"{names[k]} has another mean square than the reference's"
-    when = setup.times[outline.records[time]]
+    when = setup.times[outlined_records(setup)[time]]
     return replace(
         claim,
         name=f"gap in the {title}",
@@ -207,7 +220,7 @@ def _claim(
 
 
 def _last_claim(
-    setup: RunSetup, gaps: _Gaps, kinds: list[tuple[Kind, int]], kind: Kind
+    setup: RunSetup, gaps: Gaps, kinds: list[tuple[Kind, int]], kind: Kind
 ) -> Measurement:
     """The last law must be known well enough to show a gross slip, in its least known component."""
     is_kind = np.array([label == kind for label, _ in kinds])

@@ -73,7 +73,6 @@ def measure(setup: RunSetup) -> Evidence:
         resolution={
             claim.name.removeprefix("size of "): resolution(claim, setup.level) for claim in sizes
         },
-        unseen=[f"the weak term {s.name}" for s in terms if s.resolution(_as_factor(s)) > 1],
     )
 
 

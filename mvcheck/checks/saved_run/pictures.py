@@ -4,7 +4,13 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.figures import line, points
-from mvcheck.checks.saved_run.reference import Outline, coordinate_names, coordinates
+from mvcheck.checks.saved_run.bias import unit_of
+from mvcheck.checks.saved_run.reference import (
+    Outline,
+    coordinate_names,
+    coordinates,
+    outlined_records,
+)
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.notation import show_share
 from mvcheck.results.records import Figure
@@ -17,13 +23,14 @@ _BAND = 2.0  # standard deviations between systems
 
 def over_time(setup: RunSetup, outline: Outline) -> list[Figure]:
     """The band is where about 19 in 20 of the reference's runs lie."""
-    clouds = [coordinates(setup, record) for record in outline.records]
+    records = outlined_records(setup)
+    clouds = [coordinates(setup, record) for record in records]
     own = np.array([[c.mean(axis=1).mean(axis=0), c.std(axis=1).mean(axis=0)] for c in clouds])
-    times, figures = setup.times[outline.records], []
+    times, figures = setup.times[records], []
     label = "the reference"
-    if outline.particles < setup.particles:
-        label += f", with M = {outline.particles}"
-    for k, name in enumerate(coordinate_names(setup)[:_MOST_SHOWN]):
+    if outline.trial.particles < setup.particles:
+        label += f", with M = {outline.trial.particles}"
+    for k, name in enumerate(coordinate_names(setup.model)[:_MOST_SHOWN]):
         quantities = [
             ("Mean", own[:, 0, k] + outline.offsets[k], outline.means[..., k] + outline.offsets[k]),
             ("Standard deviation", own[:, 1, k], outline.spreads[..., k]),
@@ -43,7 +50,7 @@ def last_laws(setup: RunSetup, outline: Outline) -> list[Figure]:
     cloud = coordinates(setup, setup.records - 1).reshape(-1, len(outline.offsets))
     return two_laws(
         f"The last law, at t = {setup.times[-1]:g}",
-        coordinate_names(setup),
+        coordinate_names(setup.model),
         cloud + outline.offsets,
         outline.last + outline.offsets,
         "the reference",
@@ -69,8 +76,7 @@ def two_laws(title: str, names: list[str], cloud: Array, other: Array, label: st
 def step_error_note(setup: RunSetup, outline: Outline) -> str:
     scales = setup.model.analysis.scales
     unit = np.maximum(outline.spreads[:, -1].mean(axis=0), outline.means[:, -1].std(axis=0))
-    is_narrow = unit < 0.01 * np.array(scales.of_coordinates(scales.length))
-    unit = np.where(is_narrow, scales.of_coordinates(scales.length), unit)
+    is_narrow, unit = unit != unit_of(unit, scales), unit_of(unit, scales)
     mean, spread = np.abs(outline.errors[:, -1] / unit).max(axis=1)
     if max(mean, spread) < _ROUNDING:
         return f"At dt = {setup.run.dt:g}, Euler's method has no error in this law."

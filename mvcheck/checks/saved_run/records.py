@@ -48,6 +48,7 @@ def measure(setup: RunSetup) -> Evidence:
             *excursion,
             *_overrun(setup),
         ],
+        unseen=list(setup.run.unjudged),
     )
 
 

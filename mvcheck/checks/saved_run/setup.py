@@ -9,6 +9,7 @@ from mvcheck.adapters.runs.saved_run import SavedRun
 from mvcheck.checks.check import Effort
 from mvcheck.checks.saved_run.path.allowance import Allowance, choose_starts, measure_allowance
 from mvcheck.checks.saved_run.path.reading import PathReading
+from mvcheck.checks.sizes import MAX_ERROR
 from mvcheck.engine.simulator import Simulator
 
 _LONGEST_SPAN = 1 / 8  # of the model's time: records farther apart are not read as increments
@@ -28,6 +29,7 @@ class RunSetup(Effort):
     claims_method: bool
     alpha: float  # each result's part of the false-alarm budget
     slack: float = 0.0  # a share of the drift and of the noise that is allowed besides
+    max_error: float = MAX_ERROR
 
     def __post_init__(self) -> None:
         self.model = self.simulator.model

@@ -65,6 +65,11 @@ class Slip:
         low, high = self.estimate.bounds(self.setup.level)
         return low - float(allowance.most[place]), high - float(allowance.least[place])
 
+    @property
+    def allowed_below(self) -> float:
+        """How far below the truth a sound method may put it."""
+        return -float(self.setup.allowance.least[self.window, self.column])
+
     def is_near(self, expected: float, error: float) -> bool:
         """Whether it could be `expected`, which is itself known only to within `error`."""
         return not abs(self.estimate.value - expected) > math.hypot(self.reach, error)

@@ -21,10 +21,15 @@ def with_advice(claim: Measurement, setup: RunSetup, slip: str, more: str) -> Me
         )
         return replace(claim, if_open=advice)
     low, high = claim.estimate.bounds(setup.level)
-    needed = ((high - low) / 2 / (_SURE * max(room, 1e-9))) ** 2
-    amount = f"About {_rounded_up(needed)} times as many" if math.isfinite(needed) else "Far more"
+    amount = times_as_many((high - low) / 2, room)
     advice = f"The data are too thin to show {slip}. {amount} {more} would do."
     return replace(claim, if_open=advice)
+
+
+def times_as_many(reach: float, room: float) -> str:
+    """How much more data would bring an interval's `reach` well within the `room`."""
+    needed = (reach / (_SURE * max(room, 1e-9))) ** 2
+    return f"About {_rounded_up(needed)} times as many" if math.isfinite(needed) else "Far more"
 
 
 def _rounded_up(factor: float) -> int:

@@ -3,7 +3,7 @@ import pytest
 
 @pytest.mark.parametrize("solver", ["mirrors", "projects"])
 def test_a_reflected_run_passes(saved_case, failures, solver):
-    assert failures(*saved_case("column", solver)) == {}
+    assert failures(*saved_case("column", solver, particles=1200)) == {}
 
 
 @pytest.mark.parametrize(
@@ -25,11 +25,11 @@ def test_a_crowd_across_the_seam_shows_whether_the_run_sees_it(saved_case, judge
         return rng.normal(-0.1, 0.3, particles) % 10
 
     result = judged(*saved_case("ring", solver, steps=30, start=start))["run-domain"]
-    assert not result.unseen
     assert ("blind to the seam" in result.reason) == (solver == "blind_to_the_seam")
     assert (result.verdict == "pass") == (solver == "nearest_image")
 
 
-def test_a_run_too_short_to_show_the_seam_says_so(saved_case, judged):
-    results = judged(*saved_case("ring", "blind_to_the_seam", particles=100, steps=30))
-    assert results["run-domain"].unseen == ["the interaction across the seam"]
+def test_a_run_too_short_to_show_the_seam_is_no_pass(saved_case, judged):
+    result = judged(*saved_case("ring", "blind_to_the_seam", particles=100, steps=30))["run-domain"]
+    assert result.verdict == "inconclusive"
+    assert "interact across the seam" in result.reason

@@ -180,9 +180,10 @@ def _range_of(rows: list[_Sums], starts: Starts, model: Model) -> tuple[Array, A
     size = np.abs(slip) * np.sqrt(bottom)  # of the error's projection on each regressor
     worst = np.zeros_like(size)
     labels = regressors(model)
+    is_rival = np.array([label.kind == "rival" for label in labels])
     for family in {(label.part, label.component) for label in labels}:
-        members = [(label.part, label.component) == family for label in labels]
-        worst[:, members] = size[:, members].max(axis=1, keepdims=True)
+        members = np.array([(label.part, label.component) == family for label in labels])
+        worst[:, members] = size[:, members & ~is_rival].max(axis=1, keepdims=True)
     rounding = np.sqrt(weights @ np.array([row.rounding for row in rows]))
     elsewhere = _ELSEWHERE * worst + rounding[:, [label.component for label in labels]]
     room = _ERRORS * error + np.nan_to_num(elsewhere / np.sqrt(bottom), posinf=0.0)

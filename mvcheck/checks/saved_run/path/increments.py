@@ -13,6 +13,7 @@ import numpy as np
 
 from mvcheck.adapters.runs.saved_run import Rounding
 from mvcheck.arrays import Array
+from mvcheck.checks.saved_run.path.rivals import Change
 from mvcheck.checks.saved_run.path.terms import Term, drift_terms, noise_terms, term_values
 from mvcheck.errors import InputError
 from mvcheck.models.model import Model
@@ -50,6 +51,7 @@ class Departures:
         self._rounding = 2 * rounding.of(x) + _SOLVER * np.array(model.analysis.scales.length)
         self.is_used = is_defined[..., None] & self._is_ordinary(dt)
         self.weight = np.where(self.is_used, 1 / self._unit(), 0.0)
+        self._changes: dict[Change, Array] = {}
 
     def _over_time(self, value: Callable[[Model, Array], Array]) -> Array:
         if self.model.definition.is_autonomous:
@@ -80,6 +82,16 @@ class Departures:
     def noise_terms(self, component: int, column: int) -> Array:
         terms = noise_terms(self.model, component, column)
         return self._terms(terms, self.g[..., component, column])
+
+    def change_by(self, change: Change) -> Array:
+        """(N, M), and 0 where the rival is not defined."""
+        if change not in self._changes:
+            if self.model.definition.is_autonomous:
+                values = change(self.x, 0.0, self.f, self.g)
+            else:
+                values = np.array([*map(change, self.x, self.times, self.f, self.g)])
+            self._changes[change] = np.where(np.isfinite(values), values, 0.0)
+        return self._changes[change]
 
     def _is_ordinary(self, dt: float) -> Array:
         scales = self.model.analysis.scales

@@ -84,7 +84,7 @@ class PathReading:
         return [
             column
             for column, label in enumerate(self.regressors)
-            if label.part == "drift" and label.component == component
+            if label.part == "drift" and label.component == component and label.kind != "rival"
         ]
 
     def _blocks(self, first: int, stop: int) -> Iterator[Block]:

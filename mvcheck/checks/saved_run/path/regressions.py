@@ -8,6 +8,7 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.saved_run.path.increments import Departures, Increments
+from mvcheck.checks.saved_run.path.rivals import Rival, rivals_of
 from mvcheck.checks.saved_run.path.terms import drift_terms, noise_terms
 from mvcheck.models.model import Model
 from mvcheck.stats.scores import Scores, joined
@@ -21,8 +22,8 @@ _NEIGHBOURS = 8  # other components on which a slip may depend, or with which it
 class Regressor:
     part: Part
     component: int
-    kind: Literal["whole", "term", "shape", "taming", "constant"]
-    text: str = ""  # the term, or the other component of a correlation
+    kind: Literal["whole", "term", "shape", "taming", "constant", "rival"]
+    text: str = ""  # the term, the rival, or the other component of a correlation
 
 
 def regressors(model: Model) -> list[Regressor]:
@@ -41,18 +42,40 @@ def regressors(model: Model) -> list[Regressor]:
     for k, other in _pairs(model):
         name = model.definition.state[other]
         found += [Regressor("correlation", k, kind, name) for kind in ("whole", "shape")]
+    for group in _rival_groups(model):
+        found += [Regressor(rival.part, rival.component, "rival", rival.text) for rival in group]
     return found
 
 
 def scores(increments: Increments) -> Scores:
     """(N, regressors)."""
-    model = increments.departures.model
+    departures, model = increments.departures, increments.departures.model
     components = range(model.dimension)
     return joined(
-        [_drift_scores(increments, k) for k in components]
-        + [_noise_scores(increments, k) for k in components]
+        [_drift_scores(increments, k, drift_weights(departures, k)) for k in components]
+        + [_noise_scores(increments, k, _noise_weights(departures, k)) for k in components]
         + [_correlation_scores(increments, *pair) for pair in _pairs(model)]
+        + [_rival_scores(increments, group) for group in _rival_groups(model)]
     )
+
+
+def _rival_groups(model: Model) -> list[list[Rival]]:
+    """Those that alter the same part of the same component."""
+    groups: dict[tuple[str, int], list[Rival]] = {}
+    for rival in rivals_of(model.definition):
+        groups.setdefault((rival.part, rival.component), []).append(rival)
+    return list(groups.values())
+
+
+def _rival_scores(increments: Increments, group: list[Rival]) -> Scores:
+    """The slip is 0 for the equation, and 1 for the rival."""
+    departures, k = increments.departures, group[0].component
+    changes = np.stack([departures.change_by(rival.change) for rival in group], axis=1)
+    weight = departures.weight[:, None, :, k]
+    if group[0].part == "drift":
+        return _drift_scores(increments, k, changes * departures.span * weight)
+    kept = _kept_by_the_projection(departures, k)
+    return _noise_scores(increments, k, changes * departures.span * weight**2 * kept)
 
 
 def _others(model: Model, component: int) -> list[int]:
@@ -90,9 +113,8 @@ def common_effects(departures: Departures, k: int, weights: Array) -> Array:
     return weights @ departures.loadings[:, :, k, departures.common]
 
 
-def _drift_scores(increments: Increments, k: int) -> Scores:
+def _drift_scores(increments: Increments, k: int, weights: Array) -> Scores:
     departures = increments.departures
-    weights = drift_weights(departures, k)
     found = Scores.of_steps(weights, increments.residuals[..., k], departures.own_variance[..., k])
     common = (common_effects(departures, k, weights) ** 2).sum(axis=-1)
     return found._replace(variance=found.variance + common)
@@ -103,7 +125,7 @@ def noise_changes(departures: Departures, k: int) -> tuple[Array, Array]:
     residual gains c times the first of these and c^2 times the second: (N, 1 + terms, M).
     """
     variance = departures.variance_without_common[:, None, :, k]
-    kept = variance / (departures.own_variance[:, None, :, k] + 1e-300)  # by the projection
+    kept = _kept_by_the_projection(departures, k)
     linear, quadratic = [2 * variance], [variance]
     for j in departures.own:
         if noise_terms(departures.model, k, j):
@@ -114,11 +136,19 @@ def noise_changes(departures: Departures, k: int) -> tuple[Array, Array]:
     return np.concatenate(linear, axis=1), np.concatenate(quadratic, axis=1)
 
 
-def _noise_scores(increments: Increments, k: int) -> Scores:
-    departures = increments.departures
-    variance = departures.variance_without_common[..., k]
-    shaped = 2 * variance[:, None] * shapes(departures, k)
-    weights = np.concatenate([noise_changes(departures, k)[0], shaped], axis=1)
+def _kept_by_the_projection(departures: Departures, k: int) -> Array:
+    """The share of a residual's own variance that is left without the common noise: (N, 1, M)."""
+    own = departures.own_variance[:, None, :, k]
+    return departures.variance_without_common[:, None, :, k] / (own + 1e-300)
+
+
+def _noise_weights(departures: Departures, k: int) -> Array:
+    shaped = 2 * departures.variance_without_common[:, None, :, k] * shapes(departures, k)
+    return np.concatenate([noise_changes(departures, k)[0], shaped], axis=1)
+
+
+def _noise_scores(increments: Increments, k: int, weights: Array) -> Scores:
+    variance = increments.departures.variance_without_common[..., k]
     excess = increments.own_residuals[..., k] ** 2 - variance
     return Scores.of_steps(weights, excess, 2 * variance**2, is_square=True)
 

@@ -1,0 +1,150 @@
+"""The step is small enough: the run's mean and standard deviation are within `max_error`.
+
+This is the method's bias at the user's own step, and not the run's sampling error.
+"""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.saved_run.bias import (
+    MOMENTS,
+    Errors,
+    errors_of_the_method,
+    errors_of_the_run,
+    settled_outline,
+)
+from mvcheck.checks.saved_run.law import TIMES_EULERS
+from mvcheck.checks.saved_run.reference import (
+    Trial,
+    coordinate_names,
+    outlined_records,
+    reference_outline,
+)
+from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.misses import explaining
+from mvcheck.notation import show_share
+from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.verdict import STRICT, Measurement
+
+_FINER = 4  # each step that is tried in the search for one that would do
+_MOST_STEPS_TRIED, _PARTICLES_TRIED = 6000, 128
+_MARGIN = 0.8  # of the allowed error, at which a step that is not tried aims
+_ORDERS = (0.25, 1.0)  # between which the error is taken to fall beyond the steps that were tried
+_RARE = (
+    "The run is less accurate than any sound method is at this step: {}. If the code is right, "
+    "such a run is rare. Run it again with another seed."
+)
+
+
+def measure(setup: RunSetup) -> Evidence:
+    if setup.run.steps[-1] == 0:
+        raise NotApplicable("There is no record after the start.")
+    trial, allowed = reference_outline(setup).trial, setup.max_error
+    if setup.claims_method:
+        return of_a_method(trial, allowed)
+
+    outline = settled_outline(trial, allowed)
+    eulers = errors_of_the_method(outline, STRICT)
+    own = errors_of_the_run(setup, outline, outlined_records(setup), STRICT)
+
+    # 1. Its own numbers are sharp enough to show that it is accurate.
+    if own.most.max() <= allowed:
+        return _evidence(trial, own, allowed)
+
+    # 2. Euler's method is accurate at this step, and the run is not seen to err more.
+    if eulers.most.max() <= allowed and own.least.max() <= eulers.most.max():
+        return _evidence(trial, eulers, allowed)
+
+    # 3. No sound method errs so much at this step, so the step is not shown to be the cause.
+    if TIMES_EULERS * eulers.most.max() <= allowed:
+        return _evidence(trial, own, allowed, doubt=_RARE.format(_finding(trial, own, allowed)))
+
+    # 4. Its own numbers fail it, or leave it open.
+    too_thin = (
+        f"Euler's method is off by {show_share(np.abs(eulers.value).max())} there, and the run's "
+        "own numbers are too few to decide. Take a smaller step or more particles, or name the "
+        "method with --method."
+    )
+    return _evidence(trial, own, allowed, if_open=too_thin)
+
+
+def of_a_method(trial: Trial, allowed: float) -> Evidence:
+    """For a method that can be run, which is the trial's."""
+    errors = errors_of_the_method(settled_outline(trial, allowed), STRICT)
+    return _evidence(trial, errors, allowed, if_open="Take a smaller step, or allow more.")
+
+
+def error_claim(estimate: Estimate, allowed: float) -> Measurement:
+    detail = "the largest, as a share of the law's standard deviation"
+    name = "error of the mean or the standard deviation"
+    return Measurement(name, estimate, most=allowed, detail=detail)
+
+
+def _evidence(
+    trial: Trial, errors: Errors, allowed: float, doubt: str = "", if_open: str = ""
+) -> Evidence:
+    size = float(abs(errors.value[_worst(errors, allowed)]))
+    least, most = float(errors.least.max()), float(errors.most.max())
+    advice, would_do = "Take a smaller step.", None
+    if least > allowed and not doubt:
+        with explaining():
+            would_do, advice = _step_that_would_do(trial, size, allowed)
+    finding = (
+        f"with dt = {trial.dt:g}, {_finding(trial, errors, allowed)}, and --max-error allows "
+        f"{show_share(allowed)}"
+    )
+    claim = replace(
+        error_claim(Estimate(size, lambda _: (least, most)), allowed),
+        meaning=f"The step is too large: {finding}. {advice}",
+        if_open=f"The step may be too large: {finding}. {if_open}",
+        doubt=doubt,
+    )
+    return Evidence([claim], step_that_would_do=would_do)
+
+
+def _worst(errors: Errors, allowed: float) -> tuple[int, ...]:
+    """The place of the error that is surest to be too large, or else of the one that may be."""
+    sizes = errors.least if errors.least.max() > allowed else errors.most
+    return tuple(map(int, np.unravel_index(sizes.argmax(), sizes.shape)))
+
+
+def _finding(trial: Trial, errors: Errors, allowed: float) -> str:
+    span, moment, k = place = _worst(errors, allowed)
+    name, end = coordinate_names(trial.simulator.model)[k], trial.times[-1]
+    when = f"at t = {end:g}" if span == 0 else f"on average over the later half, up to t = {end:g}"
+    return (
+        f"the {MOMENTS[moment]} of {name} is off by {show_share(abs(errors.value[place]))} of the "
+        f"law's standard deviation {when}"
+    )
+
+
+def _step_that_would_do(trial: Trial, error: float, allowed: float) -> tuple[float, str]:
+    """A method that can be run is tried at smaller steps, as long as that is cheap."""
+    order, dt, particles = _ORDERS[1], trial.dt, min(trial.particles, _PARTICLES_TRIED)
+    while trial.claims_method and trial.times[-1] / dt * _FINER <= _MOST_STEPS_TRIED:
+        dt /= _FINER
+        outline = settled_outline(replace(trial, dt=dt, particles=particles), allowed)
+        before, error = error, float(np.abs(errors_of_the_method(outline, STRICT).value).max())
+        if error <= _MARGIN * allowed:
+            return dt, f"A step of {dt:.3g} would do: there it is off by {show_share(error)}."
+        order = float(np.clip(math.log(before / error, _FINER), *_ORDERS))
+    step = _rounded_down(dt * (_MARGIN * allowed / error) ** (1 / order))
+    return step, f"A step of {step:g} would do, if the method's order is {order:.2g}."
+
+
+def _rounded_down(step: float) -> float:
+    unit = 10.0 ** math.floor(math.log10(step))
+    return float(f"{math.floor(step / unit) * unit:.1g}")
+
+
+CHECK = Check(
+    id="run-accuracy",
+    title="The step is small enough",
+    theorem="",
+    statement="At the run's step, the bias of its mean and of its standard deviation is at most "
+    "the allowed share of the law's standard deviation.",
+    measure=measure,
+)

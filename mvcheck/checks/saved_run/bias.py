@@ -1,0 +1,154 @@
+"""How far a mean and a standard deviation are from the law's, as shares of the law's spread."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy
+
+from mvcheck.analysis.scales import Scales
+from mvcheck.arrays import Array
+from mvcheck.checks.saved_run.reference import (
+    COARSE,
+    FINE,
+    Outline,
+    Trial,
+    coordinates,
+    outline_of,
+)
+from mvcheck.checks.saved_run.setup import RunSetup
+
+MOMENTS = ("mean", "standard deviation")
+_POINT = 0.01  # lengths: the errors of a narrower law are measured against the length
+_SETTLED = 0.2  # of the error in question, by which halving the reference's step may change it
+_MOST_WORK = 1e9  # particle-steps of a reference that is refined, which take about ten seconds
+# One or two values from a heavy tail can decide a standard deviation, and more hardly ever do.
+_OUTLIERS = 3
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Each array is (spans, moments, coordinates).
+
+    The first span is the last time, and the second is the mean over the later half of the times.
+    """
+
+    value: Array
+    low: Array
+    high: Array
+
+    @property
+    def least(self) -> Array:
+        """Of each error's size."""
+        return np.maximum(np.maximum(self.low, -self.high), 0.0)
+
+    @property
+    def most(self) -> Array:
+        return np.maximum(-self.low, self.high)
+
+
+def unit_of(spreads: Array, scales: Scales) -> Array:
+    length = np.array(scales.of_coordinates(scales.length))
+    return np.where(spreads < _POINT * length, length, spreads)
+
+
+def settled_outline(trial: Trial, max_error: float) -> Outline:
+    """Its reference is refined until it errs far less than the method, or than `max_error`."""
+    while True:
+        outline = outline_of(trial)
+        wanted = _SETTLED * max(max_error, np.abs(_method_error(outline, outline.moments)).max())
+        finer = replace(trial, halvings=trial.halvings + 2)
+        steps = 3 * finer.times[-1] / finer.dt * 2**finer.halvings
+        work = steps * len(outline.moments) * trial.particles
+        if _unsettled(outline).max() <= wanted or work > _MOST_WORK:
+            return outline
+        trial = finer
+
+
+def errors_of_the_method(outline: Outline, alpha: float) -> Errors:
+    """On one path with the reference, so that hardly any sampling error is left."""
+    value = _method_error(outline, outline.moments)
+    spread = _per_system(outline, lambda moments: _method_error(outline, moments))
+    systems = len(outline.moments)
+    reach = _student(systems, alpha / value.size) * spread / systems**0.5 + _unsettled(outline)
+    return Errors(value, value - reach, value + reach)
+
+
+def errors_of_the_run(setup: RunSetup, outline: Outline, records: Array, alpha: float) -> Errors:
+    """From its own numbers. They scatter as those of the reference's systems do."""
+    truth = _truth(outline.moments)
+    first = _later_half(len(records))
+    whole, trimmed = np.zeros((2, *truth.shape))
+    for time in range(first, len(records)):
+        clouds = coordinates(setup, records[time])
+        whole[time] = _moments_of(clouds.reshape(-1, clouds.shape[-1]))
+        trimmed[time] = _without_outliers(setup, clouds, truth[time, 0])
+    value, robust = (_in_spans(outline, moments - truth) for moments in (whole, trimmed))
+
+    spread = _per_system(outline, lambda moments: _in_spans(outline, _pooled(moments)[:, :, FINE]))
+    systems = len(outline.moments)
+    sizes = (
+        1.0 if setup.model.definition.common_noise else outline.trial.particles / setup.particles
+    )
+    error = spread * np.sqrt(sizes / setup.systems + 1 / systems)
+    reach = _student(systems, alpha / value.size) * error + _unsettled(outline)
+    low, high = np.minimum(value, robust) - reach, np.maximum(value, robust) + reach
+    return Errors(value, np.nan_to_num(low, nan=-np.inf), np.nan_to_num(high, nan=np.inf))
+
+
+def _moments_of(points: Array) -> Array:
+    return np.stack([points.mean(axis=0), points.std(axis=0)])
+
+
+def _without_outliers(setup: RunSetup, clouds: Array, centre: Array) -> Array:
+    """The moments without the farthest particles or, with common noise, the farthest systems."""
+    units = clouds if setup.model.definition.common_noise else clouds.reshape(-1, 1, len(centre))
+    if len(units) <= _OUTLIERS:
+        return np.full((2, len(centre)), np.nan)
+    order = np.argsort(((units - centre) ** 2).mean(axis=1), axis=0)
+    kept = np.take_along_axis(units, order[:-_OUTLIERS, None], axis=0)
+    return _moments_of(kept.reshape(-1, len(centre)))
+
+
+def _pooled(moments: Array) -> Array:
+    """Of all the systems' particles together: (times, 2, runs, coordinates)."""
+    means, spreads = moments[:, :, 0], moments[:, :, 1]
+    variance = (spreads**2).mean(axis=0) + means.var(axis=0)
+    return np.stack([means.mean(axis=0), np.sqrt(variance)], axis=1)
+
+
+def _truth(moments: Array) -> Array:
+    """By Richardson's rule, which cancels the reference's error of first order."""
+    pooled = _pooled(moments)
+    return 2 * pooled[:, :, FINE] - pooled[:, :, COARSE]
+
+
+def _method_error(outline: Outline, moments: Array) -> Array:
+    return _in_spans(outline, _pooled(moments)[:, :, outline.trial.method] - _truth(moments))
+
+
+def _unsettled(outline: Outline) -> Array:
+    """A bound on what Richardson's rule has left."""
+    pooled = _pooled(outline.moments)
+    return np.abs(_in_spans(outline, pooled[:, :, COARSE] - pooled[:, :, FINE]))
+
+
+def _in_spans(outline: Outline, gaps: Array) -> Array:
+    scales = outline.trial.simulator.model.analysis.scales
+    shares = gaps / unit_of(_pooled(outline.moments)[:, 1:, FINE], scales)
+    return np.stack([shares[-1], shares[_later_half(len(shares)) :].mean(axis=0)])
+
+
+def _later_half(times: int) -> int:
+    return times // 2
+
+
+def _per_system(outline: Outline, statistic: Callable[[Array], Array]) -> Array:
+    """The standard deviation that the statistic would have from one system, by the jackknife."""
+    systems = len(outline.moments)
+    left_out = [statistic(np.delete(outline.moments, k, axis=0)) for k in range(systems)]
+    return np.std(left_out, axis=0, ddof=1) * (systems - 1)
+
+
+def _student(systems: int, alpha: float) -> float:
+    return -float(scipy.special.stdtrit(systems - 1, alpha / 2))
