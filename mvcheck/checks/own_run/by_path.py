@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence, Undecidable
+from mvcheck.checks.own_run.accuracy import accuracy_by_path, with_accuracy
 from mvcheck.checks.own_run.path_errors import (
     BULK,
     FINER,
@@ -18,8 +19,9 @@ from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import can_be_fed
 from mvcheck.checks.saved_run.pictures import two_laws
 from mvcheck.checks.setup import Setup
-from mvcheck.deadline import OutOfTime, in_doubt
+from mvcheck.deadline import in_doubt
 from mvcheck.errors import SchemeError
+from mvcheck.misses import explaining
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
@@ -58,8 +60,9 @@ def path_evidence(setup: Setup, shape: Shape) -> Evidence:
         if all(claim.accepts(claim.estimate.value) for claim in claims):
             break
     if not all(claim.accepts(claim.estimate.value) for claim in claims[: len(_KINDS)]):
-        parts = _sound_parts(setup, shape, path)
-        claims = [replace(claim, meaning=claim.meaning + parts) for claim in claims]
+        with explaining():
+            parts = _sound_parts(setup, shape, path)
+            claims = [replace(claim, meaning=claim.meaning + parts) for claim in claims]
     own, euler = (list(map(show_share, values)) for values in (errors.own, errors.euler))
     remark = (
         f"The run of {shape} is off by {own[0]} of the law's spread along its paths, and by "
@@ -67,7 +70,8 @@ def path_evidence(setup: Setup, shape: Shape) -> Evidence:
     )
     title, names = f"The last law, at t = {shape.horizon:g}", list(setup.model.definition.state)
     figures = two_laws(title, names, errors.last[0], errors.last[1], "the reference")
-    return Evidence(claims, figures, remarks=[remark])
+    found = Evidence(claims, figures, remarks=[remark])
+    return with_accuracy(setup, found, lambda: accuracy_by_path(setup, shape, errors.of_moments))
 
 
 def _sound_errors(setup: Setup, shape: Shape, errors: PathErrors) -> Array:
@@ -117,11 +121,10 @@ def _sound_parts(setup: Setup, shape: Shape, path: int) -> str:
         if shape.particles >= _LEAST_PART * k
     ]
     places = []
-    with suppress(OutOfTime):  # which must not take the failure away
-        if part := next(filter(is_sound, shorter), None):
-            places.append(f"in its first {part.steps} steps")
-        if part := next(filter(is_sound, narrower), None):
-            places.append(f"with {part.particles} particles")
+    if part := next(filter(is_sound, shorter), None):
+        places.append(f"in its first {part.steps} steps")
+    if part := next(filter(is_sound, narrower), None):
+        places.append(f"with {part.particles} particles")
     return f" No such error shows {', nor '.join(places)}." if places else ""
 
 

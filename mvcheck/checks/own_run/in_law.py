@@ -9,6 +9,7 @@ from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
+from mvcheck.checks.own_run.accuracy import accuracy_in_law, with_accuracy
 from mvcheck.checks.own_run.as_saved import as_saved_run
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import (
@@ -18,6 +19,7 @@ from mvcheck.checks.own_run.uncut import (
 )
 from mvcheck.checks.saved_run import law, pictures
 from mvcheck.checks.saved_run.reference import reference_outline
+from mvcheck.checks.saved_run.tails import tail_claim
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
@@ -37,7 +39,7 @@ def law_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
     coarse = replace(shape, dt=shape.horizon / _COARSE_STEPS, steps=_COARSE_STEPS)
     run = as_saved_run(setup, shape if is_given else coarse, last)
     found = law.measure(run)
-    claims = [_in_the_run(claim, shape, is_given) for claim in found.claims]
+    claims = [_in_the_run(claim, shape, is_given) for claim in (*found.claims, tail_claim(run))]
     mean = next(claim for claim in found.claims if claim.name == "gap in the last mean")
     outline = reference_outline(run)
     remark = (
@@ -45,7 +47,8 @@ def law_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
         f"law's spread, and an error under {show_share(resolution(mean, STRICT))} could be chance "
         f"or a sound method's. {pictures.step_error_note(run, outline)}"
     )
-    return Evidence(claims, pictures.last_laws(run, outline), remarks=[remark])
+    in_law = Evidence(claims, pictures.last_laws(run, outline), remarks=[remark])
+    return with_accuracy(setup, in_law, lambda: accuracy_in_law(setup, shape, last))
 
 
 def _in_the_run(claim: Measurement, shape: Shape, is_given: bool) -> Measurement:
@@ -56,7 +59,7 @@ def _in_the_run(claim: Measurement, shape: Shape, is_given: bool) -> Measurement
             "its whole path as a saved run, or have the solver take `dw`."
         )
         return replace(claim, if_open=advice)
-    return replace(claim, least=None, most=None)
+    return replace(claim, least=None, most=None) if claim.sound else claim
 
 
 def _systems(setup: Setup, shape: Shape) -> int:

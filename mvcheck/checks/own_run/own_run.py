@@ -13,6 +13,7 @@ from mvcheck.checks.own_run.shape import (
     Shape,
     given_shape,
     is_usual_length,
+    late_shape,
     long_shape,
     widest,
 )
@@ -20,9 +21,10 @@ from mvcheck.checks.own_run.uncut import can_be_fed, noise_bytes
 from mvcheck.checks.own_run.wide import wide_claims
 from mvcheck.checks.setup import Setup
 from mvcheck.checks.sizes import Sizes
+from mvcheck.misses import explaining
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import STRICT, Measurement, fails
+from mvcheck.stats.verdict import Measurement, any_fails
 
 _SAFE = 0.01  # the chance of an explosion that a run may have
 _USUAL_PARTICLES, _USUAL_HORIZONS = 1000, 10  # of the run that stands in for one that is not given
@@ -35,18 +37,23 @@ def measure(setup: Setup) -> Evidence:
 def _given_run(setup: Setup) -> Evidence:
     shape = given_shape(setup)
     danger = find_danger(setup, shape)
-    try:
-        run, overflows = _run_evidence(setup, shape, is_given=True), []
-    except Overflow as overflow:
-        run, overflows = Evidence([]), [_overflow_claim(overflow)]
+    run, overflows = Evidence([]), []
+    with explaining(lambda: any_fails(_safety_claim(danger))):
+        try:
+            run = _run_evidence(setup, shape, is_given=True)
+        except Overflow as overflow:
+            overflows = [_overflow_claim(overflow)]
     # Its wide run shows what feeding, or one path's tolerance, could hide.
-    wide = wide_claims(setup, shape.particles, is_given=True)
+    wide: list[Measurement] = []
+    with explaining(lambda: any_fails([*run.claims, *overflows, *_safety_claim(danger)])):
+        wide = wide_claims(setup, shape.particles, is_given=True)
     return Evidence(
         [*wide, *run.claims, *overflows, *_safety_claim(danger)],
         run.figures,
         {"dt": shape.dt, "M": shape.particles, "steps": shape.steps},
         remarks=run.remarks,
         danger=_told(danger, wide + run.claims),
+        step_that_would_do=None if any_fails(wide) else run.step_that_would_do,
     )
 
 
@@ -56,11 +63,17 @@ def _long_and_wide(setup: Setup) -> Evidence:
     if not particles:
         particles, refusal = setup.simulator.pilot(widest)
     long = _run_evidence(setup, shape, is_given=False)
-    wide = wide_claims(setup, particles, is_given=False) if particles else []
+    if (late := late_shape(setup, shape)) and not any_fails(long.claims):
+        long = _with_late_run(setup, long, late)
 
     usual_dt = 10.0 ** round(math.log10(setup.scales.time / 100))
     usual_steps = round(_USUAL_HORIZONS * setup.scales.time / usual_dt)
-    danger = find_danger(setup, Shape(usual_dt, _USUAL_PARTICLES, usual_steps))
+    wide: list[Measurement] = []
+    danger = None
+    with explaining(lambda: any_fails(long.claims)):
+        wide = wide_claims(setup, particles, is_given=False) if particles else []
+    with explaining(lambda: any_fails(long.claims + wide)):
+        danger = find_danger(setup, Shape(usual_dt, _USUAL_PARTICLES, usual_steps))
 
     sizes = Sizes()
     if not is_usual_length(setup.scheme, shape.steps):
@@ -73,9 +86,19 @@ def _long_and_wide(setup: Setup) -> Evidence:
         {"long run": str(shape), "wide run": counted(particles, "particle")},
         long.remarks,
         remarks=[f"No wider run could be made. {refusal}"] if refusal else [],
+        unseen=long.unseen,
         danger=_told(danger, wide + long.claims),
         sizing=sizes,
     )
+
+
+def _with_late_run(setup: Setup, long: Evidence, shape: Shape) -> Evidence:
+    try:
+        late = _run_evidence(setup, shape, is_given=False)
+    except Undecidable:  # the equation itself may not last so long
+        return replace(long, unseen=[f"times after t = {setup.horizon:g}"])
+    claims = [replace(claim, name=f"late run: {claim.name}") for claim in late.claims]
+    return replace(long, claims=[*long.claims, *claims], remarks=[*long.remarks, *late.remarks])
 
 
 def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
@@ -97,8 +120,7 @@ def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
 
 def _told(danger: Danger | None, claims: list[Measurement]) -> str:
     """Where it is safe is worth telling only of code that is otherwise right."""
-    is_wrong = any(fails(claim, STRICT) for claim in claims)
-    return "" if danger is None or is_wrong else danger.sentence
+    return "" if danger is None or any_fails(claims) else danger.sentence
 
 
 def _overflow_claim(overflow: Overflow) -> Measurement:

@@ -10,6 +10,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Undecidable
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import require_finite, uncut_stepper
+from mvcheck.checks.saved_run.bias import unit_of
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
@@ -21,6 +22,7 @@ _STRAYS, _FEWEST_STRAYS = 0.01, 5  # as a share and a number, which are held aga
 LOOKS = 8  # at Euler's error, which may happen to be small at the end
 LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
 _SHOWN = 4096  # particles, in the picture
+_FEWEST_FOR_MOMENTS = 32  # particles, for one cloud to stand for the law
 _CHANCE = 4.0  # standard errors of the mean of the errors
 
 
@@ -35,6 +37,7 @@ class PathErrors:
     chance: Array  # what the run's may be by chance
     of_strays: float  # that a few particles exceed
     eulers_worst: float  # of any one particle, at any time
+    of_moments: float  # the most by which a mean or a spread may be off, the run's or Euler's
     last: Array  # some particles of the run, and the same ones of the reference: (2, some, d)
 
 
@@ -83,7 +86,10 @@ def path_errors(
     circles = model.definition.circles
     last = last if circles is None else circles.wrapped(last)
     largest, projection = np.max(eulers, axis=0), np.max(projections, axis=0)
-    return PathErrors(error, eulers[-1], largest, projection, chance, of_strays, eulers_worst, last)
+    of_moments = max(_error_of_moments(model, run.x, fine.x) for run in (own, euler))
+    return PathErrors(
+        error, eulers[-1], largest, projection, chance, of_strays, eulers_worst, of_moments, last
+    )
 
 
 def _sound(model: Model, name: str, dt: float) -> Scheme:
@@ -102,3 +108,18 @@ def _error(model: Model, x: Array, reference: Array) -> Array:
     gaps = _gaps(model, x, reference)
     along = np.quantile(np.abs(gaps).max(axis=1), BULK, method="higher")
     return np.nan_to_num([along, np.abs(gaps.mean(axis=0)).max()], nan=np.inf)
+
+
+def _error_of_moments(model: Model, x: Array, reference: Array) -> float:
+    """In the unit of --max-error, with what chance may have taken from it."""
+    scales = model.analysis.scales
+    own, theirs = scales.coordinates(x[0]), scales.coordinates(reference[0])
+    if len(own) < _FEWEST_FOR_MOMENTS or model.definition.common_noise:
+        return np.inf
+    with np.errstate(all="ignore"):
+        gaps = np.abs(
+            [own.mean(axis=0) - theirs.mean(axis=0), own.std(axis=0) - theirs.std(axis=0)]
+        )
+        chance = _CHANCE * (own - theirs).std(axis=0) / np.sqrt(len(own))
+        shares = (gaps + chance) / unit_of(theirs.std(axis=0), scales)
+    return float(np.nan_to_num(shares, nan=np.inf).max())

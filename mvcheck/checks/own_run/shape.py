@@ -1,12 +1,12 @@
 """The sizes of the runs: as the user gave them, or as far as the code's speed allows."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.runs.times import whole_steps
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.one_step.many_steps import remembers
+from mvcheck.checks.one_step.many_steps import LATE_HORIZONS, remembers
 from mvcheck.checks.setup import Setup
 from mvcheck.engine.timing import time_steps
 from mvcheck.errors import InputError, SchemeError
@@ -21,6 +21,7 @@ _PARTICLES_OF_A_LONG_RUN, _USUAL_PARTICLES = 101, 1000
 _MOST_ENTRIES = 1.2e6  # of g, in the wide run
 _SECONDS_A_WIDE_STEP, _SECONDS_A_LONG_RUN = 0.05, 2.5
 _REFERENCE_STEPS = 5  # for each of the run's: one as coarse, and four finer
+_LATE_STEP = 2.0**-7  # of the model's time: the longest step of a run to a late time
 _TIMED_STEPS, _REPEATS = 16, 3
 
 
@@ -64,6 +65,13 @@ def given_shape(setup: Setup) -> Shape:
 def long_shape(setup: Setup) -> Shape:
     steps = setup.given_sizes.longest or setup.simulator.pilot(_longest)
     return Shape(setup.horizon / steps, _PARTICLES_OF_A_LONG_RUN, steps)
+
+
+def late_shape(setup: Setup, long: Shape) -> Shape | None:
+    """A solver that cannot be told the time reaches a late one only in one call."""
+    is_tried_late = setup.model.definition.is_autonomous or setup.scheme.starts_at_any_time
+    dt = min(LATE_HORIZONS * long.dt, _LATE_STEP * setup.scales.time)
+    return None if is_tried_late or setup.given_horizon or dt <= long.dt else replace(long, dt=dt)
 
 
 def is_usual_length(scheme: Scheme, steps: int) -> bool:
