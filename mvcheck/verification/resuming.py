@@ -1,5 +1,6 @@
 """Going on from an interrupted run."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
@@ -40,7 +41,7 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
             ("profile", ["profile"]),
             ("seed", ["seed"]),
             ("horizon", ["horizon"]),
-            ("own run or scope", ["dt", "particles", "scope"]),
+            ("own run or scope", ["dt", "particles", "max_error", "scope"]),
             ("false-alarm budget", ["false_alarm"]),
         )
         if any(getattr(old, field) != getattr(fresh, field) for field in fields)
@@ -52,13 +53,22 @@ def finished_results(folder: Path, fresh: Report) -> list[Result]:
             f"Cannot resume from {path}: this run differs in its {', '.join(differences)}. That "
             f"run was `{old.command}`. Repeat it with --resume, or start again without."
         )
-    # What the machinery kept from being decided deserves another try.
-    return [result for result in old.results if result.claims or result.verdict != "inconclusive"]
+    has_more_time = old.budget is not None and (fresh.budget or math.inf) > old.budget
+    return [result for result in old.results if _is_finished(result, has_more_time)]
+
+
+def _is_finished(result: Result, has_more_time: bool) -> bool:
+    """What the machinery or a budget kept from being decided in full deserves another try."""
+    if result.sizing == OMITTED or (result.verdict == "inconclusive" and not result.claims):
+        return False
+    was_fitted_to_the_budget = bool(result.sizing) and has_more_time
+    return result.verdict == "fail" or not was_fitted_to_the_budget
 
 
 def _as_stated(report: Report) -> Report:
     """Without what the analysis derived, for which a budget may have left no time."""
-    return report.updated(models=[model.updated(derived="") for model in report.models])
+    models = [model.updated(derived="", horizon=None) for model in report.models]
+    return report.updated(models=models)
 
 
 def with_sizes_of(results: list[Result], plan: Plan) -> Plan:
