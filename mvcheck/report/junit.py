@@ -24,6 +24,8 @@ def render_junit(report: Report) -> str:
         facts["not-checked"] = gaps
     if sizes := tried.sizes(report):
         facts["tried"] = sizes
+    if horizon := tried.horizon(report):
+        facts["horizon"] = horizon
     if resolution := wording.resolution(report):
         facts["resolution"] = resolution
     for name, value in (facts | report.versions).items():

@@ -1,7 +1,7 @@
 """The sizes that were tried, and the lines of a user's code that no check ran."""
 
-from mvcheck.notation import counted
-from mvcheck.results.records import Report, Tried, UnrunLines
+from mvcheck.notation import counted, listed
+from mvcheck.results.records import Cell, Report, Tried, UnrunLines
 
 HEADING = "Lines that no check was seen to run"
 MOST_SHOWN = 12  # stretches; report.json has them all
@@ -25,6 +25,19 @@ def _sizes(tried: Tried) -> str:
         f"{'calls' if tried.runs_own_loop else 'runs'} of up to {counted(longest.steps, 'step')} "
         f"(at M = {longest.particles})"
     )
+
+
+def horizon(report: Report) -> str:
+    """For the verdict line: the time up to which a run, or the finite-time checks, went."""
+    if report.verdict == "fail" or report.kind not in ("verify", "compare", "run"):
+        return ""
+    ends: list[Cell]
+    if report.kind == "run":
+        ends = [result.sizes.get("last time") for result in report.results]
+    else:
+        ends = [report.horizon or model.horizon for model in report.models]
+    times = [f"{end:g}" for end in dict.fromkeys(ends) if isinstance(end, int | float)]
+    return f"Horizon: t = {listed(times)}." if times else ""
 
 
 def unrun(report: Report) -> list[UnrunLines]:

@@ -27,6 +27,7 @@ _TOPICS = {
     "the weak rate": {"weak-rate"},
     "the long run": {"invariant-error", "invariant-uniqueness", "ergodic-rate"},
 }
+_OF_THE_EQUATION = {"consistency", "exchangeability", "run-drift", "run-noise", "run-equation"}
 INCOMPLETE = "This run did not finish. Results are missing, so it cannot count as a pass."
 NOTHING_CHECKED = "Nothing was checked, so this run cannot count as a pass."
 MEASURED = "measured"  # the label of a pass that judges nothing
@@ -100,6 +101,8 @@ def both_answers(report: Report) -> str:
             for result in report.results
             if (result.scheme, result.model) == (own.scheme, own.model)
         }
+        if own.step_that_would_do:  # which `too_large_a_step` tells of
+            continue
         if verdicts.get("consistency") != "pass" or verdicts.get("exchangeability") == "fail":
             continue
         who = own.scheme if len(report.schemes) > 1 else "It"
@@ -113,9 +116,36 @@ def both_answers(report: Report) -> str:
     return " ".join(sentences)
 
 
+def too_large_a_step(report: Report) -> str:
+    """Both answers on an inaccurate run: is it of the equation, and which step would do?"""
+    sentences = []
+    for result in (result for result in report.results if result.step_that_would_do):
+        others = [
+            other
+            for other in report.results
+            if (other.scheme, other.model) == (result.scheme, result.model) and other is not result
+        ]
+        asked = [other.verdict for other in others if other.check in _OF_THE_EQUATION]
+        who = result.scheme if len(report.schemes) > 1 else "It"
+        where = f" on {result.model}" if len(report.models) > 1 else ""
+        if "fail" in asked:
+            continue
+        opening = f"{who} does solve the equation{where}, but its step is too large."
+        if "pass" not in asked or "inconclusive" in asked:
+            opening = f"{who} is not shown to solve the equation{where}, and its step is too large."
+        sentences.append(f"{opening} A step of about {result.step_that_would_do:.2g} would do.")
+    return " ".join(sentences)
+
+
 def limits(report: Report) -> str:
     """What the verdict line adds, so that a verdict is not taken for more than it is."""
-    parts = both_answers(report), tried.sizes(report), resolution(report), not_checked(report)
+    parts = [
+        both_answers(report),
+        too_large_a_step(report),
+        tried.sizes(report),
+        tried.horizon(report),
+    ]
+    parts += [resolution(report), not_checked(report)]
     return " ".join(filter(None, parts))
 
 

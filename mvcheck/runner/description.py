@@ -13,10 +13,11 @@ from mvcheck.models.model import Model
 from mvcheck.results.records import ModelInfo
 
 
-def describe(model: Model) -> ModelInfo:
-    definition, derived = model.definition, ""
+def describe(model: Model, with_horizon: bool = False) -> ModelInfo:
+    definition, derived, horizon = model.definition, "", None
     with suppress(OutOfTime):
         derived = derived_tables(definition, model.analysis.truncation, model.analysis.hypotheses)
+        horizon = model.analysis.horizon.time if with_horizon else None
     return ModelInfo(
         name=model.name,
         spec=definition.spec,
@@ -26,6 +27,7 @@ def describe(model: Model) -> ModelInfo:
         citation=definition.citation,
         equation=equation_lines(definition),
         derived=derived,
+        horizon=horizon,
     )
 
 
