@@ -38,7 +38,10 @@ def stuck(tmp_path):
 
 def test_a_check_that_is_stopped_is_named_as_not_checked(stuck, well):
     report = mvcheck.verify(stuck, [well], ["truncation-map"], budget=2, jobs=1, timeout=1e4)
-    assert [(r.verdict, r.sizing) for r in report.results] == [("skipped", "none")]
+    assert [(r.verdict, r.sizing) for r in report.results] == [
+        ("skipped", "none"),
+        ("inconclusive", ""),  # `consistency`, which a pass would need
+    ]
     assert "truncation-map, for which the budget had no room" in not_checked(report)
     assert report.verdict == "inconclusive"
 

@@ -31,6 +31,7 @@ def compare(
     dt: options.Step = None,
     particles: options.Particles = None,
     scope: options.Scope = None,
+    max_error: options.MaxError = None,
 ) -> None:
     """Put the verdicts, errors and running times of schemes side by side."""
     if len(schemes) < 2:
@@ -50,6 +51,7 @@ def compare(
         budget=budget,
         sizes=sizes,
         fail_fast=fail_fast,
+        max_error=max_error,
     )
     plan = make_plan(
         schemes,

@@ -52,6 +52,13 @@ Step = Annotated[
     str | None,
     typer.Option("--dt", metavar="STEP", help="Your run's step, or the variable that holds it."),
 ]
+MaxError = Annotated[
+    float | None,
+    typer.Option(
+        metavar="SHARE",
+        help="How far your run's mean and standard deviation may be off, over the law's (0.1).",
+    ),
+]
 Particles = Annotated[
     int | None, typer.Option(min=1, metavar="M", help="The number of particles in your own run.")
 ]

@@ -48,6 +48,7 @@ def verify(
     dt: options.Step = None,
     particles: options.Particles = None,
     scope: options.Scope = None,
+    max_error: options.MaxError = None,
     every: options.Every = None,
     variable: options.Variable = None,
     layout: options.Layout = None,
@@ -93,7 +94,9 @@ def verify(
             method=method or project.method,
             overrides=options.overrides(settings, project, model),
             seed=(project.seed or 0) if seed is None else seed,
-            **options.run_options(project, jobs, false_alarm=false_alarm, timeout=timeout),
+            **options.run_options(
+                project, jobs, false_alarm=false_alarm, timeout=timeout, max_error=max_error
+            ),
         )
         work = partial(carry_out_run, request, jobs, scheduler, out)
         run_and_report("Checks", len(CHECKS) * len(request.models), work, out)
@@ -123,6 +126,7 @@ def verify(
         dt=options.optional_number("--dt", dt or defaults.numeric_dt),
         particles=particles or defaults.numeric_particles,
         scope=scope or defaults.scope,
+        max_error=defaults.max_error if max_error is None else max_error,
         **limits,
     )
     margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)

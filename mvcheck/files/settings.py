@@ -33,6 +33,7 @@ _KINDS: dict[str, tuple[tuple[type, ...], str]] = {
     "replicates": ((int,), "a whole number"),
     "reference_dt": ((int, float, str), "a number"),
     "scope": ((str,), "a string"),
+    "max_error": ((int, float), "a number"),
     "every": ((int,), "a whole number"),
     "variable": ((str,), "a string"),
     "layout": ((str,), "a string"),
@@ -67,6 +68,7 @@ class Settings:
     replicates: int | None = None
     reference_dt: float | str | None = None
     scope: str | None = None
+    max_error: float | None = None
     every: int | None = None
     variable: str | None = None
     layout: str | None = None

@@ -103,8 +103,6 @@ def _measure(
     notes = []
     if explosion and verdict != "fail":
         notes.append(f"{explosion.story} Steps of {show_step(explosion.dt)} or more are left out.")
-    if equation.verdict == "inconclusive":
-        notes.append(f"It is not shown that it solves the equation. {equation.reason}")
     found = Convergence(
         setup.scheme.name,
         verdict,
@@ -154,6 +152,8 @@ def _verdict(equation: Result, weak: Weak, particles: Particles) -> tuple[Verdic
             f"{weak.explosion.story} So the quantity has no mean to trust. Use a scheme that is "
             "truncated, tamed or implicit, or give finer --steps."
         )
+    if equation.verdict == "inconclusive":
+        return "inconclusive", f"It is not shown that it solves the equation. {equation.reason}"
     if trouble := weak.mean.note or particles.trouble:
         return "inconclusive", trouble
     return "pass", ""

@@ -95,7 +95,8 @@ def compare_with_baseline(
         return new
     before = {(result.check, result.model): result for result in old.results}
     changes = []
-    for (scheme, model, _), result in zip(plan.cases, new.results, strict=True):
+    planned = new.results[: len(plan.cases)]  # those that a pass needed besides come last
+    for (scheme, model, _), result in zip(plan.cases, planned, strict=True):
         stored = before.get((result.check, result.model))
         pairs = []
         if stored and model and result.errors and result.verdict != "fail":

@@ -6,7 +6,7 @@ from dataclasses import replace
 from mvcheck.checks.finite_time.ladder import UNCONVERGED
 from mvcheck.checks.profiles import PROFILES
 from mvcheck.checks.registry import OWN_RUN
-from mvcheck.checks.sizes import Sizes
+from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.results.records import Result
 from mvcheck.runner.attempt import WORKERS_DIED
 from mvcheck.runner.judging import REFERENCE_FAILS
@@ -25,7 +25,10 @@ def command(plan: Plan, **more: object) -> str:
     if plan.horizon:
         options["horizon"] = plan.horizon
     if {OWN_RUN, "consistency"} & set(plan.checks):
-        options |= {name: size for name, size in vars(plan.given_run).items() if size is not None}
+        usual = vars(GivenRun())
+        options |= {
+            name: size for name, size in vars(plan.given_run).items() if size != usual[name]
+        }
     if plan.scope != "theorems":
         options["scope"] = plan.scope
     if "" in plan.sizes:

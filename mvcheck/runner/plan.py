@@ -22,7 +22,7 @@ from mvcheck.checks.registry import (
     select_checks,
     urgency,
 )
-from mvcheck.checks.sizes import GivenRun, Sizes
+from mvcheck.checks.sizes import MAX_ERROR, GivenRun, Sizes
 from mvcheck.deadline import OutOfTime, ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
@@ -89,6 +89,13 @@ class Plan:
                 cases += [(scheme, model, check) for check in self.checks if check != ANY_EQUATION]
         return cases
 
+    @property
+    def implied_cases(self) -> list[Case]:
+        """A pass needs these, though they were not named."""
+        if "consistency" in self.checks or not set(self.checks) - {ANY_EQUATION}:
+            return []
+        return [(scheme, model, "consistency") for scheme in self.schemes for model in self.models]
+
     def gates_on_consistency(self, scheme: Scheme) -> bool:
         """Whether the run fails if the scheme solves another equation."""
         is_excused = "consistency" in scheme.claims.expected_failures
@@ -154,6 +161,10 @@ def checked_false_alarm(budget: object) -> float:
     return float(budget)
 
 
+def checked_max_error(share: float | None) -> float:
+    return MAX_ERROR if share is None else positive_number("--max-error", share)
+
+
 def make_plan(
     schemes: Iterable[Step | str | Scheme],
     models: Iterable[ModelLike] | ModelLike | None = None,
@@ -171,6 +182,7 @@ def make_plan(
     dt: float | None = None,
     particles: int | None = None,
     scope: str | None = None,
+    max_error: float | None = None,
 ) -> Plan:
     """With `apart`, the files of schemes are imported in workers and not here."""
     began = time.monotonic()
@@ -218,16 +230,19 @@ def make_plan(
         budget,
         bool(fail_fast),
         {} if sizes is None else {"": Sizes.parse(sizes)},
-        given_run=_given_run(dt, particles, equations),
+        given_run=_given_run(dt, particles, max_error, equations),
         scope=scope,
         began=began,
     )
 
 
-def _given_run(dt: float | None, particles: int | None, models: list[Model]) -> GivenRun:
+def _given_run(
+    dt: float | None, particles: int | None, max_error: float | None, models: list[Model]
+) -> GivenRun:
     given = GivenRun(
         None if dt is None else positive_number("The step dt", dt),
         None if particles is None else whole_number("particles", particles, least=1),
+        checked_max_error(max_error),
     )
     if given.particles and models:
         entries = max(model.dimension * model.noise_dimension for model in models)

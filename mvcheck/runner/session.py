@@ -5,6 +5,7 @@ from collections.abc import Callable, Hashable, Iterable
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from itertools import chain
 from typing import TypeVar
 
 from mvcheck.adapters.loading import builtin
@@ -25,6 +26,7 @@ from mvcheck.runner.attempt import blank_result
 from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
+from mvcheck.runner.passing import lacking_the_equation, with_what_a_pass_needs
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.runner.sizing import OMITTED, Choice, LazySizes, choose
 from mvcheck.runner.time_left import TimeLeft
@@ -39,6 +41,7 @@ _TICK = 0.5  # seconds between two looks at the clock
 _CUT_SHORT = "The budget ran out before it was done."
 _CUT_IN_DOUBT = "The budget ran out while a miss was being looked into."
 _MORE_TIME = "Give a larger --budget, or none."
+_ALSO_CONSISTENT = "A pass needs `consistency`, so that was run too. It passed."
 
 
 def key_of(result: Result) -> Key:
@@ -87,7 +90,7 @@ class Session:
         self._tried_before = list(tried_before)
         self._simulators: dict[Simulator, Scheme] = {}
         self._choices: dict[Simulator, Choice] = {}
-        self._describe = cache(describe)
+        self._describe = cache(partial(describe, with_horizon=True))
         self._began = time.perf_counter()
         self._pairs = len(plan.schemes) * max(len(plan.models), 1)
         self._time_left = TimeLeft(self._pairs, workers.capacity, plan.deadline)
@@ -203,8 +206,17 @@ class Session:
 
     def run(self, progress: Callable[[Status], None] = lambda status: None) -> None:
         """Tells `progress` of each result, and of the time left twice a second."""
+        if self.plan.budget:  # which may leave no time for them later
+            self._run_stages([self.plan.implied_cases], lambda status: None)
+        self._run_stages(self.plan.stages, progress)
+        if len(results := self._results_of(self.plan.cases)) == len(self.plan.cases):
+            lacking = lacking_the_equation(results)
+            needed = [c for c in self.plan.implied_cases if key_of_case(c)[:2] in lacking]
+            self._run_stages([needed], lambda status: None)
+
+    def _run_stages(self, stages: list[list[Case]], progress: Callable[[Status], None]) -> None:
         if self._workers.is_here:
-            for case in self.plan.schedule:
+            for case in chain.from_iterable(stages):
                 if self._stops_at([self.result(case)], progress):
                     return
             return
@@ -213,7 +225,7 @@ class Session:
         capacity = self._workers.capacity
         drivers = ThreadPoolExecutor(capacity + 1 if self.plan.budget else 2 * capacity + 8)
         try:
-            for cases in self.plan.stages:
+            for cases in stages:
                 waiting = {drivers.submit(self.result, case) for case in cases}
                 while waiting:
                     done, waiting = wait(waiting, _TICK, FIRST_COMPLETED)
@@ -223,13 +235,18 @@ class Session:
                         return
         finally:
             drivers.shutdown(wait=False, cancel_futures=True)
-            if len(self._results) < len(self.plan.cases):
+            if any(key_of_case(case) not in self._results for case in chain.from_iterable(stages)):
                 self._workers.cancel()
 
     def _stops_at(self, new: list[Result], progress: Callable[[Status], None]) -> bool:
         left = self._time_left.seconds(self._choices)
-        progress(Status(len(self._results), len(self.plan.cases), left, new))
+        progress(Status(len(self._results_of(self.plan.cases)), len(self.plan.cases), left, new))
         return self.plan.fail_fast and any(result.verdict == "fail" for result in new)
+
+    def _results_of(self, cases: list[Case]) -> list[Result]:
+        """Those that there are so far."""
+        found = dict(self._results)
+        return [found[key] for key in map(key_of_case, cases) if key in found]
 
     def tried(self) -> list[Tried]:
         now = [
@@ -241,11 +258,13 @@ class Session:
         return joined([*self._tried_before, *now])
 
     def report(self) -> Report:
-        plan, found = self.plan, dict(self._results)
-        keys = list(map(key_of_case, plan.cases))
-        results = [found[key] for key in keys if key in found]
-        complete = len(results) == len(keys)
-        notes = []
+        plan, results = self.plan, self._results_of(self.plan.cases)
+        implied = self._results_of(plan.implied_cases)
+        is_lacking = bool(lacking_the_equation([*results, *implied]))
+        complete = len(results) == len(plan.cases) and not is_lacking
+        notes = [_ALSO_CONSISTENT] if any(result.verdict == "pass" for result in implied) else []
+        results += [result for result in implied if result.verdict != "pass"]
+        results = with_what_a_pass_needs(results, has_own_step=plan.given_run.dt is not None)
         if plan.fail_fast and not complete and any(r.verdict == "fail" for r in results):
             notes.append("The run stopped at its first failure, as --fail-fast asks.")
         return Report(
@@ -266,6 +285,8 @@ class Session:
             horizon=plan.horizon,
             dt=plan.given_run.dt,
             particles=plan.given_run.particles,
+            max_error=plan.given_run.max_error,
+            budget=plan.budget,
             scope=plan.scope,
             **provenance.stamp(self._began),
         )

@@ -31,6 +31,7 @@ class Request:
     dt: float | None = None
     particles: int | None = None
     scope: str | None = None
+    max_error: float | None = None
 
 
 def parametrize_with_checks(
@@ -46,6 +47,7 @@ def parametrize_with_checks(
     dt: float | None = None,
     particles: int | None = None,
     scope: str | None = None,
+    max_error: float | None = None,
 ) -> "pytest.MarkDecorator":
     """Turn a test function into one test for each check and model.
 
@@ -83,6 +85,7 @@ def parametrize_with_checks(
             dt,
             particles,
             scope,
+            max_error,
         )
     )
 

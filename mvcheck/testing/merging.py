@@ -6,11 +6,12 @@ from mvcheck.checks.registry import select_checks
 from mvcheck.results import provenance
 from mvcheck.results.records import ModelInfo, Report, Result, Tried, overall_verdict
 from mvcheck.results.tried import joined
+from mvcheck.runner.passing import with_what_a_pass_needs
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Key, key_of, scheme_info
 from mvcheck.stats.verdict import FALSE_ALARM
 
-_SETTINGS = ("profile", "seed", "horizon", "dt", "particles", "scope")
+_SETTINGS = ("profile", "seed", "horizon", "dt", "particles", "max_error", "scope")
 _MIXED = (
     "The tests differ in profile, seed, horizon or run. The line that repeats each result gives "
     "its own."
@@ -30,6 +31,7 @@ def pack_result(result: Result, plan: Plan, model: ModelInfo | None, tried: list
         horizon=plan.horizon,
         dt=plan.given_run.dt,
         particles=plan.given_run.particles,
+        max_error=plan.given_run.max_error,
         scope=plan.scope,
     )
     return json.dumps(report.model_dump())
@@ -42,7 +44,7 @@ def merge(packed: list[str], complete: bool, command: str, began: float) -> Repo
         # Two tests of one case differ only if one of them forced it by naming the check.
         if result.verdict != "skipped" or key_of(result) not in by_key:
             by_key[key_of(result)] = result
-    results = list(by_key.values())
+    results = with_what_a_pass_needs(list(by_key.values()))
     schemes = {scheme.name: scheme for part in parts for scheme in part.schemes}
     settings = {tuple(getattr(part, name) for name in _SETTINGS) for part in parts}
     report = Report(

@@ -17,6 +17,7 @@ def add_options(parser: "pytest.Parser") -> None:
     add("--mvcheck-horizon", metavar="T", type=float, help="Of the finite-time checks.")
     add("--mvcheck-dt", metavar="STEP", type=float, help="Of your own run.")
     add("--mvcheck-particles", metavar="M", type=int, help="Of your own run.")
+    add("--mvcheck-max-error", metavar="SHARE", type=float, help="Of your own run (0.1).")
     add("--mvcheck-scope", metavar="NAME", help="theorems (the default), or run.")
     add("--mvcheck-timeout", metavar="SECONDS", type=float, help="For one call of a scheme (300).")
     add(
@@ -59,7 +60,7 @@ def validate_options(config: "pytest.Config") -> None:
     for name, least in (("--mvcheck-seed", 0), ("--mvcheck-jobs", 0), ("--mvcheck-particles", 1)):
         if (value := config.getoption(name)) is not None and value < least:
             raise InputError(f"{name} must be {least} or more, not {value}.")
-    for name in ("--mvcheck-horizon", "--mvcheck-dt", "--mvcheck-timeout", "--mvcheck-budget"):
+    for name in (f"--mvcheck-{n}" for n in ("horizon", "dt", "max-error", "timeout", "budget")):
         if (value := config.getoption(name)) is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a positive number, not {value}.")
     if (profile := config.getoption("--mvcheck-profile")) is not None:

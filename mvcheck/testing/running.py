@@ -2,7 +2,7 @@
 
 from collections.abc import Generator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import pytest
@@ -11,6 +11,7 @@ from mvcheck.files.settings import load_settings, parse_settings
 from mvcheck.report.wording import explain, printable
 from mvcheck.results.records import Result, Tried
 from mvcheck.runner.description import describe
+from mvcheck.runner.passing import CONSISTENCY, lacking_the_equation, with_what_a_pass_needs
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Session, Shared
 from mvcheck.testing.marking import Request, plain_refusal
@@ -69,6 +70,7 @@ class Runner:
             dt=option("--mvcheck-dt"),
             particles=option("--mvcheck-particles"),
             scope=option("--mvcheck-scope"),
+            max_error=option("--mvcheck-max-error"),
         )
         self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
         jobs = first_given(option("--mvcheck-jobs"), settings.jobs)
@@ -77,7 +79,7 @@ class Runner:
         self._workers = open_workers(self._jobs, None, self._timeout)
         self._shared: Shared = {}
         self._folder = report_folder(config)
-        self._describe = cache(describe)
+        self._describe = cache(partial(describe, with_horizon=True))
         self._results: dict[Entry, Result] = {}
         self._tried: dict[Entry, list[Tried]] = {}
         self._latest: Result | None = None  # of the test that is running
@@ -102,6 +104,23 @@ class Runner:
         return checks
 
     def result(self, entry: Entry) -> Result:
+        """Its own; or that of `consistency`, if a pass would lack that and no test asks for it."""
+        self._latest = result = self._result_of(entry)
+        if lacking_the_equation([result]) and not self._is_asked_for(entry, CONSISTENCY):
+            equation = self._result_of(replace(entry, check=CONSISTENCY, named=True))
+            _, equation = with_what_a_pass_needs([result, equation])
+            if equation.verdict in ("fail", "inconclusive"):
+                self._latest = equation
+        return self._latest
+
+    def _is_asked_for(self, entry: Entry, check: str) -> bool:
+        """By a selected test of the same scheme and model."""
+        entries = (found.entry for found in map(_check_of, self._selected) if found)
+        return any(
+            (e.subject, e.model, e.check) == (entry.subject, entry.model, check) for e in entries
+        )
+
+    def _result_of(self, entry: Entry) -> Result:
         if entry not in self._results:
             names = {
                 "scheme": subject_names(self._suite.entries)[entry.subject],
@@ -109,8 +128,7 @@ class Runner:
             }
             result, self._tried[entry] = self._judge(self._suite.plan_for(entry))
             self._results[entry] = result.model_copy(update=names)
-        self._latest = self._results[entry]
-        return self._latest
+        return self._results[entry]
 
     def _judge(self, plan: Plan) -> tuple[Result, list[Tried]]:
         try:

@@ -58,6 +58,7 @@ class Suite:
     dt: float | None = None
     particles: int | None = None
     scope: str | None = None
+    max_error: float | None = None
     entries: list[Entry] = field(default_factory=list)
     # The same scheme or model in two tests becomes one object, so that they share simulations.
     _schemes: dict[Hashable, tuple[object, Scheme]] = field(default_factory=dict)
@@ -82,6 +83,7 @@ class Suite:
             dt=first_given(self.dt, request.dt, settings.numeric_dt),
             particles=first_given(self.particles, request.particles, settings.numeric_particles),
             scope=first_given(self.scope, request.scope, settings.scope),
+            max_error=first_given(self.max_error, request.max_error, settings.max_error),
         )
         plan = replace(plan, models=list(map(self._model, plan.models)))
         if not plan.cases:

@@ -30,7 +30,7 @@ from mvcheck.results import provenance
 from mvcheck.results.records import Report, SchemeInfo, overall_verdict
 from mvcheck.results.storage import save_report
 from mvcheck.runner.description import describe
-from mvcheck.runner.plan import ModelLike, checked_false_alarm, load_code
+from mvcheck.runner.plan import ModelLike, checked_false_alarm, checked_max_error, load_code
 from mvcheck.runner.saved_run import CHECKS, Judgement, checks_of, judge_run
 from mvcheck.simulation.simulate import Simulation
 from mvcheck.stats.verdict import FALSE_ALARM, share
@@ -52,6 +52,7 @@ class RunRequest:
     seed: int = 0
     false_alarm: float = FALSE_ALARM
     timeout: float | None = None
+    max_error: float | None = None
     apart: bool = True  # whether a method's file is imported in a worker
 
     @property
@@ -75,13 +76,15 @@ def verify_run(
     false_alarm: float = FALSE_ALARM,
     timeout: float | None = None,
     set: ParameterSettings | None = None,
+    max_error: float | None = None,
 ) -> Report:
     """Judge whether a run solves the equation. The report states to what resolution.
 
     `states` is an array of records `every` steps apart, the last state alone with its `horizon`,
     or the path of a file that holds either. With `variable` it may be a script, which is run once.
     `layout`, such as "(R, t, M, d)", is inferred where the data leave no doubt. `method` is the
-    scheme that the run claims; by default it is any that is as accurate as Euler's.
+    scheme that the run claims; by default it is any that is as accurate as Euler's. Its mean and
+    standard deviation may be off by at most `max_error` (0.1) of the law's standard deviation.
 
         report = verify_run(paths, "herd.toml", dt=0.01)
         assert report, report
@@ -101,6 +104,7 @@ def verify_run(
         seed=seed,
         false_alarm=false_alarm,
         timeout=timeout,
+        max_error=max_error,
         apart=jobs != 0,
     )
     return carry_out_run(request, jobs, None, None if out is None else Path(out))
@@ -126,6 +130,7 @@ def carry_out_run(
     timeout = positive_number(
         "The timeout", TIMEOUT if request.timeout is None else request.timeout
     )
+    max_error = checked_max_error(request.max_error)
     method = builtin("tem")
     if request.method is not None:
         method = load_code(request.method, timeout, request.apart)
@@ -148,13 +153,13 @@ def carry_out_run(
                 horizon=request.horizon,
             )
             simulator = Simulator(model, method, seed, workers)
-            setup = RunSetup(run, simulator, request.method is not None, alpha)
+            setup = RunSetup(run, simulator, request.method is not None, alpha, max_error=max_error)
             judgements.append(judge_run(setup, progress))
     subject = SchemeInfo(
         name=recording.name, spec=request.path, fingerprint=recording.fingerprint, strong_order=None
     )
     report = _report(request, subject, models, judgements, _command(request, models, method))
-    report = report.updated(horizon=run.horizon, **provenance.stamp(began))
+    report = report.updated(horizon=run.horizon, max_error=max_error, **provenance.stamp(began))
     if out is not None:
         write_reports(report, out)
     return report
@@ -247,6 +252,7 @@ def _command(request: RunRequest, models: list[Model], method: Scheme) -> str:
         "every": request.every,
         "horizon": request.horizon,
         "method": None if request.method is None else method.spec,
+        "max-error": request.max_error,
         "seed": request.seed,
         "false-alarm": None if request.false_alarm == FALSE_ALARM else request.false_alarm,
     }

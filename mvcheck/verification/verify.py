@@ -50,6 +50,7 @@ def verify(
     dt: float | None = None,
     particles: int | None = None,
     scope: str | None = None,
+    max_error: float | None = None,
 ) -> Report:
     """Run the checks on a scheme. The report's `verdict` is "pass", "fail" or "inconclusive".
 
@@ -59,7 +60,8 @@ def verify(
     values to the models' parameters: `{"k": [0.5, 1, 4]}` makes one model for each.
 
     `dt`, `particles` and `horizon` are the sizes of your own run. With `scope="run"` the verdict
-    is about that run, and not about the theorems.
+    is about that run, and not about the theorems. With a `dt`, the run's mean and standard
+    deviation may be off by at most `max_error` (0.1) of the law's standard deviation.
 
         report = verify(step, models=["quadratic"])
         assert report.verdict == "pass", [r.diagnosis for r in report.results]
@@ -82,6 +84,7 @@ def verify(
         dt=dt,
         particles=particles,
         scope=scope,
+        max_error=max_error,
         **limits,
     )
     gate = None if old is None else gate_on(old, plan, str(baseline), margin)
@@ -106,7 +109,7 @@ def plan_like(
         checks = old.checks if checks is None and old.checks_named else checks
         profile, seed = profile or old.profile, old.seed if seed is None else seed
         horizon = old.horizon if horizon is None else horizon
-        for name in ("dt", "particles", "scope"):
+        for name in ("dt", "particles", "scope", "max_error"):
             if options.get(name) is None:
                 options[name] = getattr(old, name)
     plan = make_plan(

@@ -34,7 +34,7 @@ def solve(x, dt, steps, dw):
 """
 STEP = """\
 def step(model, x, dt, dw):
-    if x.shape[-2] > 1000:
+    if x.shape[-2] > 10000:
         x = x + 0
     return x + model.drift(x) * dt + model.noise(x, dw)
 """
@@ -73,20 +73,20 @@ def test_the_command_lists_the_line_and_a_resumed_run_keeps_it(folder, step, exa
     for words in (line, f"{line} --resume"):
         status, output = folder.run(words)
         assert status == 0
-        assert "mine.py:3 if x.shape[-2] > 1000: x = x + 0" in output
+        assert "mine.py:3 if x.shape[-2] > 10000: x = x + 0" in output
         assert "Tried: M up to" in output and "not seen to run (mine.py:3)" in output
     assert load_report(folder.path / "out").tried[0].lines_run == {"mine.py": [2, 4]}
 
 
 def test_a_line_that_one_check_runs_is_not_listed(step, well):
-    report = mvcheck.verify(step, [well], ["consistency", "exchangeability"], jobs=0)
+    report = mvcheck.verify(step, [well], ["consistency", "own-run"], jobs=0)
     assert report.tried[0].lines_run == {"mine.py": [2, 3, 4]}
     assert "lines" not in limits(report)
 
 
 def test_a_compiled_scheme_has_its_sizes_too(well):
     report = mvcheck.verify("em", [well], ["strong-rate"], jobs=0)
-    assert report.tried[0].widest.particles == report.results[0].sizes["M"]
+    assert report.tried[0].longest.particles == report.results[0].sizes["M"]
     assert report.tried[0].longest.steps > 100 and not report.tried[0].lines_run
 
 

@@ -31,9 +31,11 @@ def test_a_killed_run_resumes_unless_an_imported_module_has_changed(folder):
 
 
 @pytest.mark.needs("Rscript")
-def test_a_run_is_not_resumed_if_sourced_code_has_changed_or_may_have(folder):
-    words = "verify solve.R --model linear --check exchangeability --jobs 0 --resume"
-    text = "source({})\nsolve <- function(x, dt, n, dw) x + drift(x) * dt * n + colSums(dw)\n"
+def test_a_run_is_not_resumed_if_sourced_code_has_changed_or_may_have(folder, model_file):
+    words = f"verify solve.R --model {model_file('-x', '1')} --check exchangeability --jobs 0"
+    words += " --sizes pace=99999 --resume"
+    loop = "for (k in seq_len(n)) x <- x + drift(x) * dt + dw[k, , ]"
+    text = "source({})\nsolve <- function(x, dt, n, dw) {{ " + loop + "; x }}\n"
     (folder.path / "solve.R").write_text(text.format("'drift.R'"))
     (folder.path / "drift.R").write_text("drift <- function(x) -x")
     assert folder.run(words)[0] == 0

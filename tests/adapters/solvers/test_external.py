@@ -1,7 +1,6 @@
 """Programs that speak the protocol."""
 
 import sys
-import time
 
 import psutil
 import pytest
@@ -77,8 +76,8 @@ def is_running(script):
     def runs_it(process):
         return str(script) in (process.info["cmdline"] or [])
 
-    time.sleep(0.3)
-    return any(map(runs_it, psutil.process_iter(["cmdline"])))
+    _, alive = psutil.wait_procs(list(filter(runs_it, psutil.process_iter(["cmdline"]))), 20)
+    return any(process.status() != psutil.STATUS_ZOMBIE for process in alive)
 
 
 @pytest.fixture
