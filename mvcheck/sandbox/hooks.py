@@ -140,8 +140,8 @@ def _changes(event: str, arguments: tuple[Any, ...]) -> Iterator[Change]:
 def _path(name: Any, folder: int | None) -> Path:
     if isinstance(name, int):
         return _path_of_descriptor(name)
-    start = Path.cwd() if folder is None or folder < 0 else _path_of_descriptor(folder)
-    return start / os.fsdecode(name)
+    path = Path(os.fsdecode(name))
+    return path.absolute() if folder is None or folder < 0 else _path_of_descriptor(folder) / path
 
 
 def _path_of_descriptor(descriptor: int) -> Path:
