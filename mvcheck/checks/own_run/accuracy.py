@@ -16,6 +16,7 @@ from mvcheck.stats.verdict import any_fails
 # The reference of the path is 4 times finer. An error of order 1/4 or more, against the solution,
 # is at most so many times that against this reference.
 _BEYOND_THE_REFERENCE = 4.0
+_FEWEST_PARTICLES = 64  # in a system. The bias hardly depends on M, and a loop pays for each system
 
 
 def with_accuracy(setup: Setup, found: Evidence, measure: Callable[[], Evidence]) -> Evidence:
@@ -33,7 +34,7 @@ def accuracy_by_path(setup: Setup, shape: Shape, error_on_the_path: float) -> Ev
     if bound <= allowed:
         estimate = Estimate(error_on_the_path, lambda _: (0.0, bound))
         return Evidence([accuracy.error_claim(estimate, allowed)])
-    particles = outlined_particles(setup.model, shape.particles)
+    particles = outlined_particles(setup.model, max(shape.particles, _FEWEST_PARTICLES))
     trial = Trial(setup.simulator, shape.dt, (shape.horizon,), particles, claims_method=True)
     return accuracy.of_a_method(trial, allowed)
 

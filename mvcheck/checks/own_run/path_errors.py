@@ -115,7 +115,7 @@ def _error_of_moments(model: Model, x: Array, reference: Array) -> float:
     scales = model.analysis.scales
     own, theirs = scales.coordinates(x[0]), scales.coordinates(reference[0])
     if len(own) < _FEWEST_FOR_MOMENTS or model.definition.common_noise:
-        return np.inf
+        return float(_error(model, x, reference)[0])  # no moment errs more than the paths do
     with np.errstate(all="ignore"):
         gaps = np.abs(
             [own.mean(axis=0) - theirs.mean(axis=0), own.std(axis=0) - theirs.std(axis=0)]

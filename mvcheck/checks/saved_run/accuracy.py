@@ -4,13 +4,19 @@ This is the method's bias at the user's own step, and not the run's sampling err
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from mvcheck.checks.check import Check, Evidence, NotApplicable
 from mvcheck.checks.saved_run.bias import (
+    LAST,
+    LATER_HALF,
     MOMENTS,
+    MOST_WORK,
     Errors,
     errors_of_the_method,
     errors_of_the_run,
@@ -18,17 +24,19 @@ from mvcheck.checks.saved_run.bias import (
 )
 from mvcheck.checks.saved_run.law import TIMES_EULERS
 from mvcheck.checks.saved_run.reference import (
+    Outline,
     Trial,
     coordinate_names,
-    outlined_records,
+    outline_of,
     reference_outline,
 )
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.misses import explaining
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import STRICT, Measurement
+from mvcheck.stats.verdict import Measurement
 
+_ENLARGED = 4
 _FINER = 4  # each step that is tried in the search for one that would do
 _MOST_STEPS_TRIED, _PARTICLES_TRIED = 6000, 128
 _MARGIN = 0.8  # of the allowed error, at which a step that is not tried aims
@@ -39,28 +47,46 @@ _RARE = (
 )
 
 
+class Finding(NamedTuple):
+    errors: Errors  # by which the run is judged
+    doubt: str = ""
+    if_open: str = ""
+
+
 def measure(setup: RunSetup) -> Evidence:
     if setup.run.steps[-1] == 0:
         raise NotApplicable("There is no record after the start.")
     trial, allowed = reference_outline(setup).trial, setup.max_error
     if setup.claims_method:
         return of_a_method(trial, allowed)
+    return _with_enough_systems(trial, allowed, partial(_of_an_unknown_method, setup))
 
-    outline = settled_outline(trial, allowed)
-    eulers = errors_of_the_method(outline, STRICT)
-    own = errors_of_the_run(setup, outline, outlined_records(setup), STRICT)
 
-    # 1. Its own numbers are sharp enough to show that it is accurate.
-    if own.most.max() <= allowed:
-        return _evidence(trial, own, allowed)
+def of_a_method(trial: Trial, allowed: float) -> Evidence:
+    """For a method that can be run, which is the trial's."""
 
-    # 2. Euler's method is accurate at this step, and the run is not seen to err more.
+    def judge(outline: Outline) -> Finding:
+        return Finding(errors_of_the_method(outline), if_open="Take a smaller step, or allow more.")
+
+    return _with_enough_systems(trial, allowed, judge)
+
+
+def _of_an_unknown_method(setup: RunSetup, outline: Outline) -> Finding:
+    allowed = setup.max_error
+    own, eulers = errors_of_the_run(setup, outline), errors_of_the_method(outline)
+
+    # 1. Euler's method is accurate at this step, and the run is not seen to err more.
     if eulers.most.max() <= allowed and own.least.max() <= eulers.most.max():
-        return _evidence(trial, eulers, allowed)
+        return Finding(eulers)
+
+    # 2. Its own numbers show that it is accurate. One record is too few to ask that of the last.
+    if own.most[LATER_HALF].max() <= allowed and own.least.max() <= allowed:
+        later_half = [LATER_HALF, LATER_HALF]
+        return Finding(Errors(own.value[later_half], own.least[later_half], own.most[later_half]))
 
     # 3. No sound method errs so much at this step, so the step is not shown to be the cause.
     if TIMES_EULERS * eulers.most.max() <= allowed:
-        return _evidence(trial, own, allowed, doubt=_RARE.format(_finding(trial, own, allowed)))
+        return Finding(own, doubt=_RARE.format(_described(outline.trial, own, allowed)))
 
     # 4. Its own numbers fail it, or leave it open.
     too_thin = (
@@ -68,13 +94,22 @@ def measure(setup: RunSetup) -> Evidence:
         "own numbers are too few to decide. Take a smaller step or more particles, or name the "
         "method with --method."
     )
-    return _evidence(trial, own, allowed, if_open=too_thin)
+    return Finding(own, if_open=too_thin)
 
 
-def of_a_method(trial: Trial, allowed: float) -> Evidence:
-    """For a method that can be run, which is the trial's."""
-    errors = errors_of_the_method(settled_outline(trial, allowed), STRICT)
-    return _evidence(trial, errors, allowed, if_open="Take a smaller step, or allow more.")
+def _with_enough_systems(
+    trial: Trial, allowed: float, judge: Callable[[Outline], Finding]
+) -> Evidence:
+    """The reference gets more systems if the first leave it open, and that is cheap."""
+    outline = settled_outline(trial, allowed)
+    finding = judge(outline)
+    larger = replace(outline.trial, enlarged=_ENLARGED)
+    if (
+        finding.errors.least.max() <= allowed < finding.errors.most.max()
+        and larger.work <= MOST_WORK
+    ):
+        finding = judge(outline_of(larger))
+    return _evidence(trial, finding, allowed)
 
 
 def error_claim(estimate: Estimate, allowed: float) -> Measurement:
@@ -83,23 +118,22 @@ def error_claim(estimate: Estimate, allowed: float) -> Measurement:
     return Measurement(name, estimate, most=allowed, detail=detail)
 
 
-def _evidence(
-    trial: Trial, errors: Errors, allowed: float, doubt: str = "", if_open: str = ""
-) -> Evidence:
+def _evidence(trial: Trial, finding: Finding, allowed: float) -> Evidence:
+    errors, doubt, if_open = finding
     size = float(abs(errors.value[_worst(errors, allowed)]))
     least, most = float(errors.least.max()), float(errors.most.max())
     advice, would_do = "Take a smaller step.", None
     if least > allowed and not doubt:
         with explaining():
             would_do, advice = _step_that_would_do(trial, size, allowed)
-    finding = (
-        f"with dt = {trial.dt:g}, {_finding(trial, errors, allowed)}, and --max-error allows "
+    found = (
+        f"with dt = {trial.dt:g}, {_described(trial, errors, allowed)}, and --max-error allows "
         f"{show_share(allowed)}"
     )
     claim = replace(
         error_claim(Estimate(size, lambda _: (least, most)), allowed),
-        meaning=f"The step is too large: {finding}. {advice}",
-        if_open=f"The step may be too large: {finding}. {if_open}",
+        meaning=f"The step is too large: {found}. {advice}",
+        if_open=f"The step may be too large: {found}. {if_open}",
         doubt=doubt,
     )
     return Evidence([claim], step_that_would_do=would_do)
@@ -111,10 +145,12 @@ def _worst(errors: Errors, allowed: float) -> tuple[int, ...]:
     return tuple(map(int, np.unravel_index(sizes.argmax(), sizes.shape)))
 
 
-def _finding(trial: Trial, errors: Errors, allowed: float) -> str:
+def _described(trial: Trial, errors: Errors, allowed: float) -> str:
     span, moment, k = place = _worst(errors, allowed)
     name, end = coordinate_names(trial.simulator.model)[k], trial.times[-1]
-    when = f"at t = {end:g}" if span == 0 else f"on average over the later half, up to t = {end:g}"
+    when = (
+        f"at t = {end:g}" if span == LAST else f"on average over the later half, up to t = {end:g}"
+    )
     return (
         f"the {MOMENTS[moment]} of {name} is off by {show_share(abs(errors.value[place]))} of the "
         f"law's standard deviation {when}"
@@ -127,7 +163,7 @@ def _step_that_would_do(trial: Trial, error: float, allowed: float) -> tuple[flo
     while trial.claims_method and trial.times[-1] / dt * _FINER <= _MOST_STEPS_TRIED:
         dt /= _FINER
         outline = settled_outline(replace(trial, dt=dt, particles=particles), allowed)
-        before, error = error, float(np.abs(errors_of_the_method(outline, STRICT).value).max())
+        before, error = error, float(np.abs(errors_of_the_method(outline).value).max())
         if error <= _MARGIN * allowed:
             return dt, f"A step of {dt:.3g} would do: there it is off by {show_share(error)}."
         order = float(np.clip(math.log(before / error, _FINER), *_ORDERS))

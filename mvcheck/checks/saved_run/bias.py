@@ -15,36 +15,40 @@ from mvcheck.checks.saved_run.reference import (
     Trial,
     coordinates,
     outline_of,
+    outlined_records,
 )
 from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.stats.verdict import STRICT
 
 MOMENTS = ("mean", "standard deviation")
+LAST, LATER_HALF = 0, 1
+_WRONG_PASS = 1e-3  # the chance that an error just beyond the bound is taken to be within it
+_MOST_GROUPS = 64  # of systems, which the jackknife leaves out in turn
 _POINT = 0.01  # lengths: the errors of a narrower law are measured against the length
-_SETTLED = 0.2  # of the error in question, by which halving the reference's step may change it
-_MOST_WORK = 1e9  # particle-steps of a reference that is refined, which take about ten seconds
+_SETTLED = 0.1  # of the error in question, by which halving the reference's step may change it
+MOST_WORK = 3e8  # particle-steps of a reference that is refined or enlarged: a few seconds
 # One or two values from a heavy tail can decide a standard deviation, and more hardly ever do.
 _OUTLIERS = 3
 
 
 @dataclass(frozen=True)
 class Errors:
-    """Each array is (spans, moments, coordinates).
-
-    The first span is the last time, and the second is the mean over the later half of the times.
-    """
+    """Each array is (spans, moments, coordinates). The spans of time are LAST and LATER_HALF."""
 
     value: Array
-    low: Array
-    high: Array
+    least: Array  # that the size of each is shown to have
+    most: Array  # and that it is shown not to exceed
 
-    @property
-    def least(self) -> Array:
-        """Of each error's size."""
-        return np.maximum(np.maximum(self.low, -self.high), 0.0)
-
-    @property
-    def most(self) -> Array:
-        return np.maximum(-self.low, self.high)
+    @classmethod
+    def of(cls, outline: Outline, value: Array, robust: Array, error: Array) -> "Errors":
+        """`error` is the standard error, and `robust` the value without outliers."""
+        freedom = min(len(outline.moments), _MOST_GROUPS) - 1
+        to_fail, to_pass = (
+            -scipy.special.stdtrit(freedom, chance) * error + _unsettled(outline)
+            for chance in (STRICT / value.size, _WRONG_PASS)
+        )
+        shown = np.where(value * robust > 0, np.minimum(np.abs(value), np.abs(robust)), 0.0)
+        return cls(value, np.maximum(shown - to_fail, 0.0), np.abs(value) + to_pass)
 
 
 def unit_of(spreads: Array, scales: Scales) -> Array:
@@ -58,25 +62,21 @@ def settled_outline(trial: Trial, max_error: float) -> Outline:
         outline = outline_of(trial)
         wanted = _SETTLED * max(max_error, np.abs(_method_error(outline, outline.moments)).max())
         finer = replace(trial, halvings=trial.halvings + 2)
-        steps = 3 * finer.times[-1] / finer.dt * 2**finer.halvings
-        work = steps * len(outline.moments) * trial.particles
-        if _unsettled(outline).max() <= wanted or work > _MOST_WORK:
+        if _unsettled(outline).max() <= wanted or finer.work > MOST_WORK:
             return outline
         trial = finer
 
 
-def errors_of_the_method(outline: Outline, alpha: float) -> Errors:
+def errors_of_the_method(outline: Outline) -> Errors:
     """On one path with the reference, so that hardly any sampling error is left."""
     value = _method_error(outline, outline.moments)
     spread = _per_system(outline, lambda moments: _method_error(outline, moments))
-    systems = len(outline.moments)
-    reach = _student(systems, alpha / value.size) * spread / systems**0.5 + _unsettled(outline)
-    return Errors(value, value - reach, value + reach)
+    return Errors.of(outline, value, value, spread / len(outline.moments) ** 0.5)
 
 
-def errors_of_the_run(setup: RunSetup, outline: Outline, records: Array, alpha: float) -> Errors:
+def errors_of_the_run(setup: RunSetup, outline: Outline) -> Errors:
     """From its own numbers. They scatter as those of the reference's systems do."""
-    truth = _truth(outline.moments)
+    truth, records = _truth(outline.moments), outlined_records(setup)
     first = _later_half(len(records))
     whole, trimmed = np.zeros((2, *truth.shape))
     for time in range(first, len(records)):
@@ -91,9 +91,7 @@ def errors_of_the_run(setup: RunSetup, outline: Outline, records: Array, alpha: 
         1.0 if setup.model.definition.common_noise else outline.trial.particles / setup.particles
     )
     error = spread * np.sqrt(sizes / setup.systems + 1 / systems)
-    reach = _student(systems, alpha / value.size) * error + _unsettled(outline)
-    low, high = np.minimum(value, robust) - reach, np.maximum(value, robust) + reach
-    return Errors(value, np.nan_to_num(low, nan=-np.inf), np.nan_to_num(high, nan=np.inf))
+    return Errors.of(outline, value, robust, error)
 
 
 def _moments_of(points: Array) -> Array:
@@ -146,9 +144,6 @@ def _later_half(times: int) -> int:
 def _per_system(outline: Outline, statistic: Callable[[Array], Array]) -> Array:
     """The standard deviation that the statistic would have from one system, by the jackknife."""
     systems = len(outline.moments)
-    left_out = [statistic(np.delete(outline.moments, k, axis=0)) for k in range(systems)]
-    return np.std(left_out, axis=0, ddof=1) * (systems - 1)
-
-
-def _student(systems: int, alpha: float) -> float:
-    return -float(scipy.special.stdtrit(systems - 1, alpha / 2))
+    groups = np.array_split(np.arange(systems), min(systems, _MOST_GROUPS))
+    left_out = [statistic(np.delete(outline.moments, group, axis=0)) for group in groups]
+    return np.std(left_out, axis=0, ddof=1) * (len(groups) - 1) * np.sqrt(systems / len(groups))

@@ -35,6 +35,7 @@ class Trial:
     particles: int
     claims_method: bool  # which is the simulator's scheme. Otherwise the method is Euler's
     halvings: int = 0
+    enlarged: int = 1  # times the usual number of systems, in an outline
 
     @classmethod
     def like(cls, setup: RunSetup, records: Array, particles: int) -> "Trial":
@@ -45,6 +46,15 @@ class Trial:
     def method(self) -> int:
         """The place of its run."""
         return 2 if self.claims_method or self.halvings else COARSE
+
+    @property
+    def systems(self) -> int:
+        return self.enlarged * max(_SYSTEMS, _KEPT // self.particles)
+
+    @property
+    def work(self) -> float:
+        """The particle-steps of the reference's two runs, in an outline."""
+        return 3 * self.times[-1] / self.dt * 2**self.halvings * self.systems * self.particles
 
     def sample(self, label: str, summarise: Callable[[Frames], Array], systems: int) -> Array:
         experiment = Experiment(label, self.particles, self._runs(), self.times, summarise)
@@ -119,7 +129,7 @@ def reference_outline(setup: RunSetup) -> Outline:
 
 
 def outline_of(trial: Trial) -> Outline:
-    systems, rows = max(_SYSTEMS, _KEPT // trial.particles), 2 + 2 * len(RANKS)
+    systems, rows = trial.systems, 2 + 2 * len(RANKS)
     values = trial.sample("outline", _outlined, systems)
     over_time, last = np.split(values, [rows * len(trial.times)], axis=1)
     over_time = over_time.reshape(systems, len(trial.times), rows, *values.shape[2:])

@@ -138,7 +138,10 @@ def _edits(formula: Expression, definition: Definition) -> list[_Edit]:
     for place, term in enumerate(plain):
         whole = total([*plain[:place], *plain[place + 1 :], *kernels])
         edits.append(_Edit(f"{shown(total([term]))} left out", whole, total([term]), ZERO, False))
-    return list({tidied(edit.altered): edit for edit in reversed(edits)}.values())[::-1]
+    distinct: dict[Expression, _Edit] = {}
+    for edit in edits:
+        distinct.setdefault(tidied(edit.altered), edit)
+    return list(distinct.values())
 
 
 def _with_averages(formula: Expression, new: dict[Average, Expression]) -> Expression:
