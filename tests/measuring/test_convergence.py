@@ -171,3 +171,19 @@ def test_a_scheme_that_raises_fails(measure):
 def test_bad_input_is_refused(measure, options, message):
     with pytest.raises(mvcheck.InputError, match=message):
         measure(**options)
+
+
+def test_another_root_of_a_covariance_has_no_strong_order_and_says_why(tmp_path):
+    text = 'state = ["x", "y"]\ndrift = ["-x", "-y"]\ncovariance = [[5, 4], [4, 5]]\n'
+    (tmp_path / "m.toml").write_text(text + "initial = [1, 0]")
+
+    def step(model, x, dt, dw):
+        return x - x * dt + dw @ np.array([[2.0, 1.0], [1.0, 2.0]])
+
+    found = mvcheck.convergence(step, tmp_path / "m.toml", replicates=8, particles=16, jobs=0)
+    assert "another root" in found.strong_order.note
+
+
+def test_more_systems_than_can_be_run_are_refused():
+    with pytest.raises(mvcheck.InputError, match="fewer --replicates"):
+        mvcheck.convergence("em", "linear", replicates=10**10, jobs=0)

@@ -74,3 +74,11 @@ def test_a_file_that_the_run_has_read_is_left_alone(tmp_path, spec):
     write_reports(again := report_of("second", model=model), tmp_path)
     assert written(tmp_path) == {"solves.toml": "first", "solves-2.toml": "second"}
     assert any(line.endswith("solves-2.toml") for line in printed(again, tmp_path))
+
+
+def test_a_users_file_of_that_name_is_passed_over(tmp_path):
+    (tmp_path / "solves.toml").write_text("the user's own")
+    write_reports(report := report_of("found"), tmp_path)
+    assert written(tmp_path) == {"solves.toml": "the user's own", "solves-2.toml": "found"}
+    assert "solves-2.toml" in (tmp_path / "summary.md").read_text()
+    assert any(line.endswith("solves-2.toml") for line in printed(report, tmp_path))

@@ -1,5 +1,6 @@
 """One budget and one report for a whole pytest run."""
 
+import json
 import shlex
 
 import pytest
@@ -153,3 +154,12 @@ def test_the_scope_and_the_users_own_run_reach_the_checks(project):
     report = project.report()
     assert report["results"][-1]["sizes"] == {"dt": 0.02, "M": 50, "steps": 50}
     assert report["scope"] == "run"
+
+
+def test_a_file_that_cannot_be_collected_leaves_no_passing_report(project):
+    project.configure('out = "out"')
+    project.decorate('step, models="quadratic", checks="consistency"')
+    project.run().assert_outcomes(passed=1)
+    project.write("def broken(")
+    project.run().assert_outcomes(errors=1)
+    assert json.loads((project.path / "out/report.json").read_text())["verdict"] == "inconclusive"

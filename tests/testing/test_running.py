@@ -25,6 +25,12 @@ def test_there_is_a_test_for_each_check_and_model(project):
     assert project.ids("-m", "not mvcheck") == []
 
 
+@pytest.mark.parametrize(("scheme", "outcome"), [("step", "passed"), ("quiet", "failed")])
+def test_no_test_passes_code_that_was_not_asked_to_solve_its_equation(project, scheme, outcome):
+    project.decorate(f'{scheme}, models="quadratic", checks="exchangeability"')
+    project.run().assert_outcomes(**{outcome: 1})
+
+
 def test_a_sound_scheme_passes_under_strict_options(project):
     project.decorate(f"step, {ONE}")
     project.run_apart("-W", "error", "--strict-markers").assert_outcomes(passed=1)

@@ -5,6 +5,10 @@ import time
 
 import pytest
 
+from mvcheck.results.records import Report, Result
+from mvcheck.results.storage import save_report
+from mvcheck.verification.resuming import finished_results
+
 
 @pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
 def test_a_killed_run_resumes_unless_an_imported_module_has_changed(folder):
@@ -43,3 +47,21 @@ def test_a_run_is_not_resumed_if_sourced_code_has_changed_or_may_have(folder, mo
     assert "differs in its scheme or its source" in folder.run(words)[1]
     (folder.path / "solve.R").write_text(text.format("paste0('dri', 'ft.R')"))
     assert "which code is loaded at solve.R, line 1" in folder.run(words)[1]
+
+
+def test_what_a_budget_left_out_or_shortened_is_not_kept(tmp_path):
+    sizings = {"chaos": "none", "strong-rate": "largest=64", "exchangeability": ""}
+    results = [
+        Result(
+            check=c, model="m", scheme="s", verdict="skipped" if s == "none" else "pass", sizing=s
+        )
+        for c, s in sizings.items()
+    ]
+    old = Report(verdict="pass", results=results, budget=5, versions={"mvcheck": "1"})
+    save_report(old, tmp_path / "report.json")
+
+    def kept(budget):
+        return [r.check for r in finished_results(tmp_path, old.updated(budget=budget))]
+
+    assert kept(5) == ["strong-rate", "exchangeability"]
+    assert kept(None) == kept(60) == ["exchangeability"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import mvcheck
+from mvcheck.report.wording import limits
 
 WELLS = """\
 state = "x"
@@ -92,3 +93,26 @@ def test_bad_input_exits_with_2(folder, line, words):
     status, said = folder.run(f"verify {line} --jobs 0")
     assert status == 2
     assert words in said
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [({"dt": 1e300}, "far too long"), ({"dt": 0.01, "every": 10**20}, "With --every")],
+)
+def test_sizes_that_no_run_has_are_refused(run, well, options, words):
+    with pytest.raises(mvcheck.InputError, match=words):
+        mvcheck.verify_run(run.states[:, 0], well, jobs=0, **options)
+
+
+def test_an_array_that_was_never_filled_fails(well):
+    report = mvcheck.verify_run(np.zeros((101, 500)), well, dt=0.01, layout="(t, M)", jobs=0)
+    assert "nothing but zeros" in repr(report) and report.verdict == "fail"
+
+
+def test_the_verdict_line_gives_the_horizon_and_which_run_it_is(tmp_path, model_file):
+    loop = " for k in range(3): X = X - X * 0.01 + 0.1 * np.random.randn(500)\n"
+    text = "import numpy as np\nfor r in range(4):\n X = np.random.randn(500)\n" + loop
+    (tmp_path / "sim.py").write_text(text)
+    model = model_file("-x", "1")
+    said = limits(mvcheck.verify_run(tmp_path / "sim.py", model, dt=0.01, variable="X", jobs=0))
+    assert "Horizon: t = 0.03." in said and "this is run 1 of 4" in said

@@ -171,3 +171,9 @@ def test_a_missing_interpreter_says_how_to_get_it(watch, monkeypatch, suffix, wo
     monkeypatch.setenv("PATH", "")
     with pytest.raises(InputError, match=words):
         watch("X = 1", name=f"sim.{suffix}")
+
+
+@pytest.mark.needs("octave")
+def test_a_loop_runs_while_its_window_is_open(watch):
+    code = "X = [0, 0]; fig = figure; while X(1) < 3 && ishghandle(fig), X += 1; end"
+    assert list(watch(code, name="sim.m").values.flat) == [3, 3]

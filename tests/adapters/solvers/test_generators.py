@@ -160,3 +160,38 @@ def test_noise_that_would_repeat_still_does(pair, name):
 
     mvcheck.simulate(pair, solve, particles=5, dt=0.5, jobs=0)
     assert (drawn[0] == drawn[1]).all()
+
+
+def drawn_in_a_call(model, draw):
+    drawn = []
+    solver = mvcheck.solver(lambda x, dt, steps: drawn.append(draw()) or x)
+    mvcheck.simulate(model, solver, particles=2, dt=1, jobs=0)
+    return drawn[-1]
+
+
+@pytest.mark.filterwarnings("ignore:covariance is not")
+@pytest.mark.parametrize("matrix", [[[1, 0.9], [0.1, 2]], [[1, 2], [2, 1]]])
+@pytest.mark.parametrize("source", [lambda: np.random, lambda: np.random.default_rng(0)])
+def test_a_matrix_that_is_no_covariance_gives_what_numpy_gives(pair, matrix, source):
+    def draw():
+        return source().multivariate_normal([0, 0], matrix, 100_000)
+
+    np.testing.assert_allclose(np.cov(drawn_in_a_call(pair, draw).T), np.cov(draw().T), atol=0.1)
+
+
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda: np.random.normal(np.zeros((3, 1)), 1, size=3),
+        lambda: np.random.normal(0, np.ones(3), size=1),
+        lambda: np.random.normal(0, -1.0),
+        lambda: np.random.standard_normal(3, dtype=np.float32),
+        lambda: np.random.default_rng().standard_normal(3, out=np.empty(4)),
+        lambda: np.random.multivariate_normal([0, 0, 0], np.eye(2)),
+    ],
+)
+def test_a_call_that_numpy_refuses_is_refused(pair, draw):
+    with pytest.raises((TypeError, ValueError)):
+        draw()
+    with pytest.raises(mvcheck.SchemeError):
+        drawn_in_a_call(pair, draw)
