@@ -133,7 +133,7 @@ def too_large_a_step(report: Report) -> str:
         opening = f"{who} does solve the equation{where}, but its step is too large."
         if "pass" not in asked or "inconclusive" in asked:
             opening = f"{who} is not shown to solve the equation{where}, and its step is too large."
-        sentences.append(f"{opening} A step of about {result.step_that_would_do:.2g} would do.")
+        sentences.append(f"{opening} A step of {result.step_that_would_do:.3g} would do.")
     return " ".join(sentences)
 
 

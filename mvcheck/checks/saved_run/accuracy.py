@@ -42,8 +42,8 @@ _MOST_STEPS_TRIED, _PARTICLES_TRIED = 6000, 128
 _MARGIN = 0.8  # of the allowed error, at which a step that is not tried aims
 _ORDERS = (0.25, 1.0)  # between which the error is taken to fall beyond the steps that were tried
 _RARE = (
-    "The run is less accurate than any sound method is at this step: {}. If the code is right, "
-    "such a run is rare. Run it again with another seed."
+    "The run errs more than its step explains: {}. If the code is right, such a run is rare, or "
+    "the law has heavy tails. Look for particles that explode, and run it again with another seed."
 )
 
 
@@ -57,18 +57,25 @@ def measure(setup: RunSetup) -> Evidence:
     if setup.run.steps[-1] == 0:
         raise NotApplicable("There is no record after the start.")
     trial, allowed = reference_outline(setup).trial, setup.max_error
-    if setup.claims_method:
-        return of_a_method(trial, allowed)
-    return _with_enough_systems(trial, allowed, partial(_of_an_unknown_method, setup))
+    judge = _of_a_claimed_method if setup.claims_method else _of_an_unknown_method
+    return _with_enough_systems(trial, allowed, partial(judge, setup))
 
 
 def of_a_method(trial: Trial, allowed: float) -> Evidence:
     """For a method that can be run, which is the trial's."""
+    return _with_enough_systems(trial, allowed, _by_running_it)
 
-    def judge(outline: Outline) -> Finding:
-        return Finding(errors_of_the_method(outline), if_open="Take a smaller step, or allow more.")
 
-    return _with_enough_systems(trial, allowed, judge)
+def _by_running_it(outline: Outline) -> Finding:
+    return Finding(errors_of_the_method(outline), if_open="Take a smaller step, or allow more.")
+
+
+def _of_a_claimed_method(setup: RunSetup, outline: Outline) -> Finding:
+    """The method's error speaks for the run, unless the run's own numbers belie it."""
+    own, finding = errors_of_the_run(setup, outline), _by_running_it(outline)
+    if finding.errors.most.max() <= setup.max_error < own.likely.max():
+        return Finding(own, doubt=_RARE.format(_described(outline.trial, own, setup.max_error)))
+    return finding
 
 
 def _of_an_unknown_method(setup: RunSetup, outline: Outline) -> Finding:
@@ -76,11 +83,11 @@ def _of_an_unknown_method(setup: RunSetup, outline: Outline) -> Finding:
     own, eulers = errors_of_the_run(setup, outline), errors_of_the_method(outline)
 
     # 1. Euler's method is accurate at this step, and the run is not seen to err more.
-    if eulers.most.max() <= allowed and own.least.max() <= eulers.most.max():
+    if eulers.most.max() <= allowed and own.likely.max() <= eulers.most.max():
         return Finding(eulers)
 
     # 2. Its own numbers show that it is accurate. One record is too few to ask that of the last.
-    if own.most[LATER_HALF].max() <= allowed and own.least.max() <= allowed:
+    if own.most[LATER_HALF].max() <= allowed and own.likely.max() <= allowed:
         later_half = [LATER_HALF, LATER_HALF]
         return Finding(Errors(own.value[later_half], own.least[later_half], own.most[later_half]))
 
@@ -126,14 +133,13 @@ def _evidence(trial: Trial, finding: Finding, allowed: float) -> Evidence:
     if least > allowed and not doubt:
         with explaining():
             would_do, advice = _step_that_would_do(trial, size, allowed)
-    found = (
-        f"with dt = {trial.dt:g}, {_described(trial, errors, allowed)}, and --max-error allows "
-        f"{show_share(allowed)}"
-    )
+    found = f"with dt = {trial.dt:g}, {_described(trial, errors, allowed)}"
+    unsure = f"but it may be anywhere from {show_share(least)} to {show_share(most)}"
+    bound = f"--max-error allows {show_share(allowed)}"
     claim = replace(
         error_claim(Estimate(size, lambda _: (least, most)), allowed),
-        meaning=f"The step is too large: {found}. {advice}",
-        if_open=f"The step may be too large: {found}. {if_open}",
+        meaning=f"The step is too large: {found}, and {bound}. {advice}",
+        if_open=f"The step may be too large: {found}, {unsure}, and {bound}. {if_open}",
         doubt=doubt,
     )
     return Evidence([claim], step_that_would_do=would_do)

@@ -39,6 +39,11 @@ class Errors:
     least: Array  # that the size of each is shown to have
     most: Array  # and that it is shown not to exceed
 
+    @property
+    def likely(self) -> Array:
+        """A size that each very likely has, outliers and all. It may deny a pass, but fails none."""
+        return 2 * np.abs(self.value) - self.most
+
     @classmethod
     def of(cls, outline: Outline, value: Array, robust: Array, error: Array) -> "Errors":
         """`error` is the standard error, and `robust` the value without outliers."""

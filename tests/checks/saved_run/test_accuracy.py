@@ -65,3 +65,15 @@ def test_sampling_error_is_no_bias(verdict_on):
 def test_the_allowed_error_must_be_positive(verdict_on):
     with pytest.raises(mvcheck.InputError, match="--max-error must be a positive"):
         verdict_on("euler", 0.01, max_error=0)
+
+
+@pytest.mark.parametrize("method", [None, "em"])
+def test_exploded_particles_deny_a_pass_where_the_tails_are_heavy(build, method):
+    model, rng = build("-x", "0.9*sqrt(1 + x^2)", "0"), np.random.default_rng(5)
+    x = np.zeros(5000)
+    for _ in range(200):
+        x += -x * 0.01 + 0.09 * np.sqrt(1 + x**2) * rng.standard_normal(len(x))
+    x[:3] = 150, -160, 170
+    report = mvcheck.verify_run(x, model, dt=0.01, horizon=2, method=method, jobs=0)
+    assert report.results[-1].verdict == "inconclusive"
+    assert "the standard deviation of x is off by" in report.results[-1].reason
