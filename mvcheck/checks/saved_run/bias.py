@@ -41,7 +41,7 @@ class Errors:
 
     @property
     def likely(self) -> Array:
-        """A size that each very likely has, outliers and all. It may deny a pass, but fails none."""
+        """A size that each very likely has, outliers and all. It only ever denies a pass."""
         return 2 * np.abs(self.value) - self.most
 
     @classmethod

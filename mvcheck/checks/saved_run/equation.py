@@ -12,6 +12,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence, Undecidable
 from mvcheck.checks.saved_run import law
+from mvcheck.checks.saved_run.independence import end_as_copies
 from mvcheck.checks.saved_run.path.rivals import Rival, rivals_of
 from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.reference import eulers_run
@@ -35,8 +36,12 @@ _ERRORS = 3.0  # standard errors of that difference, which are taken off it
 _ROUNDING = 1e-9  # of a feature
 _AS_A_SOLVER = "Given as a solver, the code is judged to rounding."
 _AT_REST = (
-    "The run does not show its equation: its law is the initial one, as it would be if no step "
-    "had been taken. Give its whole path, or start it from another law."
+    "The run does not show its equation: its law is not told apart from the initial one, which it "
+    "would have if no step had been taken. Give its whole path, more particles or another start."
+)
+_COPIES = (
+    "The run does not show that its noises are independent: {}. Shared draws would do this, and so "
+    "would a shared start with little noise. Give its whole path."
 )
 
 
@@ -45,6 +50,8 @@ def measure(setup: RunSetup) -> Evidence:
     doubt = ""
     if not (_is_seen_to_move(setup) or _law_rules_out(setup, None)):
         doubt = _AT_REST
+    elif not setup.has_increments and (copies := _with_shared_noise(setup)):
+        doubt = _COPIES.format(copies)
     for number, rival in enumerate(rivals):
         slip = slips.get(rival.text)
         if not (doubt or _increments_rule_out(slip) or _law_rules_out(setup, number)):
@@ -63,6 +70,11 @@ def measure(setup: RunSetup) -> Evidence:
 def _is_seen_to_move(setup: RunSetup) -> bool:
     first, last = (setup.run.states.record(index) for index in (0, setup.records - 1))
     return bool((first != last).any())
+
+
+def _with_shared_noise(setup: RunSetup) -> str:
+    has_noise = setup.model.noise_dimension > len(setup.model.definition.common_noise)
+    return end_as_copies(setup) if has_noise else ""
 
 
 def _rival_slips(setup: RunSetup) -> dict[str, Slip]:
@@ -139,7 +151,11 @@ def _too_little_to_tell(setup: RunSetup, rival: Rival, slip: Slip | None) -> str
         return f"{opening} A smaller step or another start may tell them apart. {_AS_A_SOLVER}"
     low, high = slip.estimate.bounds(2 * _WRONG_PASS)
     more = "steps or systems" if setup.model.definition.common_noise else "particles or systems"
-    return f"{opening} {times_as_many((high - low) / 2, room)} {more} would do. {_AS_A_SOLVER}"
+    return (
+        f"{opening} {times_as_many((high - low) / 2, room)} {more} would do, unless the two "
+        f"equations agree on this law, as when its mean stays at 0. Then take another start. "
+        f"{_AS_A_SOLVER}"
+    )
 
 
 CHECK = Check(

@@ -21,6 +21,7 @@ _OF_THE_GAP_SQUARED = 2.0
 _OF_THE_SUM = 4.0  # gaps: through the law, the particles of a sound step move a little together
 _CLEAR_SIGNS = 52  # of a signature's, below which it could be another's by chance
 _GROSS_CORRELATION, _GROSS_SUM = 0.5, 3.0
+_COPIED = 0.7  # an agreement of signs, which is that of a correlation of 0.9
 _NEARLY_ALL, _ENOUGH_SIGNS = 0.9, 64  # so many signs do not agree so well by chance
 
 
@@ -30,6 +31,7 @@ def measure(setup: RunSetup) -> Evidence:
     if _is_repeated(setup):
         claims.reverse()
     claims += [
+        *_start_claim(setup),
         *_systems_claim(setup),
         *_twin_claim(setup),
         *_shift_claim(setup),
@@ -51,7 +53,8 @@ def is_grossly_dependent(setup: RunSetup) -> bool:
 def may_follow_from_drift(setup: RunSetup) -> bool:
     """Whether the drift's misfit could be all that correlates the residuals."""
     misfit = BEYOND_THE_FIT * setup.reading.drift_misfit.max()
-    for claim in _step_claim(setup) + _shift_claim(setup) + _component_claim(setup):
+    claims = _step_claim(setup) + _start_claim(setup) + _shift_claim(setup)
+    for claim in claims + _component_claim(setup):
         low, high = claim.estimate.bounds(setup.level)
         if fails(claim, setup.level) and max(low, -high) > misfit:
             return False
@@ -191,13 +194,48 @@ def _shift_claim(setup: RunSetup) -> list[Measurement]:
     found = _agreement(setup.reading.signs.across_particles, _room(setup))
     if found is None:
         return []
-    systems, rest = divmod(found.distance, setup.particles)
-    who = f"particles {found.distance} apart" if rest else f"systems {systems} apart"
+    who = _who(setup, found.distance)
     meaning = (
         f"The particles' noises{setup.of(found.component)} are not independent: the increments of "
         f"{who} have the correlation {found.correlation.value:.2g}."
     )
     return found.claim("correlation between particles", meaning)
+
+
+def _start_claim(setup: RunSetup) -> list[Measurement]:
+    first = setup.reading.signs.signatures[:, 0]
+    found = _agreement(np.stack([_sides(setup, 0), first]), _COPIED + _room(setup))
+    if found is None:
+        return []
+    meaning = (
+        f"The noise{setup.of(found.component)} is not independent of the start: the first "
+        f"increments have the correlation {found.correlation.value:.2g} with it. A seed that is "
+        "set again after the start was drawn would do this."
+    )
+    return found.claim("correlation with the start", meaning)
+
+
+def end_as_copies(setup: RunSetup) -> str:
+    """Which particles end so alike as to have had one noise, if any. It needs no increments.
+
+    Neighbours do not count, since a cloud may be sorted.
+    """
+    sides = _sides(setup, setup.records - 1)[..., None]  # all the components together
+    found = _agreement(sides, np.array([_COPIED]))
+    if found is None or found.distance == 1 or not fails(found.claim("", "")[0], setup.level):
+        return ""
+    return f"{_who(setup, found.distance)} end with the correlation {found.correlation.value:.2g}"
+
+
+def _sides(setup: RunSetup, record: int) -> Array:
+    """Of its system's median, on which each particle lies: (all the particles, d)."""
+    clouds = setup.run.states.record(record)
+    return np.sign(clouds - np.median(clouds, axis=1, keepdims=True)).reshape(-1, clouds.shape[-1])
+
+
+def _who(setup: RunSetup, distance: int) -> str:
+    systems, rest = divmod(distance, setup.particles)
+    return f"particles {distance} apart" if rest else f"systems {systems} apart"
 
 
 def _twin_claim(setup: RunSetup) -> list[Measurement]:

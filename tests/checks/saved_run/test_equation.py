@@ -89,3 +89,16 @@ def test_a_model_of_callables_has_its_law_replaced(judged, start, verdict):
     )
     path = euler(lambda x: x.mean() - x, start=start, particles=300, steps=300)
     assert judged(path, model)["run-equation"].verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("arranged", "verdict"),
+    [(lambda x: np.tile(x[:1500], 2), "inconclusive"), (np.sort, "pass")],
+    ids=["copied", "sorted"],
+)
+def test_a_last_state_with_copies_does_not_pass(judged, build, arranged, verdict):
+    last = euler(lambda x: 0.5 * x.mean() - x, start=2, particles=3000, steps=100)[-1]
+    model = build("0.5*E[x] - x", "1", "normal(2, 0.5)")
+    result = judged(arranged(last)[None], model, first=100)["run-equation"]
+    assert result.verdict == verdict
+    assert ("particles 1500 apart" in result.reason) == (verdict == "inconclusive")

@@ -24,6 +24,11 @@ def test_a_dependent_noise_fails_and_is_named(herd_path, judged, words):
     assert words in result.reason
 
 
+def test_a_seed_that_is_set_again_after_the_start_fails(herd_path, failures):
+    path = herd_path(start=lambda _, size: np.random.default_rng(1).normal(1, 0.5, size))
+    assert "is not independent of the start" in failures(path)["run-independence"]
+
+
 def test_two_components_with_one_noise_fail(judged, models):
     rng = np.random.default_rng(0)
     states = [rng.normal([1, 0], [0.5, 1], (500, 2))]
