@@ -9,6 +9,7 @@ from pathlib import Path
 
 from rich.cells import cell_len
 
+from mvcheck.checks.sizes import MAX_ERROR
 from mvcheck.notation import counted, listed, show_share
 from mvcheck.report import tried
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
@@ -137,6 +138,12 @@ def too_large_a_step(report: Report) -> str:
     return " ".join(sentences)
 
 
+def _wider_error(report: Report) -> str:
+    if report.verdict != "pass" or (report.max_error or 0) <= MAX_ERROR:
+        return ""
+    return f"Allowed error: {show_share(report.max_error or 0)} of the law's standard deviation."
+
+
 def limits(report: Report) -> str:
     """What the verdict line adds, so that a verdict is not taken for more than it is."""
     parts = [
@@ -144,6 +151,7 @@ def limits(report: Report) -> str:
         too_large_a_step(report),
         tried.sizes(report),
         tried.horizon(report),
+        _wider_error(report),
     ]
     parts += [resolution(report), not_checked(report)]
     return " ".join(filter(None, parts))

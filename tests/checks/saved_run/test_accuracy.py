@@ -39,7 +39,9 @@ def test_a_coarse_step_fails_with_both_answers_and_the_step_would_do(verdict_on)
 
 
 def test_a_larger_error_may_be_allowed(verdict_on):
-    assert verdict_on("exponential", 0.5, max_error=0.5)[1].verdict == "pass"
+    report, result = verdict_on("exponential", 0.5, max_error=0.5)
+    assert result.verdict == "pass"
+    assert "Allowed error: 50 %" in limits(report)
 
 
 def test_an_exact_method_is_accurate_where_eulers_is_not(verdict_on):
