@@ -19,8 +19,12 @@ class GivenRun:
     particles: int | None = None
     max_error: float = MAX_ERROR  # which is asked only of a step that was given
 
+    @property
+    def has_step(self) -> bool:
+        return self.dt is not None
+
     def __bool__(self) -> bool:
-        return self.dt is not None or self.particles is not None
+        return self.has_step or self.particles is not None
 
 
 @dataclass(frozen=True)

@@ -12,24 +12,30 @@ from collections.abc import Iterable
 from mvcheck.checks.registry import ANY_EQUATION, OWN_RUN
 from mvcheck.results.records import Result
 
-CONSISTENCY = "consistency"
+_CONSISTENCY = "consistency"
 _OF_A_RUN = ("run-equation", "run-accuracy")
 _UNSEEN = "A pass needs this check, and it could not be made."
 Subject = tuple[str, str]  # a scheme and a model
 
 
-def lacking_the_equation(results: Iterable[Result]) -> list[Subject]:
-    """Those that would pass, although `consistency` was not among their checks."""
-    return [
-        subject
-        for subject, own in _by_subject(results).items()
-        if _would_pass(own) and not {CONSISTENCY, ANY_EQUATION} & {result.check for result in own}
-    ]
+def needed_checks(has_own_step: bool) -> list[str]:
+    """By the pass of a scheme or a solver."""
+    return [_CONSISTENCY, OWN_RUN] if has_own_step else [_CONSISTENCY]
+
+
+def lacking(results: Iterable[Result], has_own_step: bool) -> list[tuple[str, str, str]]:
+    """Each scheme and model that would pass, with each needed check that it has not had."""
+    missing = []
+    for subject, own in _by_subject(results).items():
+        made = {result.check for result in own}
+        if _would_pass(own) and ANY_EQUATION not in made:
+            missing += [(*subject, c) for c in needed_checks(has_own_step) if c not in made]
+    return missing
 
 
 def with_what_a_pass_needs(results: list[Result], has_own_step: bool = False) -> list[Result]:
     """A check that the pass of its scheme and model needs is inconclusive, if it was skipped."""
-    needed = {CONSISTENCY, *_OF_A_RUN, *([OWN_RUN] if has_own_step else [])}
+    needed = {*needed_checks(has_own_step), *_OF_A_RUN}
     passing = {subject for subject, own in _by_subject(results).items() if _would_pass(own)}
     return [
         result.updated(verdict="inconclusive", reason=f"{result.reason} {_UNSEEN}".strip())

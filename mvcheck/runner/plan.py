@@ -30,6 +30,7 @@ from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
 from mvcheck.models.settings import ParameterSettings
+from mvcheck.runner.passing import needed_checks
 from mvcheck.stats.verdict import FALSE_ALARM, share
 from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
@@ -92,9 +93,10 @@ class Plan:
     @property
     def implied_cases(self) -> list[Case]:
         """A pass needs these, though they were not named."""
-        if "consistency" in self.checks or not set(self.checks) - {ANY_EQUATION}:
+        if not set(self.checks) - {ANY_EQUATION}:
             return []
-        return [(scheme, model, "consistency") for scheme in self.schemes for model in self.models]
+        implied = [c for c in needed_checks(self.given_run.has_step) if c not in self.checks]
+        return list(itertools.product(self.schemes, self.models, implied))
 
     def gates_on_consistency(self, scheme: Scheme) -> bool:
         """Whether the run fails if the scheme solves another equation."""

@@ -26,7 +26,7 @@ from mvcheck.runner.attempt import blank_result
 from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe
 from mvcheck.runner.judging import judge
-from mvcheck.runner.passing import lacking_the_equation, with_what_a_pass_needs
+from mvcheck.runner.passing import lacking, with_what_a_pass_needs
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.runner.sizing import OMITTED, Choice, LazySizes, choose
 from mvcheck.runner.time_left import TimeLeft
@@ -41,7 +41,7 @@ _TICK = 0.5  # seconds between two looks at the clock
 _CUT_SHORT = "The budget ran out before it was done."
 _CUT_IN_DOUBT = "The budget ran out while a miss was being looked into."
 _MORE_TIME = "Give a larger --budget, or none."
-_ALSO_CONSISTENT = "A pass needs `consistency`, so that was run too. It passed."
+_ALSO_RUN = "A pass needs `{}`, so that was run too. It passed."
 
 
 def key_of(result: Result) -> Key:
@@ -210,8 +210,8 @@ class Session:
             self._run_stages([self.plan.implied_cases], lambda status: None)
         self._run_stages(self.plan.stages, progress)
         if len(results := self._results_of(self.plan.cases)) == len(self.plan.cases):
-            lacking = lacking_the_equation(results)
-            needed = [c for c in self.plan.implied_cases if key_of_case(c)[:2] in lacking]
+            missing = lacking(results, self.plan.given_run.has_step)
+            needed = [c for c in self.plan.implied_cases if key_of_case(c) in missing]
             self._run_stages([needed], lambda status: None)
 
     def _run_stages(self, stages: list[list[Case]], progress: Callable[[Status], None]) -> None:
@@ -260,11 +260,12 @@ class Session:
     def report(self) -> Report:
         plan, results = self.plan, self._results_of(self.plan.cases)
         implied = self._results_of(plan.implied_cases)
-        is_lacking = bool(lacking_the_equation([*results, *implied]))
+        is_lacking = bool(lacking([*results, *implied], plan.given_run.has_step))
         complete = len(results) == len(plan.cases) and not is_lacking
-        notes = [_ALSO_CONSISTENT] if any(result.verdict == "pass" for result in implied) else []
+        passed = dict.fromkeys(result.check for result in implied if result.verdict == "pass")
+        notes = [_ALSO_RUN.format(check) for check in passed]
         results += [result for result in implied if result.verdict != "pass"]
-        results = with_what_a_pass_needs(results, has_own_step=plan.given_run.dt is not None)
+        results = with_what_a_pass_needs(results, plan.given_run.has_step)
         if plan.fail_fast and not complete and any(r.verdict == "fail" for r in results):
             notes.append("The run stopped at its first failure, as --fail-fast asks.")
         return Report(

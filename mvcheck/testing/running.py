@@ -11,7 +11,7 @@ from mvcheck.files.settings import load_settings, parse_settings
 from mvcheck.report.wording import explain, printable
 from mvcheck.results.records import Result, Tried
 from mvcheck.runner.description import describe
-from mvcheck.runner.passing import CONSISTENCY, lacking_the_equation, with_what_a_pass_needs
+from mvcheck.runner.passing import lacking, with_what_a_pass_needs
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Session, Shared
 from mvcheck.testing.marking import Request, plain_refusal
@@ -104,13 +104,16 @@ class Runner:
         return checks
 
     def result(self, entry: Entry) -> Result:
-        """Its own; or that of `consistency`, if a pass would lack that and no test asks for it."""
+        """Its own; or that of a check which its pass needs, and which no test asks for."""
         self._latest = result = self._result_of(entry)
-        if lacking_the_equation([result]) and not self._is_asked_for(entry, CONSISTENCY):
-            equation = self._result_of(replace(entry, check=CONSISTENCY, named=True))
-            _, equation = with_what_a_pass_needs([result, equation])
-            if equation.verdict in ("fail", "inconclusive"):
-                self._latest = equation
+        has_step = entry.subject.given_run.has_step
+        for *_, check in lacking([result], has_step):
+            if not self._is_asked_for(entry, check):
+                needed = self._result_of(replace(entry, check=check, named=True))
+                _, needed = with_what_a_pass_needs([result, needed], has_step)
+                if needed.verdict in ("fail", "inconclusive"):
+                    self._latest = needed
+                    break
         return self._latest
 
     def _is_asked_for(self, entry: Entry, check: str) -> bool:

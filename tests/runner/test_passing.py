@@ -32,6 +32,13 @@ def test_sound_code_has_only_the_results_that_were_named(well):
     assert "Horizon: t = 0.03." in limits(report)
 
 
+def test_a_named_check_does_not_pass_a_step_that_is_too_large(well):
+    sizes = {"dt": 0.5, "particles": 200, "horizon": 2}
+    report = mvcheck.verify(euler(), well, "consistency", jobs=0, **sizes)
+    found = [(result.check, result.verdict) for result in report.results]
+    assert found == [("consistency", "pass"), ("own-run", "fail")]
+
+
 def test_the_gate_of_one_check_fails_a_solver_that_uses_its_noise_again(well, tmp_path):
     def solver(period):
         @mvcheck.solver(layout="(M,)")

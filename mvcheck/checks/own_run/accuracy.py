@@ -21,7 +21,7 @@ _FEWEST_PARTICLES = 64  # in a system. The bias hardly depends on M, and a loop 
 
 def with_accuracy(setup: Setup, found: Evidence, measure: Callable[[], Evidence]) -> Evidence:
     """It is not asked of a step that mvcheck chose, nor of a run that is wrong at any step."""
-    if setup.given_run.dt is None or any_fails(found.claims):
+    if not setup.given_run.has_step or any_fails(found.claims):
         return found
     more = measure()
     claims = [*found.claims, *more.claims]
