@@ -17,24 +17,38 @@ _MAY_GIVE_A_FUNCTION = (ast.Call, ast.Name, ast.Attribute, ast.Lambda, ast.Subsc
 
 def entry_point(file: str) -> str:
     """Its `step`, or else its `solve`."""
-    path = Path(file)
-    try:
-        (cell,) = read_cells(path)
-    except (InputError, OSError):  # which its import reports, before anything is run
+    if (statements := _statements_of(file)) is None:
         return _NAMES[0]
-    nodes = [node for statement in cell.statements for node in in_scope(statement)]
+    nodes = _nodes_of(statements)
     name = next((name for name in _NAMES if any(_defines(node, name) for node in nodes)), None)
     if name is None:
         raise InputError(
             f"{file} defines no function `step` or `solve`, so it was not run. {AS_A_SCRIPT} To "
             f"judge a function of another name, give {file}:NAME."
         )
-    if not _is_for_mvcheck(nodes) and _runs_an_experiment(cell.statements):
+    return name
+
+
+def refuse_a_script(file: str) -> None:
+    statements = _statements_of(file) or []
+    if not _is_for_mvcheck(_nodes_of(statements)) and _runs_an_experiment(statements):
         raise InputError(
             f"{file} is a script that simulates or plots, so it was not imported. {AS_A_SCRIPT} To "
-            f"judge its function as a scheme, give {file}:{name}."
+            "judge one of its functions, take that with mvcheck.definitions in an adapter, or put "
+            'the experiments under `if __name__ == "__main__":`.'
         )
-    return name
+
+
+def _statements_of(file: str) -> list[ast.stmt] | None:
+    try:
+        (cell,) = read_cells(Path(file))
+    except (InputError, OSError):  # which its import reports, before anything is run
+        return None
+    return cell.statements
+
+
+def _nodes_of(statements: list[ast.stmt]) -> list[ast.AST]:
+    return [node for statement in statements for node in in_scope(statement)]
 
 
 def _defines(node: ast.AST, name: str) -> bool:
