@@ -156,6 +156,11 @@ class Caller:
                 "and was stopped. It is called many times, on states of mvcheck's own. Turn its "
                 "saving off, or have it write to a temporary folder."
             ) from None
+        except (PermissionError, FileNotFoundError) as error:
+            raise AdapterMistake(
+                f"{self._scheme.name} could not use a file: {describe_exception(error)}. If it "
+                "saves its results there, turn that off. It may replace no file of yours."
+            ) from None
         except WrongAnswer as wrong:
             raise SchemeError(
                 f"The solver {wrong}. That was {self._where(x, dt, steps)}.{chatter.last_words()}"

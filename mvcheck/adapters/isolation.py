@@ -41,7 +41,7 @@ def load_apart(spec: str, timeout: float) -> Scheme:
     assert is_python(spec)
     imported = Imported(*python_place(spec), os.getcwd(), tuple(sys.path), uuid4().hex, time.time())
     try:
-        with Processes(1, min(timeout, seconds_left())) as workers:
+        with Processes(1, min(timeout, seconds_left()), ends_a_run=False) as workers:
             return workers.bind()(_inspected, imported, spec)()
     except (SchemeError, WorkerLost):
         raise InputError(

@@ -5,8 +5,9 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from mvcheck.sandbox.hooks import Change
+from mvcheck.sandbox.hooks import SAVING_UNSEEN, Change
 from mvcheck.sandbox.stand_in import replace_links
+from mvcheck.sandbox.workers import keep_files_outside
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,9 @@ class OnlyInScratch:
             return
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(change.path))
 
-    def before_escape(self, what: str) -> None:
+    def before_escape(self, library: str | None) -> None:
         if not self.has_landlock:
+            what = f"use {library}" if library else "start another program"
             reason = f"on this system it may not {what}, which could change your files unseen"
             raise PermissionError(errno.EACCES, reason)
 
@@ -67,5 +69,7 @@ class KeepingOlderFiles:
         status = file.stat()
         return status.st_size > 0 and min(status.st_mtime, status.st_ctime) < self.moment
 
-    def before_escape(self, what: str) -> None:
+    def before_escape(self, library: str | None) -> None:
         """A solver may use a pool, or call a program."""
+        if library in SAVING_UNSEEN:
+            keep_files_outside(self.caches)

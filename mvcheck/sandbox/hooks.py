@@ -30,8 +30,8 @@ class Guard(Protocol):
 
     def before_change(self, change: Change) -> None: ...
 
-    def before_escape(self, what: str) -> None:
-        """Code is about to run whose writes no hook sees."""
+    def before_escape(self, library: str | None) -> None:
+        """A library is about to run whose writes no hook sees, or else another program."""
 
 
 # For each event: what it does, where its path is among the arguments, and where that of the folder
@@ -59,6 +59,7 @@ _STARTS |= {"os.startfile", "_winapi.CreateProcess"}
 # These modules start processes, or write files, in compiled code that raises no event.
 _UNSEEN = {"multiprocessing.popen_spawn_posix", "multiprocessing.popen_forkserver"}
 _UNSEEN |= {"loky", "joblib.externals.loky.backend.popen_loky_posix", "h5py", "netCDF4", "tables"}
+SAVING_UNSEEN = frozenset({"h5py", "netCDF4", "tables", "torch"})
 _EVENTS = frozenset({"open", "import", *_CHANGES, *_STARTS})
 
 
@@ -92,6 +93,8 @@ def guard_from_now_on(guard: Guard) -> None:
 def call_guarded(guard: Guard, function: Callable[..., Any], *arguments: Any) -> Any:
     """In this thread only. It is cheap enough for every step."""
     _install()
+    for library in sys.modules.keys() & SAVING_UNSEEN:
+        guard.before_escape(library)
     before, _present.guard = _present.guard, guard
     try:
         return function(*arguments)
@@ -110,9 +113,9 @@ def _hook(event: str, arguments: tuple[Any, ...]) -> None:
     _present.is_asking = True  # what a guard itself does is not guarded
     try:
         if event in _STARTS:
-            guard.before_escape("start another program")
+            guard.before_escape(None)
         elif event == "import" and arguments[0] in _UNSEEN:
-            guard.before_escape(f"use {arguments[0]}")
+            guard.before_escape(arguments[0])
         for change in _changes(event, arguments):
             guard.before_change(change)
     finally:

@@ -19,10 +19,12 @@ from mvcheck.sandbox.system_calls import (
 
 _ASK_FOR_VERSION, _PATH_BENEATH, _NO_NEW_PRIVILEGES = 1, 1, 38
 _FIRST_TO_GUARD_TRUNCATION = 3  # the version of Linux 6.2
-_WRITE_FILE = 1 << 1
-# Bits 4 to 14 are the rights to remove, make, move and truncate files and folders.
-_ANY_CHANGE = _WRITE_FILE | sum(1 << bit for bit in range(4, 15))
+_WRITE_FILE, _REMOVE_FOLDER, _REMOVE_FILE, _TRUNCATE = (1 << bit for bit in (1, 4, 5, 14))
+_MOVE = 1 << 13  # to another folder
+DESTROYING = _REMOVE_FOLDER | _REMOVE_FILE | _MOVE | _TRUNCATE
+_ANY_CHANGE = DESTROYING | _WRITE_FILE | sum(1 << bit for bit in range(6, 13))  # making files
 SHARED_MEMORY = Path("/dev/shm")  # where a pool of processes keeps its locks
+_OF_POOLS = ("sem.", "joblib_memmapping_folder_")
 
 
 def is_available() -> bool:
@@ -35,17 +37,17 @@ def is_available() -> bool:
     return version >= _FIRST_TO_GUARD_TRUNCATION
 
 
-def restrict_writes_to(folders: Iterable[Path]) -> None:
+def restrict_writes_to(folders: Iterable[Path], changes: int = _ANY_CHANGE) -> None:
     """For good, in this thread and in every thread and process that it starts."""
-    handled = struct.pack("Q", _ANY_CHANGE)
+    handled = struct.pack("Q", changes)
     rules = call("syscall", LANDLOCK_CREATE_RULESET, handled, len(handled), 0)
     try:
         for folder in folders:
-            _allow(rules, folder, _ANY_CHANGE)
+            _allow(rules, folder, changes)
         for device in Path("/dev").iterdir():  # such as /dev/null, terminals and a GPU
             if not device.is_symlink() and not device.is_block_device() and device != SHARED_MEMORY:
                 with suppress(OSError):
-                    _allow(rules, device, _WRITE_FILE)
+                    _allow(rules, device, changes & _WRITE_FILE)
         call("prctl", _NO_NEW_PRIVILEGES, 1, 0, 0, 0)
         call("syscall", LANDLOCK_RESTRICT_SELF, rules, 0)
     finally:
@@ -62,9 +64,9 @@ def _allow(rules: int, path: Path, rights: int) -> None:
 
 
 def shared_memory() -> list[Path]:
-    """It may be written in, unless the user keeps files there. Locks are called sem.NAME."""
+    """It may be written in, unless the user keeps files there."""
     try:
-        kept = [entry for entry in SHARED_MEMORY.iterdir() if not entry.name.startswith("sem.")]
+        kept = [entry for entry in SHARED_MEMORY.iterdir() if not entry.name.startswith(_OF_POOLS)]
     except OSError:
         return []
     return [] if any(os.access(entry, os.W_OK) for entry in kept) else [SHARED_MEMORY]

@@ -23,6 +23,7 @@ import psutil
 
 from mvcheck.errors import SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
+from mvcheck.sandbox.workers import allow_restriction, was_restricted
 from mvcheck.workers import chatter, watch
 from mvcheck.workers.memory import require_room_for
 from mvcheck.workers.pickling import CannotPickle, deliver, pack
@@ -80,6 +81,10 @@ class _Process:
         ended = [child.exitcode is not None for child in self._children]
         return bool(self.record[watch.TASK]) and bool(ended) and all(ended)
 
+    @property
+    def is_restricted(self) -> bool:
+        return was_restricted(self._folder)
+
     def exit_status(self) -> int | None:
         for child in self._children:
             with suppress(Exception):
@@ -129,8 +134,9 @@ def kill_all() -> None:
 class Processes(Workers):
     is_here = False
 
-    def __init__(self, jobs: int, timeout: float = TIMEOUT) -> None:
+    def __init__(self, jobs: int, timeout: float = TIMEOUT, ends_a_run: bool = True) -> None:
         super().__init__()
+        self._ends_a_run = ends_a_run
         self.capacity, self._timeout = jobs, timeout
         self._slots: list[_Process | None] = [None] * jobs
         self._waiting: queue.SimpleQueue = queue.SimpleQueue()
@@ -239,7 +245,8 @@ class Processes(Workers):
         with _changing:
             super().cancel()
             for process in filter(None, self._slots):
-                if keep and not process.record[watch.TASK]:
+                is_spent = self._ends_a_run and process.is_restricted
+                if keep and not (process.record[watch.TASK] or is_spent):
                     _spare.append(process)
                 else:
                     process.kill()
@@ -250,7 +257,7 @@ class Processes(Workers):
 
 def run_apart(timeout: float, package: bytes, *call: object) -> Any:
     """One task, on a process that is kept for the next."""
-    with Processes(1, timeout) as workers:
+    with Processes(1, timeout, ends_a_run=False) as workers:
         try:
             return workers.carry_out(0, package, call)
         except Exception as error:  # which is no reason to end a process that has survived it
@@ -307,6 +314,7 @@ def _prepare(folder: str) -> None:
     forgive_closed_pipes()
     collect_seldom()
     watch.serve_as_worker()
+    allow_restriction(folder)
     importlib.import_module(_WARM_UP)
     gc.freeze()  # Hypothesis and loky ask for full collections, which need not sweep all that
     atexit.register(gc.freeze)  # nor need those at exit, for which the parent waits

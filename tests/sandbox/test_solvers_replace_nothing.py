@@ -42,6 +42,15 @@ def test_a_script_without_its_variable_is_told_of_that_option(project, snapshot,
     assert snapshot(project) == before
 
 
+def test_a_script_is_not_imported_for_the_function_that_is_named(project, snapshot):
+    text = "import os\nos.system('rm old/*')\ndef step(x, h, k, z): return x\n" + NOISY_LOOP
+    (project / "code/sim.py").write_text(text)
+    before = snapshot(project)
+    with pytest.raises(mvcheck.InputError, match="is a script that simulates"):
+        mvcheck.verify("sim.py:step", "linear", jobs=0)
+    assert snapshot(project) == before
+
+
 def test_a_script_that_an_adapter_imports_is_stopped(project):
     (project / "code/old_script.py").write_text(SAVES)
     (adapter := project / "code/adapter.py").write_text("import old_script" + SOLVER.format("pass"))
@@ -56,6 +65,17 @@ def test_a_solver_is_stopped_before_it_replaces_an_older_file(project, snapshot,
     before = snapshot(project)
     with pytest.raises(mvcheck.InputError, match=r"would replace or remove .*solver.py, line 5"):
         mvcheck.verify(str(solver), "linear", jobs=0)
+    assert snapshot(project) == before
+
+
+@pytest.mark.parametrize("means", ["landlock"], indirect=True)
+def test_a_solver_cannot_replace_a_file_through_compiled_code(means, project, snapshot):
+    (project / "code/solver.py").write_text(
+        "import h5py" + SOLVER.format("h5py.File('paths.npy', 'w')")
+    )
+    before = snapshot(project)
+    with pytest.raises(mvcheck.InputError, match="could not use a file: PermissionError"):
+        mvcheck.verify("solver.py", "linear", jobs=1)
     assert snapshot(project) == before
 
 
