@@ -68,6 +68,13 @@ def test_a_run_never_writes_over_its_baseline(tmp_path):
     assert load_report(tmp_path / "base").verdict == "pass"
 
 
+def test_a_mistyped_baseline_spoils_no_report(sample, tmp_path):
+    write_reports(sample("passing"), tmp_path)
+    with pytest.raises(mvcheck.InputError, match="reprot"):
+        mvcheck.verify(baseline=tmp_path / "reprot.json", out=tmp_path)
+    assert load_report(tmp_path).verdict == "pass"
+
+
 def test_a_syntax_error_leaves_no_passing_report(sample, tmp_path):
     write_reports(sample("passing"), out := tmp_path / "out")
     (tmp_path / "mine.py").write_text("def step(")
