@@ -1,6 +1,7 @@
-"""Renaming in the overlay, where Linux moves no old folder, and nothing between two layers.
+"""Two things that a Python script can do at home, and that its sandbox would make fail.
 
-`mv`, Octave and Julia then copy by themselves. Python's `os.rename` does not.
+In the overlay, Linux moves no old folder, and nothing between two layers. And a folder of the
+user's may be only a link here, which Python refuses to remove as a folder.
 """
 
 import errno
@@ -11,9 +12,22 @@ from functools import wraps
 from typing import Any
 
 
-def rename_across_layers() -> None:
+def rename_and_remove_as_at_home() -> None:
     for name in ("rename", "replace"):
         setattr(os, name, _or_else_copying(getattr(os, name)))
+    for module, name in ((shutil, "rmtree"), (os, "rmdir")):
+        setattr(module, name, _or_its_link(getattr(module, name)))
+
+
+def _or_its_link(remove: Callable[..., None]) -> Callable[..., None]:
+    @wraps(remove)
+    def remove_folder(path: Any, *arguments: Any, **keywords: Any) -> None:
+        if keywords.get("dir_fd") is None and os.path.islink(link := os.path.normpath(path)):
+            os.unlink(link)
+        else:
+            remove(path, *arguments, **keywords)
+
+    return remove_folder
 
 
 def _or_else_copying(rename: Callable[..., None]) -> Callable[..., None]:

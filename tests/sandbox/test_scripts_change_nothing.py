@@ -140,6 +140,15 @@ def test_a_script_reads_what_it_has_written(means, project):
     assert last_state(project / "code/sim.py")[0] == [16, 16, 16]
 
 
+def test_a_script_clears_a_folder_where_it_is_run_from(means, project, snapshot, monkeypatch):
+    monkeypatch.chdir(project)
+    clears = "shutil.rmtree('results'); os.mkdir('results'); assert not os.listdir('results')\n"
+    (script := project / "code/sim.py").write_text(PRELUDE + clears + LOOP)
+    before = snapshot(project)
+    assert last_state(script)[0] == [4, 4, 4]
+    assert snapshot(project) == before
+
+
 @pytest.mark.parametrize("means", ["overlay", "landlock"], indirect=True)
 def test_what_is_too_large_to_copy_is_read_and_written_too(means, project, monkeypatch):
     monkeypatch.setattr("mvcheck.sandbox.processes.USUAL_ROOM", stand_in.NO_ROOM)

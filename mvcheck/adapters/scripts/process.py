@@ -96,7 +96,7 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
     """`error` is the one that the script raised, if it did."""
     remedy = "Mend that, and try again."
     if error is not None:
-        remedy = _sandboxs_part(job, error) or remedy
+        remedy = _sandboxs_part(job, f"{error} {ended.last_words}") or remedy
         what = f"stopped with {' '.join(error.split())[:_MOST_CHARACTERS].rstrip('.')}"
     elif ended.status is None:
         what = f"had not ended after {job.timeout:g} s"
@@ -117,6 +117,11 @@ def _sandboxs_part(job: Job, error: str) -> str:
         return (
             "To keep your files safe, mvcheck lets a script write only to a copy of its folder. "
             "Have it write by a relative path, or save its states and give mvcheck that file."
+        )
+    if os.strerror(errno.EXDEV) in error:
+        return (
+            "To keep your files safe, mvcheck runs a script in a sandbox, where an old folder "
+            "cannot be renamed. Leave that out, or save its states and give mvcheck that file."
         )
     for entry in job.sandbox.left_out:
         if entry.name in error:

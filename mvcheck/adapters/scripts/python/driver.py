@@ -19,8 +19,8 @@ from mvcheck.adapters.scripts.python.watcher import Watcher
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.files.sources import is_users
+from mvcheck.sandbox.as_at_home import rename_and_remove_as_at_home
 from mvcheck.sandbox.hooks import guard_from_now_on
-from mvcheck.sandbox.renaming import rename_across_layers
 
 _Execute = Callable[[ModuleType, SourceFileLoader], None]
 
@@ -111,7 +111,7 @@ def main() -> None:
     stack = os.open(scratch / STACK, os.O_WRONLY | os.O_CREAT)
     faulthandler.enable(stack)
     faulthandler.dump_traceback_later(timeout, exit=True, file=stack)
-    rename_across_layers()
+    rename_and_remove_as_at_home()
     if guard is not None:
         guard_from_now_on(guard)
     _Driver(script, variable, seed, scratch).run()
