@@ -102,3 +102,14 @@ def test_a_last_state_with_copies_does_not_pass(judged, build, arranged, verdict
     result = judged(arranged(last)[None], model, first=100)["run-equation"]
     assert result.verdict == verdict
     assert ("particles 1500 apart" in result.reason) == (verdict == "inconclusive")
+
+
+@pytest.mark.parametrize(("interaction", "verdict"), [(0.25, "pass"), (0.0, "fail")])
+def test_a_run_that_decays_to_nothing_is_judged_by_its_earlier_steps(build, interaction, verdict):
+    rng = np.random.default_rng(0)
+    path = [rng.normal(1, 0.5, 500)]
+    for _ in range(1000):
+        x, dw = path[-1], 0.2 * rng.standard_normal(500)
+        path.append(x + (interaction * x.mean() - 1.25 * x) * 0.04 + 0.5 * x * dw)
+    model = build("0.25*E[x] - 1.25*x", "0.5*x", "normal(1, 0.5)")
+    assert mvcheck.verify_run(np.array(path), model, dt=0.04, jobs=0).verdict == verdict

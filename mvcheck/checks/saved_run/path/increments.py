@@ -24,6 +24,8 @@ _STIFF = 0.5  # of its distance from the centre, by which the drift moves a part
 _LEAST_NOISE = 0.1  # of the cloud's usual noise: no particle's counts as smaller, for its weight
 _FEWEST_FOR_A_CLOUD = 8
 _SOLVER = 1e-7  # lengths that an iterative solver may leave in a step
+# Lengths. Smaller moves count for little, or in a run that decays that error would swamp the rest.
+_LEAST_MOVE = 100 * _SOLVER
 
 
 class Departures:
@@ -111,7 +113,9 @@ class Departures:
         variance = self._spread**2
         usual_noise = _LEAST_NOISE**2 * variance.mean(axis=1, keepdims=True)
         drift = (self.f**2 + usual_drift) * self.span**2
-        return np.sqrt(variance + usual_noise + drift + self._rounding**2)
+        length = np.array(self.model.analysis.scales.length)
+        least = np.maximum(self._rounding, _LEAST_MOVE * length)
+        return np.sqrt(variance + usual_noise + drift + least**2)
 
     @cached_property
     def loadings(self) -> Array:
