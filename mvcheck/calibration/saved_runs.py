@@ -19,6 +19,7 @@ from mvcheck.calibration.specimens.run_methods import METHODS
 from mvcheck.checks.saved_run.path.terms import drift_terms, pays_for_pairs, term_values
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import terms_of
+from mvcheck.checks.sizes import MAX_ERROR
 from mvcheck.declaration import Step
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import SchemeError, UnsupportedModel
@@ -30,6 +31,7 @@ from mvcheck.stats.verdict import FALSE_ALARM, share
 from mvcheck.workers.workers import Workers
 
 _CLAIMED = ("tamed", "balanced", "leimkuhler-matthews", "random-batch")  # less accurate than Euler
+_CLAIMED_ERROR = 1.0  # which is allowed them, since at these steps they do err by more than a tenth
 _STEPS = (1 / 50, 1 / 100, 1 / 256, 1 / 1000)  # of the model's time
 _SIZES = ((1, 2000, 500), (1, 500, 1000), (4, 1000, 300), (200, 10, 400), (1, 5000, 200))
 _EVERY = (1, 1, 1, 1, 5, 50, 0)  # 0 keeps the last state alone
@@ -136,7 +138,9 @@ def _simulated(
 def _judged(recipe: Recipe, simulator: Simulator, path: Array) -> tuple[RunSetup, list[Result]]:
     dt, steps = _dt(recipe, simulator.model), _recorded_steps(recipe)
     run = SavedRun("run", StatesInMemory(path), dt, steps, is_timed=True)
-    setup = RunSetup(run, simulator, recipe.method in _CLAIMED, share(FALSE_ALARM, len(CHECKS)))
+    is_claimed, alpha = recipe.method in _CLAIMED, share(FALSE_ALARM, len(CHECKS))
+    allowed = _CLAIMED_ERROR if is_claimed else MAX_ERROR
+    setup = RunSetup(run, simulator, is_claimed, alpha, max_error=allowed)
     return setup, judge_run(setup, illustrate=False).results
 
 
