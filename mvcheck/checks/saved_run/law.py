@@ -138,18 +138,24 @@ def measure_gaps(setup: RunSetup) -> Gaps:
     if setup.claims_method:  # whose systems may vary more
         spread = np.maximum(spread, values[:, :, 2].std(axis=0, ddof=1))
     skewness = np.nan_to_num(np.abs((deviations**3).mean(axis=0)) / spread**3)
-    ranges = np.array([_RANGES[kind] for kind, _ in labels(len(length))])
+    grains = np.array([_grain(setup, kind) for kind, _ in labels(len(length))])
     is_random = spread > scales.negligible
     return Gaps(
         own.mean(axis=1) - truth,
         spread * math.sqrt(1 / setup.systems + 1 / systems),
         skewness / math.sqrt(setup.systems),
-        np.where(is_random, ranges / (setup.systems * setup.particles), 0.0),
+        np.where(is_random, grains, 0.0),
         _room(setup, values.mean(axis=0) - truth[:, None], rounding / spreads),
         systems,
         trial,
         features,
     )
+
+
+def _grain(setup: RunSetup, kind: Kind) -> float:
+    """A common noise may carry a whole cloud far out, as if it were one rare particle."""
+    moves_as_one = kind not in ("mean", "width") and setup.model.definition.common_noise
+    return _RANGES[kind] / (setup.systems * (1 if moves_as_one else setup.particles))
 
 
 def _room(setup: RunSetup, errors: Array, rounding: Array) -> Array:

@@ -24,3 +24,10 @@ def test_a_small_last_state_is_inconclusive(herd_path, judged):
 
 def test_the_law_of_a_whole_path_is_judged_too(herd_path, judged):
     assert judged(herd_path())["run-law"].verdict == "pass"
+
+
+def test_one_system_that_its_common_noise_has_carried_far_does_not_fail(judged, build):
+    model = build("2*(E[x] - x)", [[0.5, 0.5]], "0", tables="common_noise = [2]")
+    own = np.random.default_rng(0).normal(0, 0.25, (1, 500))
+    four_deviations = 4 * 0.5 * np.sqrt(16)
+    assert judged(own + four_deviations, model, first=1600)["run-law"].verdict != "fail"
