@@ -96,7 +96,7 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
     """`error` is the one that the script raised, if it did."""
     remedy = "Mend that, and try again."
     if error is not None:
-        remedy = _sandboxs_part(job, f"{error} {ended.last_words}") or remedy
+        remedy = _sandboxs_part(job, error, ended.last_words) or remedy
         what = f"stopped with {' '.join(error.split())[:_MOST_CHARACTERS].rstrip('.')}"
     elif ended.status is None:
         what = f"had not ended after {job.timeout:g} s"
@@ -111,14 +111,15 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
     return Failure(f"{what} ({place})" if place else what, remedy, ended.last_words)
 
 
-def _sandboxs_part(job: Job, error: str) -> str:
+def _sandboxs_part(job: Job, error: str, last_words: str) -> str:
     """The remedy, if the script might not have met this error outside the sandbox."""
-    if any(os.strerror(code) in error for code in (errno.EACCES, errno.EROFS)):
+    said = f"{error} {last_words}"
+    if any(os.strerror(code) in said for code in (errno.EACCES, errno.EROFS)):
         return (
             "To keep your files safe, mvcheck lets a script write only to a copy of its folder. "
             "Have it write by a relative path, or save its states and give mvcheck that file."
         )
-    if os.strerror(errno.EXDEV) in error:
+    if os.strerror(errno.EXDEV) in said:
         return (
             "To keep your files safe, mvcheck runs a script in a sandbox, where an old folder "
             "cannot be renamed. Leave that out, or save its states and give mvcheck that file."
