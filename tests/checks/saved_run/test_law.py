@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from mvcheck.calibration.saved_runs import Recipe, run_saved
+
 
 def uncoupled(x):
     return -x + np.cos(3 * x)
@@ -26,8 +28,7 @@ def test_the_law_of_a_whole_path_is_judged_too(herd_path, judged):
     assert judged(herd_path())["run-law"].verdict == "pass"
 
 
-def test_one_system_that_its_common_noise_has_carried_far_does_not_fail(judged, build):
-    model = build("2*(E[x] - x)", [[0.5, 0.5]], "0", tables="common_noise = [2]")
-    own = np.random.default_rng(0).normal(0, 0.25, (1, 500))
-    four_deviations = 4 * 0.5 * np.sqrt(16)
-    assert judged(own + four_deviations, model, first=1600)["run-law"].verdict != "fail"
+def test_one_system_that_its_common_noise_has_carried_far_is_sound():
+    """With this seed, its mean lies far beyond those of the reference's 16 systems."""
+    recipe = Recipe("interbank", "noise-then-flow", 0.02, 1, 500, 1000, 1)
+    assert run_saved(recipe, 74157, with_slips=False)[0].verdict == "pass"
