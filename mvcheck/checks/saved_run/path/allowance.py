@@ -184,7 +184,9 @@ def _range_of(rows: list[_Sums], starts: Starts, model: Model) -> tuple[Array, A
     for family in {(label.part, label.component) for label in labels}:
         members = np.array([(label.part, label.component) == family for label in labels])
         worst[:, members] = size[:, members & ~is_rival].max(axis=1, keepdims=True)
-    rounding = np.sqrt(weights @ np.array([row.rounding for row in rows]))
-    elsewhere = _ELSEWHERE * worst + rounding[:, [label.component for label in labels]]
-    room = _ERRORS * error + np.nan_to_num(elsewhere / np.sqrt(bottom), posinf=0.0)
+    # By Cauchy and Schwarz at each record, so that states which have decayed to nothing add none.
+    biases = np.array([row.rounding for row in rows])[:, [label.component for label in labels]]
+    rounding = weights @ np.sqrt(biases * bottoms) / bottom
+    elsewhere = _ELSEWHERE * worst / np.sqrt(bottom)
+    room = _ERRORS * error + np.nan_to_num(elsewhere + rounding, posinf=0.0)
     return np.minimum(slip, 0) - room, np.maximum(slip, 0) + room
