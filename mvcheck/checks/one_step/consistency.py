@@ -19,7 +19,7 @@ from mvcheck.checks.local_error.vanishing import STILL
 from mvcheck.checks.naming.retrial import SUSPECTED, with_retrial
 from mvcheck.checks.naming.unfed import diagnose_unfed
 from mvcheck.checks.one_step.awkward_inputs import try_awkward_inputs
-from mvcheck.checks.one_step.covariance import covariance_claim
+from mvcheck.checks.one_step.covariance import NOT_COMMON, covariance_claim, reuse_hint
 from mvcheck.checks.one_step.many_steps import LATE_HORIZONS, remembers, stale_quantity
 from mvcheck.checks.one_step.replication import crowd_size, replication_claim
 from mvcheck.checks.one_step.subsample import subsample_claim
@@ -38,9 +38,6 @@ from mvcheck.stats.verdict import Measurement, any_fails
 _AGE = 10_001
 _COARSEST_RESOLUTION = 0.25  # of a randomised scheme's drift
 _ROWS, _COPIES = 2048, 16
-_REUSED = (
-    " Its steps share their noise, as when a seed is reset in the loop or a draw is used twice."
-)
 _STAGE_TOLERANCE = 0.1  # the usual slips give 0 or 1
 _READ_FROM = 6  # the point of a curve from which the step's own error is out of the way
 _WORTH_TELLING = 1e-3  # a finer resolution limits nobody
@@ -309,8 +306,7 @@ def _variance_claims(setup: Setup) -> list[Measurement]:
     each, together = ratios[:, :-1], ratios[:, -1]
     worst = each.mean(axis=0)[abs(each.mean(axis=0) - 1).argmax()]
     meaning = f"The variance of one step is {worst:.3g} times what it should be."
-    if is_multistep and worst > 1.5:
-        meaning += _REUSED
+    meaning += reuse_hint(setup.scheme, worst)
     return [
         Measurement(
             "variance of one step: relative error",
@@ -325,7 +321,7 @@ def _variance_claims(setup: Setup) -> list[Measurement]:
             least=1 - _SUM_TOLERANCE,
             most=1 + _SUM_TOLERANCE,
             detail="divided by the equation's",
-            meaning="The common noise is not one motion for all the particles of a system."
+            meaning=NOT_COMMON
             if setup.model.definition.common_noise
             else "The particles' noises are not independent, or not of the right size.",
         ),

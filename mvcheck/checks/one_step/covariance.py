@@ -11,6 +11,10 @@ from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 _EXPLAINED = 0.01  # of the error, which a named cause may leave
+NOT_COMMON = "The common noise is not one motion for all the particles of a system."
+_REUSED = (
+    " Its steps share their noise, as when a seed is reset in the loop or a draw is used twice."
+)
 
 
 def covariance_claim(setup: Setup) -> list[Measurement]:
@@ -26,9 +30,14 @@ def covariance_claim(setup: Setup) -> list[Measurement]:
         Estimate.exact(worst.error),
         most=0,
         detail="beyond rounding, as a share of its size, from the response to each draw",
-        meaning=_described(worst, setup.model) if worst.error else "",
+        meaning=_described(worst, setup.model, setup.scheme) if worst.error else "",
     )
     return [claim]
+
+
+def reuse_hint(scheme: Scheme, factor: float) -> str:
+    """For a variance that is so many times the equation's, if it was taken over several steps."""
+    return _REUSED if "memory" in scheme.extras and factor > 1.5 else ""
 
 
 def _own_covariances(model: Model, scheme: Scheme, _: int) -> list[Covariance]:
@@ -36,7 +45,7 @@ def _own_covariances(model: Model, scheme: Scheme, _: int) -> list[Covariance]:
         return own_covariances(model, scheme)
 
 
-def _described(found: Covariance, model: Model) -> str:
+def _described(found: Covariance, model: Model, scheme: Scheme) -> str:
     own, stated, particles = found.own, found.stated, found.particles
     error = np.linalg.norm(own - stated)
     factor = float(np.vdot(own, stated) / np.vdot(stated, stated))
@@ -44,17 +53,15 @@ def _described(found: Covariance, model: Model) -> str:
         sentence = times_what_it_should_be("covariance of the noise", factor - 1)
         if abs(factor - particles / (particles - 1)) < _EXPLAINED * abs(factor - 1):
             sentence += f" With M = {particles}, that is M/(M - 1), as np.cov and cov give."
-        return sentence
+        return sentence + reuse_hint(scheme, factor)
     d, names = model.dimension, model.definition.state
     gaps, owners = np.abs(own - stated), np.arange(len(own)) // d
     across = np.where(owners[:, None] != owners, gaps, 0.0)
     worst = across if across.max() > gaps.max() / 2 else gaps
     first, second = np.unravel_index(worst.argmax(), own.shape)
-    if first // d != second // d and model.definition.common_noise:
-        return (
-            "The particles do not share their noise as the model says: only a common one is shared."
-        )
     if first // d != second // d:
+        if abs(own[first, second]) < abs(stated[first, second]):
+            return NOT_COMMON
         return "Particles share their noise: each must have draws of its own."
     i, j = first % d, second % d
     what = f"variance of {names[i]}" if i == j else f"covariance of {names[i]} and {names[j]}"
