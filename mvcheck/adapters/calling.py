@@ -1,5 +1,7 @@
 """Calling a scheme safely: what it raises or returns wrongly becomes its own failure."""
 
+import errno
+import os
 from collections.abc import Callable
 from typing import Any
 
@@ -156,11 +158,6 @@ class Caller:
                 "and was stopped. It is called many times, on states of mvcheck's own. Turn its "
                 "saving off, or have it write to a temporary folder."
             ) from None
-        except (PermissionError, FileNotFoundError) as error:
-            raise AdapterMistake(
-                f"{self._scheme.name} could not use a file: {describe_exception(error)}. If it "
-                "saves its results there, turn that off. It may replace no file of yours."
-            ) from None
         except WrongAnswer as wrong:
             raise SchemeError(
                 f"The solver {wrong}. That was {self._where(x, dt, steps)}.{chatter.last_words()}"
@@ -168,6 +165,11 @@ class Caller:
         except (Exception, SystemExit) as error:
             if lack := why_left_out(error):
                 raise InputError(lack) from None
+            if _is_about_a_file(error):
+                raise AdapterMistake(
+                    f"{self._scheme.name} could not use a file: {describe_exception(error)}. If it "
+                    "saves its results there, turn that off. It may replace no file of yours."
+                ) from None
             if isinstance(error, InputError):
                 self._model.radius(dt)  # raises again if the model is at fault and not the scheme
             raise SchemeError(
@@ -190,6 +192,11 @@ class Caller:
             f"{when} with dt = {show_step(dt)} and M = {x.shape[-2]}, "
             f"where the farthest particle was at {farthest}"
         )
+
+
+def _is_about_a_file(error: BaseException) -> bool:
+    """Which says nothing of the method. Compiled code gives the system's words, but no OSError."""
+    return any(os.strerror(code) in str(error) for code in (errno.EACCES, errno.ENOENT))
 
 
 def _with_array(step: Step, arguments: tuple, extras: dict[str, Any]) -> tuple[Any, Array]:

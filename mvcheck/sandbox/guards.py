@@ -30,7 +30,8 @@ class OnlyInScratch:
         raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(change.path))
 
     def before_escape(self, library: str | None) -> None:
-        if not self.has_landlock:
+        """Torch is let through, since a script that uses it could otherwise not run at all."""
+        if not self.has_landlock and library != "torch":
             what = f"use {library}" if library else "start another program"
             reason = f"on this system it may not {what}, which could change your files unseen"
             raise PermissionError(errno.EACCES, reason)

@@ -56,10 +56,10 @@ _CHANGES: dict[str, list[tuple[Kind, int, int | None]]] = {
 }
 _STARTS = {"subprocess.Popen", "os.system", "os.exec", "os.spawn", "os.posix_spawn"}
 _STARTS |= {"os.startfile", "_winapi.CreateProcess"}
-# These modules start processes, or write files, in compiled code that raises no event.
-_UNSEEN = {"multiprocessing.popen_spawn_posix", "multiprocessing.popen_forkserver"}
-_UNSEEN |= {"loky", "joblib.externals.loky.backend.popen_loky_posix", "h5py", "netCDF4", "tables"}
+# These modules write files, or start processes, in compiled code that raises no event.
 SAVING_UNSEEN = frozenset({"h5py", "netCDF4", "tables", "torch"})
+_UNSEEN = {"multiprocessing.popen_spawn_posix", "multiprocessing.popen_forkserver"}
+_UNSEEN |= {"loky", "joblib.externals.loky.backend.popen_loky_posix", *SAVING_UNSEEN}
 _EVENTS = frozenset({"open", "import", *_CHANGES, *_STARTS})
 
 
