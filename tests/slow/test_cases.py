@@ -40,7 +40,7 @@ def test_a_run_with_any_root_passes(case, solver):
     ("name", "solver", "verdict"),
     [
         ("consensus", "gibbs", "pass"),
-        ("kalman", "wide", "pass"),
+        ("kalman", "wide", "inconclusive"),  # x and y stay uncorrelated, so cxy does not show
         ("kalman", "uncorrelated", "fail"),
     ],
 )

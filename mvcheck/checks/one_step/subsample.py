@@ -21,6 +21,7 @@ _FEWER, _MORE = 256, 1024  # particles: more than a subsample has, and yet cheap
 _COARSEST, _REPEATS = 2.0**-8, 8
 _FAINT = 1e-3  # of a scatter: what the code's arithmetic may leave where it is not random
 _STAYS = 0.7  # of the scatter, as dt or M changes. A subsample that grows leaves less
+_GROWS = 2.0  # beyond this it is the code's own noise, which grows like 1/sqrt(dt) beside a drift
 _DOUBT = (
     "The step takes the law from a random subsample of fixed size, and the drift is not linear in "
     "the law. Unless it is corrected for, that leaves a bias at every step size. Let the subsample "
@@ -55,7 +56,7 @@ def _has_a_fixed_subsample(model: Model, scheme: Scheme, seed: int) -> bool:
             if (lasting := scatter(cloud, fine)) <= probe.rounding / fine:
                 return False
             comes_from_the_law = scatter(point, fine) <= _FAINT * lasting
-            stays_as_dt_falls = lasting > _STAYS * scatter(cloud, coarse)
+            stays_as_dt_falls = lasting / _GROWS < scatter(cloud, coarse) < lasting / _STAYS
             stays_as_m_grows = scatter(crowd, fine) > _STAYS * lasting
             return comes_from_the_law and stays_as_dt_falls and stays_as_m_grows
     except (SchemeError, UnsupportedModel):  # which the other probes report
