@@ -19,13 +19,12 @@ from mvcheck.calibration.specimens.run_methods import METHODS
 from mvcheck.checks.saved_run.path.terms import drift_terms, pays_for_pairs, term_values
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import terms_of
-from mvcheck.checks.sizes import MAX_ERROR
 from mvcheck.declaration import Step
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.models.loading import builtin_models
 from mvcheck.models.model import Model
-from mvcheck.results.records import Result, overall_verdict
+from mvcheck.results.records import MAX_ERROR, Result, overall_verdict
 from mvcheck.runner.saved_run import CHECKS, judge_run
 from mvcheck.stats.verdict import FALSE_ALARM, share
 from mvcheck.workers.workers import Workers

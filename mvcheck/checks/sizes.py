@@ -4,9 +4,9 @@ from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 
 from mvcheck.errors import InputError
+from mvcheck.results.records import MAX_ERROR
 
 FEWEST_SYSTEMS = 16  # with fewer, Student's t at the level in use is too wide
-MAX_ERROR = 0.1  # of a run's mean and standard deviation, as a share of the law's
 _SMALLEST_CAP = 32
 _TIMED = ("widest", "longest", "pace", "pack", "reach")
 

@@ -9,11 +9,10 @@ from pathlib import Path
 
 from rich.cells import cell_len
 
-from mvcheck.checks.sizes import MAX_ERROR
 from mvcheck.notation import counted, listed, show_share
 from mvcheck.report import tried
 from mvcheck.report.numbers import accept_text, estimate_text, interval_text
-from mvcheck.results.records import Change, Claim, Decision, Report, Result, Solved
+from mvcheck.results.records import MAX_ERROR, Change, Claim, Decision, Report, Result, Solved
 
 VERDICT_WORDS = {
     "fail": "fail",

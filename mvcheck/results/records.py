@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 SCHEMA = 1
+MAX_ERROR = 0.1  # of a run's mean and standard deviation, as a share of the law's
 
 Decision = Literal["pass", "fail", "inconclusive"]
 Verdict = Literal["pass", "fail", "inconclusive", "skipped", "expected-failure"]

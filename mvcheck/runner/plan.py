@@ -22,7 +22,7 @@ from mvcheck.checks.registry import (
     select_checks,
     urgency,
 )
-from mvcheck.checks.sizes import MAX_ERROR, GivenRun, Sizes
+from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.deadline import OutOfTime, ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
@@ -30,6 +30,7 @@ from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
 from mvcheck.models.settings import ParameterSettings
+from mvcheck.results.records import MAX_ERROR
 from mvcheck.runner.passing import needed_checks
 from mvcheck.stats.verdict import FALSE_ALARM, share
 from mvcheck.workers.memory import refuse_beyond_memory

@@ -9,8 +9,8 @@ from mvcheck.adapters.runs.saved_run import SavedRun
 from mvcheck.checks.check import Effort
 from mvcheck.checks.saved_run.path.allowance import Allowance, choose_starts, measure_allowance
 from mvcheck.checks.saved_run.path.reading import PathReading
-from mvcheck.checks.sizes import MAX_ERROR
 from mvcheck.engine.simulator import Simulator
+from mvcheck.results.records import MAX_ERROR
 
 _LONGEST_SPAN = 1 / 8  # of the model's time: records farther apart are not read as increments
 _MOST_LEFT_OUT = 0.01  # of the increments. Beyond it, the law must speak for the rest
