@@ -5,6 +5,7 @@ Each rival is ruled out by the increments or, failing that, by the law.
 
 import math
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -47,14 +48,15 @@ _COPIES = (
 
 def measure(setup: RunSetup) -> Evidence:
     rivals, slips = rivals_of(setup.model.definition), _rival_slips(setup)
+    gaps = cache(partial(_gaps_of_the_law, setup))  # which the increments may make needless
     doubt = ""
-    if not (_is_seen_to_move(setup) or _law_rules_out(setup, None)):
+    if not (_is_seen_to_move(setup) or _law_rules_out(setup, gaps(), None)):
         doubt = _AT_REST
     elif not setup.has_increments and (copies := _with_shared_noise(setup)):
         doubt = _COPIES.format(copies)
     for number, rival in enumerate(rivals):
         slip = slips.get(rival.text)
-        if not (doubt or _increments_rule_out(slip) or _law_rules_out(setup, number)):
+        if not (doubt or _increments_rule_out(slip) or _law_rules_out(setup, gaps(), number)):
             doubt = _too_little_to_tell(setup, rival, slip)
     is_seen = Measurement(
         "altered equations that the run fits as well",
@@ -102,11 +104,15 @@ def _leaning_claim(slips: list[Slip]) -> list[Measurement]:
     return [replace(slip.claim("lean towards an altered equation", detail=detail), meaning=meaning)]
 
 
-def _law_rules_out(setup: RunSetup, rival: int | None) -> bool:
+def _gaps_of_the_law(setup: RunSetup) -> law.Gaps | None:
+    is_judged = setup.run.steps[-1] > 0 and law.is_worth_its_cost(setup)
+    return law.measure_gaps(setup) if is_judged else None
+
+
+def _law_rules_out(setup: RunSetup, gaps: law.Gaps | None, rival: int | None) -> bool:
     """`rival` is its number, or None for particles that stand still."""
     if setup.run.steps[-1] == 0:
         return False
-    gaps = law.measure_gaps(setup) if law.is_worth_its_cost(setup) else None
     changes = setup.simulator.call(_changes, _experiment(setup, gaps), rival)
 
     # 1. The rival has no run, as where it divides by 0. Or it has the equation's very paths.
