@@ -75,8 +75,9 @@ def two_laws(title: str, names: list[str], cloud: Array, other: Array, label: st
 
 def step_error_note(setup: RunSetup, outline: Outline) -> str:
     scales = setup.model.analysis.scales
-    unit = np.maximum(outline.spreads[:, -1].mean(axis=0), outline.means[:, -1].std(axis=0))
-    is_narrow, unit = unit != unit_of(unit, scales), unit_of(unit, scales)
+    width = np.maximum(outline.spreads[:, -1].mean(axis=0), outline.means[:, -1].std(axis=0))
+    unit = unit_of(width, scales)
+    is_narrow = unit != width
     mean, spread = np.abs(outline.errors[:, -1] / unit).max(axis=1)
     if max(mean, spread) < _ROUNDING:
         return f"At dt = {setup.run.dt:g}, Euler's method has no error in this law."
