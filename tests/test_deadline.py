@@ -6,8 +6,9 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.checks.check import Check, Effort, Evidence
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.deadline import OutOfTime, OutOfTimeInDoubt, ending_at
+from mvcheck.experiments.effort import Effort
 from mvcheck.report.wording import not_checked
 from mvcheck.runner.description import describe
 from mvcheck.runner.sequential import measure_until_decided

@@ -1,40 +1,13 @@
 """What a check is, what it is given, and what it hands back."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, Generic
 
-from mvcheck.checks.sizes import Sizes
+from mvcheck.experiments.effort import SetupT
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.results.records import Cell, Figure, Solved, Table
 from mvcheck.stats.verdict import Measurement
-
-
-@dataclass(kw_only=True)
-class Effort:
-    """How far an experiment has been pushed beyond its first sizes, and how far it may be."""
-
-    MOST_DOUBLINGS: ClassVar[int] = 3  # less one for each refinement, to bound the work
-    MOST_REFINEMENTS: ClassVar[int] = 2
-    DECIDES_EVERY_CLAIM: ClassVar[bool] = False  # or stops at the first that fails
-
-    # For each doubling of the systems, the simulations on which the undecided claims rested.
-    doubled: tuple[frozenset[Hashable], ...] = ()
-    refinements: int = 0  # of the step, after rounds that missed an asymptotic claim
-
-    @property
-    def doublings(self) -> int:
-        return len(self.doubled)
-
-
-SetupT = TypeVar("SetupT", bound=Effort)
-
-
-class Undecidable(Exception):
-    """No verdict on the scheme can be had, for a reason that is not the scheme's."""
-
-
-class NotApplicable(Exception):
-    """The check's experiment cannot be set up on this model."""
 
 
 @dataclass
@@ -45,6 +18,8 @@ class Evidence:
     notes: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
     diagnosis: list[str] = field(default_factory=list)  # shown if a claim fails, the cause first
+    # The experiment's own results, for `mvcheck.diagnosis` to read if a claim fails.
+    findings: Any = None
     overflows: bool = False  # then that is the cause
     statement: str = ""  # in place of the check's, where it depends on what the scheme claims
     errors: dict[str, list[float]] = field(default_factory=dict)  # for baselines

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from mvcheck.checks.setup import Setup
 from mvcheck.checks.theorems import long_time_kappa, strong_rate_scope, uniform_rate_scope
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_state
 
 _NAMES = {

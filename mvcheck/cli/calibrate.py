@@ -33,7 +33,7 @@ def calibrate(
     """Measure how often mvcheck itself is wrong, on schemes whose truth is known."""
     from mvcheck.calibration.campaign import plan_campaign
     from mvcheck.calibration.summary import carry_out
-    from mvcheck.checks.profiles import load_profile
+    from mvcheck.experiments.profiles import load_profile
     from mvcheck.files.settings import DEFAULT_OUT
 
     campaign = plan_campaign(only or [], runs, seeds, load_profile(profile or "quick").name, seed)

@@ -11,8 +11,8 @@ def listing(
     what: Annotated[str | None, typer.Argument(metavar="[schemes|models|checks|profiles]")] = None,
 ) -> None:
     """Show the built-in schemes, models, checks and profiles."""
-    from mvcheck.checks.profiles import PROFILES
     from mvcheck.checks.registry import CHECK_IDS, load_check
+    from mvcheck.experiments.profiles import PROFILES
     from mvcheck.models.loading import builtin_models
     from mvcheck.schemes.catalogue import BUILTIN
 

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
+from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.design import Design
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.summaries import Means

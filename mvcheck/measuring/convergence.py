@@ -8,10 +8,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, overload
 
-from mvcheck.checks.setup import Setup
 from mvcheck.declaration import Step
 from mvcheck.engine.timing import measure_timing
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
+from mvcheck.experiments.setup import Setup
 from mvcheck.files.writing import prepare_folder
 from mvcheck.measuring.design import affordable, make_design
 from mvcheck.measuring.findings import Convergence

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.coupling import batch_size
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import extremes
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 
 _SYSTEM, _SOLVERS_SYSTEM = 4, 256  # particles that take as long as a step of an empty system

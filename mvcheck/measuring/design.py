@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.checks.long_time.mixing import forgets_its_start, mixing
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.timing import Pace
 from mvcheck.equations.compiled.separation import separate
 from mvcheck.equations.quantity import Quantity, has_pair_kernel
 from mvcheck.errors import InputError
+from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.request import FEWEST_SYSTEMS, Request, refuse_endless, stand_in_for
 from mvcheck.workers.memory import refuse_beyond_memory
 

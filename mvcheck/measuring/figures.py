@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.engine.timing import TIMED_PARTICLES, TIMED_SYSTEMS
+from mvcheck.experiments.figures import guide, log_log, points
 from mvcheck.measuring.findings import Convergence
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.wording import (

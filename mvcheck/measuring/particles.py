@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
+from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.design import Design
 from mvcheck.measuring.request import Request, stand_in_for
 from mvcheck.measuring.stability import Explosion, finest_overflow

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.setup import Setup
 from mvcheck.declaration import Claims
 from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.summaries import Gaps
+from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.design import STRONG_REFERENCE, Design
 from mvcheck.measuring.request import FEWEST_LEVELS, FEWEST_SYSTEMS, Request
 from mvcheck.measuring.stability import Explosion, finest_overflow

@@ -5,9 +5,9 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mvcheck.checks.registry import load_check
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.timing import plain_step_time
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.burn_in import shortest_burn_in
 from mvcheck.measuring.cost import measure_cost
 from mvcheck.measuring.design import Design

@@ -9,9 +9,9 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.errors import InputError
+from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.design import Design
 from mvcheck.measuring.request import FEWEST_LEVELS, FEWEST_SYSTEMS, Request
 from mvcheck.measuring.stability import Explosion, finest, finest_overflow

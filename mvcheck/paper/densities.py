@@ -8,9 +8,9 @@ import numpy as np
 from mvcheck.analysis.exact.law import InvariantLaw
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.figures import guide
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
+from mvcheck.experiments.figures import guide
 from mvcheck.paper.pictures import density_line, ecdf_line
 from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
 from mvcheck.paper.study import Study

@@ -8,9 +8,9 @@ import numpy as np
 from mvcheck.analysis.exact.law import InvariantLaw
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.figures import guide, line
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
+from mvcheck.experiments.figures import guide, line
 from mvcheck.notation import show_step
 from mvcheck.paper.pictures import ecdf, ecdf_line
 from mvcheck.paper.rates import CUBIC

@@ -7,9 +7,9 @@ from typing import Literal
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.figures import log_log, mean_series, slope_guide
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import Gaps
+from mvcheck.experiments.figures import log_log, mean_series, slope_guide
 from mvcheck.notation import show_step, show_steps
 from mvcheck.paper.setup import Example, PaperSetup, SizedExperiment
 from mvcheck.results.records import Cell, Figure, Series, Table

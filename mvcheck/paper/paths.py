@@ -7,7 +7,7 @@ import numpy as np
 from mvcheck.adapters.calling import OVERFLOW
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.figures import guide, line, mean_series, over_time
+from mvcheck.experiments.figures import guide, line, mean_series, over_time
 from mvcheck.paper.setup import Example, PaperSetup
 from mvcheck.paper.study import Study
 from mvcheck.results.records import Figure, Series

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.figures import line
+from mvcheck.experiments.figures import line
 from mvcheck.results.records import Series
 from mvcheck.stats.densities import smoothed_density
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field, replace
 from mvcheck.adapters.loading import load_scheme
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Effort
 from mvcheck.engine.experiment import Experiment
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.starts import Start
+from mvcheck.experiments.effort import Effort
 from mvcheck.models.loading import load_model
 from mvcheck.notation import listed
 from mvcheck.paper import tamed

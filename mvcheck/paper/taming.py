@@ -7,9 +7,9 @@ import numpy as np
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.figures import guide, log_log, mean_series
 from mvcheck.declaration import Step
 from mvcheck.engine.coupling import batches
+from mvcheck.experiments.figures import guide, log_log, mean_series
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.paper import tamed

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from mvcheck.adapters.calling import Overflow
-from mvcheck.checks.check import Check, NotApplicable, SetupT, Undecidable
-from mvcheck.checks.setup import ObservedOverflow
-from mvcheck.checks.sizes import Sizes
+from mvcheck.checks.check import Check
+from mvcheck.diagnosis.explanation import Failure
+from mvcheck.diagnosis.registry import explain
 from mvcheck.errors import RefusedInput, SchemeError, UnsupportedModel
+from mvcheck.experiments.effort import NotApplicable, SetupT, Undecidable
+from mvcheck.experiments.setup import ObservedOverflow
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.results.records import Claim, Result
 from mvcheck.runner.sequential import Outcome, measure_until_decided
 from mvcheck.stats.verdict import combine
@@ -93,9 +96,13 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
     if failed := outcome.with_verdict("fail"):
         # Claims that fail together have one cause, and the first tells it.
         meanings = [measured.meaning for measured in failed if measured.meaning]
-        diagnosis = list(dict.fromkeys([*evidence.diagnosis, *meanings[:1]]))
+        found = explain(blank.check, Failure(effort, failed, evidence.findings))
+        diagnosis = list(dict.fromkeys([*found.sentences, *evidence.diagnosis, *meanings[:1]]))
         return result.updated(
-            reason=_cause(outcome, diagnosis), diagnosis=diagnosis, solves=evidence.solves
+            reason=_cause(outcome, diagnosis),
+            diagnosis=diagnosis,
+            solves=found.solves or evidence.solves,
+            counterexample=found.counterexample or evidence.counterexample,
         )
     if undecided := outcome.with_verdict("inconclusive"):
         straddles = (

@@ -7,9 +7,9 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.finite_time.ladder import LABELS, stored_errors
-from mvcheck.checks.setup import Setup
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.loading import builtin_models, load_model, renamed
 from mvcheck.models.model import Model, model_of
 from mvcheck.results.records import Change, Comparison, ModelInfo, Report, Result

@@ -4,9 +4,9 @@ import shlex
 from dataclasses import replace
 
 from mvcheck.checks.finite_time.ladder import UNCONVERGED
-from mvcheck.checks.profiles import PROFILES
 from mvcheck.checks.registry import OWN_RUN
-from mvcheck.checks.sizes import GivenRun, Sizes
+from mvcheck.experiments.profiles import PROFILES
+from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.results.records import Result
 from mvcheck.runner.attempt import WORKERS_DIED
 from mvcheck.runner.judging import REFERENCE_FAILS

@@ -11,10 +11,10 @@ from mvcheck.checks.check import Check
 from mvcheck.checks.hypotheses import contractive, dissipative, well_posed
 from mvcheck.checks.local_error.claims import local_error
 from mvcheck.checks.one_step.many_steps import stale_quantity
-from mvcheck.checks.setup import Setup
 from mvcheck.deadline import in_doubt
 from mvcheck.declaration import Claims
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.setup import Setup
 from mvcheck.results.records import Result
 from mvcheck.runner.attempt import CRASHED, WORKERS_DIED, attempt, blank_result
 from mvcheck.workers.workers import TimedOut, WorkerLost

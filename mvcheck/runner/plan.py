@@ -12,7 +12,6 @@ from mvcheck.adapters.isolation import load_apart
 from mvcheck.adapters.loading import is_builtin, is_python, load_scheme
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arguments import positive_number, whole_number
-from mvcheck.checks.profiles import Profile, load_profile
 from mvcheck.checks.registry import (
     ANY_EQUATION,
     CHECK_IDS,
@@ -22,10 +21,11 @@ from mvcheck.checks.registry import (
     select_checks,
     urgency,
 )
-from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.deadline import OutOfTime, ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
+from mvcheck.experiments.profiles import Profile, load_profile
+from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from mvcheck.checks.check import Check, Undecidable
+from mvcheck.checks.check import Check
 from mvcheck.checks.parameters.caveat import for_a_saved_run
 from mvcheck.checks.saved_run import (
     accuracy,
@@ -24,6 +24,7 @@ from mvcheck.checks.saved_run import (
 from mvcheck.checks.saved_run.reference import reference_outline
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.effort import Undecidable
 from mvcheck.models.model import Model
 from mvcheck.results.records import Figure, Result
 from mvcheck.runner.attempt import attempt, blank_result

@@ -4,9 +4,10 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from mvcheck.checks.check import Check, Effort, Evidence, NotApplicable, SetupT, Undecidable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.deadline import in_doubt
 from mvcheck.errors import UnsupportedModel
+from mvcheck.experiments.effort import Effort, NotApplicable, SetupT, Undecidable
 from mvcheck.results.records import Claim
 from mvcheck.stats.verdict import Measurement, decide
 

@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.check import NotApplicable, Undecidable
 from mvcheck.checks.registry import load_check, urgency
-from mvcheck.checks.setup import Setup
-from mvcheck.checks.sizes import Sizes
 from mvcheck.engine.experiment import Experiment, Sample
 from mvcheck.engine.simulator import Order
 from mvcheck.engine.timing import Timing, measure_timing
 from mvcheck.errors import InputError, SchemeError
+from mvcheck.experiments.effort import NotApplicable, Undecidable
+from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.runner.plan import Plan
 from mvcheck.workers.workers import TimedOut, WorkerLost
 

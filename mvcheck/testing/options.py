@@ -64,7 +64,7 @@ def validate_options(config: "pytest.Config") -> None:
         if (value := config.getoption(name)) is not None and not 0 < value < math.inf:
             raise InputError(f"{name} must be a positive number, not {value}.")
     if (profile := config.getoption("--mvcheck-profile")) is not None:
-        from mvcheck.checks.profiles import load_profile
+        from mvcheck.experiments.profiles import load_profile
 
         load_profile(profile)
     if settings := config.getoption("--mvcheck-set"):

@@ -8,10 +8,10 @@ from typing import TypeVar
 from mvcheck.adapters.loading import load_scheme
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.generated.equation import GENERATED
-from mvcheck.checks.profiles import Profile
-from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
+from mvcheck.experiments.profiles import Profile
+from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.files.settings import Settings
 from mvcheck.models.loading import settings_that_apply
 from mvcheck.models.model import Model

@@ -5,8 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from mvcheck.checks.registry import OWN_RUN
-from mvcheck.checks.sizes import Sizes
 from mvcheck.errors import InputError
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.results.records import Report, Result
 from mvcheck.results.storage import load_report
 from mvcheck.runner.plan import Plan

@@ -1,7 +1,7 @@
 import pytest
 
 from mvcheck import InputError
-from mvcheck.checks.sizes import Sizes
+from mvcheck.experiments.sizes import Sizes
 
 
 @pytest.mark.parametrize("text", ["merge=3", "merge=0", "largest=2", "merge", "small=8", "merge=²"])

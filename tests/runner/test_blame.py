@@ -5,8 +5,9 @@ from dataclasses import replace
 import pytest
 
 import mvcheck
-from mvcheck.checks.check import Evidence, Undecidable
+from mvcheck.checks.check import Evidence
 from mvcheck.checks.finite_time import strong_rate
+from mvcheck.experiments.effort import Undecidable
 from mvcheck.schemes import tem
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

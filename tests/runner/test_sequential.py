@@ -1,9 +1,9 @@
 import mvcheck
 from mvcheck.adapters.loading import builtin
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.profiles import PROFILES
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.profiles import PROFILES
+from mvcheck.experiments.setup import Setup
 from mvcheck.runner.sequential import measure_until_decided
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement, combine

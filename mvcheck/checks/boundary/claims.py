@@ -3,7 +3,7 @@
 from mvcheck.checks.boundary.crossing import STEPS
 from mvcheck.checks.boundary.faults import try_the_ends
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 

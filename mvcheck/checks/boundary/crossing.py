@@ -11,8 +11,8 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.equations.walls import End
+from mvcheck.experiments.one_step.probe import Probe
 
 STEPS = 512
 # Of the unit of time. Rounding may need more than the first.

@@ -12,9 +12,9 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.boundary.crossing import Crossing, crossings
 from mvcheck.checks.boundary.seam import interaction_at_seam
 from mvcheck.checks.boundary.symptoms import at_a_seam, at_a_wall, is_ordinary
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.equations.walls import End
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.models.model import Model
 
 _AWAY = 0.5  # lengths from an end, at which the code must be right for the end to be blamed

@@ -5,7 +5,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.boundary.crossing import Crossing, step_of
 from mvcheck.checks.local_error.curves import DEVIATIONS
-from mvcheck.checks.local_error.probe import Probe
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.notation import show_share
 
 # In strides. A mirrored path lies up to one above the equation's, and one that is put back only

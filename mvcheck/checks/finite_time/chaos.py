@@ -6,12 +6,12 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import log_log, mean_series, slope_guide
 from mvcheck.checks.finite_time.ladder import EXACT, paths_converge
 from mvcheck.checks.hypotheses import rate_theorem
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.summaries import difference, squares
+from mvcheck.experiments.figures import log_log, mean_series, slope_guide
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_steps
 from mvcheck.stats.distances import quantile_curves
 from mvcheck.stats.estimate import Estimate

@@ -5,12 +5,12 @@ import numpy as np
 from mvcheck.adapters.calling import beyond_walls
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.hypotheses import well_posed
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.summaries import peaks, states
+from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import bounded_mean

@@ -11,10 +11,10 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.hypotheses import rate_theorem
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import BULK, INITIAL, Start
 from mvcheck.engine.summaries import Gaps
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.results.records import Cell, Table

@@ -3,11 +3,11 @@
 import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import log_log, mean_series
 from mvcheck.checks.finite_time.ladder import Errors, Ladder, order_claim, paths_converge
 from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.one_step.replication import crowd_size, replication_claim, usual_step_claim
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.figures import log_log, mean_series
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_steps
 from mvcheck.stats.intervals import jackknife, pooled
 from mvcheck.stats.verdict import Measurement

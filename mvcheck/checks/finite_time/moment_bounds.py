@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, NotApplicable
-from mvcheck.checks.figures import guide, log_log, points
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import well_posed
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.summaries import Moments
+from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 from mvcheck.results.records import Figure
 from mvcheck.stats.estimate import Estimate, largest

@@ -1,7 +1,6 @@
 """The strong error falls at the claimed order."""
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import log_log, mean_series, slope_guide
 from mvcheck.checks.finite_time.ladder import (
     RECORDS,
     Ladder,
@@ -14,9 +13,10 @@ from mvcheck.checks.finite_time.ladder import (
 from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.local_error.claims import ceiling_claim, local_error, speed_claim
 from mvcheck.checks.local_error.drawn_integrals import drawn_integrals_claim, unchecked_order
-from mvcheck.checks.setup import Setup
 from mvcheck.checks.theorems import strong_rate_scope
 from mvcheck.engine.starts import BULK, INITIAL
+from mvcheck.experiments.figures import log_log, mean_series, slope_guide
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 
 _FITTED = 3  # levels at the fine end

@@ -7,11 +7,11 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import banded, log_log, slope_guide
 from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.local_error.claims import local_error, speed_claim
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
+from mvcheck.experiments.figures import banded, log_log, slope_guide
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 from mvcheck.stats.distances import covering_directions
 from mvcheck.stats.estimate import Estimate, largest, quotient

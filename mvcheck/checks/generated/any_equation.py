@@ -3,7 +3,7 @@
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.generated.equation import Generated
 from mvcheck.checks.generated.search import (
     Coverage,
@@ -15,8 +15,9 @@ from mvcheck.checks.generated.search import (
 )
 from mvcheck.checks.local_error.claims import sampled_claims, speed_claim
 from mvcheck.checks.local_error.measurement import measure_local_error
-from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.setup import Setup
 from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.notation import listed

@@ -8,7 +8,7 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Part, Probe, Reading
+from mvcheck.experiments.one_step.probe import Part, Probe, Reading
 
 # Sizes of the probe clouds, in the model's lengths. At the far ones a sound scheme may still be
 # truncating or taming at every step that can be read, so only a wrong limit counts there.

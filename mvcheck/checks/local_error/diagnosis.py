@@ -19,11 +19,11 @@ from mvcheck.checks.local_error.noise_diagnosis import (
     noise_cause,
     wrong_power_of_dt,
 )
-from mvcheck.checks.local_error.probe import Part, Probe, Reading
 from mvcheck.checks.local_error.stage_time import wrong_time
 from mvcheck.equations.calculus import ONE, plus
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.one_step.probe import Part, Probe, Reading
 from mvcheck.models.model import model_of
 from mvcheck.notation import show_step
 from mvcheck.results.records import Solved

@@ -9,9 +9,9 @@ import math
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.local_error.ito_taylor import time_integral_spread
-from mvcheck.checks.local_error.probe import Probe
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.one_step.ito_taylor import time_integral_spread
+from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

@@ -12,9 +12,9 @@ from mvcheck.checks.local_error.causes import (
     multiple_in_error,
     times_what_it_should_be,
 )
-from mvcheck.checks.local_error.ito_taylor import own_gradients
 from mvcheck.checks.local_error.limits import Limit
-from mvcheck.checks.local_error.probe import Probe, Reading
+from mvcheck.experiments.one_step.ito_taylor import own_gradients
+from mvcheck.experiments.one_step.probe import Probe, Reading
 from mvcheck.notation import show_state
 
 

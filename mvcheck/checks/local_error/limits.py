@@ -12,8 +12,8 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import DEVIATIONS, EXACT, exact_share
-from mvcheck.checks.local_error.probe import Part, Probe, Reading
 from mvcheck.equations.roots import lower_root, squared
+from mvcheck.experiments.one_step.probe import Part, Probe, Reading
 
 _POWERS = (1.0, 1 / 2, 1 / 3, 1 / 4)  # a method's error is a series in one of these powers of dt
 _ROUND_POWER = 0.05  # or in a multiple of this

@@ -4,8 +4,8 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.notation import counted
 
 _SPANS = (3, 6)

@@ -19,7 +19,6 @@ from mvcheck.checks.local_error.curves import (
 from mvcheck.checks.local_error.diagnosis import Namer, Observation, diagnose
 from mvcheck.checks.local_error.loop_diagnosis import leaked_state, miscounted_steps
 from mvcheck.checks.local_error.milstein_diagnosis import diagnose_milstein
-from mvcheck.checks.local_error.probe import Probe, Reading
 from mvcheck.checks.local_error.sampling import (
     MOST_BIAS,
     MOST_MEAN,
@@ -29,7 +28,8 @@ from mvcheck.checks.local_error.sampling import (
     noise_mean,
 )
 from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
-from mvcheck.checks.sizes import Sizes
+from mvcheck.experiments.one_step.probe import Probe, Reading
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.results.records import Solved

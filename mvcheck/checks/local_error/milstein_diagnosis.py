@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.ito_taylor import (
+from mvcheck.experiments.one_step.ito_taylor import (
     levy_area,
     own_gradients,
     own_levy_area,
     own_milstein_term,
 )
-from mvcheck.checks.local_error.probe import Probe
+from mvcheck.experiments.one_step.probe import Probe
 
 _TERM = "Milstein's term, the sum over j and l of (g_j . grad g_l) (dw_j dw_l - [j = l] dt) / 2"
 _THROUGH_THE_LAW = ", in which the gradient goes through the law too"

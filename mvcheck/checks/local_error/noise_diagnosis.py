@@ -15,8 +15,8 @@ from mvcheck.checks.local_error.causes import (
     times_what_it_should_be,
 )
 from mvcheck.checks.local_error.limits import Limit
-from mvcheck.checks.local_error.probe import Probe, Reading
 from mvcheck.equations.roots import squared
+from mvcheck.experiments.one_step.probe import Probe, Reading
 
 _WEAK_CLAIM = "If it is meant to converge in law only, declare strong_order=None."
 _OWN_GENERATOR = "To have its generator fed with dw, wrap its loop in @mvcheck.solver."

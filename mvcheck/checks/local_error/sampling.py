@@ -8,7 +8,7 @@ from mvcheck.adapters.calling import Overflow
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import DEVIATIONS, EXACT
 from mvcheck.checks.local_error.drift_diagnosis import interaction
-from mvcheck.checks.local_error.probe import Probe
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.stats.distances import covering_directions
 
 MOST_BIAS = 0.005  # half of the slip of 1 % that must be found

@@ -7,8 +7,8 @@ from mvcheck.checks.local_error.curves import (
     order_tolerance,
     read_curves,
 )
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.local_error.sampling import MOST_MEAN, noise_mean, variance_ratios
+from mvcheck.experiments.one_step.probe import Probe
 
 _APART = 256  # the most by which the two steps differ
 _GROUPS, _ROWS = 8, 128  # for a weak scheme's variance; 16 times as many rows confirm a suspicion

@@ -7,9 +7,9 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.setup import Setup
-from mvcheck.checks.sizes import Sizes
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.models.model import Model
 
 _PACK, _USUAL_PARTICLES = 16, 128

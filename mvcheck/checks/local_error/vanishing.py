@@ -4,9 +4,9 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
-from mvcheck.checks.sizes import Sizes
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
 

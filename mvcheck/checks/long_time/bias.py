@@ -10,11 +10,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.figures import banded, log_log, slope_guide
 from mvcheck.checks.long_time.mixing import has_radius_at, mixing
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.simulator import Order
+from mvcheck.experiments.figures import banded, log_log, slope_guide
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.results.records import Figure
 from mvcheck.stats.intervals import jackknife, norm_of_mean

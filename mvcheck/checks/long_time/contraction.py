@@ -1,9 +1,10 @@
 """Two runs on the same noise approach each other exponentially, from far starts too."""
 
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import autonomous, contractive, contracts
 from mvcheck.checks.long_time.decay import measure_decay
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.setup import Setup
 
 
 def measure(setup: Setup) -> Evidence:

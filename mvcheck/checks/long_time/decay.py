@@ -4,14 +4,14 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.figures import guide, mean_series, over_time
 from mvcheck.checks.hypotheses import long_time_notes
 from mvcheck.checks.long_time.mixing import long_step, relaxation, required_gap
-from mvcheck.checks.setup import Setup
-from mvcheck.checks.sizes import FEWEST_SYSTEMS
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import INITIAL, Start
 from mvcheck.engine.summaries import Gaps, Moments
+from mvcheck.experiments.figures import guide, mean_series, over_time
+from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.sizes import FEWEST_SYSTEMS
 from mvcheck.notation import show_step
 from mvcheck.stats.estimate import Estimate, smallest
 from mvcheck.stats.intervals import jackknife

@@ -4,7 +4,6 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import banded, guide, over_time
 from mvcheck.checks.hypotheses import contractive, long_time_notes
 from mvcheck.checks.long_time.decay import RATE_TOLERANCE
 from mvcheck.checks.long_time.invariant_law import (
@@ -22,7 +21,8 @@ from mvcheck.checks.long_time.mixing import (
     relaxation,
     required_gap,
 )
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.figures import banded, guide, over_time
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.results.records import Series
 from mvcheck.stats.distances import quantile_curves, wasserstein

@@ -12,9 +12,9 @@ import numpy as np
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.local_error.probe import Probe
-from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.distances import covering_directions
 from mvcheck.stats.estimate import Estimate

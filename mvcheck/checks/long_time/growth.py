@@ -1,7 +1,7 @@
 """Whether a quantity levels off: a late stretch of time against an early one."""
 
 from mvcheck.arrays import Array
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.setup import Setup
 from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.verdict import Measurement
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import banded, guide, log_log
 from mvcheck.checks.hypotheses import contractive, uniform_rate_notes
 from mvcheck.checks.long_time.bias import bias_claims, bias_orders
 from mvcheck.checks.long_time.invariant_law import (
@@ -15,7 +14,8 @@ from mvcheck.checks.long_time.invariant_law import (
 )
 from mvcheck.checks.long_time.mixing import long_step, mixing, mixing_notes, reaches_a_law
 from mvcheck.checks.long_time.sameness import TwoLaws
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.figures import banded, guide, log_log
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 
 # From the first level to the last, the theorem's bound falls to 0.5 in dt and to 0.59 in M.

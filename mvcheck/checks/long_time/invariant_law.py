@@ -10,10 +10,10 @@ from mvcheck.analysis.exact.joint import joint_law
 from mvcheck.arrays import Array
 from mvcheck.checks.hypotheses import contraction_gap, contractive, rests_at_centre
 from mvcheck.checks.long_time.mixing import long_step, mixing, relaxation, starts
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.simulator import Order
 from mvcheck.engine.starts import Start
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step
 from mvcheck.stats.distances import LEVELS, quantile_curves

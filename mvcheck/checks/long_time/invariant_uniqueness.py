@@ -5,7 +5,7 @@ from mvcheck.checks.hypotheses import contractive, long_time_notes
 from mvcheck.checks.long_time.invariant_law import effective_size, from_both_sides, late_times
 from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, mixing_notes
 from mvcheck.checks.long_time.sameness import TwoLaws
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.stats.distances import kolmogorov
 from mvcheck.stats.verdict import Measurement

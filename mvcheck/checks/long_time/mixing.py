@@ -8,10 +8,10 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.hypotheses import autonomous, contraction_gap
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.starts import Start
 from mvcheck.errors import InputError
+from mvcheck.experiments.setup import Setup
 from mvcheck.stats.distances import quantile_curves
 from mvcheck.stats.regression import autocorrelation, integrated_time
 

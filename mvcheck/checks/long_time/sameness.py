@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.figures import line
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.figures import line
+from mvcheck.experiments.setup import Setup
 from mvcheck.results.records import Figure
 from mvcheck.stats.densities import density_map
 from mvcheck.stats.distances import LEVELS

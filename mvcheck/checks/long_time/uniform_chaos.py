@@ -1,14 +1,14 @@
 """The distance from the mean-field limit does not grow with time."""
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import mean_series, over_time
 from mvcheck.checks.finite_time.ladder import paths_converge
 from mvcheck.checks.hypotheses import contractive, long_time_notes
 from mvcheck.checks.long_time.growth import LEVEL_TOLERANCE, growth_claim, long_times
 from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import Gaps
+from mvcheck.experiments.figures import mean_series, over_time
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 
 _SMALL = 16  # particles in the scheme's systems

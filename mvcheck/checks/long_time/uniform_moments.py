@@ -1,15 +1,15 @@
 """Moments level off over long times."""
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import mean_series, over_time
 from mvcheck.checks.hypotheses import autonomous, dissipative, long_time_notes
 from mvcheck.checks.long_time.far_growth import far_growth
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, growth_claim, long_times
 from mvcheck.checks.long_time.mixing import long_step, reaches_a_law, relaxation
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import Start
 from mvcheck.engine.summaries import Moments
+from mvcheck.experiments.figures import mean_series, over_time
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.verdict import Measurement

@@ -3,8 +3,7 @@
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, NotApplicable
-from mvcheck.checks.figures import mean_series, over_time
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.finite_time.ladder import (
     UNCONVERGED,
     Ladder,
@@ -15,8 +14,10 @@ from mvcheck.checks.finite_time.ladder import (
 from mvcheck.checks.hypotheses import contractive, uniform_rate_notes
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
 from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
-from mvcheck.checks.setup import Setup
-from mvcheck.checks.sizes import FEWEST_SYSTEMS
+from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.figures import mean_series, over_time
+from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.sizes import FEWEST_SYSTEMS
 from mvcheck.notation import show_step, show_steps
 from mvcheck.stats.intervals import outlier_weights
 

@@ -8,8 +8,8 @@ from dataclasses import replace
 
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.naming.proof import loaded
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.setup import Setup
 from mvcheck.misses import explaining
 from mvcheck.stats.verdict import any_fails
 

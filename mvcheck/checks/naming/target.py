@@ -7,9 +7,9 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import NEAR
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.equations.expression import Apply, Expression, Number, State, Variable, walk
 from mvcheck.equations.operations import NUMPY, average
+from mvcheck.experiments.one_step.probe import Probe
 
 _WORK_OF_A_CANDIDATE = 4  # beyond that of its operations
 _VALUES_IN_AN_OPERATION = 1000  # an operation on more counts as several

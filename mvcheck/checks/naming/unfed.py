@@ -19,10 +19,10 @@ from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import FAR, NEAR, exact_share
 from mvcheck.checks.local_error.diagnosis import with_formulas
 from mvcheck.checks.local_error.limits import Limit, limit_of
-from mvcheck.checks.local_error.probe import PARTS, Probe, Reading
 from mvcheck.checks.naming.naming import has_formulas, name_equation
 from mvcheck.checks.naming.proof import ROWS
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
+from mvcheck.experiments.one_step.probe import PARTS, Probe, Reading
 from mvcheck.models.model import Model
 from mvcheck.results.records import Solved
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator, Sequence
 
-from mvcheck.checks.local_error.probe import Part
 from mvcheck.checks.naming.candidates import Candidate
 from mvcheck.checks.naming.tokens import contrast
 from mvcheck.equations.calculus import ZERO
@@ -11,6 +10,7 @@ from mvcheck.equations.restating import Line
 from mvcheck.equations.shorthand import Shorthand
 from mvcheck.equations.summands import Summand, summands, total
 from mvcheck.equations.trees import children, unprimed, with_children
+from mvcheck.experiments.one_step.probe import Part
 from mvcheck.notation import counted, listed
 from mvcheck.results.records import Contrast
 

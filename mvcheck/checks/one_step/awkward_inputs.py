@@ -14,9 +14,9 @@ from mvcheck.adapters.calling import Caller, Overflow
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.curves import DEVIATIONS
-from mvcheck.checks.local_error.probe import Probe, Reading, Units
 from mvcheck.checks.local_error.screening import is_wrong
 from mvcheck.errors import InputError, SchemeError
+from mvcheck.experiments.one_step.probe import Probe, Reading, Units
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step
 from mvcheck.stats.estimate import Estimate

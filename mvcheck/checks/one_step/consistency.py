@@ -6,12 +6,10 @@ from functools import partial
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.boundary.claims import boundary_evidence
-from mvcheck.checks.check import Check, Evidence, Undecidable
-from mvcheck.checks.figures import guide, log_log, points
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.local_error.claims import far_claim, local_error, sampled_claims, speed_claim
 from mvcheck.checks.local_error.curves import FAR, NEAR, Curve
 from mvcheck.checks.local_error.measurement import LocalError, aged_noise_error
-from mvcheck.checks.local_error.probe import PARTICLES, Part, Probe, usual_particles
 from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.sizing import probe_sizes
 from mvcheck.checks.local_error.stage_time import stage_time
@@ -24,9 +22,12 @@ from mvcheck.checks.one_step.many_steps import LATE_HORIZONS, remembers, stale_q
 from mvcheck.checks.one_step.replication import crowd_size, replication_claim
 from mvcheck.checks.one_step.subsample import subsample_claim
 from mvcheck.checks.parameters.claim import at_other_values
-from mvcheck.checks.setup import Setup
 from mvcheck.checks.whole_loop.claims import whole_loop_evidence
 from mvcheck.deadline import having_seen, in_doubt
+from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.one_step.probe import PARTICLES, Part, Probe, usual_particles
+from mvcheck.experiments.setup import Setup
 from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_steps

@@ -5,7 +5,7 @@ import numpy as np
 from mvcheck.adapters.own_root import Covariance, own_covariances
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.local_error.causes import times_what_it_should_be
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

@@ -6,8 +6,8 @@ from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import guide, log_log, points
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.stats.estimate import Estimate, largest

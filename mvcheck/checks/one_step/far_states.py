@@ -6,9 +6,9 @@ import numpy as np
 
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.figures import guide, log_log, points
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.summaries import squares
+from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.results.records import Figure

@@ -5,9 +5,9 @@ import numpy as np
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
-from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 
 Faults = dict[tuple[str, ...], str]  # what is left stale, and its diagnosis

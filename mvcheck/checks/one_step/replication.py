@@ -7,9 +7,9 @@ import numpy as np
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
-from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.setup import Setup
 from mvcheck.misses import explaining
 from mvcheck.models.model import Model
 from mvcheck.notation import show_share, show_step

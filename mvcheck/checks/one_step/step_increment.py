@@ -6,11 +6,11 @@ from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import log_log, mean_series, slope_guide
 from mvcheck.checks.hypotheses import autonomous, dissipative, well_posed
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import squares, states
+from mvcheck.experiments.figures import log_log, mean_series, slope_guide
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_steps
 from mvcheck.stats.intervals import ratio_of_means

@@ -7,10 +7,10 @@ import numpy as np
 from mvcheck.analysis.lipschitz import lipschitz_on_ball
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.figures import guide, log_log, points
 from mvcheck.checks.hypotheses import well_posed
 from mvcheck.checks.one_step.far_states import bystander_claim, outward_claim
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_steps
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.slopes import fitted_slope

@@ -9,7 +9,7 @@ from mvcheck.checks.own_run.as_saved import as_saved_run
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.saved_run import accuracy
 from mvcheck.checks.saved_run.reference import Trial, outlined_particles
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import any_fails
 

@@ -6,7 +6,7 @@ from mvcheck.adapters.runs.saved_run import Rounding, SavedRun, StatesInMemory
 from mvcheck.arrays import Array
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.setup import Setup
 from mvcheck.stats.verdict import FALSE_ALARM, share
 
 

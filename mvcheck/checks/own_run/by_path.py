@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Evidence, Undecidable
+from mvcheck.checks.check import Evidence
 from mvcheck.checks.own_run.accuracy import accuracy_by_path, with_accuracy
 from mvcheck.checks.own_run.path_errors import (
     BULK,
@@ -18,9 +18,10 @@ from mvcheck.checks.own_run.path_errors import (
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import can_be_fed
 from mvcheck.checks.saved_run.pictures import two_laws
-from mvcheck.checks.setup import Setup
 from mvcheck.deadline import in_doubt
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.setup import Setup
 from mvcheck.misses import explaining
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate

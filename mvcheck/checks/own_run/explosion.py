@@ -9,8 +9,8 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.own_run.escape import LEAST_CHANCE, chance_of_leaving
 from mvcheck.checks.own_run.shape import Shape
-from mvcheck.checks.setup import Setup
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import counted, show_share
 

@@ -20,9 +20,9 @@ from mvcheck.checks.own_run.uncut import (
 from mvcheck.checks.saved_run import law, pictures
 from mvcheck.checks.saved_run.reference import reference_outline
 from mvcheck.checks.saved_run.tails import tail_claim
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_share
 from mvcheck.stats.verdict import STRICT, Measurement, resolution

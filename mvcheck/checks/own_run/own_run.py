@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from mvcheck.adapters.calling import Overflow
-from mvcheck.checks.check import Check, Evidence, Undecidable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.own_run.by_path import path_evidence
 from mvcheck.checks.own_run.explosion import Danger, find_danger
 from mvcheck.checks.own_run.in_law import law_evidence
@@ -19,8 +19,9 @@ from mvcheck.checks.own_run.shape import (
 )
 from mvcheck.checks.own_run.uncut import can_be_fed, noise_bytes
 from mvcheck.checks.own_run.wide import wide_claims
-from mvcheck.checks.setup import Setup
-from mvcheck.checks.sizes import Sizes
+from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.misses import explaining
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate

@@ -7,13 +7,13 @@ import numpy as np
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Undecidable
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import require_finite, uncut_stepper
 from mvcheck.checks.saved_run.bias import unit_of
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
+from mvcheck.experiments.effort import Undecidable
 from mvcheck.models.model import Model, projecting
 
 FINER = 4  # the reference's step, and that of a second run of the scheme

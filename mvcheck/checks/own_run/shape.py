@@ -7,9 +7,9 @@ from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.runs.times import whole_steps
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.one_step.many_steps import LATE_HORIZONS, remembers
-from mvcheck.checks.setup import Setup
 from mvcheck.engine.timing import time_steps
 from mvcheck.errors import InputError, SchemeError
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import counted
 

@@ -8,14 +8,14 @@ import numpy as np
 from mvcheck.adapters.calling import Caller, overflowed
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.check import NotApplicable
 from mvcheck.checks.one_step.replication import replication_claim
 from mvcheck.checks.own_run.as_saved import as_saved_run
 from mvcheck.checks.own_run.shape import Shape
 from mvcheck.checks.own_run.uncut import require_finite, with_real_generators
 from mvcheck.checks.saved_run import drift, independence, noise
 from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import STRICT, Measurement, fails

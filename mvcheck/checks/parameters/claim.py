@@ -6,7 +6,7 @@ from mvcheck.checks.check import Evidence
 from mvcheck.checks.parameters import caveat
 from mvcheck.checks.parameters.family import show_values
 from mvcheck.checks.parameters.trial import Trial, name_slips, try_other_values
-from mvcheck.checks.setup import Setup
+from mvcheck.experiments.setup import Setup
 from mvcheck.notation import listed
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

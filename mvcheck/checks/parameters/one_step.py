@@ -7,10 +7,10 @@ from mvcheck.adapters.preparation import prepare
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.checks.local_error.curves import is_faulty, read_curves
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.local_error.sampling import MOST_BIAS, largest_bias
 from mvcheck.checks.local_error.screening import is_suspect, is_wrong
 from mvcheck.checks.parameters.variation import SIZES
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.models.model import Model
 
 _EULERS_ORDER = 0.5

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.bias import (
     LAST,
     LATER_HALF,
@@ -31,6 +31,7 @@ from mvcheck.checks.saved_run.reference import (
     reference_outline,
 )
 from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.experiments.effort import NotApplicable
 from mvcheck.misses import explaining
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate

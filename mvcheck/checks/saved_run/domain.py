@@ -5,10 +5,11 @@ from functools import reduce
 import numpy as np
 
 from mvcheck.checks.boundary.images import OtherReading, other_reading
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.path.increments import Departures
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.walls import AtAWall
+from mvcheck.experiments.effort import NotApplicable
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import Scores

@@ -4,13 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.drift_diagnosis import diagnose, factor_table, plus_one
 from mvcheck.checks.saved_run.evenness import shifted_claims
 from mvcheck.checks.saved_run.path.tallies import WIDEST_NORMAL
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import MOST_TERMS, Slip, slips_of, terms_of, worst
 from mvcheck.checks.saved_run.thinness import with_advice
+from mvcheck.experiments.effort import NotApplicable
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

@@ -11,7 +11,7 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, Undecidable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run import law
 from mvcheck.checks.saved_run.independence import end_as_copies
 from mvcheck.checks.saved_run.path.rivals import Rival, rivals_of
@@ -25,6 +25,7 @@ from mvcheck.engine.summaries import states
 from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.expression import Equation
 from mvcheck.equations.interpreted import InterpretedCoefficients
+from mvcheck.experiments.effort import Undecidable
 from mvcheck.models.model import Model, model_of
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

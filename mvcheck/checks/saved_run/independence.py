@@ -7,10 +7,11 @@ import numpy as np
 import scipy
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.path.tallies import SIGNATURE
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import BEYOND_THE_FIT, slips_of, worst
+from mvcheck.experiments.effort import NotApplicable
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import most_excessive, variance_ratio

@@ -7,7 +7,7 @@ import numpy as np
 import scipy
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.features import Features, Kind, labels, pairs
 from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.reference import (
@@ -21,6 +21,7 @@ from mvcheck.checks.saved_run.reference import (
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import slips_of
 from mvcheck.checks.saved_run.thinness import with_advice
+from mvcheck.experiments.effort import NotApplicable
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import most_excessive, normal_quantile
 from mvcheck.stats.verdict import Measurement, decide, resolution

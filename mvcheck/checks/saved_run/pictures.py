@@ -3,7 +3,6 @@
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.figures import line, points
 from mvcheck.checks.saved_run.bias import unit_of
 from mvcheck.checks.saved_run.reference import (
     Outline,
@@ -12,6 +11,7 @@ from mvcheck.checks.saved_run.reference import (
     outlined_records,
 )
 from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.experiments.figures import line, points
 from mvcheck.notation import show_share
 from mvcheck.results.records import Figure
 from mvcheck.stats.densities import smoothed_density

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Undecidable
 from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.effort import Undecidable
 from mvcheck.models.model import Model
 
 _TIMES = 48

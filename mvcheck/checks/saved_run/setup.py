@@ -6,10 +6,10 @@ from typing import ClassVar
 import numpy as np
 
 from mvcheck.adapters.runs.saved_run import SavedRun
-from mvcheck.checks.check import Effort
 from mvcheck.checks.saved_run.path.allowance import Allowance, choose_starts, measure_allowance
 from mvcheck.checks.saved_run.path.reading import PathReading
 from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.effort import Effort
 from mvcheck.results.records import MAX_ERROR
 
 _LONGEST_SPAN = 1 / 8  # of the model's time: records farther apart are not read as increments

@@ -7,12 +7,13 @@ import numpy as np
 import scipy
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.pictures import two_laws
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.thinness import with_advice
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
+from mvcheck.experiments.effort import NotApplicable
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import proportion

@@ -12,7 +12,7 @@ import numpy as np
 import scipy
 
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Check, Evidence, NotApplicable
+from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.reference import (
     COARSE,
     FINE,
@@ -25,6 +25,7 @@ from mvcheck.checks.saved_run.reference import (
     reference_outline,
 )
 from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.experiments.effort import NotApplicable
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import normal_quantile
 from mvcheck.stats.verdict import Measurement

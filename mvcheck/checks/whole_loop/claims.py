@@ -4,11 +4,11 @@ import math
 
 from mvcheck.adapters.runs.times import whole_steps
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.setup import Setup
-from mvcheck.checks.sizes import Sizes
 from mvcheck.checks.whole_loop.in_law import InLaw, Variance
 from mvcheck.checks.whole_loop.lengths import Limits, microseconds_a_step, pace_within
 from mvcheck.checks.whole_loop.measurement import WholeLoop, measure_whole_loop
+from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.sizes import Sizes
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import STRICT, Measurement

@@ -10,9 +10,9 @@ import numpy as np
 from mvcheck.adapters.calling import Caller, overflowed
 from mvcheck.adapters.loading import builtin
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.whole_loop.lengths import PIECE
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.models.model import Model
 
 # "path": a Brownian path is fed. "equal": all draws are one number, so that their order cannot

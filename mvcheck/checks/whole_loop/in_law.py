@@ -9,8 +9,8 @@ import scipy
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.whole_loop.lengths import Limits, longest_call
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import STRICT

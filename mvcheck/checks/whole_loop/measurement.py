@@ -10,12 +10,12 @@ from mvcheck.adapters.draw_order import other_order
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.whole_loop.by_path import Finding, compare_by_path
 from mvcheck.checks.whole_loop.comparison import Bench, Comparison, NoReference
 from mvcheck.checks.whole_loop.in_law import InLaw, compare_in_law
 from mvcheck.checks.whole_loop.lengths import PIECE, Limits, longest_call
 from mvcheck.checks.whole_loop.vanishing import AtFixedLength
+from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.models.model import Model
 
 _TIMED_STEP = 2.0**-16

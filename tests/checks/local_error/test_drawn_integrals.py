@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.checks.local_error.ito_taylor import time_integral_spread
+from mvcheck.experiments.one_step.ito_taylor import time_integral_spread
 from mvcheck.report.wording import not_checked
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.checks.local_error import ito_taylor
+from mvcheck.experiments.one_step import ito_taylor
 from mvcheck.schemes import milstein
 
 

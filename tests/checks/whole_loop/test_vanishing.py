@@ -6,9 +6,9 @@ import pytest
 import mvcheck
 from mvcheck.adapters.loading import load_scheme
 from mvcheck.adapters.preparation import prepare
-from mvcheck.checks.local_error.probe import Probe
 from mvcheck.checks.whole_loop.by_path import compare_by_path
 from mvcheck.checks.whole_loop.comparison import Bench
+from mvcheck.experiments.one_step.probe import Probe
 
 BOX = """[definitions]
 d = "x' - x - 4*round((x' - x)/4)"

@@ -11,8 +11,8 @@ from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.own_root import fewest_particles
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error import ito_taylor
 from mvcheck.declaration import EPSILONS
+from mvcheck.experiments.one_step import ito_taylor
 from mvcheck.models.model import Model
 
 PARTICLES = 16

@@ -9,14 +9,14 @@ import numpy as np
 
 from mvcheck.adapters.calling import Overflow
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Effort, Undecidable
-from mvcheck.checks.figures import points
-from mvcheck.checks.profiles import Profile
-from mvcheck.checks.sizes import GivenRun, Sizes
 from mvcheck.declaration import EPSILONS, Claims
 from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.summaries import extremes
+from mvcheck.experiments.effort import Effort, Undecidable
+from mvcheck.experiments.figures import points
+from mvcheck.experiments.profiles import Profile
+from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.notation import show_step
 from mvcheck.results.records import Figure
 

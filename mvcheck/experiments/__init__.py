@@ -1,0 +1,1 @@
+"""Measuring: experiments on a scheme, which give estimates. Nothing here decides or explains."""

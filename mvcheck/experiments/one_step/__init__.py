@@ -1,0 +1,1 @@
+"""What a single step does, at probe clouds of particles."""
