@@ -29,5 +29,9 @@ class Undecidable(Exception):
     """No verdict on the scheme can be had, for a reason that is not the scheme's."""
 
 
+class ReferenceOverflows(Undecidable):
+    """The reference, or the method that the scheme is compared with, cannot make the run."""
+
+
 class NotApplicable(Exception):
     """The check's experiment cannot be set up on this model."""

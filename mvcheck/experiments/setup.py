@@ -13,7 +13,7 @@ from mvcheck.declaration import EPSILONS, Claims
 from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.simulator import Simulator
 from mvcheck.engine.summaries import extremes
-from mvcheck.experiments.effort import Effort, Undecidable
+from mvcheck.experiments.effort import Effort, ReferenceOverflows
 from mvcheck.experiments.figures import points
 from mvcheck.experiments.profiles import Profile
 from mvcheck.experiments.sizes import GivenRun, Sizes
@@ -136,7 +136,7 @@ class Setup(Effort):
                 message = f"The scheme overflows or gives NaN {blowup.story}."
                 raise ObservedOverflow(message, self._runaway(*order, run, blowup.step))
         if blown:
-            raise Undecidable(f"The reference overflows or gives NaN {blown[0][2].story}.")
+            raise ReferenceOverflows(f"The reference overflows or gives NaN {blown[0][2].story}.")
         return [sample.values for sample in samples]
 
     def _runaway(self, experiment: Experiment, systems: int, run: Run, last: int) -> Figure:

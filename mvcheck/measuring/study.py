@@ -51,7 +51,7 @@ def study(
         done()
         if equation.verdict == "skipped":
             return nothing_measured(name, "skipped", equation.reason)
-        if equation.reason.startswith(CRASHED) or setup.scheme.obstacle:
+        if equation.obstacle == "crash" or setup.scheme.obstacle:
             return nothing_measured(name, equation.verdict, equation.reason)
         found = _measure(setup, request, design, equation, done)
         if is_compared:

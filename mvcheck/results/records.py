@@ -17,6 +17,17 @@ MAX_ERROR = 0.1  # of a run's mean and standard deviation, as a share of the law
 Decision = Literal["pass", "fail", "inconclusive"]
 Verdict = Literal["pass", "fail", "inconclusive", "skipped", "expected-failure"]
 Kind = Literal["verify", "compare", "calibrate", "audit", "reproduce", "run", "convergence"]
+# What kept a check from a verdict of its own. Code reads this, and never a result's sentences.
+Obstacle = Literal[
+    "",
+    "crash",
+    "overflow",
+    "workers-lost",
+    "timed-out",
+    "reference-fails",
+    "reference-overflows",
+    "reference-unconverged",
+]
 Scale = Literal["linear", "log", "log2", "symlog"]
 Style = Literal["points", "line", "steps", "guide", "path"]
 
@@ -113,6 +124,7 @@ class Result(Record):
     theorem: str = ""
     statement: str = ""
     reason: str = ""  # one sentence on why the verdict is not a pass
+    obstacle: Obstacle = ""
     diagnosis: list[str] = []
     notes: list[str] = []
     remarks: list[str] = []  # on how the scheme was judged; shown at the top of a report

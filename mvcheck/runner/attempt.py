@@ -12,7 +12,7 @@ from mvcheck.checks.check import Check
 from mvcheck.diagnosis.explanation import Failure
 from mvcheck.diagnosis.registry import explain
 from mvcheck.errors import RefusedInput, SchemeError, UnsupportedModel
-from mvcheck.experiments.effort import NotApplicable, SetupT, Undecidable
+from mvcheck.experiments.effort import NotApplicable, ReferenceOverflows, SetupT, Undecidable
 from mvcheck.experiments.setup import ObservedOverflow
 from mvcheck.experiments.sizes import Sizes
 from mvcheck.results.records import Claim, Result
@@ -28,6 +28,10 @@ WORKERS_DIED = "Memory ran out during this check, or the worker processes died o
 def blank_result(check: Check, model: str, scheme: str) -> Result:
     about: dict[str, Any] = {key: getattr(check, key) for key in ("title", "theorem", "statement")}
     return Result(check=check.id, model=model, scheme=scheme, verdict="skipped", **about)
+
+
+def workers_lost(blank: Result) -> Result:
+    return blank.updated(verdict="inconclusive", reason=WORKERS_DIED, obstacle="workers-lost")
 
 
 def attempt(
@@ -50,16 +54,21 @@ def attempt(
         result = blank.updated(verdict="inconclusive", reason=reason)
     except (UnsupportedModel, NotApplicable) as refusal:
         result = blank.updated(reason=str(refusal))
+    except ReferenceOverflows as overflow:
+        result = blank.updated(
+            verdict="inconclusive", reason=str(overflow), obstacle="reference-overflows"
+        )
     except Undecidable as trouble:
         result = blank.updated(verdict="inconclusive", reason=str(trouble))
     except TimedOut as stuck:
-        result = blank.updated(verdict="inconclusive", reason=str(stuck))
+        result = blank.updated(verdict="inconclusive", reason=str(stuck), obstacle="timed-out")
     except (WorkerLost, MemoryError):
-        result = blank.updated(verdict="inconclusive", reason=WORKERS_DIED)
+        result = workers_lost(blank)
     except SchemeError as error:
         result = blank.updated(
             verdict="fail",
             reason=BLOWS_UP if isinstance(error, Overflow) else f"{CRASHED} {error}",
+            obstacle="overflow" if isinstance(error, Overflow) else "crash",
             diagnosis=[str(error)],
             figures=[error.figure] if isinstance(error, ObservedOverflow) else [],
         )
@@ -110,7 +119,8 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
             "values, even with the most systems that this profile allows."
         )
         reasons = [m.doubt for m in undecided] + [m.if_open for m in undecided]
-        return result.updated(reason=next(filter(None, reasons), straddles))
+        obstacle = next((measured.obstacle for measured in undecided if measured.doubt), "")
+        return result.updated(reason=next(filter(None, reasons), straddles), obstacle=obstacle)
     if evidence.unconfirmed:
         return result.updated(verdict="skipped", reason=evidence.unconfirmed, basis="reference")
     return result if outcome.claims else result.updated(reason="Nothing could be measured.")

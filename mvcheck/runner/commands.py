@@ -3,16 +3,13 @@
 import shlex
 from dataclasses import replace
 
-from mvcheck.checks.finite_time.ladder import UNCONVERGED
 from mvcheck.checks.registry import OWN_RUN
 from mvcheck.experiments.profiles import PROFILES
 from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.results.records import Result
-from mvcheck.runner.attempt import WORKERS_DIED
-from mvcheck.runner.judging import REFERENCE_FAILS
 from mvcheck.runner.plan import Case, Plan
 from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES
-from mvcheck.workers.workers import TIMEOUT, TimedOut
+from mvcheck.workers.workers import TIMEOUT
 
 _WIDER_BUDGET = 0.1  # its intervals are about a quarter narrower
 
@@ -83,16 +80,16 @@ def with_commands(result: Result, plan: Plan, case: Case) -> Result:
 
 
 def _settling(result: Result, plan: Plan) -> str:
-    if result.reason == WORKERS_DIED:
+    if result.obstacle == "workers-lost":
         return command(plan, jobs=1)
-    if result.reason == str(TimedOut(plan.timeout)):
+    if result.obstacle == "timed-out":
         return command(replace(plan, timeout=10 * plan.timeout))
-    if not result.claims and result.reason != REFERENCE_FAILS and "reference" not in result.reason:
+    if not result.claims and not result.obstacle:
         return command(plan)  # once the scheme is changed as the reason says
-    if result.reason == REFERENCE_FAILS and (spec := plan.models[0].definition.spec):
+    if result.obstacle == "reference-fails" and (spec := plan.models[0].definition.spec):
         values = [f"--set={k}={v:.17g}" for k, v in plan.models[0].definition.overrides.items()]
         return shlex.join(["mvcheck", "audit", spec, *values])
-    if result.reason.startswith(UNCONVERGED) and result.check != "uniform-rate":
+    if result.obstacle == "reference-unconverged" and result.check != "uniform-rate":
         horizon = plan.horizon or plan.models[0].analysis.horizon.time
         return command(replace(plan, horizon=horizon / 16))
     if plan.profile.name == "quick":

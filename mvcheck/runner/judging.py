@@ -16,7 +16,7 @@ from mvcheck.declaration import Claims
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.setup import Setup
 from mvcheck.results.records import Result
-from mvcheck.runner.attempt import CRASHED, WORKERS_DIED, attempt, blank_result
+from mvcheck.runner.attempt import attempt, blank_result, workers_lost
 from mvcheck.workers.workers import TimedOut, WorkerLost
 
 REFERENCE_FAILS = (
@@ -58,7 +58,7 @@ def judge(
     try:
         grounds = _find_grounds(check, setup, alpha)
     except (WorkerLost, MemoryError):
-        return blank.updated(verdict="inconclusive", reason=WORKERS_DIED)
+        return workers_lost(blank)
     if grounds.lacking and not named:
         basis = "reference" if grounds.outside else "theorem"
         return blank.updated(reason=grounds.lacking, basis=basis)
@@ -73,7 +73,7 @@ def judge(
     result = _with_grounds(result, check, grounds)
 
     # 4. Nothing excuses a crash.
-    if result.reason.startswith(CRASHED):
+    if result.obstacle == "crash":
         return result
 
     # 5. Any other failure may be the model's, if the reference fails too.
@@ -139,7 +139,7 @@ def _unmet(conditions: Iterable[Callable[[Setup], str | None]], setup: Setup) ->
 
 
 def _reference_lacks(outside: str, seen: Result) -> str | None:
-    if seen.verdict == "pass" or seen.reason == WORKERS_DIED:
+    if seen.verdict == "pass" or seen.obstacle == "workers-lost":
         return None
     if seen.verdict == "skipped":
         return seen.reason
@@ -160,7 +160,9 @@ def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
     is_outside_the_paper = well_posed(setup) is not None
     if has_derived_truncation or has_derived_gap or is_outside_the_paper:
         # The author of the model promised nothing that has been disproved.
-        return result.updated(verdict="inconclusive", reason=REFERENCE_FAILS)
+        return result.updated(
+            verdict="inconclusive", reason=REFERENCE_FAILS, obstacle="reference-fails"
+        )
     advice = (
         "The reference fails this check too. Test the model's declared truncation and constants "
         "with `mvcheck audit`."

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
 
-from mvcheck.results.records import Claim, Decision
+from mvcheck.results.records import Claim, Decision, Obstacle
 from mvcheck.stats.estimate import Estimate
 
 FALSE_ALARM = 0.001
@@ -35,6 +35,7 @@ class Measurement:
     meaning: str = ""
     asymptotic: bool = False
     doubt: str = ""
+    obstacle: Obstacle = ""  # the kind of that doubt
     # Asked only once every claim holds: whether its curve bends towards where it would not.
     bends: Callable[[], bool] | None = None
     rests_on: Sequence[Hashable] = ()  # simulations, where a check enlarges them one by one

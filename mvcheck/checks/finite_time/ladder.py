@@ -207,7 +207,9 @@ def order_claim(setup: Setup, name: str, errors: Errors, least: float) -> Measur
     )
     larger = errors.scheme if own >= theirs else errors.reference
     bends = partial(_bends, errors.steps, larger + floor, errors.power, least)
-    return replace(claim, doubt=_doubt(setup, claim, errors), bends=bends)
+    if doubt := _doubt(setup, claim, errors):
+        claim = replace(claim, doubt=doubt, obstacle="reference-unconverged")
+    return replace(claim, bends=bends)
 
 
 def _smallness_claim(name: str, error: float, most: float, detail: str) -> Measurement:

@@ -5,7 +5,6 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.finite_time.ladder import (
-    UNCONVERGED,
     Ladder,
     order_claim,
     paths_converge,
@@ -43,7 +42,7 @@ def measure(setup: Setup) -> Evidence:
     overall = ladder.errors(values)
     claims = [order_claim(setup, "order over all times", overall, least)]
     outside_theorem = contractive(setup)
-    if outside_theorem and claims[0].doubt.startswith(UNCONVERGED):
+    if outside_theorem and claims[0].obstacle == "reference-unconverged":
         raise NotApplicable(
             f"{outside_theorem} Over long times even the reference's paths drift apart, so no "
             "error can be measured against them."

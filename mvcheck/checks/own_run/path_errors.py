@@ -13,7 +13,7 @@ from mvcheck.checks.saved_run.bias import unit_of
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
-from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.effort import ReferenceOverflows, Undecidable
 from mvcheck.models.model import Model, projecting
 
 FINER = 4  # the reference's step, and that of a second run of the scheme
@@ -73,7 +73,9 @@ def path_errors(
             worst = (np.abs(_gaps(model, run.x, fine.x)).max() for run in (euler, projected))
             eulers_worst = max(eulers_worst, *map(float, worst))
     if story := fine.overflow:
-        raise Undecidable(f"The reference overflows or gives NaN in the run of {shape}: {story}.")
+        raise ReferenceOverflows(
+            f"The reference overflows or gives NaN in the run of {shape}: {story}."
+        )
     if not finer:
         require_finite(own.x, shape, own.overflow)
     if story := euler.overflow:

@@ -25,7 +25,7 @@ from mvcheck.engine.summaries import states
 from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.expression import Equation
 from mvcheck.equations.interpreted import InterpretedCoefficients
-from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.effort import ReferenceOverflows
 from mvcheck.models.model import Model, model_of
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
@@ -146,7 +146,7 @@ def _changes(
     altered = model_of(replace(definition, coefficients=coefficients), model.analysis)
     own, other = (experiment.run(one, scheme, seed, range(_SYSTEMS)) for one in (model, altered))
     if own.overflows:
-        raise Undecidable("The reference overflows at this step. Take a smaller step.")
+        raise ReferenceOverflows("The reference overflows at this step. Take a smaller step.")
     return None if other.overflows else (other.values - own.values)[:, :, 0]
 
 

@@ -10,7 +10,7 @@ from mvcheck.checks.saved_run.path.terms import pays_for_pairs
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.simulator import Simulator
-from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.effort import ReferenceOverflows
 from mvcheck.models.model import Model
 
 _TIMES = 48
@@ -61,7 +61,9 @@ class Trial:
         (found,) = self.simulator.sample([(experiment, systems)])
         for run, blowup in found.overflows.items():
             who = self.simulator.scheme.name if run.method == "scheme" else "The reference"
-            raise Undecidable(f"{who} overflows or gives NaN {blowup.story}. Take a smaller step.")
+            raise ReferenceOverflows(
+                f"{who} overflows or gives NaN {blowup.story}. Take a smaller step."
+            )
         return found.values
 
     def _runs(self) -> tuple[Run, ...]:
