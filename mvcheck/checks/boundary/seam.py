@@ -6,11 +6,11 @@ from contextlib import suppress
 import numpy as np
 
 from mvcheck.checks.boundary.images import other_reading
-from mvcheck.checks.local_error.curves import DEVIATIONS
-from mvcheck.checks.local_error.screening import is_wrong
 from mvcheck.equations.walls import End
 from mvcheck.errors import SchemeError
+from mvcheck.experiments.one_step.curves import DEVIATIONS
 from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.one_step.screening import is_wrong
 
 _SIZES = (0.3, 0.03, 1.0)  # of the clouds, in radii, since a kernel may have any range
 _ANY_ORDER = 0.25  # the error must vanish. How fast is for the usual probes to say

@@ -4,7 +4,7 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.boundary.crossing import Crossing, step_of
-from mvcheck.checks.local_error.curves import DEVIATIONS
+from mvcheck.experiments.one_step.curves import DEVIATIONS
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.notation import show_share
 

@@ -15,10 +15,10 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.generated.equation import Generated
 from mvcheck.checks.generated.kinds import any_equation, core_equations
-from mvcheck.checks.local_error.screening import is_suspect, is_wrong
 from mvcheck.checks.one_step.far_states import MOST_FACTOR
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.one_step.screening import is_suspect, is_wrong
 from mvcheck.models.model import Model, leaving_self_out
 
 _PARTICLES = (5, 8)  # the second for a scheme that refuses the first

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.limits import Limit
+from mvcheck.experiments.one_step.limits import Limit
 from mvcheck.experiments.one_step.probe import Probe
 
 CLEAR = 30.0  # tolerances. A smaller error could be put down to too many causes

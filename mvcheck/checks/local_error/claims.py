@@ -1,11 +1,11 @@
 """The one-step test's curves as claims."""
 
-from mvcheck.checks.local_error.curves import EXACT, FAR, NEAR, ORDER_TOLERANCE, Curve
 from mvcheck.checks.local_error.measurement import LocalError, measure_local_error
-from mvcheck.checks.local_error.sampling import MOST_BIAS, MOST_MEAN
 from mvcheck.checks.local_error.sizing import probe_sizes
 from mvcheck.checks.naming.naming import name_equation
+from mvcheck.experiments.one_step.curves import EXACT, FAR, NEAR, ORDER_TOLERANCE, Curve
 from mvcheck.experiments.one_step.probe import Part
+from mvcheck.experiments.one_step.sampling import MOST_BIAS, MOST_MEAN
 from mvcheck.experiments.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

@@ -10,9 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mvcheck.checks.local_error.causes import Cause
-from mvcheck.checks.local_error.curves import NEAR, Curve, is_faulty, read_curves
 from mvcheck.checks.local_error.drift_diagnosis import drift_cause, drift_example, whereabouts
-from mvcheck.checks.local_error.limits import Limit, limit_of
 from mvcheck.checks.local_error.loop_diagnosis import miscounted_steps
 from mvcheck.checks.local_error.noise_diagnosis import (
     misused_increments,
@@ -23,6 +21,8 @@ from mvcheck.checks.local_error.stage_time import wrong_time
 from mvcheck.equations.calculus import ONE, plus
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.one_step.curves import NEAR, Curve, is_faulty, read_curves
+from mvcheck.experiments.one_step.limits import Limit, limit_of
 from mvcheck.experiments.one_step.probe import Part, Probe, Reading
 from mvcheck.models.model import model_of
 from mvcheck.notation import show_step

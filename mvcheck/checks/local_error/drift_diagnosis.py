@@ -12,8 +12,8 @@ from mvcheck.checks.local_error.causes import (
     multiple_in_error,
     times_what_it_should_be,
 )
-from mvcheck.checks.local_error.limits import Limit
 from mvcheck.experiments.one_step.ito_taylor import own_gradients
+from mvcheck.experiments.one_step.limits import Limit
 from mvcheck.experiments.one_step.probe import Probe, Reading
 from mvcheck.notation import show_state
 
@@ -70,9 +70,9 @@ def _causes(limits: Sequence[Limit]) -> Iterator[Cause]:
     if multiple := multiple_of(lambda probe: probe.f):
         yield telling(times_what_it_should_be("drift", multiple))
 
-    if is_it(lambda probe: probe.f - interaction(probe)):
+    if is_it(lambda probe: probe.f - probe.interaction):
         yield Cause("The interaction is missing.")
-    if multiple := multiple_of(interaction):
+    if multiple := multiple_of(lambda probe: probe.interaction):
         yield Cause(times_what_it_should_be("interaction", multiple))
     if is_it(_alone):
         yield Cause("The interaction is missing: each particle takes itself for the whole law.")
@@ -104,10 +104,6 @@ def whereabouts(evidence: Sequence[tuple[Probe, Reading]]) -> str | None:
     if 0 < len(guilty) < len(names):
         return f"Only the drift of {', '.join(guilty)} is wrong."
     return None
-
-
-def interaction(probe: Probe) -> Array:
-    return probe.f - probe.model.drift(probe.x, law=np.zeros_like(probe.x))
 
 
 def _ito_correction(probe: Probe) -> Array:

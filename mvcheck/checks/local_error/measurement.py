@@ -7,7 +7,11 @@ import numpy as np
 
 from mvcheck.adapters.calling import Overflow
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.local_error.curves import (
+from mvcheck.checks.local_error.diagnosis import Namer, Observation, diagnose
+from mvcheck.checks.local_error.loop_diagnosis import leaked_state, miscounted_steps
+from mvcheck.checks.local_error.milstein_diagnosis import diagnose_milstein
+from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
+from mvcheck.experiments.one_step.curves import (
     DEVIATIONS,
     FAR,
     NEAR,
@@ -16,10 +20,8 @@ from mvcheck.checks.local_error.curves import (
     order_tolerance,
     read_curves,
 )
-from mvcheck.checks.local_error.diagnosis import Namer, Observation, diagnose
-from mvcheck.checks.local_error.loop_diagnosis import leaked_state, miscounted_steps
-from mvcheck.checks.local_error.milstein_diagnosis import diagnose_milstein
-from mvcheck.checks.local_error.sampling import (
+from mvcheck.experiments.one_step.probe import Probe, Reading
+from mvcheck.experiments.one_step.sampling import (
     MOST_BIAS,
     MOST_MEAN,
     Bias,
@@ -27,8 +29,6 @@ from mvcheck.checks.local_error.sampling import (
     largest_bias,
     noise_mean,
 )
-from mvcheck.checks.local_error.vanishing import STILL, vanishing_step
-from mvcheck.experiments.one_step.probe import Probe, Reading
 from mvcheck.experiments.sizes import Sizes
 from mvcheck.misses import explaining
 from mvcheck.models.model import Model

@@ -14,8 +14,8 @@ from mvcheck.checks.local_error.causes import (
     multiple_in_error,
     times_what_it_should_be,
 )
-from mvcheck.checks.local_error.limits import Limit
 from mvcheck.equations.roots import squared
+from mvcheck.experiments.one_step.limits import Limit
 from mvcheck.experiments.one_step.probe import Probe, Reading
 
 _WEAK_CLAIM = "If it is meant to converge in law only, declare strong_order=None."

@@ -7,9 +7,9 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.local_error.causes import is_clearly_wrong
-from mvcheck.checks.local_error.limits import Limit
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.rewriting import at_time
+from mvcheck.experiments.one_step.limits import Limit
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.models.model import Model, model_of
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.limits import Limit
 from mvcheck.checks.naming.search import formulas_for
 from mvcheck.checks.naming.sites import Likeness, shape_of
 from mvcheck.checks.naming.target import Budget, Clouds, Target
@@ -19,6 +18,7 @@ from mvcheck.equations.restating import StatedModel
 from mvcheck.equations.rewriting import as_ito
 from mvcheck.equations.roots import squared
 from mvcheck.equations.trees import tidied
+from mvcheck.experiments.one_step.limits import Limit
 
 _BUDGET = 160_000  # operations, which take about a second
 _MOST_RIVALS = 3  # formulas that agree at the probes, but not at another M or time

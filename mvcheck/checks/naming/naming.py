@@ -5,12 +5,12 @@ from itertools import islice
 
 from mvcheck.checks.local_error.causes import is_clearly_wrong
 from mvcheck.checks.local_error.diagnosis import Naming
-from mvcheck.checks.local_error.limits import Limit
 from mvcheck.checks.naming.candidates import candidates
 from mvcheck.checks.naming.proof import Proof, loaded
 from mvcheck.checks.naming.wording import contrasts, sentences
 from mvcheck.equations.restating import StatedModel
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
+from mvcheck.experiments.one_step.limits import Limit
 from mvcheck.models.model import Model
 from mvcheck.results.records import Solved
 

@@ -12,14 +12,14 @@ from mvcheck.adapters.own_root import fewest_particles
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.local_error.causes import is_clearly_wrong
-from mvcheck.checks.local_error.curves import NEAR, exact_share
-from mvcheck.checks.local_error.limits import Limit, limit_of
-from mvcheck.checks.local_error.screening import is_wrong
 from mvcheck.equations import limits as file_limits
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
+from mvcheck.experiments.one_step.curves import NEAR, exact_share
+from mvcheck.experiments.one_step.limits import Limit, limit_of
 from mvcheck.experiments.one_step.probe import PARTS, Part, Probe
+from mvcheck.experiments.one_step.screening import is_wrong
 from mvcheck.models.model import Model, model_of
 
 # Sizes, numbers of particles and times, in the model's units, that the usual probes do not have.

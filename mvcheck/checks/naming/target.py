@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import NEAR
 from mvcheck.equations.expression import Apply, Expression, Number, State, Variable, walk
 from mvcheck.equations.operations import NUMPY, average
+from mvcheck.experiments.one_step.curves import NEAR
 from mvcheck.experiments.one_step.probe import Probe
 
 _WORK_OF_A_CANDIDATE = 4  # beyond that of its operations

@@ -16,12 +16,12 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.adapters.solvers.wiring import Unwired, find_wiring
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import FAR, NEAR, exact_share
 from mvcheck.checks.local_error.diagnosis import with_formulas
-from mvcheck.checks.local_error.limits import Limit, limit_of
 from mvcheck.checks.naming.naming import has_formulas, name_equation
 from mvcheck.checks.naming.proof import ROWS
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
+from mvcheck.experiments.one_step.curves import FAR, NEAR, exact_share
+from mvcheck.experiments.one_step.limits import Limit, limit_of
 from mvcheck.experiments.one_step.probe import PARTS, Probe, Reading
 from mvcheck.models.model import Model
 from mvcheck.results.records import Solved

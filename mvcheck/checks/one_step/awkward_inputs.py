@@ -13,10 +13,10 @@ import numpy as np
 from mvcheck.adapters.calling import Caller, Overflow
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import DEVIATIONS
-from mvcheck.checks.local_error.screening import is_wrong
 from mvcheck.errors import InputError, SchemeError
+from mvcheck.experiments.one_step.curves import DEVIATIONS
 from mvcheck.experiments.one_step.probe import Probe, Reading, Units
+from mvcheck.experiments.one_step.screening import is_wrong
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step
 from mvcheck.stats.estimate import Estimate

@@ -8,9 +8,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.boundary.claims import boundary_evidence
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.local_error.claims import far_claim, local_error, sampled_claims, speed_claim
-from mvcheck.checks.local_error.curves import FAR, NEAR, Curve
 from mvcheck.checks.local_error.measurement import LocalError, aged_noise_error
-from mvcheck.checks.local_error.sampling import variance_ratios
 from mvcheck.checks.local_error.sizing import probe_sizes
 from mvcheck.checks.local_error.stage_time import stage_time
 from mvcheck.checks.local_error.vanishing import STILL
@@ -26,7 +24,9 @@ from mvcheck.checks.whole_loop.claims import whole_loop_evidence
 from mvcheck.deadline import having_seen, in_doubt
 from mvcheck.experiments.effort import Undecidable
 from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.one_step.curves import FAR, NEAR, Curve
 from mvcheck.experiments.one_step.probe import PARTICLES, Part, Probe, usual_particles
+from mvcheck.experiments.one_step.sampling import variance_ratios
 from mvcheck.experiments.setup import Setup
 from mvcheck.misses import explaining
 from mvcheck.models.model import Model

@@ -9,9 +9,9 @@ import numpy as np
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.sampling import is_linear_in_law
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.one_step.sampling import is_linear_in_law
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate

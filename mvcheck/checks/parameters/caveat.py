@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from mvcheck.checks.parameters.family import Family, Values
+from mvcheck.experiments.parameters.family import Family, Values
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
 from mvcheck.results.records import Result

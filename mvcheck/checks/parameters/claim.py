@@ -4,8 +4,8 @@ from mvcheck.adapters.loading import is_builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.parameters import caveat
-from mvcheck.checks.parameters.family import show_values
 from mvcheck.checks.parameters.trial import Trial, name_slips, try_other_values
+from mvcheck.experiments.parameters.family import show_values
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import listed
 from mvcheck.stats.estimate import Estimate

@@ -11,12 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.local_error.curves import DEVIATIONS
-from mvcheck.checks.local_error.limits import limit_of
-from mvcheck.checks.parameters.family import Family, Values, equation_of
-from mvcheck.checks.parameters.one_step import held_at, is_wrong_on
-from mvcheck.checks.parameters.variation import SIZES, Variation
+from mvcheck.experiments.one_step.curves import DEVIATIONS
+from mvcheck.experiments.one_step.limits import limit_of
 from mvcheck.experiments.one_step.probe import PARTS, Part, Probe
+from mvcheck.experiments.parameters.family import Family, Values, equation_of
+from mvcheck.experiments.parameters.one_step import held_at, is_wrong_on
+from mvcheck.experiments.parameters.variation import SIZES, Variation
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
 

@@ -7,12 +7,12 @@ from contextlib import suppress
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.screening import is_wrong
-from mvcheck.checks.parameters.family import Family, Values
-from mvcheck.checks.parameters.one_step import held_at, held_order
-from mvcheck.checks.parameters.variation import SIZES
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.one_step.screening import is_wrong
+from mvcheck.experiments.parameters.family import Family, Values
+from mvcheck.experiments.parameters.one_step import held_at, held_order
+from mvcheck.experiments.parameters.variation import SIZES
 from mvcheck.models.model import Model
 
 

@@ -11,13 +11,13 @@ from mvcheck.arrays import Array
 from mvcheck.checks.local_error.claims import sampled_claims, speed_claim
 from mvcheck.checks.local_error.measurement import measure_local_error
 from mvcheck.checks.naming.naming import name_equation
-from mvcheck.checks.parameters.family import Family, Values, show_values
-from mvcheck.checks.parameters.one_step import held_at, is_wrong_on
 from mvcheck.checks.parameters.slips import proved_slips, sentences
 from mvcheck.checks.parameters.sweep import wrong_in_a_sweep
-from mvcheck.checks.parameters.variation import SIZES, Variation, vary, visible
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.probe import PARTS, Probe
+from mvcheck.experiments.parameters.family import Family, Values, show_values
+from mvcheck.experiments.parameters.one_step import held_at, is_wrong_on
+from mvcheck.experiments.parameters.variation import SIZES, Variation, vary, visible
 from mvcheck.models.model import Model
 
 _ROUNDS = 2  # one on either side of each value

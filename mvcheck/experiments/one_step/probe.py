@@ -236,6 +236,11 @@ class Probe:
         return Reading(dt, drifts.mean(axis=0), drifts, spread, noise)
 
     @cached_property
+    def interaction(self) -> Array:
+        """The part of the drift that the law adds: f(x, mu) - f(x, delta_0)."""
+        return self.f - self.model.drift(self.x, law=np.zeros_like(self.x))
+
+    @cached_property
     def milstein_term(self) -> Array:
         """The Ito-Taylor term of order dt, over dt, as far as dw determines it."""
         return ito_taylor.milstein_term(self.model, self.x, self.nodes)

@@ -1,14 +1,14 @@
 """A quick test of one probe: two steps raise a suspicion, and only the whole curves confirm it."""
 
-from mvcheck.checks.local_error.curves import (
+from mvcheck.experiments.one_step.curves import (
     DEVIATIONS,
     EXACT,
     noise_error,
     order_tolerance,
     read_curves,
 )
-from mvcheck.checks.local_error.sampling import MOST_MEAN, noise_mean, variance_ratios
 from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.one_step.sampling import MOST_MEAN, noise_mean, variance_ratios
 
 _APART = 256  # the most by which the two steps differ
 _GROUPS, _ROWS = 8, 128  # for a weak scheme's variance; 16 times as many rows confirm a suspicion

@@ -7,13 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from mvcheck.analysis.analysis import Analysis
-from mvcheck.checks.parameters.values import candidates
 from mvcheck.equations.definition import Definition
 from mvcheck.equations.expression import Equation
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.equations.walls import Walls
 from mvcheck.errors import InputError
+from mvcheck.experiments.parameters.values import candidates
 from mvcheck.models.model import Model, leaving_self_out, model_of
 
 Values = Mapping[str, float]

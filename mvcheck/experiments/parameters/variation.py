@@ -8,11 +8,11 @@ import numpy as np
 from mvcheck.adapters.calling import Caller
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import FAR, NEAR
-from mvcheck.checks.parameters.family import Family, Values
-from mvcheck.checks.parameters.values import candidates
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.one_step.curves import FAR, NEAR
 from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.parameters.family import Family, Values
+from mvcheck.experiments.parameters.values import candidates
 from mvcheck.models.model import Model
 
 SIZES = (NEAR[-1], FAR[1])  # of the probes: the law's own, and one at which a cut-off acts

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import DEVIATIONS, EXACT, exact_share
 from mvcheck.equations.roots import lower_root, squared
+from mvcheck.experiments.one_step.curves import DEVIATIONS, EXACT, exact_share
 from mvcheck.experiments.one_step.probe import Part, Probe, Reading
 
 _POWERS = (1.0, 1 / 2, 1 / 3, 1 / 4)  # a method's error is a series in one of these powers of dt

@@ -6,11 +6,11 @@ from mvcheck.adapters.calling import Overflow
 from mvcheck.adapters.preparation import prepare
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
-from mvcheck.checks.local_error.curves import is_faulty, read_curves
-from mvcheck.checks.local_error.sampling import MOST_BIAS, largest_bias
-from mvcheck.checks.local_error.screening import is_suspect, is_wrong
-from mvcheck.checks.parameters.variation import SIZES
+from mvcheck.experiments.one_step.curves import is_faulty, read_curves
 from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.experiments.one_step.sampling import MOST_BIAS, largest_bias
+from mvcheck.experiments.one_step.screening import is_suspect, is_wrong
+from mvcheck.experiments.parameters.variation import SIZES
 from mvcheck.models.model import Model
 
 _EULERS_ORDER = 0.5

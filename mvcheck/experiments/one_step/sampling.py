@@ -6,8 +6,7 @@ import numpy as np
 
 from mvcheck.adapters.calling import Overflow
 from mvcheck.arrays import Array
-from mvcheck.checks.local_error.curves import DEVIATIONS, EXACT
-from mvcheck.checks.local_error.drift_diagnosis import interaction
+from mvcheck.experiments.one_step.curves import DEVIATIONS, EXACT
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.stats.distances import covering_directions
 
@@ -52,7 +51,7 @@ def is_linear_in_law(probe: Probe) -> bool:
 def _lasting_bias(probe: Probe, usual_draws: int) -> Bias:
     """Draws until the drift and the interaction are each known to be right, or a bias shows."""
     dt, terms = probe.fine_step(), {"drift": probe.f}
-    if probe.rms(pull := interaction(probe)) > 1e-3 * probe.units.drift:
+    if probe.rms(pull := probe.interaction) > 1e-3 * probe.units.drift:
         terms["interaction"] = pull
     unit = min(probe.units.drift, probe.rms(terms.get("interaction", np.inf * probe.x)))
     fine = None

@@ -1,0 +1,1 @@
+"""One step at other values of the model's parameters."""
