@@ -21,6 +21,7 @@ from mvcheck.adapters.languages.children import (
 from mvcheck.adapters.solvers.solver import WrongAnswer
 from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import AdapterMistake, InputError
+from mvcheck.files.decoding import decode
 from mvcheck.sandbox.processes import Sandbox
 
 _MESSAGE = re.compile(rb"mvcheck [ \t]*((?:result|error|\d+)(?:[ \t\r][^\n]*)?)\n")
@@ -152,7 +153,7 @@ class Connection:
             self._unread += chunk
         self.said.hear(self._unread[: found.start()])
         self._unread = self._unread[found.end() :]
-        return found[1].decode(errors="replace").split()
+        return decode(found[1]).split()
 
     def receive(self, size: int) -> bytes:
         data, self._unread = self._unread[:size], self._unread[size:]
