@@ -69,7 +69,6 @@ def measure(setup: Setup) -> Evidence:
             "systems": systems,
             "T": setup.horizon,
         },
-        diagnosis=found.diagnosis,
         errors=ladder.for_baseline(finest, setup.model),
         unconfirmed=unconfirmed,
         unseen=unseen,

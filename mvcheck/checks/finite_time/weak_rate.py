@@ -74,7 +74,6 @@ def measure(setup: Setup) -> Evidence:
             "systems": systems,
             "T": setup.horizon,
         },
-        diagnosis=found.diagnosis,
     )
 
 
