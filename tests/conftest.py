@@ -1,5 +1,6 @@
 """Fixtures that the tests of several rooms share."""
 
+import dataclasses
 import functools
 import json
 import math
@@ -14,10 +15,14 @@ import numpy as np
 import pytest
 
 import mvcheck
+from mvcheck.engine.cost import Cost
+from mvcheck.engine.simulator import Simulator
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "solvers"
 CASES = Path(__file__).with_name("checks") / "cases"
 REPORTS = runpy.run_path(str(Path(__file__).with_name("sample_reports.py")))
+NUMPY_LOOP = Cost(call=5e-5, step=2e-5, particle=2e-8, draw=1e-9, widest=2063)
+COMPILED = Cost(request=5e-6, particle=5e-9, draw=1e-9)
 STEP = """
 def step(model, x, dt, dw):
     {}
@@ -31,6 +36,31 @@ def pytest_runtest_setup(item):
         (program,) = mark.args
         if not shutil.which(program):
             pytest.skip(f"needs {program}")
+
+
+@pytest.fixture(autouse=True)
+def set_cost(request, monkeypatch):
+    """No size depends on the clock: all code costs what a loop in NumPy does, or what is set.
+
+    `set_cost(step=1e-3)` changes those terms of `Cost` for all but the reference, `far` sets the
+    seconds of a call from clouds of each size, and `set_cost(measured=True)` times the code,
+    as the tests outside CI do.
+    """
+    timed = Simulator.cost, Simulator.far_seconds
+
+    def set_(far=None, measured=False, **terms):
+        def cost(simulator, particles=0, steps=0):
+            is_reference = simulator.reference is simulator
+            return COMPILED if is_reference else dataclasses.replace(NUMPY_LOOP, **terms)
+
+        given = cost, lambda simulator: far or {}
+        for name, method in zip(("cost", "far_seconds"), timed if measured else given, strict=True):
+            monkeypatch.setattr(Simulator, name, method)
+
+    folder = request.path.relative_to(Path(__file__).parent).parts[0]
+    is_outside_ci = folder in request.config.getini("norecursedirs")
+    set_(measured=is_outside_ci or bool(request.node.get_closest_marker("slow")))
+    return set_
 
 
 @pytest.fixture

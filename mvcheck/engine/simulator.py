@@ -14,6 +14,7 @@ from mvcheck.adapters.loading import builtin, is_builtin
 from mvcheck.adapters.preparation import prepare_to_judge
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.trial_step import bind_faithfully
+from mvcheck.engine.cost import Cost, measure_cost, time_far_calls
 from mvcheck.engine.coupling import batches
 from mvcheck.engine.experiment import Blowup, Experiment, Run, Sample
 from mvcheck.errors import SchemeError
@@ -67,11 +68,19 @@ class Simulator:
         self.footprint.include(footprint)
         return value
 
-    def pilot(self, task: Callable[..., Value]) -> Value:
+    def pilot(self, task: Callable[..., Value], *arguments: Hashable) -> Value:
         """For a task that times the scheme. Nothing slows it, and it leaves no footprint."""
-        if task not in self._tasks:
-            self._tasks[task] = self._submit(task)
-        return self._tasks[task]()
+        if (key := ("pilot", task, arguments)) not in self._tasks:
+            self._tasks[key] = self._submit(task, *arguments)
+        return self._tasks[key]()
+
+    def cost(self, particles: int = 0, steps: int = 0) -> Cost:
+        """Wide or long calls are timed only if so many `particles` or `steps` are asked about."""
+        return measure_cost(self.pilot, self.model, particles, steps)
+
+    def far_seconds(self) -> dict[int, float]:
+        """What a call takes from a cloud of each size, in the model's lengths."""
+        return self.pilot(time_far_calls)
 
     def call(self, task: Callable[..., Value], *arguments: Hashable) -> Value:
         return self.start(task, *arguments)()

@@ -100,10 +100,13 @@ class Setup(Effort):
             return self.size(particles // 2, systems // 2)
         return self.size(particles, systems)
 
+    @property
+    def restarts(self) -> bool:
+        """Whether each recorded time needs a run from 0, as the solver cannot be told the time."""
+        return not (self.scheme.starts_at_any_time or self.model.definition.is_autonomous)
+
     def records(self, usual: int) -> int:
-        """Few, if each needs a run from the start."""
-        is_cheap = self.scheme.starts_at_any_time or self.model.definition.is_autonomous
-        return usual if is_cheap else min(usual, _FEW_RECORDS)
+        return min(usual, _FEW_RECORDS) if self.restarts else usual
 
     def tolerance(self, quick: float) -> float:
         return quick * self.profile.tolerance

@@ -7,6 +7,7 @@ from mvcheck.errors import InputError
 from mvcheck.results.records import MAX_ERROR
 
 FEWEST_SYSTEMS = 16  # with fewer, Student's t at the level in use is too wide
+LARGEST_SIZE = 999_999  # that --sizes takes
 _SMALLEST_CAP = 32
 _TIMED = ("widest", "longest", "pace", "pack", "reach")
 

@@ -8,9 +8,9 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.registry import load_check, urgency
-from mvcheck.engine.experiment import Experiment, Sample
+from mvcheck.engine.cost import FEW_PARTICLES, Cost
+from mvcheck.engine.experiment import Experiment, Run, Sample
 from mvcheck.engine.simulator import Order
-from mvcheck.engine.timing import Timing, measure_timing
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.experiments.effort import NotApplicable, Undecidable
 from mvcheck.experiments.setup import Setup
@@ -31,14 +31,35 @@ _HEADLINES = ("strong-rate", "moment-bounds", "weak-rate", "invariant-error")  #
 
 
 @dataclass(frozen=True)
-class Choice:
-    sizes: Sizes
-    timing: Timing | None = None
-    orders: dict[Experiment, int] = field(default_factory=dict)  # of the first rounds
-    omitted: dict[str, float] = field(default_factory=dict)  # checks, and the seconds they need
+class Costs:
+    """Of a scheme and of its reference, on one model."""
+
+    scheme: Cost = field(default_factory=Cost)
+    reference: Cost = field(default_factory=Cost)
+    restarts: bool = False  # each recorded time needs a run of the scheme from the start
 
     def seconds(self, orders: dict[Experiment, int]) -> float:
-        return sum(self.timing.seconds(*order) for order in orders.items()) if self.timing else 0.0
+        return sum(
+            self._of_run(run, experiment, systems)
+            for experiment, systems in orders.items()
+            for run in set(experiment.runs)
+        )
+
+    def _of_run(self, run: Run, experiment: Experiment, systems: int) -> float:
+        is_own, times = run.method == "scheme", experiment.times
+        particles = run.particles or experiment.particles
+        parts = min(experiment.particles // particles, run.kept or experiment.particles)
+        steps = (sum(times) if is_own and self.restarts else times[-1]) / run.dt
+        cost = self.scheme if is_own else self.reference
+        return cost.seconds(steps, particles, systems * parts, calls=len(times))
+
+
+@dataclass(frozen=True)
+class Choice:
+    sizes: Sizes
+    costs: Costs = field(default_factory=Costs)
+    orders: dict[Experiment, int] = field(default_factory=dict)  # of the first rounds
+    omitted: dict[str, float] = field(default_factory=dict)  # checks, and the seconds they need
 
 
 class LazySizes:
@@ -80,8 +101,9 @@ class _DrySetup(Setup):
 
 def choose(setup: Setup, plan: Plan, given: Sizes | None, budget: float | None) -> Choice:
     """`budget` is in seconds of one core."""
+    simulator = setup.simulator
     try:
-        timing = setup.simulator.pilot(measure_timing)
+        costs = Costs(simulator.cost(), simulator.reference.cost(), setup.restarts)
     except (SchemeError, TimedOut, WorkerLost, MemoryError):
         return Choice(given or Sizes())
     is_loop = setup.scheme.runs_own_loop
@@ -92,8 +114,8 @@ def choose(setup: Setup, plan: Plan, given: Sizes | None, budget: float | None) 
     best, cost = None, np.inf
     for sizes in [given] if given else options:
         by_check = {name: _first_orders(setup, plan, name, sizes) for name in _simulating(plan)}
-        choice = Choice(sizes, timing, _merged(by_check))
-        if (seconds := choice.seconds(choice.orders)) < _WORTH_IT * cost or best is None:
+        choice = Choice(sizes, costs, _merged(by_check))
+        if (seconds := costs.seconds(choice.orders)) < _WORTH_IT * cost or best is None:
             best, cost = (choice, by_check), seconds
         if cost <= target:
             break
@@ -125,14 +147,14 @@ def _merged(by_check: dict[str, tuple[Order, ...]]) -> dict[Experiment, int]:
 
 def _within(budget: float, choice: Choice, by_check: dict[str, tuple[Order, ...]]) -> Choice:
     """Checks are taken by importance, and each is kept if it still fits."""
-    assert choice.timing is not None
-    left = budget - choice.timing.scheme.seconds(_ONE_STEP_CALLS, 16, 1)
+    costs = choice.costs
+    left = budget - costs.scheme.seconds(1, FEW_PARTICLES, systems=_ONE_STEP_CALLS)
     kept: dict[str, tuple[Order, ...]] = {}
     omitted = {}
     first = [name for name in _HEADLINES if name in by_check]
     for name in dict.fromkeys([*first, *sorted(by_check, key=urgency)]):
-        if _ROUNDS * choice.seconds(_merged({**kept, name: by_check[name]})) <= max(left, 0):
+        if _ROUNDS * costs.seconds(_merged({**kept, name: by_check[name]})) <= max(left, 0):
             kept[name] = by_check[name]
         elif by_check[name]:
-            omitted[name] = _ROUNDS * choice.seconds(dict(by_check[name]))
-    return Choice(choice.sizes, choice.timing, _merged(kept), omitted)
+            omitted[name] = _ROUNDS * costs.seconds(dict(by_check[name]))
+    return Choice(choice.sizes, costs, _merged(kept), omitted)

@@ -37,9 +37,9 @@ class TimeLeft:
         planned = finished = 0.0
         for simulator, choice in list(choices.items()):
             done = {e: n for e, n in dict(simulator.finished).items() if e.uses_scheme}
-            finished += choice.seconds(done)
+            finished += choice.costs.seconds(done)
             ordered = {e: n for e, n in dict(simulator.ordered).items() if e.uses_scheme}
-            planned += choice.seconds(choice.orders | ordered)
+            planned += choice.costs.seconds(choice.orders | ordered)
         return planned * self._pairs / max(len(choices), 1), finished
 
     def _estimated(self, planned: float, finished: float, elapsed: float) -> float:

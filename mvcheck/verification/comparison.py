@@ -4,7 +4,7 @@ from contextlib import suppress
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.deadline import OutOfTime
-from mvcheck.engine.timing import TIMED_PARTICLES, TIMED_SYSTEMS, plain_step_time
+from mvcheck.engine.cost import TIMED_PARTICLES, TIMED_SYSTEMS, plain_step_time
 from mvcheck.experiments.figures import log_log
 from mvcheck.models.model import Model
 from mvcheck.results.records import Figure, Report, Series
