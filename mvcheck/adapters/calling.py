@@ -30,7 +30,7 @@ from mvcheck.models.model import Model
 from mvcheck.notation import show_state, show_step
 from mvcheck.sandbox.guards import WouldReplace
 from mvcheck.sandbox.hooks import call_guarded
-from mvcheck.workers import chatter, watch
+from mvcheck.workers import output, watch
 
 # A state beyond this counts as an overflow, which keeps its eighth power finite.
 OVERFLOW = 1e30
@@ -96,7 +96,7 @@ class Caller:
             got = "None" if result is None else f"{state.dtype} values of shape {state.shape}"
             raise SchemeError(
                 f"The scheme returned {got} {self._where(x, dt, 1)}. It must return the new "
-                f"state, real numbers of the same shape as x, {x.shape}.{chatter.last_words()}"
+                f"state, real numbers of the same shape as x, {x.shape}.{output.last_printed()}"
             )
         return self._taken(state, x)
 
@@ -160,7 +160,7 @@ class Caller:
             ) from None
         except WrongAnswer as wrong:
             raise SchemeError(
-                f"The solver {wrong}. That was {self._where(x, dt, steps)}.{chatter.last_words()}"
+                f"The solver {wrong}. That was {self._where(x, dt, steps)}.{output.last_printed()}"
             ) from None
         except (Exception, SystemExit) as error:
             if lack := why_left_out(error):
@@ -174,7 +174,7 @@ class Caller:
                 self._model.radius(dt)  # raises again if the model is at fault and not the scheme
             raise SchemeError(
                 f"The scheme raised {describe_exception(error)} {self._where(x, dt, steps)}."
-                f"{chatter.last_words()}"
+                f"{output.last_printed()}"
             ) from error
         finally:
             watch.call_ends()

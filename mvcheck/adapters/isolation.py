@@ -22,7 +22,7 @@ from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files.definitions.taking import definitions
 from mvcheck.files.sources import is_users
-from mvcheck.workers import chatter, watch
+from mvcheck.workers import output, watch
 from mvcheck.workers.processes import Processes
 from mvcheck.workers.workers import TimedOut, WorkerLost
 
@@ -62,7 +62,7 @@ def _inspected(imported: Imported, spec: str) -> Scheme:
     except _IsScript as what:
         raise InputError(f"{what} when it is imported. {_MEND}") from None
     except InputError as error:
-        raise InputError(f"{error}{chatter.last_words()}") from None
+        raise InputError(f"{error}{output.last_printed()}") from None
     finally:
         watch.call_ends()
     return _with_code(scheme_from(function, spec, imported.loaded_at), imported)

@@ -24,7 +24,7 @@ import psutil
 from mvcheck.errors import SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
 from mvcheck.sandbox.workers import allow_restriction, was_restricted
-from mvcheck.workers import chatter, watch
+from mvcheck.workers import output, watch
 from mvcheck.workers.memory import require_room_for
 from mvcheck.workers.pickling import CannotPickle, deliver, pack
 from mvcheck.workers.workers import TIMEOUT, Pending, TimedOut, WorkerLost, Workers, collect_seldom
@@ -93,7 +93,7 @@ class _Process:
         return None
 
     def kill(self) -> None:
-        self.last_words = self.last_words or chatter.last_words_in(self._printed)
+        self.last_words = self.last_words or output.last_printed(self._printed)
         self.is_broken = True
         _living.discard(self)
         for child in self._children:
@@ -281,7 +281,7 @@ def _crash_story(status: int | None) -> str:
 
 
 def _numbered(number: float, *call: Any) -> Any:
-    chatter.forget()
+    output.forget()
     watch.note(watch.TASK, number)
     try:
         return deliver(*call)
@@ -304,7 +304,7 @@ def _prepare(folder: str) -> None:
         with suppress(psutil.Error):
             while parent.status() != psutil.STATUS_ZOMBIE:
                 time.sleep(1)
-                chatter.trim()
+                output.trim()
         _kill_children()
         shutil.rmtree(folder, ignore_errors=True)
         os._exit(1)
@@ -320,7 +320,7 @@ def _prepare(folder: str) -> None:
     atexit.register(gc.freeze)  # nor need those at exit, for which the parent waits
     with open(os.path.join(folder, _RECORD), "r+b") as file:
         watch.keep_record_in(memoryview(mmap.mmap(file.fileno(), _RECORD_BYTES)).cast("d"))
-    chatter.divert_to(os.path.join(folder, _PRINTED))
+    output.divert_to(os.path.join(folder, _PRINTED))
     tempfile.tempdir = folder  # a process that is killed cannot tidy up
     multiprocessing.set_start_method(None, force=True)  # a user's pool starts as it would at home
     # glibc returns freed arrays of a batch's size to the system and faults them in again at every

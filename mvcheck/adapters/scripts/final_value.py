@@ -55,7 +55,7 @@ def watch_final_value(job: Job, variable: Variable) -> Recording:
     failure = failure_of(job, ended, error, _place(job, launch, found))
     if failure is None and not found["done"]:
         remedy = "Let it run to its last line."
-        failure = Failure("ended before its variables were read", remedy, ended.last_words)
+        failure = Failure("ended before its variables were read", remedy, ended.last_lines)
     values = _values(job.scratch, found, len(variable.names))
     notes = [f"The value of {variable} at the end of the script was taken."]
     if failure is not None:

@@ -11,10 +11,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from mvcheck.adapters.languages.children import LastWords, end_with_descendants
+from mvcheck.adapters.languages.children import end_with_descendants
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.errors import InputError
 from mvcheck.sandbox.processes import Sandbox
+from mvcheck.workers.output import Tail, quotation
 
 _NO_WINDOWS = {"MPLBACKEND": "Agg", "GKSwstype": "nul", "QT_QPA_PLATFORM": "offscreen"}
 _DISPLAYS = ("DISPLAY", "WAYLAND_DISPLAY")
@@ -42,7 +43,7 @@ class Job:
 @dataclass(frozen=True)
 class Exit:
     status: int | None  # None if the time ran out
-    last_words: str
+    last_lines: str
 
 
 def run_to_end(
@@ -62,8 +63,8 @@ def run_to_end(
         )
     except OSError as error:
         raise InputError(f"Cannot start {command[0]}: {error.strerror}.") from None
-    said = LastWords()
-    listener = threading.Thread(target=said.listen_to, args=[child.stdout], daemon=True)
+    printed = Tail()
+    listener = threading.Thread(target=printed.read_to_end, args=[child.stdout], daemon=True)
     listener.start()
     try:
         status = child.wait(job.timeout + grace)
@@ -75,18 +76,17 @@ def run_to_end(
             with suppress(OSError):
                 os.killpg(child.pid, signal.SIGKILL)
     listener.join(1)
-    return Exit(status, str(said))
+    return Exit(status, str(printed))
 
 
 @dataclass(frozen=True)
 class Failure:
     what: str  # follows the script's name: "stopped with ValueError: ..."
     remedy: str
-    last_words: str
+    last_lines: str
 
     def as_error(self, script: Script) -> InputError:
-        words = f" Its last words were: {self.last_words.rstrip('.')}." if self.last_words else ""
-        return InputError(f"{script.name} {self.what}.{words} {self.remedy}")
+        return InputError(f"{script.name} {self.what}.{quotation(self.last_lines)} {self.remedy}")
 
     def as_note(self, script: Script) -> str:
         return f"After this run was made, {script.name} {self.what}."
@@ -96,7 +96,7 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
     """`error` is the one that the script raised, if it did."""
     remedy = "Mend that, and try again."
     if error is not None:
-        remedy = _sandboxs_part(job, error, ended.last_words) or remedy
+        remedy = _sandboxs_part(job, error, ended.last_lines) or remedy
         what = f"stopped with {' '.join(error.split())[:_MOST_CHARACTERS].rstrip('.')}"
     elif ended.status is None:
         what = f"had not ended after {job.timeout:g} s"
@@ -108,12 +108,12 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
     else:
         return None
     what = what.replace(str(job.folder), str(job.users_folder))
-    return Failure(f"{what} ({place})" if place else what, remedy, ended.last_words)
+    return Failure(f"{what} ({place})" if place else what, remedy, ended.last_lines)
 
 
-def _sandboxs_part(job: Job, error: str, last_words: str) -> str:
+def _sandboxs_part(job: Job, error: str, last_lines: str) -> str:
     """The remedy, if the script might not have met this error outside the sandbox."""
-    said = f"{error} {last_words}"
+    said = f"{error} {last_lines}"
     if any(os.strerror(code) in said for code in (errno.EACCES, errno.EROFS)):
         return (
             "To keep your files safe, mvcheck lets a script write only to a copy of its folder. "

@@ -69,7 +69,7 @@ def test_scratch_files_go_when_the_block_is_left(tmp_path):
 @pytest.mark.parametrize(
     ("code", "words"),
     [
-        (LOOP + "    print('at', k); 1 / (k - 9)", r"ZeroDivision.*sim.py, line 5\).* at 9\."),
+        (LOOP + "    print('at', k); 1 / (k - 9)", r"ZeroDivision.*sim.py, line 5\).* at 9\"\."),
         (LOOP + "    if k == 9: sys.exit(3)", r"status 3 \(sim.py, line 5\)"),
         (LOOP + "    if k == 9: sys.exit('it blew up')", "it blew up"),
         (LOOP + "    import os; os.abort()", r"signal 6.*sim.py, line 5"),

@@ -60,7 +60,7 @@ def watch_python(job: Job, variable: Variable) -> Recording:
     failure = failure_of(job, ended, summary.error, place)
     if failure is None and journal.summary is None:
         remedy = "End it with sys.exit(), and not with os._exit()."
-        failure = Failure("left Python before its variables were read", remedy, ended.last_words)
+        failure = Failure("left Python before its variables were read", remedy, ended.last_lines)
     reader = _Reader(job, variable, journal)
     if failure is None:
         return reader.recording()

@@ -5,7 +5,7 @@ import sys
 import pytest
 
 import mvcheck
-from mvcheck.workers import chatter
+from mvcheck.workers import output
 
 
 def test_printing_at_each_step_stays_off_the_terminal(folder):
@@ -26,7 +26,7 @@ def test_an_error_comes_with_the_last_words(folder, end):
 
 def test_the_file_is_kept_short(tmp_path, monkeypatch):
     (file := tmp_path / "printed").write_text("step\n" * 10**6 + "\x1b[31m10%\r20%")
-    monkeypatch.setattr(chatter, "_file", str(file))
-    chatter.trim()
+    monkeypatch.setattr(output, "_file", str(file))
+    output.trim()
     assert file.stat().st_size < 10**4
-    assert "step | 10% | 20%" in chatter.last_words()
+    assert "step | 10% | 20%" in output.last_printed()
