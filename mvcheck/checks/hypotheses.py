@@ -4,8 +4,11 @@ import numpy as np
 
 from mvcheck.checks.theorems import long_time_kappa, strong_rate_scope, uniform_rate_scope
 from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.strong_error import reference_strong_order
 from mvcheck.notation import show_state
 
+# The least slope that counts as order 1/2, which reads as 0.55 against a reference 8 times finer.
+_ABOUT_HALF = 0.42
 _NAMES = {
     1: "a locally Lipschitz drift",
     2: "monotonicity",
@@ -76,6 +79,14 @@ def rate_theorem(setup: Setup) -> str | None:
         return refuted
     obstacles = strong_rate_scope(setup.constants, setup.model.analysis.truncation.kappa).obstacles
     return f"The model lies outside Theorem 4.4: {'; '.join(obstacles)}." if obstacles else None
+
+
+def paths_converge(setup: Setup) -> str | None:
+    """The theorem gives the reference strong order 1/2, or it is seen to have about that."""
+    outside = rate_theorem(setup)
+    if outside is None or (order := reference_strong_order(setup)) >= _ABOUT_HALF:
+        return None
+    return f"{outside} The reference's own paths converge only like dt^{order:.2f} on it."
 
 
 def rests_at_centre(setup: Setup) -> str | None:

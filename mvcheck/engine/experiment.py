@@ -19,6 +19,7 @@ from mvcheck.notation import show_step
 
 # At each recorded time, every run's particles (systems, M, d), in `Scales.coordinates`.
 Frames = Iterator[list[Array]]
+Method = Literal["scheme"] | Beside
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Run:
     """One run in an experiment: the scheme under test, or a built-in one beside it."""
 
     dt: float
-    method: Literal["scheme"] | Beside = "scheme"
+    method: Method = "scheme"
     start: Start = INITIAL
     particles: int | None = None  # cut each system into smaller ones, on the same noise
     kept: int | None = None  # how many of those are run, if not all

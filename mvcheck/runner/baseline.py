@@ -1,15 +1,16 @@
 """Gating a change: this run against a stored one, on the same noise, system by system."""
 
 import os
+from collections.abc import Sequence
 from numbers import Real
 
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.finite_time.ladder import LABELS, stored_errors
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
 from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.stored_errors import LABELS, repeat_stored
 from mvcheck.models.loading import builtin_models, load_model, renamed
 from mvcheck.models.model import Model, model_of
 from mvcheck.results.records import Change, Comparison, ModelInfo, Report, Result
@@ -124,9 +125,9 @@ def _paired_errors(old: Result, new: Result, setup: Setup) -> list[Array]:
     """Now and then, system by system. An experiment that this run did not make is made now."""
     pairs = []
     for key, then in old.errors.items():
-        now = new.errors.get(key, [])
+        now: Sequence[float | None] = new.errors.get(key, [])
         if len(now) != len(then):
-            now = [*(stored_errors(setup, old.check, key, len(then)) or ())]
+            now = repeat_stored(setup, old.check, key, len(then))
         if now:
             pairs.append(np.array([now, then], dtype=float) + setup.negligible**2)
     return pairs
@@ -161,7 +162,8 @@ def _change(
         if is_moot and old.verdict != "skipped":
             return amended("not compared", new.reason)
         return change
-    # The geometric mean over the pairs: a ratio of means would hang on the worst system.
+    # The ratio is exp(mean of log(now / then) / 2) over the systems, at the worst step. A ratio of
+    # means would be decided by the one system with the largest error.
     ratio = largest([jackknife(np.log(now / then) / 2, float).map(np.exp) for now, then in pairs])
     detail = "the geometric mean over systems on the same noise, at the worst step size"
     claim = decide(

@@ -6,11 +6,12 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.finite_time.ladder import EXACT, paths_converge
-from mvcheck.checks.hypotheses import rate_theorem
-from mvcheck.engine.experiment import Experiment, Frames, Run
+from mvcheck.checks.finite_time.order import ROUNDING_ONLY
+from mvcheck.checks.hypotheses import paths_converge, rate_theorem
+from mvcheck.engine.experiment import Frames, Run
 from mvcheck.engine.summaries import difference, squares
 from mvcheck.experiments.figures import log_log, mean_series, slope_guide
+from mvcheck.experiments.ladder import Ladder
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_steps
 from mvcheck.stats.distances import quantile_curves
@@ -27,16 +28,20 @@ _SLOPE_TOLERANCE = 0.1  # for the terms of higher order that still show at M = 1
 
 
 def measure(setup: Setup) -> Evidence:
+    """Each mean square error must fall like M^-(u - 0.1), where Upsilon_M = M^-u.
+
+    u = min(1/2, (p - 2) / p, 2 / d) is the rate of E W2^2 for the empirical measure of M points in
+    d dimensions with p moments. As dt goes like 1/M, it is at most twice the strong order too.
+    """
     steps = [setup.step(k) for k in _HALVINGS]
     largest = setup.sizes.particles(_LARGEST_SMALL)
     small, large = (largest // 16, largest // 4, largest), 4 * largest
     kept = setup.sizes.kept()
-    runs = [Run(dt, particles=m, kept=kept) for dt, m in zip(steps, small, strict=True)]
-    runs.append(Run(steps[-1], "tem"))
+    levels = tuple(Run(dt, particles=m, kept=kept) for dt, m in zip(steps, small, strict=True))
     times = tuple(setup.horizon * k / 8 for k in range(1, 5))
     systems = setup.systems(16 if kept is None else 32)
-    experiment = Experiment("chaos", large, tuple(runs), times, _Errors(small))
-    (values,) = setup.run((experiment, systems))
+    ladder = Ladder("chaos", large, times, levels, (Run(steps[-1], "tem"),))
+    (values,) = setup.run((ladder.observing(_Errors(small)), systems))
 
     p, d = setup.constants.p or 4.0, setup.model.dimension
     upsilon = max(min(0.5, (p - 2) / p, 2 / d), _LEAST_UPSILON)
@@ -58,38 +63,35 @@ def measure(setup: Setup) -> Evidence:
 
 @dataclass(frozen=True)
 class _Errors:
+    """(systems, 2, levels): the mean square error of paths, and of each small system's law."""
+
     small: tuple[int, ...]
 
     def __call__(self, frames: Frames) -> Array:
-        return _errors(frames, self.small)
-
-
-def _errors(frames: Frames, small: tuple[int, ...]) -> Array:
-    """(systems, 2, sizes): the mean square error of paths, and of each small system's law."""
-    totals = []
-    for *runs, limit in frames:
-        law = quantile_curves(limit)[:, None]
-        paths = [squares(difference(run, limit)).mean(axis=1) for run in runs]
-        laws = [
-            squares(quantile_curves(run.reshape(len(run), -1, m, run.shape[-1])) - law).mean((1, 2))
-            for run, m in zip(runs, small, strict=True)
-        ]
-        totals.append([paths, laws])
-    return np.mean(totals, axis=0).transpose(2, 0, 1)
+        totals = []
+        for *runs, limit in frames:
+            law = quantile_curves(limit)[:, None]
+            paths, laws = [], []
+            for run, particles in zip(runs, self.small, strict=True):
+                clouds = run.reshape(len(run), -1, particles, run.shape[-1])
+                paths.append(squares(difference(run, limit)).mean(axis=1))
+                laws.append(squares(quantile_curves(clouds) - law).mean(axis=(1, 2)))
+            totals.append([paths, laws])
+        return np.mean(totals, axis=0).transpose(2, 0, 1)
 
 
 def _claim(
     setup: Setup, name: str, small: tuple[int, ...], sample: Array, upsilon: float
 ) -> Measurement:
-    if (last := sample[:, -1].mean()) < setup.negligible**2:
-        detail = EXACT
-        return Measurement(name, Estimate.exact(last), most=setup.negligible**2, detail=detail)
-    order = slope(small, sample + 1e-6 * setup.negligible**2).map(np.negative)
+    last, rounding = sample[:, -1].mean(), setup.negligible**2
+    if last < rounding:
+        return Measurement(name, Estimate.exact(last), most=rounding, detail=ROUNDING_ONLY)
+    order = slope(small, sample + 1e-6 * rounding).map(np.negative)
     return Measurement(
         f"order in M of {name}",
         order,
         least=round(upsilon - setup.tolerance(_SLOPE_TOLERANCE), 6),
-        meaning=f"As M grows, {name} does not vanish as it should: it goes like "
+        meaning=f"As M grows, {name} falls too slowly: it goes like "
         f"M^{-order.value:.2f}, and is {last:.2g} with M = {small[-1]}.",
         asymptotic=True,
     )

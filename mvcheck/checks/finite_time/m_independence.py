@@ -3,19 +3,22 @@
 import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.finite_time.ladder import Errors, Ladder, order_claim, paths_converge
-from mvcheck.checks.hypotheses import rate_theorem
+from mvcheck.checks.finite_time.order import order_claim
+from mvcheck.checks.hypotheses import paths_converge, rate_theorem
 from mvcheck.checks.one_step.replication import crowd_size, replication_claim, usual_step_claim
+from mvcheck.engine.experiment import Run
+from mvcheck.engine.starts import BULK
 from mvcheck.experiments.figures import log_log, mean_series
 from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.strong_error import Errors, strong_ladder
 from mvcheck.notation import show_steps
 from mvcheck.stats.intervals import jackknife, pooled
 from mvcheck.stats.verdict import Measurement
 
-# The error must go on falling at every M. That it has the full order is for strong-rate to say.
+# Half the theorem's order: the error must fall at every M, and strong-rate tests the order itself.
 _LEAST_ORDER = 0.25
 _MOST, _UNIT, _REPEATED = 2048, 512, 5025  # particles
-_GROWTH_TOLERANCE = 0.6  # an error that grew like M^(1/4) would exceed this over 8 times M
+_GROWTH_TOLERANCE = 0.6  # an error like M^(1/4) grows by 8^(1/4) = 1.68 between the last two M
 
 
 def measure(setup: Setup) -> Evidence:
@@ -28,15 +31,14 @@ def measure(setup: Setup) -> Evidence:
     steps = tuple(setup.step(k) for k in (7, 8, 9))
     records = setup.records(8)
     times = tuple(setup.horizon * k / (8 * records) for k in range(1, records + 1))
-    ladders = [Ladder(f"M = {m}", m, steps, "tem", steps[-1] / 4, times) for m in counts]
+    reference = Run(steps[-1] / 4, "tem", BULK)
+    ladders = [strong_ladder(f"M = {m}", m, times, steps, reference) for m in counts]
     # Small systems are pooled, so that a unit has enough particles at every M.
     units, unit = setup.systems(16), _UNIT // (4 if setup.needs_a_quarter else 1)
     pools = [min(max(1, unit // m), 32 // setup.sizes.merge) for m in counts]
-    orders = [
-        (ladder.experiment, units * pool) for ladder, pool in zip(ladders, pools, strict=True)
-    ]
+    orders = [(ladder.strong, units * pool) for ladder, pool in zip(ladders, pools, strict=True)]
     errors = [
-        ladder.errors(pooled(values, units))
+        Errors.of(ladder, pooled(values, units))
         for ladder, values in zip(ladders, setup.run(*orders), strict=True)
     ]
     claims = [_growth_claim(setup, (counts[1], counts[-1]), errors[1], errors[-1])]
@@ -62,7 +64,10 @@ def measure(setup: Setup) -> Evidence:
 
 
 def _growth_claim(setup: Setup, counts: tuple[int, ...], few: Errors, many: Errors) -> Measurement:
-    """One-sided, as the theorem is: an error that comes from the mean does fall with M."""
+    """e(many) / max(e(few), r(few)) <= 1.6, for the scheme's error e and the reference's r.
+
+    It is one-sided, as the theorem is: an error that comes from the mean does fall with M.
+    """
     columns = [many.scheme, few.scheme, few.reference]
     sample = np.stack([column[:, -1] + setup.negligible**2 for column in columns], axis=1)
     growth = jackknife(sample, lambda mean: np.log(mean[0] / max(mean[1:])) / 2).map(np.exp)
@@ -72,7 +77,7 @@ def _growth_claim(setup: Setup, counts: tuple[int, ...], few: Errors, many: Erro
         most=1 + setup.tolerance(_GROWTH_TOLERANCE),
         detail=f"the error with M = {counts[1]} over that with M = {counts[0]}, at the finest step",
         meaning=f"The error is {growth.value:.3g} times larger with M = {counts[1]} than with "
-        f"M = {counts[0]}: something in the step scales with the number of particles.",
+        f"M = {counts[0]}.",
         asymptotic=True,
     )
 

@@ -9,8 +9,9 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import rate_theorem
 from mvcheck.checks.local_error.claims import local_error, speed_claim
-from mvcheck.engine.experiment import Experiment, Frames, Run
+from mvcheck.engine.experiment import Frames
 from mvcheck.experiments.figures import banded, log_log, slope_guide
+from mvcheck.experiments.ladder import Ladder, at_steps
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 from mvcheck.stats.distances import covering_directions
@@ -24,7 +25,7 @@ _MIDDLE, _FINEST = 1, 2  # of the three steps
 _CAP = 8.0  # lengths, at which u levels off, so that no stray particle outweighs the rest
 _ROUNDING = 1e-7  # of a test function's mean
 _ORDER_TOLERANCE = 0.3  # of the claimed order, as weak errors are small and noisy
-_UNRESOLVED = 0.03  # the most that an error too small to have a slope may be
+_UNRESOLVED = 0.03  # of test functions of size 1: the most for an error that has no slope
 
 
 @dataclass(frozen=True)
@@ -45,19 +46,18 @@ class _Expectations:
 def measure(setup: Setup) -> Evidence:
     order = setup.claims.weak_order
     steps = [setup.step(k) for k in (5, 7, 9)]
-    runs = [Run(dt, method) for method in ("scheme", "tem") for dt in steps]
-    runs.append(Run(steps[-1] / 2, "tem"))
+    references = at_steps([steps[-1], steps[-1] / 2], "tem")
     times = (setup.horizon / 4, setup.horizon)
     # In a smaller first look, a first-order error could hide in the noise and pass for less.
     size = setup.first_look if setup.strong_order and order <= 1 else setup.size
     # The levels share their noise. That cuts the variance less if paths do not converge.
     particles, systems = size(_PARTICLES >> setup.refinements, 32 if setup.strong_order else 128)
     summary = _Expectations(setup.scales.of_coordinates(setup.model.analysis.horizon.length))
-    (means,) = setup.run((Experiment("weak", particles, tuple(runs), times, summary), systems))
-    truth = 2 * means[:, -1] - means[:, -2]  # Richardson: the reference's first-order bias cancels
-    gaps = (means - truth[:, None]) / math.sqrt(truth.shape[1])
+    ladder = Ladder("weak", particles, times, at_steps(steps, "scheme", "tem"), references)
+    (means,) = setup.run((ladder.observing(summary), systems))
+    gaps = ladder.weak_errors(means) / math.sqrt(means.shape[-1])
     errors = [norm_of_mean(gap) for gap in gaps.swapaxes(0, 1)]
-    own, theirs = errors[:3], errors[3:6]
+    own, theirs = errors[:3], errors[3:]
 
     found = local_error(setup)
     series = [banded("the scheme", steps, own)]
@@ -69,7 +69,7 @@ def measure(setup: Setup) -> Evidence:
         [log_log("Weak error against the step", "dt", "error", series)],
         {
             "dt": show_steps(steps),
-            "reference": f"tem, extrapolated from {show_step(runs[-1].dt)}",
+            "reference": f"tem, extrapolated from {show_step(references[-1].dt)}",
             "M": particles,
             "systems": systems,
             "T": setup.horizon,
@@ -85,7 +85,12 @@ def _claim(
     theirs: list[Estimate],
     gaps: Array,
 ) -> Measurement:
-    """Decides what to claim: the order if the error has a slope, and else that it is small."""
+    """The slope of the weak error must be 0.7 of the claimed order, or the error must be small.
+
+    The error is the root mean square over the test functions of E phi(Y) - E phi(X). It has a slope
+    if its confidence interval lies above rounding at the fine end, or if the intervals at the two
+    ends alone show a fall that is steep enough. Otherwise it must be under 0.03.
+    """
     least = round(order * (1 - setup.tolerance(_ORDER_TOLERANCE)), 6)
     rounding = _ROUNDING + setup.step_error * setup.time / (steps[-1] * setup.length)
     is_resolved = [error.bounds(STRICT)[0] > rounding for error in own]
@@ -94,7 +99,7 @@ def _claim(
     beyond_reference = order > 1
 
     def slope(mean_gaps: Array, last: int) -> float:
-        scheme, reference = np.linalg.norm(mean_gaps[:6], axis=1).reshape(2, 3)
+        scheme, reference = np.linalg.norm(mean_gaps, axis=1).reshape(2, 3)
         sizes = scheme if beyond_reference else np.maximum(scheme, reference)
         return fitted_slope([steps[0], steps[last]], sizes[[0, last]])
 

@@ -1,13 +1,12 @@
 """The distance from the mean-field limit does not grow with time."""
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.finite_time.ladder import paths_converge
-from mvcheck.checks.hypotheses import contractive, long_time_notes
+from mvcheck.checks.hypotheses import contractive, long_time_notes, paths_converge
 from mvcheck.checks.long_time.growth import LEVEL_TOLERANCE, growth_claim, long_times
 from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
-from mvcheck.engine.experiment import Experiment, Run
-from mvcheck.engine.summaries import Gaps
+from mvcheck.engine.experiment import Run
 from mvcheck.experiments.figures import mean_series, over_time
+from mvcheck.experiments.ladder import Ladder
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 
@@ -22,8 +21,9 @@ def measure(setup: Setup) -> Evidence:
     dt = long_step(setup.unrefined, 6)
     times = long_times(setup, relaxation(setup))
     systems = setup.systems(_SYSTEMS)
-    runs = (Run(dt, particles=_SMALL, kept=setup.sizes.kept(1)), Run(dt, "tem"))
-    (values,) = setup.run((Experiment("chaos", _LARGE, runs, times, Gaps(((0, 1),))), systems))
+    small = Run(dt, particles=_SMALL, kept=setup.sizes.kept(1))
+    ladder = Ladder("chaos", _LARGE, times, (small,), (Run(dt, "tem"),))
+    (values,) = setup.run((ladder.strong, systems))
     errors = values[:, :, 0, 0]
     floor = setup.negligible**2
     claim = growth_claim(

@@ -4,19 +4,19 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.finite_time.ladder import (
-    Ladder,
-    order_claim,
-    paths_converge,
-    run_ladder,
-)
-from mvcheck.checks.hypotheses import contractive, uniform_rate_notes
+from mvcheck.checks.finite_time.order import order_claim
+from mvcheck.checks.hypotheses import contractive, paths_converge, uniform_rate_notes
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
 from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
+from mvcheck.engine.experiment import Run
+from mvcheck.engine.starts import BULK
 from mvcheck.experiments.effort import NotApplicable
 from mvcheck.experiments.figures import mean_series, over_time
+from mvcheck.experiments.ladder import Ladder
 from mvcheck.experiments.setup import Setup
 from mvcheck.experiments.sizes import FEWEST_SYSTEMS
+from mvcheck.experiments.stored_errors import LABELS, errors_to_store
+from mvcheck.experiments.strong_error import Errors, run_ladder, strong_ladder
 from mvcheck.notation import show_step, show_steps
 from mvcheck.stats.intervals import outlier_weights
 
@@ -32,14 +32,15 @@ def measure(setup: Setup) -> Evidence:
     steps = (long_step(setup, 6), long_step(setup, 8))
     times = tuple(relaxation(setup) * k for k in range(1, RECORDS + 1))
     particles, systems = setup.size(_PARTICLES, _SYSTEMS)
-    if setup.is_first_round:  # these claims have room to spare, so half mostly decide them
+    if setup.is_first_round:  # sound schemes lie far inside these bounds, so half mostly decide
         systems = max(systems // 2, FEWEST_SYSTEMS)
-    ladder = Ladder("uniform", particles, steps, "tem", steps[-1] / 4, times)
+    reference = Run(steps[-1] / 4, "tem", BULK)
+    ladder = strong_ladder(LABELS[CHECK.id], particles, times, steps, reference)
     values = run_ladder(setup, ladder, systems)
 
     order = min(setup.strong_order or _THEOREMS_ORDER, _THEOREMS_ORDER)
     least = round(order - setup.tolerance(_SLOPE_TOLERANCE), 6)
-    overall = ladder.errors(values)
+    overall = Errors.of(ladder, values)
     claims = [order_claim(setup, "order over all times", overall, least)]
     outside_theorem = contractive(setup)
     if outside_theorem and claims[0].obstacle == "reference-unconverged":
@@ -48,7 +49,7 @@ def measure(setup: Setup) -> Evidence:
             "error can be measured against them."
         )
 
-    late = ladder.errors(values, window=LATE)
+    late = Errors.of(ladder, values, window=LATE)
     if late.scheme[:, -1].mean() > _DIED_AWAY * overall.scheme[:, -1].mean():
         claims.append(order_claim(setup, "order at late times", late, least))
 
@@ -57,7 +58,7 @@ def measure(setup: Setup) -> Evidence:
     claims.append(
         growth_claim(
             "the mean square error",
-            _steadied_by_time(ladder, values),
+            _weighted_by_time(ladder, values),
             floor=floor,
             most=1 + setup.tolerance(LEVEL_TOLERANCE),
             cause="The error keeps growing with time, where it should level off.",
@@ -72,21 +73,21 @@ def measure(setup: Setup) -> Evidence:
         [over_time("Strong error over a long time", "L^2 error", series)],
         {
             "dt": show_steps(steps),
-            "reference": f"tem at {show_step(ladder.reference_step)}",
+            "reference": f"tem at {show_step(reference.dt)}",
             "M": ladder.particles,
             "systems": systems,
             "T": times[-1],
         },
         uniform_rate_notes(setup),
-        errors=ladder.for_baseline(overall, setup.model),
+        errors=errors_to_store(ladder, overall, setup.model),
     )
 
 
-def _steadied_by_time(ladder: Ladder, values: Array) -> Array:
+def _weighted_by_time(ladder: Ladder, values: Array) -> Array:
     """The finest errors, (systems, times), with less weight where tamed Euler's is an outlier."""
     columns = []
     for k in range(RECORDS):
-        now = ladder.errors(values, window=slice(k, k + 1)).finest(1)
+        now = Errors.of(ladder, values, window=slice(k, k + 1)).finest(1)
         weights = 1.0 if now.tamed is None else outlier_weights(now.tamed)
         columns.append(weights * now.scheme[:, 0])
     return np.stack(columns, axis=1)

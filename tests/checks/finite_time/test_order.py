@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.checks.finite_time.ladder import Errors, fit_tables
+from mvcheck.checks.finite_time.order import fit_tables
+from mvcheck.experiments.strong_error import Errors
 from mvcheck.schemes import em
 
 
@@ -23,6 +24,6 @@ def test_a_fit_that_contradicts_its_errors_is_not_shown(floor, is_fitted):
     steps, rng = 2.0 ** -np.arange(4.0, 9.0), np.random.default_rng(0)
     own, shared = rng.lognormal(0, 0.2, (2, 32, 1))
     squares = (own * steps**2 + shared * floor) * rng.lognormal(0, 1e-3, (32, 5))
-    (table,) = fit_tables(SimpleNamespace(negligible=1e-9), Errors(steps, squares, squares, 2))
+    (table,) = fit_tables(SimpleNamespace(negligible=1e-9), Errors(steps, 2, squares, squares))
     assert ("error = " in table.title) == ("residual" in table.columns) == is_fitted
     assert all(float(row[2]) > 0 for row in table.rows[1:])
