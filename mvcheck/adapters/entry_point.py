@@ -3,58 +3,59 @@ none may be a script, and importing a script runs it.
 """
 
 import ast
+from functools import lru_cache
 from pathlib import Path
+from typing import NamedTuple
 
 from mvcheck.errors import InputError
-from mvcheck.files.definitions.effects import Function, Import, in_scope, sets
+from mvcheck.files.dataflow import Definition, Function, Import, in_scope, variables_bound
 from mvcheck.files.definitions.outline import Outline
-from mvcheck.files.definitions.statements import read_cells
+from mvcheck.files.parsing import parse
 
 AS_A_SCRIPT = "To judge a script as it is, name its array of states with --variable."
 _NAMES = ("step", "solve")
 _MAY_GIVE_A_FUNCTION = (ast.Call, ast.Name, ast.Attribute, ast.Lambda, ast.Subscript)
 
 
-def entry_point(file: str) -> str:
-    """Its `step`, or else its `solve`."""
-    if (statements := _statements_of(file)) is None:
-        return _NAMES[0]
-    nodes = _nodes_of(statements)
-    name = next((name for name in _NAMES if any(_defines(node, name) for node in nodes)), None)
+class _Contents(NamedTuple):
+    entry_point: str | None
+    is_a_script: bool
+
+
+def entry_point(file: str, name: str | None = None) -> str:
+    """The name that was given, or else its `step`, or else its `solve`. A script is refused."""
+    try:
+        contents = _contents(Path(file).read_bytes())
+    except (OSError, SyntaxError):  # which its import reports, before anything is run
+        contents = _Contents(_NAMES[0], is_a_script=False)
+    if name is None:
+        name = contents.entry_point
     if name is None:
         raise InputError(
             f"{file} defines no function `step` or `solve`, so it was not run. {AS_A_SCRIPT} To "
             f"judge a function of another name, give {file}:NAME."
         )
-    return name
-
-
-def refuse_a_script(file: str) -> None:
-    statements = _statements_of(file) or []
-    if not _is_for_mvcheck(_nodes_of(statements)) and _runs_an_experiment(statements):
+    if contents.is_a_script:
         raise InputError(
             f"{file} is a script that simulates or plots, so it was not imported. {AS_A_SCRIPT} To "
             "judge one of its functions, take that with mvcheck.definitions in an adapter, or put "
             'the experiments under `if __name__ == "__main__":`.'
         )
+    return name
 
 
-def _statements_of(file: str) -> list[ast.stmt] | None:
-    try:
-        (cell,) = read_cells(Path(file))
-    except (InputError, OSError):  # which its import reports, before anything is run
-        return None
-    return cell.statements
-
-
-def _nodes_of(statements: list[ast.stmt]) -> list[ast.AST]:
-    return [node for statement in statements for node in in_scope(statement)]
+@lru_cache(maxsize=64)
+def _contents(source: bytes) -> _Contents:
+    statements = parse(source).body
+    nodes = list(in_scope(*statements))
+    name = next((name for name in _NAMES if any(_defines(node, name) for node in nodes)), None)
+    return _Contents(name, not _is_for_mvcheck(nodes) and _runs_an_experiment(statements))
 
 
 def _defines(node: ast.AST, name: str) -> bool:
     if isinstance(node, ast.Assign):
-        return isinstance(node.value, _MAY_GIVE_A_FUNCTION) and name in sets(node)
-    return isinstance(node, Function | ast.ClassDef | Import) and name in sets(node)
+        return isinstance(node.value, _MAY_GIVE_A_FUNCTION) and name in variables_bound(node)
+    return isinstance(node, Definition | Import) and name in variables_bound(node)
 
 
 def _is_for_mvcheck(nodes: list[ast.AST]) -> bool:

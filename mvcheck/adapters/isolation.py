@@ -21,6 +21,7 @@ from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.files.definitions.taking import definitions
+from mvcheck.files.parsing import parse
 from mvcheck.files.sources import is_users
 from mvcheck.workers import output, watch
 from mvcheck.workers.processes import Processes
@@ -85,11 +86,9 @@ def imported_here(scheme: Scheme) -> Scheme:
 
 def _defines_a_step(imported: Imported) -> bool:
     """Such a file was written for mvcheck, and may take its time to set itself up."""
-    with suppress(OSError, SyntaxError, ValueError):
+    with suppress(OSError, SyntaxError):
         text = Path(imported.place).read_bytes()
-        names = {
-            getattr(node, "attr", getattr(node, "id", "")) for node in ast.walk(ast.parse(text))
-        }
+        names = {getattr(node, "attr", getattr(node, "id", "")) for node in ast.walk(parse(text))}
         return "solver" not in names and imported.name.partition(".")[0].encode() in text
     return True
 

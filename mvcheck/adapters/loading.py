@@ -8,7 +8,7 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from mvcheck.adapters.entry_point import AS_A_SCRIPT, entry_point, refuse_a_script
+from mvcheck.adapters.entry_point import AS_A_SCRIPT, entry_point
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.suffixes import SUFFIXES
 from mvcheck.adapters.scheme import Scheme
@@ -89,12 +89,12 @@ def scheme_from(step: object, spec: str, loaded_at: float) -> Scheme:
 
 def python_place(spec: str) -> tuple[str, str]:
     """The file or the module, and the name in it. A file alone means its `step`, or its `solve`."""
-    place, _, name = (spec, "", entry_point(spec)) if spec.endswith(".py") else spec.rpartition(":")
+    if spec.endswith(".py"):
+        return spec, entry_point(spec)
+    place, _, name = spec.rpartition(":")
     if not (place := place.removesuffix(":")):  # two colons are pytest's way of writing it
         raise unknown_name("scheme", spec, BUILTIN, "; or give file.py:function, or a program")
-    if place.endswith(".py"):
-        refuse_a_script(place)
-    return place, name
+    return place, entry_point(place, name) if place.endswith(".py") else name
 
 
 @functools.cache

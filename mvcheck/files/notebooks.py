@@ -1,15 +1,14 @@
 """The code of a Jupyter notebook, as plain source."""
 
-import ast
 import json
 import re
-import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
+from mvcheck.files.parsing import syntax_error
 
 _LIMIT_BYTES = 2**29  # figures are stored in the file
 _CELL_MAGIC = re.compile(r"\s*%%(\w+).*")
@@ -44,17 +43,6 @@ def read_notebook(path: Path) -> Notebook:
     if language == "python":
         cells = [_plain_python(cell) for cell in cells]
     return Notebook(language, tuple(cells))
-
-
-def syntax_error(code: str) -> SyntaxError | None:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            ast.parse(code)
-    except SyntaxError as error:
-        return error
-    except ValueError as error:
-        return SyntaxError(str(error))
-    return None
 
 
 def _language(metadata: dict[str, Any]) -> str:

@@ -11,7 +11,8 @@ from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
-Function = ast.FunctionDef | ast.AsyncFunctionDef
+from mvcheck.files.dataflow import Definition, Function, calls
+from mvcheck.files.parsing import parse, syntax_error
 
 
 class Stretch(NamedTuple):
@@ -24,8 +25,9 @@ def unrun_stretches(path: str, ran: Collection[int]) -> list[Stretch] | None:
     """None if the source is not to be had."""
     linecache.checkcache(path)
     lines = linecache.getlines(path)  # which also has a notebook's cells
-    if (tree := _parsed("".join(lines))) is None:
+    if not lines or syntax_error(source := "".join(lines)):
         return None
+    tree = parse(source)
     functions = [node for node in ast.walk(tree) if isinstance(node, Function)]
     begun = [function for function in functions if _has_begun(function, ran)]
     stretches = [stretch for function in begun for stretch in _within(function, ran, lines)]
@@ -40,14 +42,6 @@ def unrun_stretches(path: str, ran: Collection[int]) -> list[Stretch] | None:
     return sorted(stretches)
 
 
-@lru_cache(maxsize=64)
-def _parsed(text: str) -> ast.Module | None:
-    try:
-        return ast.parse(text) if text else None
-    except (SyntaxError, ValueError, RecursionError):
-        return None
-
-
 def _has_begun(function: Function, ran: Collection[int]) -> bool:
     """By its first statement, since compiled code may hand a later block back to Python."""
     first = next(filter(_is_executed, function.body), None)
@@ -56,7 +50,7 @@ def _has_begun(function: Function, ran: Collection[int]) -> bool:
 
 def _has_run(statement: ast.stmt, ran: Collection[int]) -> bool:
     last = _end(statement)
-    if isinstance(statement, Function | ast.ClassDef):  # its body may run long after it was defined
+    if isinstance(statement, Definition):  # its body may run long after it was defined
         last = max(statement.lineno, statement.body[0].lineno - 1)
     return any(line in ran for line in range(statement.lineno, last + 1))
 
@@ -77,7 +71,7 @@ def _within(parent: ast.AST, ran: Collection[int], lines: list[str]) -> Iterator
             statements = list(group)
             if has_run:
                 for statement in statements:
-                    if not isinstance(statement, Function | ast.ClassDef):
+                    if not isinstance(statement, Definition):
                         yield from _within(statement, ran, lines)
             elif not _is_harmless(statements):
                 text = _text(statements[0], lines)
@@ -125,8 +119,7 @@ def _named_by(functions: list[Function], ran: Collection[int]) -> set[str]:
 @lru_cache(maxsize=64)
 def _handed_on(tree: ast.Module) -> frozenset[str]:
     """Names that are a call's argument. `njit(f)` and `pool.map(f, ...)` run f out of sight."""
-    calls = [node for node in ast.walk(tree) if isinstance(node, ast.Call)]
-    arguments = [a for call in calls for a in (*call.args, *(k.value for k in call.keywords))]
+    arguments = [a for call in calls(tree) for a in (*call.args, *(k.value for k in call.keywords))]
     return frozenset(argument.id for argument in arguments if isinstance(argument, ast.Name))
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from mvcheck.adapters.languages import syntax
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
-from mvcheck.files.notebooks import read_notebook, syntax_error
+from mvcheck.files.notebooks import read_notebook
+from mvcheck.files.parsing import syntax_error
 
 NOTEBOOK = ".ipynb"
 LANGUAGES = {".py": "python", **syntax.LANGUAGES}

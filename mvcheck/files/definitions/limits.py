@@ -9,7 +9,7 @@ from contextlib import contextmanager, suppress
 from types import FrameType
 from typing import Any
 
-from mvcheck.files.definitions.effects import calls, dotted
+from mvcheck.files.dataflow import calls, name_parts
 from mvcheck.files.sources import is_users
 
 SECONDS = 5.0  # of the processor, so that a busy machine takes the same definitions
@@ -45,7 +45,7 @@ def time_limit(file: str) -> Iterator[None]:
 
 def makes_a_large_array(statement: ast.stmt, names: dict[str, Any]) -> bool:
     for call in calls(statement):
-        if dotted(call)[-1] in _TAKE_A_SIZE:
+        if name_parts(call)[-1] in _TAKE_A_SIZE:
             for argument in (*call.args, *(keyword.value for keyword in call.keywords)):
                 if not calls(argument) and _entries(argument, names) > _MOST_ENTRIES:
                     return True

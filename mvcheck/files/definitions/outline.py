@@ -4,23 +4,26 @@ import ast
 import builtins
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cached_property
 
-from mvcheck.files.definitions.effects import (
+from mvcheck.files.dataflow import (
+    Assign,
     Assignment,
     Comprehension,
     Definition,
     Function,
     Import,
-    builds,
+    LoopNode,
     calls,
-    declared_global,
-    dotted,
     in_scope,
-    reads,
-    sets,
+    inputs_of,
+    name_parts,
+    variables_bound,
+    variables_of,
+    variables_updated,
+    variables_used,
 )
 
-_Loop = ast.For | ast.While
 _NOISE = {"gauss", "multivariate_normal", "normal", "normalvariate", "randn", "randn_like", "rvs"}
 _NOISE |= {"standard_normal"}
 _SHOW_OR_WAIT = {"imshow", "input", "plot", "savefig", "show", "sleep"}
@@ -48,16 +51,15 @@ class Outline:
     def __init__(self, statements: list[ast.stmt]) -> None:
         self._code: dict[str, list[ast.AST]] = defaultdict(list)  # of the functions and classes
         self._libraries: dict[str, str] = {}  # by the name that each is imported under
-        plain = list(_outside_branches(statements))
-        for node in (inner for statement in plain for inner in in_scope(statement)):
+        self._statements = list(_outside_branches(statements))
+        for node in in_scope(*self._statements):
             if isinstance(node, Import):
                 self._libraries |= _imported(node)
             elif isinstance(node, Definition):
                 self._code[node.name].append(node)
             elif isinstance(node, ast.Assign) and isinstance(node.value, ast.Lambda):
-                for name in sets(node):
+                for name in variables_bound(node):
                     self._code[name].append(node.value)
-        self._needed = self._needed_by_definitions(plain)
 
     def keeps(self, statement: ast.stmt) -> bool:
         if isinstance(statement, Import | Definition):
@@ -66,7 +68,7 @@ class Outline:
             return False
         if self.is_needed(statement) or self._sets_up(statement) or _defines(statement):
             return True
-        return isinstance(statement, Assignment) and self.is_cheap(statement)
+        return isinstance(statement, Assign) and self.is_cheap(statement)
 
     def is_needed(self, statement: ast.stmt) -> bool:
         """Whether it makes a value that a function or a class reads."""
@@ -75,17 +77,17 @@ class Outline:
     def is_experiment(self, node: ast.AST) -> bool:
         """It plots or waits, or it draws noise in a loop."""
         code = [*self._called(node), *_run_now(node)]
-        loops = [n for part in code for n in ast.walk(part) if isinstance(n, _Loop)]
+        loops = [n for part in code for n in ast.walk(part) if isinstance(n, LoopNode)]
         in_loops = [part for loop in loops for part in (loop, *self._called(loop))]
-        draws_in_a_loop = any(dotted(c)[-1] in _NOISE for part in in_loops for c in calls(part))
+        draws_in_a_loop = any(name_parts(c)[-1] in _NOISE for part in in_loops for c in calls(part))
         return draws_in_a_loop or any(self._shows_or_waits(c) for p in code for c in calls(p))
 
     def is_cheap(self, node: ast.AST) -> bool:
         """It draws no noise, and calls only light libraries and own code without loops."""
         called = self._called(node)
-        if any(isinstance(n, _Loop | Comprehension) for part in called for n in ast.walk(part)):
+        if any(isinstance(n, LoopNode | Comprehension) for part in called for n in ast.walk(part)):
             return False
-        made = [dotted(call) for part in (*called, *_run_now(node)) for call in calls(part)]
+        made = [name_parts(call) for part in (*called, *_run_now(node)) for call in calls(part)]
         libraries = {self._libraries[root] for root, *_ in made if root in self._libraries}
         if any(self._may_be_starred(words) for words in made):
             libraries |= {library for name, library in self._libraries.items() if name[0] == "*"}
@@ -103,26 +105,34 @@ class Outline:
         """
         if isinstance(statement, Import):
             return set()
-        if isinstance(statement, Assignment | Definition):
-            return (sets(statement) | builds(statement)) - self._libraries.keys()
-        return builds(statement) - self._libraries.keys()
+        names = variables_updated(statement)
+        if isinstance(statement, Assign | Definition):
+            names |= variables_bound(statement)
+        return names - self._libraries.keys()
 
     def _makes(self, statement: ast.stmt) -> set[str]:
-        names = builds(statement) | (set() if isinstance(statement, _Loop) else sets(statement))
+        names = variables_updated(statement)
+        if not isinstance(statement, LoopNode):
+            names |= variables_bound(statement)
         if isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Call):
             # A call whose value is dropped is made for what it does to its owner, or to globals.
-            names.add(dotted(statement.value)[0])
+            names.add(name_parts(statement.value)[0])
             names -= self._code.keys()
             names = names.union(*map(_globals_changed, self._called(statement)))
         return names - self._libraries.keys()
 
-    def _needed_by_definitions(self, statements: list[ast.stmt]) -> set[str]:
-        needed = set().union(*(reads(part) for code in self._code.values() for part in code))
-        needed |= self._code.keys()  # as `step = jit(step)` is
-        makers = [(self._makes(s), reads(s)) for s in statements if not self.is_experiment(s)]
-        while more := set().union(*(read for made, read in makers if made & needed)) - needed:
-            needed |= more
-        return needed
+    @cached_property
+    def _needed(self) -> set[str]:
+        """What the functions and classes use, and all that goes into that."""
+        used = set().union(*(variables_used(part) for code in self._code.values() for part in code))
+        used |= self._code.keys()  # as `step = jit(step)` is
+        assignments = [
+            Assignment(statement, name, frozenset(variables_used(statement)))
+            for statement in self._statements
+            if not self.is_experiment(statement)
+            for name in self._makes(statement)
+        ]
+        return used | inputs_of(used, assignments)
 
     def _called(self, node: ast.AST) -> list[ast.AST]:
         """The file's own code that it may run. A method is known by its name alone."""
@@ -136,8 +146,10 @@ class Outline:
         return found
 
     def _targets(self, call: ast.Call) -> Iterator[ast.AST]:
-        root, *attributes = dotted(call)
-        handed = [dotted(argument)[0] for argument in call.args if isinstance(argument, ast.Name)]
+        root, *attributes = name_parts(call)
+        handed = [
+            name_parts(argument)[0] for argument in call.args if isinstance(argument, ast.Name)
+        ]
         # `map(run, seeds)` and `delayed(run)(1)` call what they are handed; `jit(run)` does not.
         only_wraps = self._libraries.get(root) in _LIGHT_LIBRARIES and not _is_called_at_once(call)
         names = [root] if only_wraps else [root, *handed]
@@ -155,12 +167,12 @@ class Outline:
                     yield part
 
     def _shows_or_waits(self, call: ast.Call) -> bool:
-        words = dotted(call)
+        words = name_parts(call)
         return words[-1] in _SHOW_OR_WAIT or self._libraries.get(words[0]) in _PLOTTING
 
     def sets_up_a_thread(self, statement: ast.stmt) -> bool:
         """And it calls no code of the file's, so that it may be repeated outside the sandbox."""
-        made = [dotted(call) for call in calls(statement)]
+        made = [name_parts(call) for call in calls(statement)]
         is_libraries = all(self._libraries.get(words[0]) == "torch" for words in made)
         return bool(made) and made[0][-1] in _FOR_ONE_THREAD and is_libraries
 
@@ -168,10 +180,10 @@ class Outline:
         """It tells a library how to compute, or where to import from."""
         if isinstance(statement, ast.Assign):
             targets = [t for t in statement.targets if not isinstance(t, ast.Name)]
-            return any(dotted(target)[0] in self._libraries for target in targets)
+            return any(name_parts(target)[0] in self._libraries for target in targets)
         if not (isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Call)):
             return False
-        words = dotted(statement.value)
+        words = name_parts(statement.value)
         is_setting = words[-1] in _SET_UP or bool(_SETTINGS & set(words[:-1]))
         return words[0] in self._libraries and is_setting
 
@@ -195,7 +207,7 @@ def _imported(node: Import) -> dict[str, str]:
 
 def _run_now(node: ast.AST) -> list[ast.AST]:
     """Its loops and calls, but for those in the functions that it defines."""
-    return [inner for inner in in_scope(node) if isinstance(inner, _Loop | ast.Call)]
+    return [inner for inner in in_scope(node) if isinstance(inner, LoopNode | ast.Call)]
 
 
 def _is_called_at_once(call: ast.Call) -> bool:
@@ -209,5 +221,7 @@ def _defines(statement: ast.stmt) -> bool:
 
 
 def _globals_changed(code: ast.AST) -> set[str]:
-    body = code.body if isinstance(code, Function) else []
-    return declared_global(code) | (set().union(*map(builds, body)) & reads(code))
+    if not isinstance(code, Function):
+        return set()
+    variables = variables_of(code)
+    return (variables_updated(*code.body) & variables.outer_read) | variables.outer_assigned

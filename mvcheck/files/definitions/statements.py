@@ -2,12 +2,13 @@
 
 import ast
 import linecache
-import warnings
+from copy import deepcopy
 from pathlib import Path
 from typing import NamedTuple
 
 from mvcheck.errors import InputError
-from mvcheck.files.notebooks import read_notebook, syntax_error
+from mvcheck.files.notebooks import read_notebook
+from mvcheck.files.parsing import parse, syntax_error
 
 
 class Cell(NamedTuple):
@@ -18,10 +19,10 @@ class Cell(NamedTuple):
 def read_cells(path: Path) -> list[Cell]:
     """A script is one cell. A cell that does not parse defines nothing, as in Jupyter."""
     if path.suffix.lower() != ".ipynb":
-        try:
-            return [_parsed(path.read_bytes(), str(path))]
-        except (SyntaxError, ValueError) as error:
-            raise InputError(f"{path} is not valid Python: {error}.") from None
+        source = path.read_bytes()
+        if error := syntax_error(source):
+            raise InputError(f"{path} is not valid Python: {error.msg} (line {error.lineno}).")
+        return [Cell(str(path), parse(source).body)]
     notebook = read_notebook(path)
     if notebook.language != "python":
         raise InputError(f"{path} is a notebook in {notebook.language!r}, and not in Python.")
@@ -31,14 +32,9 @@ def read_cells(path: Path) -> list[Cell]:
     ]
 
 
-def _parsed(code: str | bytes, file: str) -> Cell:
-    with warnings.catch_warnings(action="ignore"):
-        return Cell(file, ast.parse(code, file).body)
-
-
 def _of_notebook(code: str, file: str) -> Cell:
     linecache.cache[file] = (len(code), None, code.splitlines(keepends=True), file)
-    cell = _parsed(code, file)
+    cell = Cell(file, deepcopy(parse(code)).body)
     for node in (inner for statement in cell.statements for inner in ast.walk(statement)):
         for decorator in getattr(node, "decorator_list", ()):
             if isinstance(decorator, ast.Call):  # numba refuses to cache code that has no file

@@ -16,8 +16,8 @@ import cloudpickle
 import numpy as np
 
 from mvcheck.errors import InputError
+from mvcheck.files.dataflow import Definition, Import, in_scope, variables_bound
 from mvcheck.files.definitions import limits
-from mvcheck.files.definitions.effects import Definition, Import, in_scope, sets
 from mvcheck.files.definitions.left_out import keep_reasons
 from mvcheck.files.definitions.outline import Outline
 from mvcheck.files.definitions.statements import read_cells
@@ -114,7 +114,9 @@ class _Taker:
     def _is_wanted(self, statement: ast.stmt) -> bool:
         outline = self._outline
         if self._settled is not None:  # it may only fill in what the functions would lack
-            is_new = not (sets(statement) | outline.spoilt_without(statement)) & self._settled
+            is_new = (
+                not (variables_bound(statement) | outline.spoilt_without(statement)) & self._settled
+            )
             fills_in = isinstance(statement, Import | Definition) or outline.is_needed(statement)
             return is_new and fills_in and outline.keeps(statement)
         if not outline.keeps(statement):
@@ -159,7 +161,7 @@ class _Taker:
             self._names.pop(name, None)
         is_value = not isinstance(statement, Import | Definition)
         mend = "Set it on the module, in the adapter" if is_value else "Mend that, and try again"
-        for name in (spoilt | sets(statement)) - self._names.keys():
+        for name in (spoilt | variables_bound(statement)) - self._names.keys():
             place = self._origins[name] = f"{Path(file).name}, line {statement.lineno}, {why}"
             self.reasons[name] = f"mvcheck.definitions left out `{name}`, of {place}. {mend}."
 

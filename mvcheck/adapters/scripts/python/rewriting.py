@@ -15,11 +15,19 @@ import ast
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from mvcheck.adapters.scripts.python.flow import Flow, Function, dotted, local_names
 from mvcheck.adapters.scripts.python.journal import Loop, Scope
-from mvcheck.adapters.scripts.python.scopes import LoopNode, ScopeSurvey, has_loop
+from mvcheck.adapters.scripts.python.scopes import ScopeSurvey
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.files.dataflow import (
+    Definition,
+    Flow,
+    Function,
+    LoopNode,
+    dotted,
+    in_scope,
+    variables_of,
+)
 
 WATCHER = "__mvcheck__"
 # What these are given must stay as it is, to compile. JAX only traces, so hooks do it no harm.
@@ -57,7 +65,8 @@ class Rewriter:
             hooked.append((node, scope, survey))
         found: list[Scope | Loop] = []
         for node, scope, survey in hooked:
-            is_to_be_listed = not self._is_found and has_loop(node)
+            has_loop = any(isinstance(inner, LoopNode) for inner in in_scope(*node.body))
+            is_to_be_listed = has_loop and not self._is_found
             if scope.names or is_to_be_listed or not scope.function:
                 _Hooks(scope, survey).put_into(node)
                 found += [scope, *survey.loops.values()]
@@ -77,7 +86,7 @@ class Rewriter:
         if not is_method or isinstance(node, ast.Module) or not node.args.args or len(owners) != 1:
             return names, None
         (owner,) = owners
-        if not owner or owner.split(".")[0] in {*local_names(node), "self"}:
+        if not owner or owner.split(".")[0] in {*variables_of(node).local, "self"}:
             return names, None
         return tuple(node.args.args[0].arg + name.removeprefix(owner) for name in names), owner
 
@@ -88,7 +97,7 @@ class Rewriter:
         if isinstance(node, ast.Module):
             yield node, "", False, False
         for child in ast.iter_child_nodes(node):
-            if isinstance(child, Function | ast.ClassDef):
+            if isinstance(child, Definition):
                 inner = (*path, child.name)
                 compiled = is_compiled or self._is_compiled(child)
                 if isinstance(child, Function):
@@ -117,7 +126,7 @@ class Rewriter:
     def _names_a_compiler(self, node: ast.AST) -> bool:
         return not self._compilers.isdisjoint(_words(node))
 
-    def _is_compiled(self, definition: Function | ast.ClassDef) -> bool:
+    def _is_compiled(self, definition: Definition) -> bool:
         is_decorated = any(map(self._names_a_compiler, definition.decorator_list))
         return is_decorated or definition.name in self._to_compile
 
@@ -142,7 +151,7 @@ class _Hooks(ast.NodeTransformer):
                 node.body[first:] = [self._block("call", self._scope.number, body)]
 
     def visit(self, node: ast.AST) -> Any:
-        if isinstance(node, Function | ast.ClassDef | ast.expr):
+        if isinstance(node, Definition | ast.expr):
             return node
         self.generic_visit(node)
         if isinstance(node, LoopNode):

@@ -4,30 +4,33 @@ import ast
 from collections.abc import Callable, Iterator
 from itertools import count
 
-from mvcheck.adapters.scripts.python.flow import (
+from mvcheck.adapters.scripts.python.journal import Effect, Loop, Write
+from mvcheck.files.dataflow import (
     Assignment,
+    Definition,
     Flow,
     Function,
+    LoopNode,
+    array_and_indices,
+    calls,
     derived_from,
-    offsets_of,
+    dotted,
+    in_scope,
+    inputs_of,
     overlap,
-    positions_in,
-    sources_of,
-    views_of,
-    walk_scope,
+    targets_and_values,
+    values_read,
 )
-from mvcheck.adapters.scripts.python.journal import Effect, Loop, Write
 
-LoopNode = ast.For | ast.While
 _numbers = count()
 
 
-def statements_under(node: ast.AST) -> Iterator[ast.stmt]:
+def _statements_under(node: ast.AST) -> Iterator[ast.stmt]:
     """One level down, in the order of the source, but for definitions."""
     for child in ast.iter_child_nodes(node):
         if isinstance(child, ast.ExceptHandler | ast.match_case):
-            yield from statements_under(child)
-        elif isinstance(child, ast.stmt) and not isinstance(child, Function | ast.ClassDef):
+            yield from _statements_under(child)
+        elif isinstance(child, ast.stmt) and not isinstance(child, Definition):
             yield child
 
 
@@ -47,7 +50,7 @@ class ScopeSurvey:
         self.refilling: set[ast.AST] = set()  # loops that write a new path over the old one
         self.writes: list[Write] = []
         self._names, self._flow, self._file, self._is_named = names, flow, file, is_named
-        self._views = views_of(names, scope) - set(names)
+        self._views = _views_of(names, scope) - set(names)
         self._derived = set(names)
         self._find_restarts(scope, is_in_loop=False)
         self._find_loops(scope, [])
@@ -57,7 +60,7 @@ class ScopeSurvey:
 
     def _find_restarts(self, node: ast.AST, is_in_loop: bool) -> None:
         """The statements that give the variable a value which owes nothing to its last."""
-        for statement in statements_under(node):
+        for statement in _statements_under(node):
             is_loop = isinstance(statement, LoopNode)
             if is_loop and not is_in_loop:
                 self._derived = derived_from(self._derived, self._flow.assignments(statement))
@@ -71,11 +74,11 @@ class ScopeSurvey:
             self._find_restarts(statement, is_in_loop or is_loop)
 
     def _find_loops(self, node: ast.AST, around: list[LoopNode]) -> None:
-        for statement in statements_under(node):
+        for statement in _statements_under(node):
             if isinstance(statement, LoopNode):
                 self._add_loop(statement, around)
                 self._find_loops(statement, [*around, statement])
-            elif any(statements_under(statement)):
+            elif any(_statements_under(statement)):
                 self._find_loops(statement, around)
             elif self._assigns(statement) or self._may_change(statement):
                 is_fresh = statement in self.restarts
@@ -90,7 +93,7 @@ class ScopeSurvey:
             for a in self._flow.assignments(node)
             if not a.is_whole or isinstance(a.statement, ast.AugAssign) or a.target in a.reads
         }
-        changed = self._flow.handed_over(node)
+        changed = self._flow.may_change(node)
         return overlap(changed, [*self._names, *self._views]) or overlap(in_place, self._views)
 
     def _add_loop(self, node: LoopNode, around: list[LoopNode]) -> None:
@@ -110,7 +113,7 @@ class ScopeSurvey:
         if not own:
             return Effect.MAY_CHANGE if self._may_change(node) else None
         counters = set().union(*map(self._counters, [*around, node]))
-        for inner in walk_scope(node):
+        for inner in in_scope(node):
             if isinstance(inner, ast.For) and inner is not node:
                 counters -= {a.target for a in self._flow.assignments_by(inner)}
         if all(a.appends or a.index & counters for a in own):
@@ -145,7 +148,7 @@ class ScopeSurvey:
             counters = {a.target for a in assignments if isinstance(a.statement, ast.For)}
             if not own or not all(a.index and a.index & changing <= counters for a in own):
                 continue
-            read, written = positions_in(self._names, inner)
+            read, written = _positions_in(self._names, inner)
             is_read = overlap(self._flow.reads(inner), self._names)
             reads_other_rows = bool(read - written and written - read)
             if self._is_recurrent(inner) and (reads_other_rows or not is_read):
@@ -153,22 +156,22 @@ class ScopeSurvey:
         return False
 
     def _is_recurrent(self, node: LoopNode) -> bool:
-        read, written = positions_in(self._names, node)
+        read, written = _positions_in(self._names, node)
         if read and read <= written:
             return False  # each part is made from itself, as in `X[i] *= 2`
         assignments = self._flow.assignments(node)
-        made = sources_of(self._names, assignments) & {a.target for a in assignments}
-        return any(overlap([name], sources_of([name], assignments)) for name in made)
+        made = inputs_of(self._names, assignments) & {a.target for a in assignments}
+        return any(overlap([name], inputs_of([name], assignments)) for name in made)
 
     def _described(self, node: LoopNode, effect: Effect) -> Loop:
         assignments = self._flow.assignments(node)
         assigned = {a.target for a in assignments}
-        sources = sources_of(self._names, assignments)
+        sources = inputs_of(self._names, assignments)
         if effect is Effect.MAY_CHANGE:
             sources = set().union(*(self._flow.reads(s, with_indices=False) for s in node.body))
         is_target = bool(self._of_variable(list(self._flow.assignments_by(node))))
         is_counted = isinstance(node, ast.For) and "range(" in ast.unparse(node.iter)
-        offsets = offsets_of(self._counters(node), node) if is_counted else set()
+        offsets = _offsets_of(self._counters(node), node) if is_counted else set()
         updates = [a.statement for a in self._of_variable(assignments)]
         return Loop(
             number=next(_numbers),
@@ -195,13 +198,56 @@ class ScopeSurvey:
 
 
 def _counts_from_a_constant(loop: ast.For) -> bool:
-    calls = [node for node in ast.walk(loop.iter) if isinstance(node, ast.Call)]
     return any(
         ast.unparse(call.func).endswith("range")
         and (len(call.args) < 2 or isinstance(call.args[0], ast.Constant))
-        for call in calls
+        for call in calls(loop.iter)
     )
 
 
-def has_loop(scope: ast.AST) -> bool:
-    return any(isinstance(node, LoopNode) for node in walk_scope(scope))
+def _positions_in(names: tuple[str, ...], root: ast.AST) -> tuple[set[str], set[str]]:
+    """The indices at which these arrays are read, and written: {"k"} and {"k + 1"} for a path."""
+    read: set[str] = set()
+    written: set[str] = set()
+    nodes = list(in_scope(root))
+    augmented = [node.target for node in nodes if isinstance(node, ast.AugAssign)]
+    for node in nodes:
+        if isinstance(node, ast.Subscript) and array_and_indices(node)[0] in names:
+            axes = node.slice.elts if isinstance(node.slice, ast.Tuple) else [node.slice]
+            positions = {ast.unparse(axis) for axis in axes if values_read(axis)}
+            if isinstance(node.ctx, ast.Store):
+                written |= positions
+            if isinstance(node.ctx, ast.Load) or node in augmented:
+                read |= positions
+    return read, written
+
+
+def _offsets_of(counters: set[str], loop: ast.AST) -> set[str]:
+    """What carries a count on from an earlier loop: `b` in `b*n + k`, `t0` in `t0 + k*h`."""
+
+    def is_count(term: ast.expr) -> bool:
+        if isinstance(term, ast.BinOp) and isinstance(term.op, ast.Mult):
+            return dotted(term.left) in counters or dotted(term.right) in counters
+        return dotted(term) in counters
+
+    offsets: set[str] = set()
+    for node in in_scope(loop):
+        if isinstance(node, ast.BinOp) and isinstance(node.op, ast.Add):
+            for term, other in ((node.left, node.right), (node.right, node.left)):
+                if is_count(term) and not calls(other):
+                    offsets |= values_read(other)
+    return offsets
+
+
+def _views_of(names: tuple[str, ...], scope: ast.Module | Function) -> set[str]:
+    """The other names that may share the memory of these, as after `x = X[:, 0]` or `Y = X`."""
+    views = set()
+    for node in in_scope(*scope.body):
+        for target, value in targets_and_values(node):
+            name, source = dotted(target), array_and_indices(value)[0]
+            if name and source and not isinstance(node, ast.AugAssign):
+                if overlap([source], names):
+                    views.add(name)
+                elif name in names and dotted(value):
+                    views.add(source)
+    return views
