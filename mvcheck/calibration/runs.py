@@ -10,9 +10,8 @@ from mvcheck.calibration.specimens import SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.errors import AdapterMistake
-from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.results.records import Decision, Verdict, overall_verdict
-from mvcheck.runner.plan import make_plan
+from mvcheck.runner.plan import DEFAULT_MODELS, make_plan
 from mvcheck.runner.session import Session
 from mvcheck.schemes.catalogue import BUILTIN
 from mvcheck.workers.workers import Workers

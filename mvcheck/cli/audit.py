@@ -1,6 +1,5 @@
 """mvcheck audit: test a model's assumptions, and derive its constants and truncation."""
 
-import shlex
 from typing import Annotated
 
 import typer
@@ -26,6 +25,7 @@ def audit(
     from mvcheck.files.writing import prepare_folder
     from mvcheck.models.loading import load_model
     from mvcheck.report.output import claim_folder, write_reports
+    from mvcheck.runner.commands import audit_line
     from mvcheck.runner.description import describe
 
     loaded = load_model(model, parse_settings(settings))
@@ -35,8 +35,6 @@ def audit(
     with Console(stderr=True).status("Searching for counterexamples"):
         report = run_audit(loaded.definition, loaded.analysis.scales)
         info = describe(loaded).updated(derived=report.models[0].derived)
-    words = [word for setting in settings or [] for word in ("--set", setting)]
-    command = shlex.join(["mvcheck", "audit", model, *words])
-    report = report.updated(models=[info], command=command)
+    report = report.updated(models=[info], command=audit_line(loaded))
     write_reports(report, folder)
     conclude(report, folder)

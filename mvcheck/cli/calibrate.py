@@ -1,6 +1,5 @@
 """`mvcheck calibrate`."""
 
-import shlex
 from functools import partial
 from typing import Annotated
 
@@ -35,10 +34,11 @@ def calibrate(
     from mvcheck.calibration.summary import carry_out
     from mvcheck.experiments.profiles import load_profile
     from mvcheck.files.settings import DEFAULT_OUT
+    from mvcheck.runner.commands import command_line
 
     campaign = plan_campaign(only or [], runs, seeds, load_profile(profile or "quick").name, seed)
     out = out or DEFAULT_OUT
-    sizes = f"--runs {runs} --seeds {seeds} --profile {campaign.profile} --seed {seed}"
-    command = shlex.join(["mvcheck", "calibrate", *(only or []), *sizes.split()])
+    sizes = {"runs": runs, "seeds": seeds, "profile": campaign.profile, "seed": seed}
+    command = command_line("calibrate", only or [], **sizes)
     work = partial(carry_out, campaign, command, jobs, scheduler, out)
     run_and_report("Runs", len(campaign), work, out)

@@ -9,9 +9,9 @@ import typer
 
 from mvcheck.cli import options
 from mvcheck.cli.progress import progress
-from mvcheck.cli.running import INTERRUPTED, conclude, start_workers
+from mvcheck.cli.running import INTERRUPTED, conclude, start
 from mvcheck.errors import InputError
-from mvcheck.files.settings import load_settings
+from mvcheck.files.settings import parse_settings
 
 _FOLDER = "convergence"
 _MOST_DOUBLINGS = 64
@@ -56,30 +56,32 @@ def convergence(
     out: options.Out = None,
 ) -> None:
     """Measure orders and a quantity's limit, plan a run, and write the table for a paper."""
-    project = load_settings()
+    project = start(jobs, scheduler)
     models = model or project.models or []
     if len(models) != 1:
         raise InputError(
             f"Convergence is measured on one model, and {len(models) or 'none'} "
             f"{'are' if models else 'is'} named. Give it with --model; see `mvcheck list`."
         )
-    start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
+    jobs = project.jobs if jobs is None else jobs
     from mvcheck.measuring.convergence import carry_out, subjects
     from mvcheck.measuring.request import make_request
     from mvcheck.measuring.study import STAGES
     from mvcheck.measuring.writeup import PAPER_FILES, TABLE
+    from mvcheck.models.loading import settings_that_apply
     from mvcheck.report.output import claim_folder
 
     claim_folder(out := out or Path(project.out or "reports", _FOLDER), PAPER_FILES)
     plan = subjects(
         schemes or [project.scheme or "tem"],
         models[0],
-        (project.seed or 0) if seed is None else seed,
-        options.overrides(settings, project, model),
+        project.seed if seed is None else seed,
+        {**settings_that_apply(project.set, model or None), **parse_settings(settings)},
         project.timeout if timeout is None else timeout,
         jobs,
     )
-    projects_horizon = math.inf if project.horizon in ("inf", math.inf) else project.numeric_horizon
+    is_a_name = isinstance(project.horizon, str) and project.horizon != "inf"  # of a run's variable
+    projects_horizon = None if is_a_name else project.horizon
     counts = _ladder("--particles", _either(particles, project.particles))
     request = make_request(
         plan.models[0],

@@ -1,13 +1,15 @@
 """Options that several commands share."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mvcheck.errors import InputError
-from mvcheck.files.settings import Settings as ProjectSettings
 from mvcheck.files.settings import parse_settings
+
+if TYPE_CHECKING:
+    from mvcheck.runner.request import Request
 
 Models = Annotated[
     list[str] | None,
@@ -98,24 +100,20 @@ SettingLists = Annotated[
 ]
 
 
-def run_options(project: ProjectSettings, jobs: int | None, **given: Any) -> dict[str, Any]:
-    """The keywords of `make_plan` that say how to run, with the project's where none is given."""
-    options: dict[str, Any] = {"apart": jobs != 0}
-    for name, value in given.items():
-        if value is None or value is False:  # it was not given
-            value = getattr(project, name, None)
-        if value is not None:
-            options[name] = value
-    return options
+def spelling(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
 
 
-def overrides(
-    settings: list[str] | None, project: ProjectSettings, models: list[str] | None
-) -> dict[str, Any]:
-    """Those of --set, over those of the project's that the `models` of --model have."""
-    from mvcheck.models.loading import settings_that_apply
+def request_of(arguments: dict[str, Any]) -> "Request":
+    """From the arguments of `verify` or `compare`."""
+    from mvcheck.runner.request import make_request
 
-    return {**settings_that_apply(project.set, models or None), **parse_settings(settings)}
+    # A flag that is off, like a list that is empty, was not given.
+    given = {name: v for name, v in arguments.items() if v is not False and v != []}
+    given["set"] = parse_settings(arguments["set"])
+    given["dt"] = number_or_name(arguments["dt"])
+    given["horizon"] = number_or_name(arguments["horizon"])
+    return make_request(given, spelling)
 
 
 def number_or_name(given: str | float | None) -> str | float | None:

@@ -4,16 +4,19 @@ import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 import typer
 
 from mvcheck.cli.progress import progress
+from mvcheck.files.settings import read_project_table
 
 if TYPE_CHECKING:
     from mvcheck.results.records import Report, Result
     from mvcheck.runner.plan import Plan
+    from mvcheck.runner.request import Request, Settings
     from mvcheck.runner.session import Status
+    from mvcheck.verification.verify import Finish
 
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 INTERRUPTED = 130
@@ -34,10 +37,8 @@ def run_and_report(
     conclude(report, out)
 
 
-def run_checks(
-    plan: "Plan", jobs: int | None, scheduler: str | None, out: Path, **options: Any
-) -> NoReturn:
-    """`options` are those of `carry_out`. Failures, and the first answer, are told at once."""
+def run_checks(plan: "Plan", request: "Request", finish: "Finish | None") -> NoReturn:
+    """Failures, and the first answer, are told at once."""
     from mvcheck.checks.boundary.warnings import domain_warnings
     from mvcheck.report.diagnoses import Said
     from mvcheck.report.wording import explanation, printable, result_name
@@ -60,26 +61,35 @@ def run_checks(
             good = [f"PASS {result_name(r, len(plan.schemes) > 1)}: {_SOLVES}" for r in answers]
             progress(status.done, status.seconds_left, news, good)
 
-        return carry_out(plan, jobs, scheduler, out, progress=tell, **options)
+        return carry_out(plan, request, tell, finish)
 
-    run_and_report(
-        "Checks", len(plan.cases), work, out, "Add --resume to the same command to go on."
-    )
+    assert request.out is not None
+    to_go_on = "Add --resume to the same command to go on."
+    run_and_report("Checks", len(plan.cases), work, request.out, to_go_on)
 
 
 def _solves_the_equation(result: "Result") -> bool:
     return result.check == "consistency" and result.verdict == "pass"
 
 
-def start_workers(jobs: int | None, scheduler: str | None) -> None:
-    """Before the heavy imports, so that the workers make theirs meanwhile."""
+def start(jobs: int | None, scheduler: str | None) -> "Settings":
+    """Starts the workers, and gives the project's settings.
+
+    The workers come first, so that they make their heavy imports while this process makes its own.
+    """
     from mvcheck.workers.processes import start_early
     from mvcheck.workers.workers import count_jobs
 
-    if scheduler is None and count_jobs(jobs) > 1:
+    table = read_project_table()
+    jobs = table.values.get("jobs") if jobs is None else jobs
+    wants_a_pool = jobs is None or (isinstance(jobs, int) and jobs > 1)
+    if scheduler is None and wants_a_pool and count_jobs(jobs) > 1:
         # BLAS threads of this process would only spin on the workers' cores.
         os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
         start_early(count_jobs(jobs))
+    from mvcheck.runner.request import make_settings
+
+    return make_settings(table)
 
 
 def conclude(report: "Report", out: Path, also: str = "") -> NoReturn:

@@ -1,16 +1,23 @@
 """`mvcheck verify`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.running import run_and_report, run_checks, start_workers
+from mvcheck.cli.running import run_and_report, run_checks, start
 from mvcheck.errors import InputError
-from mvcheck.files.settings import DEFAULT_OUT, Settings, load_settings
+from mvcheck.files.settings import DEFAULT_OUT
+
+if TYPE_CHECKING:
+    from mvcheck.results.records import Report
+    from mvcheck.runner.request import Request, Settings
+
+_FOR_CODE = ("checks", "profile", "baseline", "margin", "budget", "sizes", "resume", "particles")
+_FOR_RUNS = ("every", "layout", "method")
 
 
 def verify(
@@ -22,9 +29,9 @@ def verify(
             "an Octave file or a program. Or a run: saved states, or a script with --variable.",
         ),
     ] = None,
-    model: options.Models = None,
-    settings: options.SettingLists = None,
-    check: options.Checks = None,
+    models: options.Models = None,
+    set: options.SettingLists = None,
+    checks: options.Checks = None,
     profile: options.Profile = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,
@@ -55,86 +62,53 @@ def verify(
     method: options.Method = None,
 ) -> None:
     """Judge a scheme or a solver by the paper's theorems, or a run by its states."""
-    project = load_settings()
-    start_workers(jobs := project.jobs if jobs is None else jobs, scheduler)
+    arguments = dict(locals())
+    project = start(jobs, scheduler)
     from mvcheck.adapters.loading import is_saved_states
-    from mvcheck.report.output import claim_folder
-    from mvcheck.results.storage import load_report
-    from mvcheck.runner.baseline import MARGIN
+    from mvcheck.verification.verify import begin
+
+    out = out or Path(project.out or DEFAULT_OUT)
+    old = begin(out, baseline)
+    subject = arguments.pop("scheme") or project.scheme or "tem"
+    if subject != project.scheme:  # the project's variable belongs to the project's script
+        project = project.without("variable")
+    request = options.request_of({**arguments, "subjects": [subject], "out": out})
+    if variable or project.variable or is_saved_states(subject):
+        _verify_run(request, project)
+    else:
+        _verify_code(request, project, old)
+
+
+def _verify_run(request: "Request", project: "Settings") -> None:
     from mvcheck.runner.saved_run import CHECKS
-    from mvcheck.verification.runs import RunRequest, carry_out_run
-    from mvcheck.verification.verify import gate_on, plan_like
+    from mvcheck.verification.runs import carry_out_run
 
-    claim_folder(out := out or Path(project.out or DEFAULT_OUT), baseline=baseline)
-    subject = scheme or project.scheme or "tem"
-    if subject == project.scheme:  # the project's variable belongs to the project's script
-        variable = variable or project.variable
-    if variable or is_saved_states(subject):
-        for_code: dict[str, object] = {
-            "--check": check,
-            "--profile": profile,
-            "--baseline": baseline,
-            "--margin": margin,
-            "--budget": budget,
-            "--sizes": sizes,
-            "--resume": resume,
-            "--particles": particles,
-        }
-        if scope != "run":  # which is what a saved run is judged for in any case
-            for_code["--scope"] = scope
-        _refuse(for_code, f"is for a scheme or a solver, and {subject} is judged as a run")
-        request = RunRequest(
-            subject,
-            model or project.models or [],
-            dt=options.number_or_name(dt or project.dt),
-            every=every or project.every,
-            horizon=options.number_or_name(horizon or project.horizon),
-            variable=variable,
-            layout=layout or project.layout,
-            method=method or project.method,
-            overrides=options.overrides(settings, project, model),
-            seed=(project.seed or 0) if seed is None else seed,
-            **options.run_options(
-                project, jobs, false_alarm=false_alarm, timeout=timeout, max_error=max_error
-            ),
-        )
-        work = partial(carry_out_run, request, jobs, scheduler, out)
-        run_and_report("Checks", len(CHECKS) * len(request.models), work, out)
-    for_runs = {"--every": every, "--layout": layout, "--method": method}
-    _refuse(for_runs, "describes a run: saved states, or a script whose array --variable names")
-
-    old = None if baseline is None else load_report(baseline)
-    defaults = project if old is None else Settings()  # a baseline says what to repeat
-    limits = options.run_options(
-        project,
-        jobs,
-        false_alarm=false_alarm,
-        timeout=timeout,
-        budget=budget,
-        sizes=sizes,
-        fail_fast=fail_fast,
-    )
-    plan = plan_like(
-        old,
-        subject,
-        model or defaults.models,
-        check or defaults.checks,
-        profile or defaults.profile,
-        defaults.seed if seed is None else seed,
-        options.optional_number("--horizon", horizon or defaults.numeric_horizon),
-        overrides=options.overrides(settings, defaults, model),
-        dt=options.optional_number("--dt", dt or defaults.numeric_dt),
-        particles=particles or defaults.numeric_particles,
-        scope=scope or defaults.scope,
-        max_error=defaults.max_error if max_error is None else max_error,
-        **limits,
-    )
-    margin = next(value for value in (margin, project.margin, MARGIN) if value is not None)
-    gate = None if old is None else gate_on(old, plan, str(baseline), margin)
-    run_checks(plan, jobs, scheduler, out, resume=resume, finish=gate)
+    because = f"is for a scheme or a solver, and {request.subjects[0]} is judged as a run"
+    _refuse(request, _FOR_CODE, because)
+    if request.scope != "run":  # which is what a saved run is judged for in any case
+        _refuse(request, ["scope"], because)
+    request = request.with_settings(project, is_run=True)
+    sizes = {name: options.number_or_name(getattr(request, name)) for name in ("dt", "horizon")}
+    request = request.model_copy(update=sizes)  # the project's may be text, such as "2^-10"
+    assert request.out is not None
+    total = len(CHECKS) * len(request.models or [])
+    run_and_report("Checks", total, partial(carry_out_run, request), request.out)
 
 
-def _refuse(given: Mapping[str, object], because: str) -> None:
-    for option, value in given.items():
-        if value is not None and value is not False:
+def _verify_code(request: "Request", project: "Settings", old: "Report | None") -> None:
+    from mvcheck.verification.verify import FROM_THE_BASELINE, gate_on, plan_like
+
+    because = "describes a run: saved states, or a script whose array --variable names"
+    _refuse(request, _FOR_RUNS, because)
+    if old is not None:
+        project = project.without("set", *FROM_THE_BASELINE)
+    request = request.with_settings(project)
+    plan = plan_like(old, request)
+    run_checks(plan, request, gate_on(old, plan, request))
+
+
+def _refuse(request: "Request", names: Iterable[str], because: str) -> None:
+    for name in names:
+        if name in request.given:
+            option = "--check" if name == "checks" else options.spelling(name)
             raise InputError(f"{option} {because}. Leave it out.")

@@ -1,71 +1,128 @@
-"""A plan as the line that carries it out."""
+"""The lines that repeat a run."""
 
 import shlex
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import asdict, replace
+from typing import Any
 
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.registry import OWN_RUN
 from mvcheck.experiments.profiles import PROFILES
-from mvcheck.experiments.sizes import GivenRun, Sizes
+from mvcheck.experiments.sizes import Sizes
+from mvcheck.models.model import Model
 from mvcheck.results.records import Result
 from mvcheck.runner.plan import Case, Plan
-from mvcheck.stats.verdict import FALSE_ALARM, FEWEST_SHARES
-from mvcheck.workers.workers import TIMEOUT
+from mvcheck.runner.request import Request
+from mvcheck.stats.verdict import FEWEST_SHARES
 
 _WIDER_BUDGET = 0.1  # its intervals are about a quarter narrower
+_ALWAYS_STATED = ("profile", "seed")
 
 
-def command(plan: Plan, **more: object) -> str:
-    """A command line or, for a function or a model that it cannot name, a call of `verify`."""
-    options: dict[str, object] = {"profile": plan.profile.name, "seed": plan.seed}
-    if plan.false_alarm != FALSE_ALARM:
-        options["false_alarm"] = plan.false_alarm
-    if plan.horizon:
-        options["horizon"] = plan.horizon
-    if {OWN_RUN, "consistency"} & set(plan.checks):
-        usual = vars(GivenRun())
-        options |= {
-            name: size for name, size in vars(plan.given_run).items() if size != usual[name]
-        }
-    if plan.scope != "theorems":
-        options["scope"] = plan.scope
-    if "" in plan.sizes:
-        options["sizes"] = str(plan.sizes[""])
-    if plan.timeout != TIMEOUT:
-        options["timeout"] = plan.timeout
-    if plan.budget:
-        options["budget"] = plan.budget
-    options.update(more)
-    # Naming the usual models would leave the generated equations out.
-    definitions = [m.definition for m in plan.models if plan.named or not plan.generates]
-    checks = plan.checks if plan.named else []
-    if not all([s.spec for s in plan.schemes] + [d.spec for d in definitions]):
-        scheme = plan.schemes[0]
-        name = scheme.name if scheme.name.isidentifier() else "step"
-        shown = [repr(d.spec) if d.spec and not d.overrides else "model" for d in definitions]
-        arguments = [repr(scheme.spec) if scheme.spec else name]
-        if shown:
-            arguments.append(f"models=[{', '.join(shown)}]")
-        arguments += [f"{k}={v!r}" for k, v in {"checks": checks or None, **options}.items()]
-        return f"mvcheck.verify({', '.join(arguments)})"
-    words = ["mvcheck", "verify" if len(plan.schemes) == 1 else "compare"]
-    words += [scheme.spec for scheme in plan.schemes]
-    for option, values in (
-        ("model", dict.fromkeys(definition.spec for definition in definitions)),
-        ("set", _settings(plan)),
-        ("check", checks),
-        *((name.replace("_", "-"), [str(value)]) for name, value in options.items()),
-    ):
-        words += [word for value in values for word in (f"--{option}", value)]
+def command_line(verb: str, arguments: Sequence[str], **options: Any) -> str:
+    """`mvcheck VERB ARGUMENTS OPTIONS`. Every number in it reads back to the last digit.
+
+    Options that are None, empty or at their default are left out. A list is written with commas,
+    and a tuple repeats its option.
+    """
+    words = ["mvcheck", verb, *arguments]
+    for name, given in _stated(options).items():
+        if isinstance(given, Mapping):
+            given = tuple(f"{key}={_text(values)}" for key, values in given.items())
+        for value in given if isinstance(given, tuple) else [given]:
+            words += [f"--{name.replace('_', '-')}", _text(value)]
     return shlex.join(words)
 
 
-def _settings(plan: Plan) -> list[str]:
-    """Such as "k=0.5,1,4"."""
-    values: dict[str, dict[str, None]] = {}
-    for model in plan.models:
+def repeat_line(
+    verb: str,
+    schemes: Sequence[Scheme],
+    models: Sequence[Model],
+    checks: Sequence[str] = (),
+    **options: Any,
+) -> str:
+    """A command line or, for a function or a model that has no file, a call in Python."""
+    specs = [scheme.spec for scheme in schemes]
+    if all(specs) and all(model.definition.spec for model in models):
+        named = {**model_options(models), "check": tuple(checks), **options}
+        return command_line(verb, specs, **named)
+    steps = [_scheme_in_python(scheme) for scheme in schemes]
+    equations = ", ".join(map(_model_in_python, models))
+    arguments = [steps[0] if len(steps) == 1 else f"[{', '.join(steps)}]"]
+    if models:
+        arguments.append(equations if verb == "convergence" else f"models=[{equations}]")
+    keywords = _stated({"checks": list(checks), **options})
+    arguments += [f"{name}={value!r}" for name, value in keywords.items()]
+    return f"mvcheck.{verb}({', '.join(arguments)})"
+
+
+def audit_line(model: Model) -> str:
+    return command_line("audit", [model.definition.spec], set=_overrides([model]))
+
+
+def model_options(models: Sequence[Model]) -> dict[str, Any]:
+    """The --model and --set that give these models."""
+    specs = dict.fromkeys(model.definition.spec for model in models)
+    return {"model": tuple(specs), "set": _overrides(models)}
+
+
+def _overrides(models: Sequence[Model]) -> dict[str, list[float]]:
+    values: dict[str, list[float]] = {}
+    for model in models:
         for name, value in model.definition.overrides.items():
-            values.setdefault(name, {})[f"{value:.17g}"] = None
-    return [f"{name}={','.join(texts)}" for name, texts in values.items()]
+            if value not in values.setdefault(name, []):
+                values[name].append(float(value))
+    return values
+
+
+def _stated(options: Mapping[str, Any]) -> dict[str, Any]:
+    defaults = {name: value for name, value in Request() if name not in _ALWAYS_STATED}
+    return {
+        name: value
+        for name, value in options.items()
+        if value not in (None, (), [], {}, defaults.get(name))
+    }
+
+
+def _text(value: object) -> str:
+    if isinstance(value, list):
+        return ",".join(_text(item).removesuffix(".0") for item in value)
+    return str(value)
+
+
+def _scheme_in_python(scheme: Scheme) -> str:
+    if scheme.spec:
+        return repr(scheme.spec)
+    return scheme.name if scheme.name.isidentifier() else "step"
+
+
+def _model_in_python(model: Model) -> str:
+    definition = model.definition
+    return repr(definition.spec) if definition.spec and not definition.overrides else "model"
+
+
+def command(plan: Plan, **more: Any) -> str:
+    """The line that carries out a plan."""
+    has_own_run = OWN_RUN in plan.checks or "consistency" in plan.checks
+    # Naming the usual models would leave the generated equations out.
+    has_usual_models = plan.generates and not plan.named
+    return repeat_line(
+        "verify" if len(plan.schemes) == 1 else "compare",
+        plan.schemes,
+        [] if has_usual_models else plan.models,
+        plan.checks if plan.named else [],
+        **({"set": _overrides(plan.models)} if has_usual_models else {}),
+        profile=plan.profile.name,
+        seed=plan.seed,
+        false_alarm=plan.false_alarm,
+        horizon=plan.horizon,
+        **(asdict(plan.given_run) if has_own_run else {}),
+        scope=plan.scope,
+        sizes=str(plan.sizes[""]) if "" in plan.sizes else None,
+        timeout=plan.timeout,
+        budget=plan.budget,
+        **more,
+    )
 
 
 def with_commands(result: Result, plan: Plan, case: Case) -> Result:
@@ -86,9 +143,8 @@ def _settling(result: Result, plan: Plan) -> str:
         return command(replace(plan, timeout=10 * plan.timeout))
     if not result.claims and not result.obstacle:
         return command(plan)  # once the scheme is changed as the reason says
-    if result.obstacle == "reference-fails" and (spec := plan.models[0].definition.spec):
-        values = [f"--set={k}={v:.17g}" for k, v in plan.models[0].definition.overrides.items()]
-        return shlex.join(["mvcheck", "audit", spec, *values])
+    if result.obstacle == "reference-fails" and plan.models[0].definition.spec:
+        return audit_line(plan.models[0])
     if result.obstacle == "reference-unconverged" and result.check != "uniform-rate":
         horizon = plan.horizon or plan.models[0].analysis.horizon.time
         return command(replace(plan, horizon=horizon / 16))

@@ -6,12 +6,10 @@ import os
 import time
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
-from numbers import Real
 
 from mvcheck.adapters.isolation import load_apart
 from mvcheck.adapters.loading import is_builtin, is_python, load_scheme
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.arguments import positive_number, whole_number
 from mvcheck.checks.registry import (
     ANY_EQUATION,
     CHECK_IDS,
@@ -26,16 +24,15 @@ from mvcheck.declaration import Step
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.experiments.profiles import Profile, load_profile
 from mvcheck.experiments.sizes import GivenRun, Sizes
-from mvcheck.files.settings import DEFAULT_MODELS
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
-from mvcheck.models.settings import ParameterSettings
-from mvcheck.results.records import MAX_ERROR
 from mvcheck.runner.passing import needed_checks
-from mvcheck.stats.verdict import FALSE_ALARM, share
+from mvcheck.runner.request import Request, make_request
+from mvcheck.stats.verdict import share
 from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
 
+DEFAULT_MODELS = ("quadratic", "cubic-2d", "arctan")
 _CLOUD_BYTES, _BATCH_BYTES = 1.5e7, 4e5  # for each component, and for each entry of g
 # Checks are stopped this far beyond the budget. The promise is 1.2 times it plus 5 s, which leaves
 # time to start and to write the report.
@@ -133,12 +130,6 @@ class Plan:
         return share(self.false_alarm, len(self.cases))
 
 
-def _memory(models: list[Model], profile: Profile) -> float:
-    """Bytes: the long runs' clouds, which are kept; and the arrays of one batch, g among them."""
-    kept = sum(_CLOUD_BYTES * profile.samples * model.dimension for model in models)
-    return kept + max((_BATCH_BYTES * m.dimension * m.noise_dimension for m in models), default=0)
-
-
 def _seconds_allowed(budget: float | None) -> float:
     return _LEEWAY * budget + _LEEWAY_SECONDS if budget else math.inf
 
@@ -146,6 +137,7 @@ def _seconds_allowed(budget: float | None) -> float:
 def load_code(
     scheme: Step | str | Scheme, timeout: float, apart: bool, budget: float | None = None
 ) -> Scheme:
+    """With `apart`, a Python file is imported in a worker and not here."""
     spec = os.fspath(scheme) if isinstance(scheme, str | os.PathLike) else ""
     try:
         with ending_at(time.monotonic() + _seconds_allowed(budget)):
@@ -158,96 +150,90 @@ def load_code(
         ) from None
 
 
-def checked_false_alarm(budget: object) -> float:
-    if not isinstance(budget, Real) or not 1e-12 <= float(budget) <= 0.5:
-        raise InputError(f"The false-alarm budget must be from 1e-12 to 0.5, not {budget!r}.")
-    return float(budget)
-
-
-def checked_max_error(share: float | None) -> float:
-    return MAX_ERROR if share is None else positive_number("--max-error", share)
+def plan_for(request: Request) -> Plan:
+    """Loads the schemes and models of a request, and chooses the checks."""
+    began = time.monotonic()
+    apart = request.jobs != 0
+    schemes = [load_code(s, request.timeout, apart, request.budget) for s in request.subjects]
+    for scheme in schemes:
+        _require_usable(scheme, has_models=request.models is not None)
+    wanted = list(DEFAULT_MODELS if request.models is None else request.models)
+    once = [model for k, model in enumerate(wanted) if model not in wanted[:k]]
+    models = load_models(once, request.set)
+    for kind, things in (("model", models), ("scheme", schemes)):
+        names = [thing.name for thing in things]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
+    for scheme, model in itertools.product(schemes, models):
+        scheme.require_parameters_of(model)
+    profile = load_profile(request.profile)
+    _require_memory(models, profile, request.particles)
+    checks = _chosen_checks(request)
+    return Plan(
+        schemes=schemes,
+        models=[] if request.models is None and checks == [ANY_EQUATION] else models,
+        checks=checks,
+        named=request.checks is not None,
+        profile=profile,
+        seed=request.seed,
+        false_alarm=request.false_alarm,
+        horizon=_number("The horizon", request.horizon),
+        timeout=request.timeout,
+        budget=request.budget,
+        fail_fast=request.fail_fast,
+        sizes={} if request.sizes is None else {"": Sizes.parse(request.sizes)},
+        given_run=GivenRun(_number("The step", request.dt), request.particles, request.max_error),
+        scope=request.scope,
+        began=began,
+    )
 
 
 def make_plan(
     schemes: Iterable[Step | str | Scheme],
     models: Iterable[ModelLike] | ModelLike | None = None,
     checks: Iterable[str] | str | None = None,
-    profile: str = "quick",
-    seed: int = 0,
-    false_alarm: float = FALSE_ALARM,
-    overrides: ParameterSettings | None = None,
-    horizon: float | None = None,
-    timeout: float | None = None,
-    budget: float | None = None,
-    fail_fast: bool = False,
-    sizes: str | None = None,
+    overrides: object = None,
     apart: bool = False,
-    dt: float | None = None,
-    particles: int | None = None,
-    scope: str | None = None,
-    max_error: float | None = None,
+    **options: object,
 ) -> Plan:
-    """With `apart`, the files of schemes are imported in workers and not here."""
-    began = time.monotonic()
-    timeout = TIMEOUT if timeout is None else positive_number("The timeout", timeout)
-    budget = None if budget is None else positive_number("The budget", budget)
-    loaded = [load_code(scheme, timeout, apart, budget) for scheme in schemes]
-    if models is None and (solver := next((s for s in loaded if not s.reads_model), None)):
+    given = {"subjects": list(schemes), "models": models, "checks": checks, "set": overrides}
+    return plan_for(make_request({**given, "jobs": None if apart else 0, **options}))
+
+
+def _require_usable(scheme: Scheme, has_models: bool) -> None:
+    if not (scheme.reads_model or has_models):
         raise InputError(
-            f"The solver {solver.name} has its equation written in, so it needs a model to be held "
+            f"The solver {scheme.name} has its equation written in, so it needs a model to be held "
             "against. Write the equation in a model file, and give that with --model."
         )
-    for scheme in loaded:
-        for check in scheme.claims.expected_failures:
-            if check not in CHECK_IDS:
-                raise unknown_name(f"check in {scheme.name}'s expected_failures:", check, CHECK_IDS)
-    if isinstance(models, str | os.PathLike | Model):
-        models = [models]
-    wanted = list(DEFAULT_MODELS if models is None else models)
-    once = [model for k, model in enumerate(wanted) if model not in wanted[:k]]
-    equations = load_models(once, overrides)
-    for kind, things in (("model", equations), ("scheme", loaded)):
-        names = [thing.name for thing in things]
-        if twice := next((name for name in names if names.count(name) > 1), None):
-            raise InputError(f"Two {kind}s are called {twice!r}. Give each a name of its own.")
-    for scheme, equation in itertools.product(loaded, equations):
-        scheme.require_parameters_of(equation)
-    needed = _memory(equations, load_profile(profile))
-    refuse_beyond_memory(needed, "Ask for a smaller profile or model")
-    scope = scope or "theorems"
-    if not isinstance(scope, str) or scope not in SCOPES:
-        raise unknown_name("scope", str(scope), SCOPES)
-    chosen = select_checks(SCOPES[scope] if checks is None else checks)
-    if checks is None and models is not None and ANY_EQUATION in chosen:
-        chosen.remove(ANY_EQUATION)
-    return Plan(
-        loaded,
-        [] if models is None and chosen == [ANY_EQUATION] else equations,
-        chosen,
-        checks is not None,
-        load_profile(profile),
-        whole_number("seed", seed, least=0),
-        checked_false_alarm(false_alarm),
-        None if horizon is None else positive_number("The horizon", horizon),
-        timeout,
-        budget,
-        bool(fail_fast),
-        {} if sizes is None else {"": Sizes.parse(sizes)},
-        given_run=_given_run(dt, particles, max_error, equations),
-        scope=scope,
-        began=began,
-    )
+    for check in scheme.claims.expected_failures:
+        if check not in CHECK_IDS:
+            raise unknown_name(f"check in {scheme.name}'s expected_failures:", check, CHECK_IDS)
 
 
-def _given_run(
-    dt: float | None, particles: int | None, max_error: float | None, models: list[Model]
-) -> GivenRun:
-    given = GivenRun(
-        None if dt is None else positive_number("The step dt", dt),
-        None if particles is None else whole_number("particles", particles, least=1),
-        checked_max_error(max_error),
-    )
-    if given.particles and models:
-        entries = max(model.dimension * model.noise_dimension for model in models)
-        refuse_beyond_memory(_PARTICLE_BYTES * given.particles * entries, "Give fewer --particles")
+def _require_memory(models: list[Model], profile: Profile, particles: int | None) -> None:
+    """For the long runs' clouds, which are kept; for one batch; and for the user's own run."""
+    kept = sum(_CLOUD_BYTES * profile.samples * model.dimension for model in models)
+    entries = max((model.dimension * model.noise_dimension for model in models), default=0)
+    refuse_beyond_memory(kept + _BATCH_BYTES * entries, "Ask for a smaller profile or model")
+    if particles:
+        refuse_beyond_memory(_PARTICLE_BYTES * particles * entries, "Give fewer --particles")
+
+
+def _chosen_checks(request: Request) -> list[str]:
+    if request.scope not in SCOPES:
+        raise unknown_name("scope", request.scope, SCOPES)
+    if request.checks is not None:
+        return select_checks(request.checks)
+    checks = select_checks(SCOPES[request.scope])
+    # Equations are generated only for a user who names no models.
+    return [check for check in checks if check != ANY_EQUATION or request.models is None]
+
+
+def _number(what: str, given: float | str | None) -> float | None:
+    if isinstance(given, str):
+        raise InputError(
+            f"{what} must be a number, not {given!r}. The name of a variable can be given only "
+            "for saved states or a script."
+        )
     return given

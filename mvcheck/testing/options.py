@@ -1,13 +1,16 @@
 """The --mvcheck-* options, and where the report goes."""
 
-import math
 import os
 from itertools import pairwise
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import pytest
 
 from mvcheck.errors import InputError
+
+if TYPE_CHECKING:
+    from mvcheck.runner.request import Request
 
 
 def add_options(parser: "pytest.Parser") -> None:
@@ -40,6 +43,7 @@ def add_options(parser: "pytest.Parser") -> None:
     add(
         "--mvcheck-allow-inconclusive",
         action="store_true",
+        default=None,
         help="Skip an inconclusive check instead of failing it.",
     )
 
@@ -55,35 +59,46 @@ def without_detached_folder(arguments: list[str]) -> list[str] | None:
     return None
 
 
+def requested(config: "pytest.Config") -> "Request":
+    """What the options ask for."""
+    from mvcheck.files.settings import parse_settings
+    from mvcheck.runner.request import Request, make_request
+
+    given = {name: v for name, v in _given(config).items() if name in Request.model_fields}
+    given["set"] = parse_settings(given.get("set"), "--mvcheck-set")
+    return make_request(given, lambda name: f"--mvcheck-{name.replace('_', '-')}")
+
+
+def _given(config: "pytest.Config") -> dict[str, Any]:
+    return {
+        name.removeprefix("mvcheck_"): value
+        for name, value in vars(config.option).items()
+        if name.startswith("mvcheck_") and name != "mvcheck_report" and value is not None
+    }
+
+
 def validate_options(config: "pytest.Config") -> None:
     """Refuse once and at the start what would otherwise be refused by every test, or at the end."""
-    for name, least in (("--mvcheck-seed", 0), ("--mvcheck-jobs", 0), ("--mvcheck-particles", 1)):
-        if (value := config.getoption(name)) is not None and value < least:
-            raise InputError(f"{name} must be {least} or more, not {value}.")
-    for name in (f"--mvcheck-{n}" for n in ("horizon", "dt", "max-error", "timeout", "budget")):
-        if (value := config.getoption(name)) is not None and not 0 < value < math.inf:
-            raise InputError(f"{name} must be a positive number, not {value}.")
-    if (profile := config.getoption("--mvcheck-profile")) is not None:
+    if _given(config):
         from mvcheck.experiments.profiles import load_profile
 
-        load_profile(profile)
-    if settings := config.getoption("--mvcheck-set"):
-        from mvcheck.files.settings import parse_settings
-
-        parse_settings(settings, "--mvcheck-set")
+        load_profile(requested(config).profile)
     if config.getoption("--mvcheck-report") is not None:
         report_folder(config)
 
 
 def report_folder(config: "pytest.Config") -> Path | None:
     """The folder, ready to be written in, or None if no report is wanted."""
-    from mvcheck.files.settings import load_settings
+    from mvcheck.files.settings import read_project_table
     from mvcheck.files.writing import prepare_folder
 
     given = config.getoption("--mvcheck-report")
     if given == "":
         raise InputError("--mvcheck-report needs a folder.")
-    given = given or load_settings(config.rootpath).out
+    if given is None and "out" in (table := read_project_table(config.rootpath)).values:
+        from mvcheck.runner.request import make_settings
+
+        given = make_settings(table).out
     if given is None:
         return None
     folder = config.invocation_params.dir / os.path.expanduser(given)

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import pytest
 
 from mvcheck.errors import InputError
-from mvcheck.testing.marking import Request, plain_refusal
+from mvcheck.testing.marking import plain_refusal
 from mvcheck.testing.options import (
     add_options,
     is_xdist_worker,
@@ -44,7 +44,7 @@ def pytest_configure(config: "pytest.Config") -> None:
 
 def pytest_generate_tests(metafunc: "pytest.Metafunc") -> None:
     marks = reversed(list(metafunc.definition.iter_markers("mvcheck")))
-    requests = [given for mark in marks for given in mark.args if isinstance(given, Request)]
+    requests = [mark.kwargs["request"] for mark in marks if "request" in mark.kwargs]
     if not requests:
         return
     with plain_refusal(f"mvcheck, in {metafunc.definition.name}"):

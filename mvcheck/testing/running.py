@@ -7,20 +7,20 @@ from typing import Any
 
 import pytest
 
-from mvcheck.files.settings import load_settings, parse_settings
+from mvcheck.files.settings import read_project_table
 from mvcheck.report.wording import explain, printable
 from mvcheck.results.records import Result, Tried
 from mvcheck.runner.description import describe
 from mvcheck.runner.passing import lacking, with_what_a_pass_needs
 from mvcheck.runner.plan import Plan
+from mvcheck.runner.request import Request, make_settings
 from mvcheck.runner.session import Session, Shared
-from mvcheck.testing.marking import Request, plain_refusal
+from mvcheck.testing.marking import plain_refusal
 from mvcheck.testing.merging import pack_result
-from mvcheck.testing.options import is_xdist_worker, report_folder
+from mvcheck.testing.options import is_xdist_worker, report_folder, requested
 from mvcheck.testing.recorder import Parcel
-from mvcheck.testing.suite import Entry, Suite, first_given, model_names, subject_names
+from mvcheck.testing.suite import Entry, Suite, model_names, subject_names
 from mvcheck.workers.cluster import open_workers
-from mvcheck.workers.workers import TIMEOUT
 
 _FORGOTTEN = "The test never called check(), so nothing was checked. Add `check()` to its body."
 _NOT_ALLOWED = (
@@ -57,25 +57,12 @@ class Check:
 
 class Runner:
     def __init__(self, config: pytest.Config) -> None:
-        option = config.getoption
-        settings = load_settings(config.rootpath)
-        self._suite = Suite(
-            settings,
-            profile=option("--mvcheck-profile"),
-            seed=option("--mvcheck-seed"),
-            horizon=option("--mvcheck-horizon"),
-            sizes=first_given(option("--mvcheck-sizes"), settings.sizes),
-            budget=first_given(option("--mvcheck-budget"), settings.budget),
-            overrides=parse_settings(option("--mvcheck-set"), "--mvcheck-set"),
-            dt=option("--mvcheck-dt"),
-            particles=option("--mvcheck-particles"),
-            scope=option("--mvcheck-scope"),
-            max_error=option("--mvcheck-max-error"),
-        )
-        self._allow_inconclusive = option("--mvcheck-allow-inconclusive") or None
-        jobs = first_given(option("--mvcheck-jobs"), settings.jobs)
-        self._jobs = 1 if is_xdist_worker(config) and jobs != 0 else jobs
-        self._timeout = first_given(option("--mvcheck-timeout"), settings.timeout) or TIMEOUT
+        self._options = requested(config)
+        self._project = make_settings(read_project_table(config.rootpath))
+        self._suite = Suite()
+        for_all = self._options.with_settings(self._project)
+        self._jobs = 1 if is_xdist_worker(config) and for_all.jobs != 0 else for_all.jobs
+        self._timeout = for_all.timeout
         self._workers = open_workers(self._jobs, None, self._timeout)
         self._shared: Shared = {}
         self._folder = report_folder(config)
@@ -88,11 +75,10 @@ class Runner:
     def checks_for(self, requests: list[Request]) -> dict[str, Check]:
         """The checks of one test function, by their ids."""
         allowed: dict[Entry, bool] = {}  # whether an inconclusive result is
-        for request in requests:
-            choices = request.allow_inconclusive, self._suite.settings.allow_inconclusive
-            allow = bool(first_given(self._allow_inconclusive, *choices))
-            for entry in self._suite.add(request):
-                allowed[entry] = allow
+        for decorator in requests:
+            # An option wins over an argument, and an argument over the project's settings.
+            request = self._options.with_defaults(decorator.given).with_settings(self._project)
+            allowed |= dict.fromkeys(self._suite.add(request), request.allow_inconclusive)
         subjects, models = subject_names(allowed), model_names(allowed)
         checks: dict[str, Check] = {}
         for entry, allow in allowed.items():
@@ -135,7 +121,6 @@ class Runner:
 
     def _judge(self, plan: Plan) -> tuple[Result, list[Tried]]:
         try:
-            plan = replace(plan, timeout=self._timeout)
             session = Session(plan, self._workers, (), self._shared)
             return session.result(plan.cases[0]), session.tried()
         except BaseException:

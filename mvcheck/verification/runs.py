@@ -1,11 +1,9 @@
 """Verifying a run that has been made, or that a script makes."""
 
 import os
-import shlex
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -17,47 +15,37 @@ from mvcheck.adapters.runs.arranging import arrange
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.scripts import watching
-from mvcheck.arguments import positive_number, whole_number
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.declaration import Step
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import InputError
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
-from mvcheck.models.settings import ParameterSettings, value_lists
+from mvcheck.models.settings import ParameterSettings
 from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, SchemeInfo, overall_verdict
 from mvcheck.results.storage import save_report
+from mvcheck.runner.commands import command_line, model_options
 from mvcheck.runner.description import describe
-from mvcheck.runner.plan import ModelLike, checked_false_alarm, checked_max_error, load_code
+from mvcheck.runner.plan import ModelLike, load_code
+from mvcheck.runner.request import Request, make_request
 from mvcheck.runner.saved_run import CHECKS, Judgement, checks_of, judge_run
 from mvcheck.simulation.simulate import Simulation
 from mvcheck.stats.verdict import FALSE_ALARM, share
 from mvcheck.workers.cluster import open_workers
-from mvcheck.workers.workers import TIMEOUT
 
-
-@dataclass(frozen=True)
-class RunRequest:
-    states: Any  # an array, or the path of a file or a script
-    models: Sequence[ModelLike]
-    dt: float | str | None = None
-    every: int | None = None
-    horizon: float | str | None = None
-    variable: str | None = None
-    layout: str | None = None
-    method: Step | str | None = None
-    overrides: ParameterSettings = field(default_factory=dict)
-    seed: int = 0
-    false_alarm: float = FALSE_ALARM
-    timeout: float | None = None
-    max_error: float | None = None
-    apart: bool = True  # whether a method's file is imported in a worker
-
-    @property
-    def path(self) -> str:
-        return os.fspath(self.states) if isinstance(self.states, str | os.PathLike) else ""
+_REPEATED = (
+    "variable",
+    "layout",
+    "dt",
+    "every",
+    "horizon",
+    "max_error",
+    "seed",
+    "false_alarm",
+    "timeout",
+)
 
 
 def verify_run(
@@ -89,59 +77,37 @@ def verify_run(
         report = verify_run(paths, "herd.toml", dt=0.01)
         assert report, report
     """
+    options = dict(locals())
+    options["subjects"], options["models"] = [options.pop("states")], [options.pop("model")]
     if out is not None:
         claim_folder(Path(out))
-    request = RunRequest(
-        states,
-        [model],
-        dt=dt,
-        every=None if every == 1 else every,
-        horizon=horizon,
-        variable=variable,
-        layout=layout,
-        method=method,
-        overrides=set or {},
-        seed=seed,
-        false_alarm=false_alarm,
-        timeout=timeout,
-        max_error=max_error,
-        apart=jobs != 0,
-    )
-    return carry_out_run(request, jobs, None, None if out is None else Path(out))
+    return carry_out_run(make_request({**options, "every": None if every == 1 else every}))
 
 
-def carry_out_run(
-    request: RunRequest,
-    jobs: int | None,
-    scheduler: str | None,
-    out: Path | None,
-    progress: Callable[[], None] = lambda: None,
-) -> Report:
-    """The folder `out` must have been claimed."""
-    began = time.perf_counter()
+def carry_out_run(request: Request, progress: Callable[[], None] = lambda: None) -> Report:
+    """The request's folder must have been claimed."""
+    began, out = time.perf_counter(), request.out
     if not request.models:
         raise InputError(
             "A run needs a model to be held against. Write the equation in a model file, and give "
             "that with --model."
         )
-    models = load_models(request.models, request.overrides)
-    seed = whole_number("seed", request.seed, least=0)
-    alpha = share(checked_false_alarm(request.false_alarm), len(CHECKS) * len(models))
-    timeout = positive_number(
-        "The timeout", TIMEOUT if request.timeout is None else request.timeout
-    )
-    max_error = checked_max_error(request.max_error)
+    models = load_models(request.models, request.set)
+    alpha = share(request.false_alarm, len(CHECKS) * len(models))
+    is_claimed = request.method is not None
     method = builtin("tem")
-    if request.method is not None:
-        method = load_code(request.method, timeout, request.apart)
+    if is_claimed:
+        method = load_code(request.method, request.timeout, apart=request.jobs != 0)
     if out is not None:
         unfinished = Report(kind="run", verdict="inconclusive", results=[], complete=False)
         save_report(unfinished, out / "report.json")
 
     judgements = []
     with (
-        _recording(request, models[0], timeout) as recording,
-        open_workers(jobs, scheduler, timeout, trusted=is_builtin(method)) as workers,
+        _recording(request, models[0]) as recording,
+        open_workers(
+            request.jobs, request.scheduler, request.timeout, trusted=is_builtin(method)
+        ) as workers,
     ):
         for model in models:
             run = arrange(
@@ -152,38 +118,42 @@ def carry_out_run(
                 every=request.every,
                 horizon=request.horizon,
             )
-            simulator = Simulator(model, method, seed, workers)
-            setup = RunSetup(run, simulator, request.method is not None, alpha, max_error=max_error)
+            simulator = Simulator(model, method, request.seed, workers)
+            setup = RunSetup(run, simulator, is_claimed, alpha, max_error=request.max_error)
             judgements.append(judge_run(setup, progress))
-    subject = SchemeInfo(
-        name=recording.name, spec=request.path, fingerprint=recording.fingerprint, strong_order=None
+    report = _report(request, recording, models, judgements).updated(
+        command=_command(request, models, method), horizon=run.horizon, **provenance.stamp(began)
     )
-    report = _report(request, subject, models, judgements, _command(request, models, method))
-    report = report.updated(horizon=run.horizon, max_error=max_error, **provenance.stamp(began))
     if out is not None:
         write_reports(report, out)
     return report
 
 
+def _path(request: Request) -> str:
+    """Of the run's file or script. Empty for states that are in memory."""
+    (states,) = request.subjects
+    return os.fspath(states) if isinstance(states, str | os.PathLike) else ""
+
+
 @contextmanager
-def _recording(request: RunRequest, model: Model, timeout: float) -> Iterator[Recording]:
-    if not request.path:
-        yield _in_memory(request.states)
+def _recording(request: Request, model: Model) -> Iterator[Recording]:
+    if not _path(request):
+        yield _in_memory(request.subjects[0])
         return
-    path = Path(request.path)
-    if is_saved_states(request.path):
-        yield files.read_recording(path, request.variable, model.definition.state)
+    path, variable = Path(_path(request)), request.variable
+    if is_saved_states(_path(request)):
+        yield files.read_recording(path, variable, model.definition.state)
         return
     if path.suffix.lower() not in watching.SUFFIXES:
         raise InputError(
             f"{path} is neither saved states ({', '.join(files.SUFFIXES)}) nor a script "
             f"({', '.join(watching.SUFFIXES)}). Save the states in one of those formats."
         )
-    if request.variable is None:
+    if variable is None:
         raise InputError(
             f"{path} is a script. Name the array that holds its states, as `variable`."
         )
-    with watching.watch_script(path, request.variable, timeout=timeout, seed=request.seed) as found:
+    with watching.watch_script(path, variable, timeout=request.timeout, seed=request.seed) as found:
         yield found
 
 
@@ -208,12 +178,14 @@ def _is_tensor(states: Any) -> bool:
 
 
 def _report(
-    request: RunRequest,
-    subject: SchemeInfo,
-    models: list[Model],
-    judgements: list[Judgement],
-    command: str,
+    request: Request, recording: Recording, models: list[Model], judgements: list[Judgement]
 ) -> Report:
+    subject = SchemeInfo(
+        name=recording.name,
+        spec=_path(request),
+        fingerprint=recording.fingerprint,
+        strong_order=None,
+    )
     results, figures, notes = [], [], []
     for model, judgement in zip(models, judgements, strict=True):
         prefix = f"{model.name}: " if len(models) > 1 else ""
@@ -231,32 +203,18 @@ def _report(
         false_alarm=request.false_alarm,
         notes=notes,
         figures=figures,
-        command=command,
+        max_error=request.max_error,
     )
 
 
-def _command(request: RunRequest, models: list[Model], method: Scheme) -> str:
+def _command(request: Request, models: list[Model], method: Scheme) -> str:
     """Empty for what a command line cannot name."""
-    specs = [model.definition.spec for model in models]
-    if not (request.path and all(specs) and method.spec):
+    if not (_path(request) and method.spec and all(model.definition.spec for model in models)):
         return ""
-    words = ["mvcheck", "verify", request.path]
-    for spec in dict.fromkeys(specs):
-        words += ["--model", spec]
-    for name, values in value_lists(request.overrides).items():
-        words += ["--set", f"{name}={','.join(map(str, values))}"]
-    given = {
-        "variable": request.variable,
-        "layout": request.layout,
-        "dt": request.dt,
-        "every": request.every,
-        "horizon": request.horizon,
-        "method": None if request.method is None else method.spec,
-        "max-error": request.max_error,
-        "seed": request.seed,
-        "false-alarm": None if request.false_alarm == FALSE_ALARM else request.false_alarm,
-    }
-    for name, value in given.items():
-        if value is not None:
-            words += [f"--{name}", str(value)]
-    return shlex.join(words)
+    return command_line(
+        "verify",
+        [_path(request)],
+        **model_options(models),
+        method=None if request.method is None else method.spec,
+        **{name: getattr(request, name) for name in _REPEATED},
+    )

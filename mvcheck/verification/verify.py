@@ -7,7 +7,6 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
 from mvcheck.deadline import ending_at
@@ -17,13 +16,26 @@ from mvcheck.models.settings import ParameterSettings
 from mvcheck.report.output import claim_folder, prepare_to_draw, write_reports
 from mvcheck.results.records import Report, overall_verdict
 from mvcheck.results.storage import load_report, save_report
-from mvcheck.runner.baseline import MARGIN, baseline_model, compare_with_baseline, refuse_if_unlike
-from mvcheck.runner.plan import ModelLike, Plan, make_plan
+from mvcheck.runner.baseline import baseline_model, compare_with_baseline, refuse_if_unlike
+from mvcheck.runner.plan import ModelLike, Plan, plan_for
+from mvcheck.runner.request import MARGIN, Request, make_request
 from mvcheck.runner.session import Session, Status
 from mvcheck.stats.verdict import FALSE_ALARM
 from mvcheck.verification.resuming import finished_results, require_traced_sources, with_sizes_of
 from mvcheck.workers.cluster import open_workers
 
+# What a baseline says of the run that is to be compared with it.
+FROM_THE_BASELINE = (
+    "models",
+    "checks",
+    "profile",
+    "seed",
+    "horizon",
+    "dt",
+    "particles",
+    "scope",
+    "max_error",
+)
 _SAVE_SECONDS = 2.0
 Finish = Callable[[Report, Session], Report]
 
@@ -66,87 +78,63 @@ def verify(
         report = verify(step, models=["quadratic"])
         assert report.verdict == "pass", [r.diagnosis for r in report.results]
     """
+    options = dict(locals())
+    options["subjects"] = [options.pop("scheme")]
+    old = begin(out, baseline)
+    request = make_request(options)
+    plan = plan_like(old, request)
+    return carry_out(plan, request, finish=gate_on(old, plan, request))
+
+
+def begin(
+    out: str | os.PathLike[str] | None, baseline: str | os.PathLike[str] | None = None
+) -> Report | None:
+    """Reads the baseline, and claims the folder.
+
+    This comes before any option is validated, so that bad input leaves no older verdict there.
+    """
+    old = None if baseline is None else load_report(baseline)
     if out is not None:
         claim_folder(Path(out), baseline=baseline)
-    old = None if baseline is None else load_report(baseline)
-    limits = {"timeout": timeout, "budget": budget, "fail_fast": fail_fast, "sizes": sizes}
-    plan = plan_like(
-        old,
-        scheme,
-        models,
-        checks,
-        profile,
-        seed,
-        horizon,
-        false_alarm=false_alarm,
-        overrides=set,
-        apart=jobs != 0,
-        dt=dt,
-        particles=particles,
-        scope=scope,
-        max_error=max_error,
-        **limits,
-    )
-    gate = None if old is None else gate_on(old, plan, str(baseline), margin)
-    return carry_out(plan, jobs, scheduler, None if out is None else Path(out), finish=gate)
+    return old
 
 
-def plan_like(
-    old: Report | None,
-    scheme: Step | str,
-    models: Iterable[ModelLike] | ModelLike | None,
-    checks: Iterable[str] | str | None,
-    profile: str | None,
-    seed: int | None,
-    horizon: float | None,
-    **options: Any,
-) -> Plan:
-    """A plan in which whatever was left open is as in the baseline, or else the default."""
-    inherits = models is None
-    if old is not None:
-        if models is None and old.models and all(model.spec for model in old.models):
-            models = [baseline_model(model) for model in old.models]
-        checks = old.checks if checks is None and old.checks_named else checks
-        profile, seed = profile or old.profile, old.seed if seed is None else seed
-        horizon = old.horizon if horizon is None else horizon
-        for name in ("dt", "particles", "scope", "max_error"):
-            if options.get(name) is None:
-                options[name] = getattr(old, name)
-    plan = make_plan(
-        [scheme], models, checks, profile or "quick", seed or 0, horizon=horizon, **options
-    )
-    if (
-        inherits
-        and old
-        and ANY_EQUATION in old.checks
-        and not plan.named
-        and plan.scope == old.scope
-    ):
+def plan_like(old: Report | None, request: Request) -> Plan:
+    """The plan of a request, in which whatever was left open is as in the baseline."""
+    if old is None:
+        return plan_for(request)
+    stored = {name: getattr(old, name) or None for name in FROM_THE_BASELINE}
+    can_load = request.models is None and old.models and all(model.spec for model in old.models)
+    stored["models"] = [baseline_model(model) for model in old.models] if can_load else None
+    stored["checks"] = old.checks if old.checks_named else None
+    plan = plan_for(request.with_defaults(stored))
+    had_generated = ANY_EQUATION in old.checks and plan.scope == old.scope
+    if had_generated and request.models is None and not plan.named:
         plan = replace(plan, checks=list(CHECK_IDS))
-    return plan if old is None else replace(with_sizes_of(old.results, plan), budget=None)
+    return replace(with_sizes_of(old.results, plan), budget=None)
 
 
-def gate_on(old: Report, plan: Plan, path: str, margin: float) -> Finish:
+def gate_on(old: Report | None, plan: Plan, request: Request) -> Finish | None:
+    if old is None:
+        return None
+    path, margin = str(request.baseline), request.margin
     refuse_if_unlike(old, plan, path, margin)
     return partial(compare_with_baseline, old=old, path=path, margin=margin)
 
 
 def carry_out(
     plan: Plan,
-    jobs: int | None,
-    scheduler: str | None,
-    out: Path | None,
-    *,
-    resume: bool = False,
+    request: Request,
     progress: Callable[[Status], None] = lambda status: None,
     finish: Finish | None = None,
 ) -> Report:
-    """Results are saved as they come, to a folder `out` that has been claimed."""
+    """Results are saved as they come, to the request's folder, which must have been claimed."""
+    out, resume = request.out, request.resume
     if resume and out:
         require_traced_sources(out, plan)
     with (
         ending_at(plan.deadline),
-        open_workers(jobs, scheduler, plan.timeout, plan.is_all_ours) as workers,
+        open_workers(request.jobs, request.scheduler, plan.timeout, plan.is_all_ours) as workers,
     ):
         kept = finished_results(out, Session(plan, workers).report()) if resume and out else []
         before = load_report(out).tried if out and kept else []

@@ -20,7 +20,7 @@ def test_a_run_that_cannot_fit_in_memory_is_refused_at_once(monkeypatch):
 
 @pytest.mark.parametrize("false_alarm", [0, 0.6, float("nan"), "0.01"])
 def test_a_false_alarm_budget_out_of_range_is_refused(false_alarm):
-    with pytest.raises(mvcheck.InputError, match="false-alarm"):
+    with pytest.raises(mvcheck.InputError, match="false_alarm must be from"):
         mvcheck.verify("tem", "linear", false_alarm=false_alarm, jobs=0)
 
 

@@ -12,7 +12,7 @@ import pytest
         ('step, profile="slow"', "Unknown profile 'slow'"),
         ("step, profile=[]", "profile must be a name"),
         ("step, seed=-1", "seed must be"),
-        ('step, allow_inconclusive="no"', "must be True or False"),
+        ('step, allow_inconclusive="no"', "must be true or false"),
         ("lambda x: x", "It must take (model, x, dt, dw)"),
         ("[step, quiet]", "A scheme is a function or a name"),
         ('"missing.py:step"', "There is no scheme file"),

@@ -1,6 +1,7 @@
 import mvcheck
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.results.records import ModelInfo, Report
+from mvcheck.runner.request import make_request
 from mvcheck.verification.verify import plan_like
 
 
@@ -21,5 +22,6 @@ def test_jobs_and_company_change_no_digit():
 def test_a_gate_repeats_the_generated_equations_unless_it_is_given_models():
     models = [ModelInfo(name="linear", spec="linear")]
     old = Report(verdict="pass", results=[], models=models, checks=list(CHECK_IDS))
-    assert "any-equation" in plan_like(old, "tem", None, None, None, None, None).checks
-    assert "any-equation" not in plan_like(old, "tem", "linear", None, None, None, None).checks
+    assert "any-equation" in plan_like(old, make_request({"subjects": ["tem"]})).checks
+    on_linear = make_request({"subjects": ["tem"], "models": "linear"})
+    assert "any-equation" not in plan_like(old, on_linear).checks
