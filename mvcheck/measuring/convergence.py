@@ -9,7 +9,6 @@ from pathlib import Path
 from typing import Any, overload
 
 from mvcheck.declaration import Step
-from mvcheck.engine.timing import measure_timing
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
 from mvcheck.experiments.setup import Setup
 from mvcheck.files.writing import prepare_folder
@@ -118,7 +117,7 @@ def carry_out(
         session = Session(plan, workers)
         setups = [session.setup(scheme, model, horizon) for scheme in plan.schemes]
         for setup in setups:
-            request = _for_its_pace(setup, request, has_loop)
+            request = _within_its_speed(setup, request, has_loop)
         design = make_design(setups[0], request, has_loop)
         for place, setup in enumerate(setups):
             stages = _Stages(place * STAGES, progress)
@@ -132,11 +131,11 @@ def carry_out(
     return [replace(found, report=report) for found in findings]
 
 
-def _for_its_pace(setup: Setup, request: Request, has_loop: bool) -> Request:
+def _within_its_speed(setup: Setup, request: Request, has_loop: bool) -> Request:
     if request.replicates:
         return request
     with suppress(SchemeError, TimedOut, WorkerLost, MemoryError):  # the study will tell
-        return affordable(setup, request, has_loop, setup.simulator.pilot(measure_timing).scheme)
+        return affordable(setup, request, has_loop, setup.simulator.cost())
     return request
 
 

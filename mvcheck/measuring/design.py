@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.checks.long_time.mixing import forgets_its_start, mixing
-from mvcheck.engine.timing import Pace
+from mvcheck.engine.cost import Cost
 from mvcheck.equations.compiled.separation import separate
 from mvcheck.equations.quantity import Quantity, has_pair_kernel
 from mvcheck.errors import InputError
@@ -117,10 +117,10 @@ def make_design(setup: Setup, request: Request, has_loop: bool) -> Design:
     return design
 
 
-def affordable(setup: Setup, request: Request, has_loop: bool, pace: Pace) -> Request:
+def affordable(setup: Setup, request: Request, has_loop: bool, cost: Cost) -> Request:
     """The request, with fewer systems, and particles if it leaves them open, for slow code."""
     usual = make_design(setup, request, has_loop)
-    if _seconds(usual, pace) <= _LONGEST:
+    if _seconds(usual, cost) <= _LONGEST:
         return request
     fewer = [request.particles] if request.particles else [(256,), (64,), (32,), (16,)]
     for least_systems in (_ENOUGH_SYSTEMS, _FEW_SYSTEMS):
@@ -129,21 +129,24 @@ def affordable(setup: Setup, request: Request, has_loop: bool, pace: Pace) -> Re
             systems = make_design(setup, smaller, has_loop).systems
             while systems >= least_systems:
                 smaller = replace(smaller, replicates=systems)
-                if _seconds(make_design(setup, smaller, has_loop), pace) <= _LONGEST:
+                if _seconds(make_design(setup, smaller, has_loop), cost) <= _LONGEST:
                     return smaller
                 systems //= 2
     return replace(request, particles=fewer[-1], replicates=FEWEST_SYSTEMS)
 
 
-def _seconds(design: Design, pace: Pace) -> float:
+def _seconds(design: Design, cost: Cost) -> float:
     end, calls, whole = design.times[-1], len(design.times), stand_in_for(design.counts)
-    runs = [(design.systems, design.particles, end / dt, calls) for dt in design.steps]
-    runs.append((design.systems, design.particles, 2 * end / design.steps[-1], calls))
+    total = 0.0
+    for dt in (*design.steps, design.steps[-1] / 2):
+        total += cost.seconds(end / dt, design.particles, design.systems, calls)
     for dt in design.strong_steps:
-        runs.append((design.strong_systems, design.strong_particles, design.strong_time / dt, 1))
+        steps = design.strong_time / dt
+        total += cost.seconds(steps, design.strong_particles, design.strong_systems)
     for count in (*design.counts, whole // 2, whole):
-        runs.append((design.cut_systems * whole // count, count, end / design.usual_step, calls))
-    return sum(pace.seconds(*run) for run in runs)
+        systems = design.cut_systems * whole // count
+        total += cost.seconds(end / design.usual_step, count, systems, calls)
+    return total
 
 
 def halvings(coarsest: float, finest: float) -> tuple[float, ...]:

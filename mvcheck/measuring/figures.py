@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from mvcheck.engine.timing import TIMED_PARTICLES, TIMED_SYSTEMS
+from mvcheck.engine.cost import TIMED_PARTICLES, TIMED_SYSTEMS
 from mvcheck.experiments.figures import guide, log_log, points
 from mvcheck.measuring.findings import Convergence
 from mvcheck.measuring.request import Request

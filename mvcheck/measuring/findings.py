@@ -55,6 +55,7 @@ class Convergence:
     split: Split | None = None  # of the finest run of the weak error's ladder
     plan: Plan | None = None
     reason: str = ""  # why the verdict is not a pass
+    withheld: tuple[str, ...] = ()  # the names of the curves that are missing for that reason
     notes: tuple[str, ...] = ()  # what to know before trusting the numbers
     methods: tuple[str, ...] = ()  # how they were measured
     by_paths: bool = True  # or else the error in M is that of a system's mean of the quantity

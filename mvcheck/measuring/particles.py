@@ -8,14 +8,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
-from mvcheck.engine.experiment import Experiment, Run
+from mvcheck.engine.experiment import Frames, Run
+from mvcheck.engine.summaries import squares
+from mvcheck.equations.quantity import Quantity
+from mvcheck.experiments.ladder import Ladder, richardson
 from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.design import Design
+from mvcheck.measuring.obstacles import Cause, Explosion, Obstacle, finest_overflow
 from mvcheck.measuring.request import Request, stand_in_for
-from mvcheck.measuring.stability import Explosion, finest_overflow
-from mvcheck.measuring.strong import without_bend
-from mvcheck.measuring.summaries import Cuts
 from mvcheck.measuring.weak import ROUNDING
 from mvcheck.notation import show_step
 from mvcheck.stats.extrapolation import Extrapolation, extrapolate, standard_error
@@ -37,7 +39,7 @@ class Particles:
     extrapolation: Extrapolation | None = None
     own_variance: float = 0.0  # M times the variance of a system's mean, given any common noise
     explosion: Explosion | None = None
-    trouble: str = ""  # why no limit can be taken
+    obstacle: Obstacle | None = None
 
     def bias_at(self, particles: int) -> Interval:
         assert self.extrapolation is not None
@@ -54,13 +56,13 @@ def measure_particles(setup: Setup, request: Request, design: Design, dt: float)
     whole = stand_in_for(design.counts)
     counts, shown = (*design.counts, whole // 2, whole), len(design.counts)
     runs = tuple(Run(dt, particles=count) for count in counts)
-    cuts = Cuts(request.quantity, design.times, counts, setup.scales)
-    experiment = Experiment("convergence in M", whole, runs, design.times, cuts, raw=True)
-    (sample,) = setup.observe((experiment, design.cut_systems))
+    ladder = Ladder("convergence in M", whole, design.times, runs[:shown], runs[shown:])
+    cuts = _Cuts(request.quantity, design.times, counts, setup.scales)
+    (sample,) = setup.observe((ladder.observing(cuts, raw=True), design.cut_systems))
     if sample.overflows or not np.isfinite(sample.values).all():
-        why = f"With dt = {show_step(dt)}, a small system overflows or its quantity is not finite."
-        none = Curve.none(why)
-        return Particles(none, none, explosion=finest_overflow(sample), trouble=why)
+        explodes = Obstacle(Cause.SMALL_SYSTEM_EXPLODES, {"dt": show_step(dt)})
+        none = Curve.none(explodes.sentence)
+        return Particles(none, none, explosion=finest_overflow(sample), obstacle=explodes)
 
     sizes, rounding = [1 / count for count in counts], ROUNDING * design.size
     means, variances, gaps = sample.values[:, 0], sample.values[:, 1], sample.values[:, 2:]
@@ -68,9 +70,8 @@ def measure_particles(setup: Setup, request: Request, design: Design, dt: float)
     biases = means[:, :shown] - limit.limits[:, None]
     by_paths = _has_paths(setup, sizes, gaps[:, 1].mean(axis=0))
     if by_paths:
-        error = root_curve(
-            sizes[:shown], without_bend(gaps)[:, :shown], setup.negligible, in_whole_powers=True
-        )
+        errors = richardson(gaps, axis=1)[:, :shown]
+        error = root_curve(sizes[:shown], errors, setup.negligible, in_whole_powers=True)
     elif setup.model.definition.common_noise:
         error = Curve.none("Its systems cannot be given the same common noise.")
     else:
@@ -80,12 +81,9 @@ def measure_particles(setup: Setup, request: Request, design: Design, dt: float)
         if by_paths
         else "the standard deviation of a system's mean of the quantity, as its paths are its own"
     )
-    trouble = ""
+    obstacle = None
     if limit.stalled > standard_error(limit.limits):
-        trouble = (
-            f"The mean of the quantity still moves by {limit.stalled:.2g} when M is doubled to "
-            f"{whole}, and no less than before. Give more --particles."
-        )
+        obstacle = Obstacle(Cause.NO_LIMIT_IN_M, {"change": limit.stalled, "particles": whole})
     return Particles(
         error,
         signed_curve(sizes[:shown], biases, rounding, limit.doubt, in_whole_powers=True),
@@ -94,14 +92,42 @@ def measure_particles(setup: Setup, request: Request, design: Design, dt: float)
         by_paths,
         limit,
         max(counts[k] * float(variances[:, k].mean()) for k in range(shown)),
-        trouble=trouble,
+        obstacle=obstacle,
     )
 
 
-def _has_paths(setup: Setup, sizes: list[float], squares: Array) -> bool:
+def _has_paths(setup: Setup, sizes: list[float], gaps: Array) -> bool:
     """A step that draws numbers of its own, as for random batches, may not repeat them."""
     if setup.strong_order is None:
         return False
     is_random = "rng" in setup.scheme.extras and not setup.scheme.runs_own_loop
-    expected = squares[0] * (sizes[-2] - sizes[-1]) / (sizes[0] - sizes[-1])
-    return not is_random or bool(squares[-2] <= _LEEWAY * expected + setup.negligible**2)
+    expected = gaps[0] * (sizes[-2] - sizes[-1]) / (sizes[0] - sizes[-1])
+    return not is_random or bool(gaps[-2] <= _LEEWAY * expected + setup.negligible**2)
+
+
+@dataclass(frozen=True)
+class _Cuts:
+    """For runs that cut one system into systems of `counts`, of which the last is the whole.
+
+    (systems, 4, runs), averaged over the times: the mean of the quantity; its variance between the
+    small systems; and the mean square distances from the last run but one, and from the last.
+    """
+
+    quantity: Quantity
+    times: tuple[float, ...]
+    counts: tuple[int, ...]
+    scales: Scales
+
+    def __call__(self, frames: Frames) -> Array:
+        rows = [self._row(frame, time) for time, frame in zip(self.times, frames, strict=True)]
+        return np.mean(rows, axis=0).transpose(2, 1, 0)
+
+    def _row(self, frame: list[Array], time: float) -> list[list[Array]]:
+        points = [self.scales.coordinates(x) for x in frame]
+        row = []
+        for x, point, count in zip(frame, points, self.counts, strict=True):
+            means = self.quantity(x.reshape(len(x), -1, count, x.shape[-1]), time).mean(axis=-1)
+            variance = means.var(axis=1, ddof=min(1, means.shape[1] - 1))
+            gaps = [squares(point - other).mean(axis=1) for other in points[-2:]]
+            row.append([means.mean(axis=1), variance, *gaps])
+        return row

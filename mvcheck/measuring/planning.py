@@ -8,11 +8,17 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from mvcheck.measuring.cost import Cost
+import numpy as np
+
+from mvcheck.engine.cost import Cost
+from mvcheck.engine.experiment import Experiment, Run
+from mvcheck.engine.starts import INITIAL, Start
+from mvcheck.experiments.setup import Setup
+from mvcheck.measuring.design import Design
 from mvcheck.measuring.findings import Plan, Split
 from mvcheck.measuring.particles import Particles
-from mvcheck.measuring.request import stand_in_for
-from mvcheck.measuring.weak import Weak
+from mvcheck.measuring.request import Request, stand_in_for
+from mvcheck.measuring.weak import Means, Weak
 from mvcheck.notation import show_step
 
 _MARGIN = 0.9  # of the tolerance, for what the intervals miss
@@ -24,6 +30,12 @@ _FURTHER_HALVINGS = 24
 _WORTH_A_GUESS = 1.1  # a plan within what was measured may cost so much more than the cheapest
 _MOST_SYSTEMS = 1e15
 _MOST_PARTICLES = 2**22  # in one system, which must fit in memory
+_WIDEST_TIMED = 2**16  # particles
+_SYSTEM, _SOLVERS_SYSTEM = 4, 256  # particles that take as long as a step of an empty system
+_PAIRS = 64  # pairs that take as long as a particle, in code that sums over them
+_OF_START = 0.1  # of the tolerance, which a burn-in may leave
+_STARTS = (INITIAL, Start(0.0, 0.25), Start(1.5, 0.25), Start(-1.5, 0.25))
+_RECORDS, _SYSTEMS = 32, 16  # of the runs from those starts
 
 
 @dataclass(frozen=True)
@@ -34,14 +46,13 @@ class _Level:
 
 
 @dataclass(frozen=True)
-class Errors:
+class _Errors:
     """Bounds on the three errors of any run, from the two experiments."""
 
     weak: Weak
     particles: Particles
     has_common_noise: bool
-    horizon: float
-    of_start: float = 0.0  # what a burn-in leaves, which counts with the step's bias
+    of_start: float  # what a burn-in leaves, which counts with the step's bias
 
     def levels(self) -> list[_Level]:
         """The measured steps, and finer ones if the bias is seen to fall."""
@@ -94,22 +105,49 @@ class Errors:
         return (own if count >= ladder else max(own, self.particles.own_variance)) / count
 
 
-def make_plan(errors: Errors, cost: Cost, tolerance: float) -> Plan | None:
-    """None if no step and no M is seen to bring the bias under the tolerance."""
-    design = errors.weak.design
+def make_plan(
+    setup: Setup, request: Request, weak: Weak, particles: Particles, dt: float
+) -> Plan | None:
+    """None if no step and no M is seen to bring the bias under the tolerance. `dt` is stable."""
+    assert request.tolerance is not None
+    design = weak.design
+    horizon, of_start = request.horizon, 0.0
+    if request.is_stationary:
+        allowed = _OF_START * request.tolerance
+        horizon, of_start = _shortest_burn_in(setup, request, design, dt, allowed)
+    errors = _Errors(weak, particles, bool(setup.model.definition.common_noise), of_start)
     finest, widest = design.steps[-1] / 2, max(design.particles, stand_in_for(design.counts))
-    horizon = errors.horizon
+    cost = setup.simulator.cost(particles=_WIDEST_TIMED)
+    empty = _SOLVERS_SYSTEM if setup.scheme.runs_own_loop else _SYSTEM
+    has_pairs = _sums_over_pairs(cost, stand_in_for(design.counts))
 
-    def work(split: Split) -> float:
-        return split.replicates * cost.work(split.particles) / split.dt
+    def work(run: Split) -> float:
+        """In particle-steps, so that the choice does not depend on the clock's last digits."""
+        pairs = run.particles**2 / _PAIRS if has_pairs else 0
+        return run.replicates * (empty + run.particles + pairs) / run.dt
 
-    runs = list(_sufficient(errors, _MARGIN * tolerance))
+    runs = list(_sufficient(errors, _MARGIN * request.tolerance))
     if not runs:
         return None
     least = min(map(work, runs))
     cheap = [run for run in runs if work(run) <= _WORTH_A_GUESS * least]
     best = min(cheap, key=lambda run: (run.dt < finest, max(run.particles, widest), work(run)))
 
+    steps = round(horizon / best.dt)
+    seconds = cost.seconds(steps, best.particles, best.replicates)
+    seconds += cost.draw * steps * best.particles * best.replicates
+    beyond = _extrapolations(errors, best, finest, widest)
+    return Plan(best.dt, best.particles, best.replicates, horizon, seconds, best, beyond)
+
+
+def _sums_over_pairs(cost: Cost, particles: int) -> bool:
+    """At 4 times M a particle then costs up to 4 times as much, and otherwise the same at most."""
+    fewer = max(particles // 4, 2)
+    return cost.of_a_step(particles) / particles > 2.5 * cost.of_a_step(fewer) / fewer
+
+
+def _extrapolations(errors: _Errors, best: Split, finest: float, widest: int) -> tuple[str, ...]:
+    """How a plan reaches beyond the finest step and the largest system that were run."""
     beyond = []
     if (explosion := errors.weak.explosion) and explosion.overflows:
         beyond.append(
@@ -127,11 +165,10 @@ def make_plan(errors: Errors, cost: Cost, tolerance: float) -> Plan | None:
             f"Its systems are larger than the largest that was run, of {widest} particles. Their "
             "bias and variance were extrapolated."
         )
-    seconds = cost.seconds(best.particles, best.replicates, round(horizon / best.dt))
-    return Plan(best.dt, best.particles, best.replicates, horizon, seconds, best, tuple(beyond))
+    return tuple(beyond)
 
 
-def _sufficient(errors: Errors, target: float) -> Iterator[Split]:
+def _sufficient(errors: _Errors, target: float) -> Iterator[Split]:
     """For each step and M, the run with the fewest systems that meets `target`."""
     design, explosion = errors.weak.design, errors.weak.explosion
     counts = {*design.counts, design.particles}
@@ -145,8 +182,33 @@ def _sufficient(errors: Errors, target: float) -> Iterator[Split]:
         for count, bias in biases.items():
             if level.bias + bias >= target:
                 continue
-            room = target * math.sqrt(1 - ((level.bias + bias) / target) ** 2)
+            allowed = target * math.sqrt(1 - ((level.bias + bias) / target) ** 2)
             spread = math.sqrt(errors.variance(level, count))
-            if spread <= room * math.sqrt(_MOST_SYSTEMS):
-                systems = max(math.ceil((spread / room) ** 2), 1)
+            if spread <= allowed * math.sqrt(_MOST_SYSTEMS):
+                systems = max(math.ceil((spread / allowed) ** 2), 1)
                 yield Split(level.dt, count, systems, level.bias, bias, spread / math.sqrt(systems))
+
+
+def _shortest_burn_in(
+    setup: Setup, request: Request, design: Design, dt: float, allowed: float
+) -> tuple[float, float]:
+    """The first time from which at most `allowed` is left of the start, and how much is.
+
+    Runs from the initial law, from the centre and from either side share their noise. The invariant
+    law lies among them, so the gaps between their means, plus three standard errors, bound what is
+    left. If they are not seen to come so close, it is the burn-in of the measurement.
+    """
+    whole, coarsest = design.times[0], design.steps[0]
+    spacing = coarsest * math.ceil(whole / coarsest / _RECORDS)
+    times = tuple(spacing * k for k in range(1, int(whole / spacing) + 1))
+    runs = tuple(Run(dt, start=start) for start in _STARTS)
+    means = Means(request.quantity, times)
+    experiment = Experiment("burn-in", design.particles, runs, times, means, raw=True)
+    (sample,) = setup.observe((experiment, _SYSTEMS))
+
+    with np.errstate(invalid="ignore"):
+        gaps = sample.values[..., 1:] - sample.values[..., :1]
+        bounds = np.abs(gaps.mean(axis=0)) + 3 * gaps.std(axis=0, ddof=1) / math.sqrt(_SYSTEMS)
+        from_then_on = np.maximum.accumulate(bounds.max(axis=1)[::-1])[::-1]
+    enough = zip(times, from_then_on.tolist(), strict=True)
+    return next(((time, left) for time, left in enough if left <= allowed), (whole, 0.0))

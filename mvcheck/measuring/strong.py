@@ -6,21 +6,17 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.declaration import Claims
-from mvcheck.engine.experiment import Experiment, Run, Sample
-from mvcheck.engine.summaries import Gaps
+from mvcheck.engine.experiment import Run
+from mvcheck.experiments.ladder import Ladder, at_steps
 from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.design import STRONG_REFERENCE, Design
+from mvcheck.measuring.obstacles import Explosion, finest_overflow
 from mvcheck.measuring.request import FEWEST_LEVELS, FEWEST_SYSTEMS, Request
-from mvcheck.measuring.stability import Explosion, finest_overflow
 from mvcheck.notation import show_step
 from mvcheck.stats.orders import Curve, Interval, root_curve
 
 _BEATS = 0.5  # of the reference's own mean square error, at the same step
 _STILL_MOVING = 0.04  # slopes that are heading further than this get two finer steps
-_OWN_INTEGRALS = (
-    "It draws numbers of its own for the order that it claims. The reference cannot share them, "
-    "which adds to the error, so the slope is only a lower bound."
-)
 
 
 @dataclass(frozen=True)
@@ -37,13 +33,14 @@ def measure_strong(setup: Setup, request: Request, design: Design, is_consistent
     """
     if setup.strong_order is None:
         return Strong(Curve.none(_why_no_paths(setup)))
-    ladder = _Ladder(setup, request, design, design.strong_steps, design.strong_systems)
-    found = ladder.measure(is_consistent)
+    attempt = _Round(setup, design, design.strong_steps, design.strong_systems)
+    found = attempt.measure(request.reference_dt, is_consistent)
     if is_consistent and not request.steps and found.curve.drift > _STILL_MOVING:
-        steps = (*ladder.steps, ladder.steps[-1] / 2, ladder.steps[-1] / 4)
-        found = replace(ladder.halved(), steps=steps).measure(is_consistent)
+        steps = (*attempt.steps, attempt.steps[-1] / 2, attempt.steps[-1] / 4)
+        found = replace(attempt.halved(), steps=steps).measure(request.reference_dt, is_consistent)
     if is_consistent and setup.scheme.claimed_order and found.curve.order.is_known:
-        bound = Interval(low=found.curve.order.low, note=_OWN_INTEGRALS)
+        # It draws integrals of the path that the reference cannot share, which adds to the error.
+        bound = Interval(low=found.curve.order.low)
         return replace(found, curve=replace(found.curve, order=bound, asymptotic_from=None))
     return found
 
@@ -55,56 +52,46 @@ def _why_no_paths(setup: Setup) -> str:
 
 
 @dataclass(frozen=True)
-class _Ladder:
+class _Round:
     setup: Setup
-    request: Request
     design: Design
     steps: tuple[float, ...]
     systems: int
 
-    def measure(self, is_consistent: bool) -> Strong:
-        if self.request.reference_dt:
-            return self._against_given(self.request.reference_dt)
+    def measure(self, reference_dt: float | None, is_consistent: bool) -> Strong:
+        if reference_dt:
+            squares, explosion = self.run((Run(reference_dt, self.setup.reference),))
+            reference = (
+                f"{self.setup.reference} at dt = {show_step(reference_dt)}, as given. Its own "
+                "error is not taken out, and bends the last slopes"
+            )
+            return self.found(squares, explosion, reference)
+
         best = replace(self.setup, held_to=Claims(strong_order=1.0)).reference
         fine = self.steps[-1] / STRONG_REFERENCE
         pair = f"at dt = {show_step(2 * fine)} and {show_step(fine)}, extrapolated to dt = 0"
-
-        sample = self._gaps([Run(2 * fine, best), Run(fine, best)], Run(self.steps[-1], best))
-        squares = without_bend(sample.values)
+        squares, explosion = self.run(at_steps([2 * fine, fine], best), Run(self.steps[-1], best))
         with np.errstate(invalid="ignore"):
             own, theirs = squares[:, -2:].mean(axis=0)
-        if is_consistent and own < _BEATS * theirs:
-            return self.halved().against_itself(fine, f"itself, since it beats {best}, {pair}")
-        return self._written_up(sample, squares[:, :-1], f"{best} {pair}")
+        if not (is_consistent and own < _BEATS * theirs):
+            return self.found(squares[:, :-1], explosion, f"{best} {pair}")
 
-    def halved(self) -> "_Ladder":
+        smaller = self.halved()
+        squares, explosion = smaller.run(at_steps([2 * fine, fine], "scheme"))
+        return smaller.found(squares, explosion, f"itself, since it beats {best}, {pair}")
+
+    def halved(self) -> "_Round":
         return replace(self, systems=max(self.systems // 2, FEWEST_SYSTEMS))
 
-    def against_itself(self, fine: float, reference: str) -> Strong:
-        sample = self._gaps([Run(2 * fine), Run(fine)])
-        return self._written_up(sample, without_bend(sample.values), reference)
+    def run(self, references: tuple[Run, ...], *beside: Run) -> tuple[Array, Explosion | None]:
+        """Mean square errors (systems, the steps and then `beside`)."""
+        levels = (*at_steps(self.steps, "scheme"), *beside)
+        particles, times = self.design.strong_particles, (self.design.strong_time,)
+        ladder = Ladder("convergence strong", particles, times, levels, references)
+        (sample,) = self.setup.observe((ladder.strong, self.systems))
+        return ladder.strong_errors(sample.values)[:, 0, :, 0], finest_overflow(sample)
 
-    def _against_given(self, dt: float) -> Strong:
-        sample = self._gaps([Run(dt, self.setup.reference)])
-        reference = (
-            f"{self.setup.reference} at dt = {show_step(dt)}, as given. Its own error is not "
-            "taken out, and bends the last slopes"
-        )
-        return self._written_up(sample, sample.values[:, 0], reference)
-
-    def _gaps(self, references: list[Run], *beside: Run) -> Sample:
-        """Mean square distances: (systems, references, the steps and then `beside`)."""
-        runs = (*references, *map(Run, self.steps), *beside)
-        others = range(len(references), len(runs))
-        gaps = Gaps(tuple((k, first) for first in range(len(references)) for k in others))
-        particles, time = self.design.strong_particles, self.design.strong_time
-        experiment = Experiment("convergence strong", particles, runs, (time,), gaps)
-        (sample,) = self.setup.observe((experiment, self.systems))
-        values = sample.values.reshape(self.systems, len(references), len(others))
-        return replace(sample, values=values)
-
-    def _written_up(self, sample: Sample, squares: Array, reference: str) -> Strong:
-        explosion = finest_overflow(sample)
+    def found(self, squares: Array, explosion: Explosion | None, reference: str) -> Strong:
         kept = [k for k, dt in enumerate(self.steps) if not explosion or dt < explosion.dt]
         if len(kept) < FEWEST_LEVELS:
             return Strong(Curve.none("It overflows at too many of the steps."), "", explosion)
@@ -116,13 +103,3 @@ class _Ladder:
             f"of {self.design.strong_particles} particles, against {reference}."
         )
         return Strong(curve, method, explosion)
-
-
-def without_bend(squares: Array) -> Array:
-    """From mean square distances (systems, 2, levels) to a reference and to one twice as fine.
-
-    A reference's error enters them in proportion to its step, or to 1/M, so Richardson's rule
-    takes it out. Left in, that of a reference 4 times finer adds 0.05 to a slope of 1/2.
-    """
-    with np.errstate(invalid="ignore"):
-        return 2 * squares[:, 1] - squares[:, 0]

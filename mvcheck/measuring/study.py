@@ -5,20 +5,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 from mvcheck.checks.registry import load_check
-from mvcheck.engine.timing import plain_step_time
+from mvcheck.engine.cost import plain_step_time
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.setup import Setup
-from mvcheck.measuring.burn_in import shortest_burn_in
-from mvcheck.measuring.cost import measure_cost
 from mvcheck.measuring.design import Design
-from mvcheck.measuring.findings import Convergence, Plan, Split
+from mvcheck.measuring.findings import Convergence, Split
+from mvcheck.measuring.obstacles import Cause, Obstacle, finest
 from mvcheck.measuring.particles import Particles, measure_particles
-from mvcheck.measuring.planning import Errors, make_plan
-from mvcheck.measuring.request import Request, stand_in_for
-from mvcheck.measuring.stability import Explosion, finest
+from mvcheck.measuring.planning import make_plan
+from mvcheck.measuring.request import Request
 from mvcheck.measuring.strong import measure_strong
 from mvcheck.measuring.weak import Weak, measure_weak
-from mvcheck.measuring.wording import with_note
+from mvcheck.measuring.wording import BIAS_IN_M, IN_M, KINDS, WEAK, with_note
 from mvcheck.notation import show_step
 from mvcheck.report.wording import explanation
 from mvcheck.results.records import Result, Verdict
@@ -30,14 +28,9 @@ from mvcheck.workers.workers import TimedOut, WorkerLost
 
 STAGES = 4  # the equation, the strong error, the weak error, and M
 _ANY_ORDER = 0.15  # what `consistency` is asked for, since the orders are measured and not claimed
-_OF_START = 0.1  # of the tolerance, which a plan's burn-in may leave
 _ONLY_IF_FINITE = (
     "It overflows at long steps, so a rare particle may explode at any step. The limit rests on "
     "the finer runs, in which none did."
-)
-_NO_PLAN = (
-    "No step and no M is seen to bring the bias under the tolerance. Give a larger one, or finer "
-    "--steps and more --replicates."
 )
 
 
@@ -69,7 +62,10 @@ def study(
 
 def nothing_measured(name: str, verdict: Verdict, reason: str) -> Convergence:
     none = Curve.none(reason)
-    return Convergence(name, verdict, none, none, none, none, none.order, reason=reason)
+    withheld = tuple(kind.field for kind in KINDS)
+    return Convergence(
+        name, verdict, none, none, none, none, none.order, reason=reason, withheld=withheld
+    )
 
 
 def _consistency(setup: Setup) -> Result:
@@ -91,15 +87,21 @@ def _measure(
     done()
     weak = measure_weak(setup, request, design, is_consistent)
     done()
-    none = Curve.none(weak.curve.order.note)
-    particles, dt = Particles(none, none), 0.0
     if weak.curve.sizes:
         dt = min(weak.curve.sizes, key=lambda step: abs(math.log(step / design.usual_step)))
         particles = measure_particles(setup, request, replace(design, times=weak.design.times), dt)
+    else:  # no step is known to be stable, so these curves are missing as that one is
+        particles, dt = Particles(weak.curve, weak.curve, obstacle=weak.obstacle), 0.0
     explosion = finest([strong.explosion, weak.explosion, particles.explosion])
     weak = replace(weak, explosion=explosion)
 
-    verdict, reason = _verdict(equation, weak, particles)
+    verdict, obstacle = _verdict(equation, weak, particles)
+    reason = obstacle.sentence if obstacle else ""
+    withheld = []
+    if not weak.curve.sizes and weak.obstacle is obstacle:
+        withheld.append(WEAK.field)
+    if not particles.bias.sizes and particles.obstacle is obstacle:
+        withheld += [IN_M.field, BIAS_IN_M.field]
     notes = []
     if explosion and verdict != "fail":
         notes.append(f"{explosion.story} Steps of {show_step(explosion.dt)} or more are left out.")
@@ -112,6 +114,7 @@ def _measure(
         with_note(particles.bias, "M"),
         Interval(note=reason),
         reason=reason,
+        withheld=tuple(withheld),
         notes=tuple(notes),
         methods=tuple(filter(None, [strong.method, _weak_method(weak), particles.method])),
         by_paths=particles.by_paths,
@@ -121,48 +124,26 @@ def _measure(
     if verdict == "pass":
         found = _with_limit(found, weak, particles)
     if verdict == "pass" and request.tolerance:
-        plan = _plan(setup, request, weak, particles, dt)
+        plan = make_plan(setup, request, weak, particles, dt)
         found = replace(found, plan=plan)
         if plan is None:
-            found = replace(found, verdict="inconclusive", reason=_NO_PLAN)
+            found = replace(found, verdict="inconclusive", reason=Obstacle(Cause.NO_PLAN).sentence)
     done()
     return found
 
 
-def _plan(
-    setup: Setup, request: Request, weak: Weak, particles: Particles, dt: float
-) -> Plan | None:
-    assert request.tolerance is not None
-    horizon, of_start = request.horizon, 0.0
-    if request.is_stationary:
-        allowed = _OF_START * request.tolerance
-        horizon, of_start = shortest_burn_in(setup, request, weak.design, dt, allowed)
-    has_common_noise = bool(setup.model.definition.common_noise)
-    errors = Errors(weak, particles, has_common_noise, horizon, of_start)
-    cost = measure_cost(setup, dt, stand_in_for(weak.design.counts))
-    return make_plan(errors, cost, request.tolerance)
-
-
-def _verdict(equation: Result, weak: Weak, particles: Particles) -> tuple[Verdict, str]:
+def _verdict(equation: Result, weak: Weak, particles: Particles) -> tuple[Verdict, Obstacle | None]:
     """Whether the scheme has a limit that can be taken for the equation's."""
     if equation.verdict == "fail":
-        return "fail", " ".join(["It fails `consistency`.", *explanation(equation)])
-    if weak.explosion and _is_fatal(weak.explosion, weak):
-        return "fail", (
-            f"{weak.explosion.story} So the quantity has no mean to trust. Use a scheme that is "
-            "truncated, tamed or implicit, or give finer --steps."
-        )
+        return "fail", Obstacle(Cause.INCONSISTENT, {"diagnosis": " ".join(explanation(equation))})
+    # Any explicit method may explode at the coarsest steps, which are tried only for the slope.
+    has_too_few = weak.obstacle is not None and weak.obstacle.cause is Cause.TOO_FEW_STABLE_STEPS
+    if weak.explosion and (has_too_few or weak.explosion.dt <= weak.design.usual_step):
+        return "fail", Obstacle(Cause.EXPLODES, {"story": weak.explosion.story})
     if equation.verdict == "inconclusive":
-        return "inconclusive", f"It is not shown that it solves the equation. {equation.reason}"
-    if trouble := weak.mean.note or particles.trouble:
-        return "inconclusive", trouble
-    return "pass", ""
-
-
-def _is_fatal(explosion: Explosion, weak: Weak) -> bool:
-    """Any explicit method may explode at the coarsest steps, which are tried for the slope."""
-    left_too_few = not weak.curve.sizes and not weak.mean.note
-    return explosion.dt <= weak.design.usual_step or left_too_few
+        return "inconclusive", Obstacle(Cause.CONSISTENCY_OPEN, {"reason": equation.reason})
+    obstacle = weak.obstacle or particles.obstacle
+    return "inconclusive" if obstacle else "pass", obstacle
 
 
 def _with_limit(found: Convergence, weak: Weak, particles: Particles) -> Convergence:

@@ -9,21 +9,24 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.engine.experiment import Experiment, Run
+from mvcheck.engine.experiment import Frames
+from mvcheck.equations.quantity import Quantity
 from mvcheck.errors import InputError
+from mvcheck.experiments.ladder import Ladder, at_steps
 from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.design import Design
+from mvcheck.measuring.obstacles import Cause, Explosion, Obstacle, finest, finest_overflow
 from mvcheck.measuring.request import FEWEST_LEVELS, FEWEST_SYSTEMS, Request
-from mvcheck.measuring.stability import Explosion, finest, finest_overflow
-from mvcheck.measuring.summaries import Means
 from mvcheck.notation import show_step
 from mvcheck.stats.extrapolation import Extrapolation, beyond_chance, extrapolate, standard_error
 from mvcheck.stats.orders import Curve, Interval, mean_interval, signed_curve
 
 ROUNDING = 1e-11  # of the quantity's size
 _REFERENCE_LEVELS = 4
-_WILD = 10.0  # times the reference's spread between systems: such a run is on its way to overflow
-_TRIFLE = 1e-3  # of the quantity's size: no smaller spread is wild
+_RUNAWAY = (
+    10.0  # times the reference's spread between systems: such a run is on its way to overflow
+)
+_LEAST_RUNAWAY = 1e-3  # of the quantity's size: no smaller spread counts as that
 _SURE = 4.0  # standard errors, before the limit is withheld for what was seen
 _ONE_SYSTEM = 0.6  # of the variance. With normal tails, 32 systems give one so much once in 10^5
 _JUDGED_FROM = 32  # systems
@@ -35,15 +38,31 @@ _MOST_DOUBT = 0.25  # of the quantity's size or spread: a limit less sure than t
 
 
 @dataclass(frozen=True)
+class Means:
+    """The quantity's mean over the particles: (systems, times, runs)."""
+
+    quantity: Quantity
+    times: tuple[float, ...]
+
+    def __call__(self, frames: Frames) -> Array:
+        means = [
+            [self.quantity(x, time).mean(axis=-1) for x in frame]
+            for time, frame in zip(self.times, frames, strict=True)
+        ]
+        return np.transpose(means, (2, 0, 1))
+
+
+@dataclass(frozen=True)
 class Weak:
     design: Design  # with the sizes of the last round
     curve: Curve
-    mean: Interval = field(default_factory=Interval)  # as dt vanishes, if that can be trusted
+    mean: Interval = field(default_factory=Interval)  # as dt vanishes, unless there is an obstacle
     doubt: float = 0.0  # the part of its interval that is not sampling
     sampling: float = 0.0  # the standard error of the mean at the last step of the curve
     variances: tuple[float, ...] = ()  # of one system's mean at one time, by level: upper bounds
     transients: tuple[float, ...] = ()  # by level: what is left of the start at the first record
     explosion: Explosion | None = None
+    obstacle: Obstacle | None = None
     is_settled: bool = True  # the quantity has stopped moving by the end of the burn-in
     needs_finer_steps: bool = False
 
@@ -99,13 +118,11 @@ class _Round:
 
     def measure(self) -> Weak:
         design, reference_steps = self.design, self.steps[-_REFERENCE_LEVELS:]
-        runs = (*map(Run, self.steps), *(Run(dt, "tem") for dt in reference_steps))
-        means = Means(self.request.quantity, design.times)
-        experiment = Experiment(
-            "convergence", design.particles, runs, design.times, means, raw=True
-        )
+        levels, references = at_steps(self.steps, "scheme"), at_steps(reference_steps, "tem")
+        ladder = Ladder("convergence", design.particles, design.times, levels, references)
+        experiment = ladder.observing(Means(self.request.quantity, design.times), raw=True)
         (sample,) = self.setup.observe((experiment, design.systems))
-        own, theirs = np.split(sample.values, [len(self.steps)], axis=2)
+        own, theirs = ladder.split(sample.values, axis=2)
         has_reference = not any(run.method == "tem" for run in sample.overflows)
         if has_reference and not np.isfinite(theirs[..., -1]).all():
             raise InputError(
@@ -113,38 +130,45 @@ class _Round:
                 f"states that {self.setup.model.name} reaches, so it has no mean. Give one that is "
                 "defined at every state."
             )
-        if has_reference and (trouble := self._rare_values(theirs)):
-            none = Curve.none(trouble)
-            return Weak(design, none, none.order, explosion=finest_overflow(sample))
+        if has_reference and (obstacle := self._rare_values(theirs)):
+            none = Curve.none(obstacle.sentence)
+            return Weak(design, none, explosion=finest_overflow(sample), obstacle=obstacle)
 
-        explosion = finest([finest_overflow(sample), *self._wild_levels(own, theirs[..., -1])])
+        explosion = finest([finest_overflow(sample), *self._runaways(own, theirs[..., -1])])
         stable = [k for k, dt in enumerate(self.steps) if not explosion or dt < explosion.dt]
         if len(stable) <= FEWEST_LEVELS:
-            none = Curve.none("It explodes at too many of the steps.")
-            may_recover = explosion is not None and explosion.dt > design.usual_step
-            return Weak(design, none, explosion=explosion, needs_finer_steps=may_recover)
+            obstacle = Obstacle(Cause.TOO_FEW_STABLE_STEPS)
+            return Weak(
+                design,
+                Curve.none(obstacle.sentence),
+                explosion=explosion,
+                obstacle=obstacle,
+                needs_finer_steps=explosion is not None and explosion.dt > design.usual_step,
+            )
         reference = None
         if np.isfinite(theirs).all():
             reference = extrapolate(reference_steps, theirs.mean(axis=1), self.rounding)
         found = self._analyse([self.steps[k] for k in stable], own[..., stable], reference)
         return replace(found, explosion=explosion)
 
-    def _wild_levels(self, own: Array, theirs: Array) -> list[Explosion]:
-        usual = max(_WILD * float(theirs.std()), _TRIFLE * self.design.size)
-        wild = []
+    def _runaways(self, own: Array, theirs: Array) -> list[Explosion]:
+        usual = max(_RUNAWAY * float(theirs.std()), _LEAST_RUNAWAY * self.design.size)
+        explosions = []
         for dt, values in zip(self.steps, np.moveaxis(own, 2, 0), strict=True):
             with np.errstate(all="ignore"):
                 spread = values.std()
             if not np.isfinite(spread):
-                wild.append(Explosion(dt, f"With dt = {show_step(dt)} the quantity is not finite."))
+                explosions.append(
+                    Explosion(dt, f"With dt = {show_step(dt)} the quantity is not finite.")
+                )
             elif spread > usual:
                 story = (
                     f"With dt = {show_step(dt)} it runs away: a system's mean of the quantity "
                     f"reaches {np.abs(values).max():.3g}, and the reference's "
                     f"{np.abs(theirs).max():.3g}."
                 )
-                wild.append(Explosion(dt, story))
-        return wild
+                explosions.append(Explosion(dt, story))
+        return explosions
 
     def _analyse(self, steps: list[float], records: Array, reference: Extrapolation | None) -> Weak:
         values = records.mean(axis=1)
@@ -159,69 +183,61 @@ class _Round:
         doubt = max(own.doubt, self.rounding)
         early = records[:, : max(records.shape[1] // 4, 1), -1].mean(axis=1)
         is_settled = beyond_chance(early - values[:, -1], _SURE) <= max(noise, self.rounding)
-        trouble = disagreement or self._rare_values(records)
-        trouble = trouble or self._trouble(own, values[:, -1], is_settled)
+        obstacle = (
+            disagreement
+            or self._rare_values(records)
+            or self._unconverged(own, values[:, -1], is_settled)
+        )
         return Weak(
             self.design,
             curve,
-            Interval(note=trouble) if trouble else mean_interval(own.limits, doubt),
+            Interval() if obstacle else mean_interval(own.limits, doubt),
             doubt,
             standard_error(values[:, -2]),
             tuple(_largest_variance(level) for level in np.moveaxis(records, 2, 0)[:-1]),
             tuple(beyond_chance(gap, _SURE) for gap in (records[:, 0] - values).T[:-1]),
+            obstacle=obstacle,
             is_settled=is_settled,
             needs_finer_steps=bool(disagreement or own.stalled)
             or own.doubt > max(noise, self.rounding)
             or (curve.resolved[-1] and curve.drift > _STILL_MOVING),
         )
 
-    def _disagreement(self, own: Extrapolation, reference: Extrapolation | None) -> str:
+    def _disagreement(self, own: Extrapolation, reference: Extrapolation | None) -> Obstacle | None:
+        """Whether the two limits differ, beyond chance, by more than their errors add up to."""
         if reference is None:
-            return ""
+            return None
         allowed = standard_error(own.limits) + self.rounding + 2 * (own.doubt + reference.doubt)
         if beyond_chance(own.limits - reference.limits, _SURE) <= allowed:
-            return ""
+            return None
         gap = mean_interval(own.limits - reference.limits)
-        return (
-            f"As dt falls, its mean of the quantity tends to {own.limits.mean():.4g} and the "
-            f"reference's to {reference.limits.mean():.4g}, which differ by {abs(gap.value):.2g} "
-            f"± {gap.reach:.1g}. Run `mvcheck verify` on it, or give finer --steps."
-        )
+        limits = {"own": own.limits.mean(), "reference": reference.limits.mean()}
+        return Obstacle(Cause.ANOTHER_LIMIT, limits | {"gap": abs(gap.value), "reach": gap.reach})
 
-    def _rare_values(self, records: Array) -> str:
-        """Why the systems that were drawn cannot stand for the rest, if they cannot."""
+    def _rare_values(self, records: Array) -> Obstacle | None:
+        """Whether the systems that were drawn cannot stand for the rest."""
         values = records[..., -FEWEST_LEVELS:].mean(axis=1)
         if values.min() == values.max():
-            return (
-                f"The mean of the quantity is {values.max():g} in every system, so values that are "
-                "too rare to have been drawn cannot be bounded. Give more --replicates, or a "
-                "quantity that varies where the particles are."
-            )
+            return Obstacle(Cause.CONSTANT, {"value": values.max()})
         with np.errstate(over="ignore", invalid="ignore"):
             squares = (values - values.mean(axis=0)) ** 2
             largest, whole = squares.max(axis=0), squares.sum(axis=0)
         is_heavy = (largest > self.rounding**2) & (largest >= _ONE_SYSTEM * whole)
         if len(values) >= _JUDGED_FROM and is_heavy.any():
-            return (
-                f"The mean of the quantity hangs on one of {len(values)} systems, so its tails "
-                "are too heavy for an interval. Give a quantity with lighter tails, or more "
-                "--replicates."
-            )
-        return ""
+            return Obstacle(Cause.HEAVY_TAILS, {"systems": len(values)})
+        return None
 
-    def _trouble(self, own: Extrapolation, finest_values: Array, is_settled: bool) -> str:
-        """Why there is no limit to give, if there is none."""
+    def _unconverged(
+        self, own: Extrapolation, finest_values: Array, is_settled: bool
+    ) -> Obstacle | None:
         last = show_step(self.steps[-1])
         if not is_settled:
-            return f"The quantity is still moving at t = {self.design.times[0]:g}."
+            return Obstacle(Cause.NOT_STATIONARY, {"time": self.design.times[0]})
         if own.stalled > standard_error(own.limits):
-            return (
-                f"The mean of the quantity still moves by {own.stalled:.2g} when dt is halved to "
-                f"{last}, and no less than before. Give finer --steps."
-            )
+            return Obstacle(Cause.NO_LIMIT_IN_DT, {"change": own.stalled, "dt": last})
         if own.doubt > _MOST_DOUBT * max(self.design.size, abs(float(finest_values.mean()))):
-            return f"At dt = {last} it is too far from its limit to tell it. Give finer --steps."
-        return ""
+            return Obstacle(Cause.TOO_COARSE, {"dt": last})
+        return None
 
 
 def _largest_variance(records: Array) -> float:

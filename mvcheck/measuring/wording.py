@@ -50,7 +50,7 @@ def size_text(size: float, axis: Axis) -> str:
 
 
 def with_note(curve: Curve, axis: Axis, is_consistent: bool = True) -> Curve:
-    if not curve.sizes or curve.order.note:
+    if not curve.sizes:
         return curve
     note = _note(curve, axis)
     if not is_consistent:
@@ -64,6 +64,11 @@ def _note(curve: Curve, axis: Axis) -> str:
 
     if curve.is_rounding:
         return "The error is only rounding, so it has no slope."
+    if not curve.order.is_known and math.isfinite(curve.order.low):
+        return (
+            "It draws numbers of its own for the order that it claims. The reference cannot share "
+            "them, which adds to the error, so the slope is only a lower bound."
+        )
     further = "finer --steps" if axis == "dt" else "more --particles"
     if not curve.order.is_known and curve.resolved[-1]:
         return (

@@ -81,11 +81,13 @@ def _notes(findings: Findings, request: Request) -> list[str]:
 
 def _notes_on(found: Convergence, request: Request) -> list[str]:
     notes = list(found.notes)
-    if found.limit.note:
-        notes.append(found.limit.note if found.limit.is_known else _WITHHELD)
+    if found.verdict != "pass" and not found.limit.is_known:
+        notes.append(_WITHHELD)
+    elif found.limit.note:
+        notes.append(found.limit.note)
     orders: dict[str, list[str]] = {}
     for kind in KINDS:
-        if (note := kind.of(found).order.note) and note != found.reason:
+        if (note := kind.of(found).order.note) and kind.field not in found.withheld:
             orders.setdefault(note, []).append(kind.order)
     notes += [f"{capitalised(listed(names))}. {note}" for note, names in orders.items()]
     if found.plan and found.plan.beyond:

@@ -35,10 +35,10 @@ OTHERS = {
 
 
 @pytest.fixture
-def outcomes(tmp_path, monkeypatch):
+def outcomes(tmp_path, monkeypatch, set_cost):
     # Neither the limit nor the plan uses the strong error, and a plan's seconds are not judged.
     monkeypatch.setattr("mvcheck.measuring.study.measure_strong", lambda *_: Strong(Curve()))
-    monkeypatch.setattr("mvcheck.measuring.cost._seconds_a_step", lambda *_: 1.0)
+    set_cost()
 
     def over(seeds, case, sizes):
         if case in PLANNED:
