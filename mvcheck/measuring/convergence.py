@@ -19,7 +19,8 @@ from mvcheck.measuring.study import STAGES, study
 from mvcheck.measuring.writeup import PAPER_FILES, make_report, write_files
 from mvcheck.models.settings import ParameterSettings
 from mvcheck.report.output import claim_folder
-from mvcheck.runner.plan import ModelLike, Plan, make_plan
+from mvcheck.runner.plan import ModelLike, Plan, plan_for
+from mvcheck.runner.request import make_request as verify_request
 from mvcheck.runner.session import Session
 from mvcheck.workers.cluster import open_workers
 from mvcheck.workers.workers import TimedOut, WorkerLost
@@ -84,15 +85,9 @@ def subjects(
     """The schemes and the model, loaded as `verify` loads them."""
     if not schemes:
         raise InputError("The list of schemes is empty. Name one or more.")
-    plan = make_plan(
-        schemes,
-        [model],
-        "consistency",
-        seed=seed,
-        overrides=overrides,
-        timeout=timeout,
-        apart=jobs != 0,
-    )
+    given = {"subjects": list(schemes), "models": [model], "checks": "consistency"}
+    options = {"seed": seed, "set": overrides, "timeout": timeout, "jobs": jobs}
+    plan = plan_for(verify_request(given | options))
     if len(plan.models) > 1:
         raise InputError("Convergence is measured on one model. Give each parameter one value.")
     return plan

@@ -1,6 +1,5 @@
 """The findings as a report, and the files for a paper."""
 
-import shlex
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
@@ -18,10 +17,10 @@ from mvcheck.report.ownership import remove_if_ours, write_sealed
 from mvcheck.report.wording import MEASURED
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, Result, overall_verdict
+from mvcheck.runner.commands import repeat_line
 from mvcheck.runner.description import describe
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import scheme_info
-from mvcheck.workers.workers import TIMEOUT
 
 Findings = Sequence[Convergence]
 TABLE, ERRORS, SUMMARY = "table.tex", "errors.csv", "orders.csv"
@@ -98,38 +97,20 @@ def _notes_on(found: Convergence, request: Request) -> list[str]:
 
 
 def _command(plan: Plan, request: Request) -> str:
-    """A command line or, for a function or a model that it cannot name, a call in Python."""
-    definition = plan.models[0].definition
-    options = {
-        "quantity": request.quantity.text,
-        "horizon": "inf" if request.is_stationary else request.horizon,
-        "tolerance": request.tolerance,
-        "steps": list(request.steps),
-        "particles": list(request.particles),
-        "replicates": request.replicates,
-        "reference_dt": request.reference_dt,
-        "timeout": None if plan.timeout == TIMEOUT else plan.timeout,
-    }
-    given = {name: value for name, value in options.items() if value} | {"seed": plan.seed}
-    if not (definition.spec and all(scheme.spec for scheme in plan.schemes)):
-        names = [
-            repr(s.spec) if s.spec else s.name if s.name.isidentifier() else "step"
-            for s in plan.schemes
-        ]
-        is_named = definition.spec and not definition.overrides
-        arguments = [
-            names[0] if len(names) == 1 else f"[{', '.join(names)}]",
-            repr(definition.spec) if is_named else "model",
-            *(f"{name}={value!r}" for name, value in given.items()),
-        ]
-        return f"mvcheck.convergence({', '.join(arguments)})"
-    words = ["mvcheck", "convergence", *(s.spec for s in plan.schemes), "--model", definition.spec]
-    for name, number in definition.overrides.items():
-        words += ["--set", f"{name}={number!r}"]
-    for name, value in given.items():
-        text = ",".join(map(str, value)) if isinstance(value, list) else str(value)
-        words += [f"--{name.replace('_', '-')}", text]
-    return shlex.join(words)
+    return repeat_line(
+        "convergence",
+        plan.schemes,
+        plan.models,
+        quantity=request.quantity.text,
+        horizon="inf" if request.is_stationary else request.horizon,
+        tolerance=request.tolerance,
+        steps=list(request.steps),
+        particles=list(request.particles),
+        replicates=request.replicates,
+        reference_dt=request.reference_dt,
+        timeout=plan.timeout,
+        seed=plan.seed,
+    )
 
 
 def write_files(findings: Findings, request: Request, report: Report, folder: Path) -> None:

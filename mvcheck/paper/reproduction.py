@@ -1,6 +1,5 @@
 """Running the paper's experiments into one report."""
 
-import shlex
 import time
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
@@ -15,6 +14,7 @@ from mvcheck.paper.study import Study, judge
 from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict
+from mvcheck.runner.commands import command_line
 from mvcheck.runner.description import describe
 from mvcheck.stats.verdict import FALSE_ALARM
 from mvcheck.workers.cluster import open_workers
@@ -46,8 +46,7 @@ class Programme:
     seed: int
 
     def command(self, ids: Iterable[str]) -> str:
-        options = ["--profile", self.profile, "--seed", str(self.seed)]
-        return shlex.join(["mvcheck", "reproduce", *ids, *options])
+        return command_line("reproduce", list(ids), profile=self.profile, seed=self.seed)
 
 
 def make_programme(ids: Iterable[str], profile: str, seed: int) -> Programme:

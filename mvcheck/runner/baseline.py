@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Sequence
-from numbers import Real
 
 import numpy as np
 
@@ -21,8 +20,6 @@ from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import jackknife
 from mvcheck.stats.verdict import Measurement, decide
 
-MARGIN = 0.1
-_LARGEST_MARGIN = 5  # more is surely a percentage
 _RANK = {"fail": 0, "inconclusive": 1, "expected-failure": 2, "skipped": 2, "pass": 3}
 _REMEDY = "Run what the baseline ran (options left out follow it), or make a new baseline."
 _BETTER = 0.99  # an error ratio surely below this is more than rounding
@@ -41,11 +38,7 @@ def baseline_model(info: ModelInfo) -> Model:
     return renamed(model, info.name) if is_one_of_a_list else model
 
 
-def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float) -> None:
-    if not isinstance(margin, Real) or not 0 <= float(margin) < _LARGEST_MARGIN:
-        raise InputError(
-            f"The margin must be 0 or more and under 5, as 0.1 for 10 %, not {margin!r}."
-        )
+def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float = 0) -> None:
     if old.kind != "verify" or not old.complete:
         kind = f"a report of `mvcheck {old.kind}`" if old.complete else "an incomplete report"
         raise InputError(f"{path} is {kind}. A baseline is the report of a whole `mvcheck verify`.")
