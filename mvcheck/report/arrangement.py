@@ -1,12 +1,13 @@
 """How results are grouped and ordered for a reader."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from mvcheck.notation import counted, listed
 from mvcheck.report.wording import VERDICT_WORDS, result_name
-from mvcheck.results.records import Report, Result
+from mvcheck.results.records import Change, Report, Result
 
 SEVERITY = {verdict: rank for rank, verdict in enumerate(VERDICT_WORDS)}
 
@@ -15,6 +16,10 @@ SEVERITY = {verdict: rank for rank, verdict in enumerate(VERDICT_WORDS)}
 class Row:
     labels: tuple[str, ...]
     cells: list[list[Result]]  # a cell is empty where nothing ran. One alone spans the row
+
+    @property
+    def first(self) -> Result:
+        return next(result for cell in self.cells for result in cell)
 
 
 @dataclass(frozen=True)
@@ -48,6 +53,11 @@ def urgency(result: Result) -> int:
 
 def troubles(report: Report) -> list[Result]:
     return sorted(filter(needs_attention, report.results), key=urgency)
+
+
+def worst_first(changes: Iterable[Change]) -> list[Change]:
+    order = ["worse", "better", "not compared", "same"]
+    return sorted(changes, key=lambda change: order.index(change.outcome))
 
 
 def headline(report: Report) -> str:
@@ -115,31 +125,39 @@ def grouped(
     return groups
 
 
+def places(results: Iterable[Result], with_scheme: bool) -> list[str]:
+    """Their models, each once."""
+    return distinct(f"{r.model} ({r.scheme})" if with_scheme else r.model for r in results)
+
+
 def names_in_brief(results: list[Result], with_scheme: bool) -> str:
     """Such as "stability, contraction on arctan; chaos on quadratic"."""
     if len(results) == 1:
         return result_name(results[0], with_scheme)
-    places = grouped(results, lambda r: [f"{r.model} ({r.scheme})" if with_scheme else r.model])
     by_checks: dict[str, list[str]] = {}
-    for place, group in places.items():
+    for place, group in grouped(results, lambda r: places([r], with_scheme)).items():
         by_checks.setdefault(", ".join(distinct(r.check for r in group)), []).append(place)
     return "; ".join(f"{checks} on {listed(where)}" for checks, where in by_checks.items())
 
 
-def slug(result: Result, with_scheme: bool) -> str:
-    """A name for a result that is safe in a link and as part of a file name."""
-    names = [result.check, result.model, result.scheme if with_scheme else ""]
-    parts = [re.sub("[^a-z0-9]+", "-", name.lower())[:40].strip("-") for name in names]
-    return "-".join(filter(None, parts)) or "result"
+def slugs(report: Report) -> list[str]:
+    """For each result, a unique name that is safe in a link and as part of a file name."""
+    with_scheme = several_schemes(report)
+    seen = Counter(["summary"])  # which is the name of the run as a whole
+    unique = []
+    for result in report.results:
+        names = [result.check, result.model, result.scheme if with_scheme else ""]
+        parts = [re.sub("[^a-z0-9]+", "-", name.lower())[:40].strip("-") for name in names]
+        slug = "-".join(filter(None, parts)) or "result"
+        seen[slug] += 1
+        unique.append(slug if seen[slug] == 1 else f"{slug}_{seen[slug]}")
+    return unique
 
 
 def remarks(report: Report) -> list[str]:
     """Each once, with the places where it holds if there are several."""
-    places = {(result.model, result.scheme) for result in report.results}
-    lines = []
-    for remark, results in grouped(report.results, lambda result: result.remarks).items():
-        where = distinct(
-            f"{r.model} ({r.scheme})" if several_schemes(report) else r.model for r in results
-        )
-        lines.append(f"On {listed(where)}: {remark}" if len(places) > 1 else remark)
-    return lines
+    groups = grouped(report.results, lambda result: result.remarks)
+    with_scheme = several_schemes(report)
+    if len(places(report.results, with_scheme)) == 1:
+        return list(groups)
+    return [f"On {listed(places(group, with_scheme))}: {text}" for text, group in groups.items()]

@@ -1,68 +1,67 @@
 """Why a run did not pass: each cause once, however many results share it."""
 
-import re
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
 
 from mvcheck.report.arrangement import names_in_brief
-from mvcheck.report.wording import explanation
+from mvcheck.report.wording import doubtful_claims, explanation
 from mvcheck.results.records import Result
 
-_FIRST_TO_MEND = ("consistency", "run-drift")  # a wrong equation spoils much else
-_NUMBER = r"-?\d+(?:\.\d+)?(?:e[-+]?\d+)?"
-_NUMBER_OR_POINT = re.compile(rf"(?<![\w.])(?:\({_NUMBER}(?:, {_NUMBER})+\)|{_NUMBER})")
+_OF_THE_EQUATION = ("consistency", "run-drift")  # a wrong equation spoils much else
 
 
 @dataclass(frozen=True)
 class Diagnosis:
     cause: str
     details: list[str]  # what the first of its results has to add
-    results: list[Result]
-    likewise: list[Result]  # these say the same with other numbers
-    later: list[Result]  # these fail otherwise, where one step does not solve the equation
+    results: list[Result] = field(default_factory=list)
+    similar: list[Result] = field(default_factory=list)  # the same symptom, in other words
+    later: list[Result] = field(default_factory=list)  # where the equation itself is wrong
 
     def where(self, with_scheme: bool) -> str:
-        names = names_in_brief(self.results, with_scheme)
-        if self.likewise:
-            names += f". Likewise, with other numbers: {names_in_brief(self.likewise, with_scheme)}"
+        text = f"Found by {names_in_brief(self.results, with_scheme)}."
+        if self.similar:
+            text += f" See also {names_in_brief(self.similar, with_scheme)}."
         if self.later:
-            names += f". Mend this before looking at {names_in_brief(self.later, with_scheme)}"
-        return names
-
-
-def gist(sentence: str) -> str:
-    """What is left of it without its numbers."""
-    return _NUMBER_OR_POINT.sub("#", sentence)
+            text += f" Correct this before looking at {names_in_brief(self.later, with_scheme)}."
+        return text
 
 
 def diagnoses_of(results: Iterable[Result]) -> list[Diagnosis]:
     """Where the equation is wrong, that cause stands for the scheme's other failures there."""
-    found: dict[str, Diagnosis] = {}
-    first_to_mend: dict[tuple[str, str], Diagnosis] = {}
+    by_cause: dict[str, Diagnosis] = {}
+    by_symptom: dict[Hashable, Diagnosis] = {}
+    of_the_equation: dict[tuple[str, str], Diagnosis] = {}
     for result in results:
         cause, *details = explanation(result)
-        place = result.scheme, result.model
-        if place in first_to_mend and gist(cause) not in found:
-            first_to_mend[place].later.append(result)
-            continue
-        diagnosis = found.setdefault(gist(cause), Diagnosis(cause, details, [], [], []))
-        if result.check in _FIRST_TO_MEND and result.verdict == "fail":
-            first_to_mend[place] = diagnosis
-        if cause == diagnosis.cause:
+        place, symptom = (result.scheme, result.model), _symptom(result)
+        if diagnosis := by_cause.get(cause):
             diagnosis.results.append(result)
+        elif diagnosis := by_symptom.get(symptom):
+            diagnosis.similar.append(result)
+        elif diagnosis := of_the_equation.get(place):
+            diagnosis.later.append(result)
         else:
-            diagnosis.likewise.append(result)
-    return list(found.values())
+            diagnosis = by_cause[cause] = by_symptom[symptom] = Diagnosis(cause, details, [result])
+        if result.check in _OF_THE_EQUATION and result.verdict == "fail":
+            of_the_equation[place] = diagnosis
+    return list(by_cause.values())
+
+
+def _symptom(result: Result) -> Hashable:
+    """Its obstacle, such as a crash; or else its check, with the first claim that did not pass."""
+    claims = [claim.name for claim in doubtful_claims(result)]
+    return result.scheme, result.verdict, result.obstacle or (result.check, *claims[:1])
 
 
 class Said:
-    """Keeps a report from saying a thing twice, even with other numbers."""
+    """Keeps a report from printing a sentence twice."""
 
     def __init__(self, diagnoses: Iterable[Diagnosis] = ()) -> None:
-        self._gists = {gist(s) for found in diagnoses for s in (found.cause, *found.details)}
+        self._said = {s for diagnosis in diagnoses for s in (diagnosis.cause, *diagnosis.details)}
 
     def news(self, sentences: list[str]) -> list[str]:
         """Those that have not been said. From now on they have."""
-        new = [sentence for sentence in sentences if gist(sentence) not in self._gists]
-        self._gists.update(map(gist, new))
+        new = [sentence for sentence in sentences if sentence not in self._said]
+        self._said.update(new)
         return new

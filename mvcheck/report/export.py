@@ -3,7 +3,6 @@
 import csv
 import io
 import re
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import zip_longest
 from pathlib import Path
@@ -58,12 +57,7 @@ def export_csv(report: Report, folder: Path) -> list[Path]:
 
 def _holders(report: Report) -> Iterator[tuple[str, Report | Result]]:
     yield "summary", report
-    seen = Counter(["summary"])
-    with_scheme = arrangement.several_schemes(report)
-    for result in report.results:
-        stem = arrangement.slug(result, with_scheme)
-        seen[stem] += 1
-        yield (stem if seen[stem] == 1 else f"{stem}_{seen[stem]}"), result
+    yield from zip(arrangement.slugs(report), report.results, strict=True)
 
 
 def _claim_rows(report: Report) -> Iterator[Sequence[Cell]]:

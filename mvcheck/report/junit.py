@@ -2,7 +2,7 @@
 
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from mvcheck.report import tried, wording
+from mvcheck.report import verdict, wording
 from mvcheck.results.records import Report, Result
 
 OUTCOME_TAGS = {
@@ -20,14 +20,8 @@ def render_junit(report: Report) -> str:
         suite.set("timestamp", wording.printable(report.created[:19]))
     properties = _add(suite, "properties")
     facts = {"verdict": report.verdict, "profile": report.profile, "seed": str(report.seed)}
-    if gaps := wording.not_checked(report):
-        facts["not-checked"] = gaps
-    if sizes := tried.sizes(report):
-        facts["tried"] = sizes
-    if horizon := tried.horizon(report):
-        facts["horizon"] = horizon
-    if resolution := wording.resolution(report):
-        facts["resolution"] = resolution
+    for name, table in verdict.tables(report).items():
+        facts[name] = "; ".join(f"{what}: {value}" for what, value in table.rows)
     for name, value in (facts | report.versions).items():
         _add(properties, "property", name=name, value=value)
     for result in report.results:
@@ -76,7 +70,7 @@ def _add_result(suite: Element, result: Result) -> None:
 
 def _add_run(suite: Element, report: Report) -> None:
     """A case for the run as a whole, where the results alone would give the wrong colour."""
-    problem = wording.warning(report)
+    problem = verdict.warning(report)
     if not problem and report.verdict != "pass" and suite.find(".//failure") is None:
         problem = " ".join([f"The verdict of the run is {report.verdict}.", *report.notes])
     if problem or suite.find("testcase") is None:

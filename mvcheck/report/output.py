@@ -9,9 +9,8 @@ from mvcheck.errors import InputError
 from mvcheck.files.writing import prepare_folder
 from mvcheck.report.junit import render_junit
 from mvcheck.report.markdown import render_markdown
+from mvcheck.report.model_files import beside_the_users_models, write_model_files
 from mvcheck.report.ownership import remove_if_ours, require_ours, write_sealed
-from mvcheck.report.solved import beside_the_users_models, write_solved_models
-from mvcheck.report.wording import counterexample_file
 from mvcheck.results.records import Report
 from mvcheck.results.storage import load_report, report_file, save_report
 
@@ -88,8 +87,5 @@ def draw_reports(report: Report, folder: Path) -> Path:
     renderers = (render_html, render_junit, render_markdown)
     for name, render in zip(DRAWN_FILES, renderers, strict=True):
         write_sealed(folder / name, render(report))
-    for result in report.results:
-        if result.counterexample:
-            write_sealed(folder / counterexample_file(result, report), result.counterexample)
-    write_solved_models(report, folder)
+    write_model_files(report, folder)
     return folder / DRAWN_FILES[0]

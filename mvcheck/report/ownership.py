@@ -12,6 +12,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from mvcheck.errors import InputError
+from mvcheck.files.decoding import decode
 from mvcheck.files.writing import write_text
 from mvcheck.results.storage import load_report
 
@@ -78,7 +79,7 @@ def _is_ours(path: Path) -> bool:
         case ".csv":
             return _text(path, 100).startswith(_CSV_HEADERS)
         case ".pdf":
-            return f"/Creator ({PDF_CREATOR})" in _text(path)
+            return f"/Creator ({PDF_CREATOR})".encode() in path.read_bytes()
         case ".npz":
             with zipfile.ZipFile(path) as archive:
                 return archive.namelist() == ["final.npy", "times.npy", "states.npy"]
@@ -111,5 +112,5 @@ def _seal_of(text: str) -> str:
 
 
 def _text(path: Path, most: int = _LARGEST_TEXT) -> str:
-    with path.open(encoding="utf-8-sig", errors="replace") as file:
-        return file.read(most)
+    with path.open("rb") as file:
+        return decode(file.read(most)).replace("\r\n", "\n")

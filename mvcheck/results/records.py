@@ -128,9 +128,9 @@ class Result(Record):
     diagnosis: list[str] = []
     notes: list[str] = []
     remarks: list[str] = []  # on how the scheme was judged; shown at the top of a report
-    # For a saved run: the least relative slip that would have failed, by what it is a slip of.
+    # For a saved run: the smallest relative error that would have been detected, by quantity.
     resolution: dict[str, Number] = {}
-    unseen: list[str] = []  # what a pass does not cover, as it follows "Not checked:"
+    unseen: list[str] = []  # what a pass does not cover, as rows of the table "not checked"
     danger: str = ""  # from where the code explodes, and how likely a run is to get there
     step_that_would_do: Number = None  # if the result fails because the user's step is too large
     figures: list[Figure] = []
@@ -145,6 +145,7 @@ class Result(Record):
     basis: Literal["", "theorem", "reference"] = ""
     label: str = ""  # shown in place of the verdict's own word
     counterexample: str = ""  # the model file of the smallest generated equation that fails
+    counterexample_checks: list[str] = []  # that fail on it, if not consistency alone
     solves: Solved | None = None
     repeat: str = ""
     settle: str = ""  # the command that can decide an inconclusive result
@@ -259,7 +260,8 @@ class Report(Record):
         lines = [f"\n  {r.check} on {r.model}: {(r.diagnosis or [r.reason])[0]}" for r in trouble]
         return f"<Report: {self.verdict}, {len(self.results)} results{''.join(lines)}>"
 
-    __str__ = __repr__
+    def __str__(self) -> str:
+        return import_module("mvcheck.report.terminal").plain_summary(self)
 
     def _repr_html_(self) -> str:
         """In a notebook: the page, in a frame of its own so that their styles stay apart."""

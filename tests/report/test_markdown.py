@@ -19,4 +19,4 @@ def test_markdown_gives_the_verdict_the_matrix_and_the_command(sample):
     assert "| chaos | ✅ pass | ✅ pass | ❌ fail |" in text
     assert f"```\n{report.results[-1].repeat}\n```" in text
     assert "did not finish" in render_markdown(sample("incomplete"))
-    assert "| strong-rate on quadratic | worse |" in render_markdown(sample("regressed"))
+    assert "- worse: strong-rate on quadratic." in render_markdown(sample("regressed"))

@@ -3,6 +3,7 @@ import io
 import pytest
 from rich.console import Console
 
+from mvcheck.report import verdict
 from mvcheck.report.terminal import print_report
 
 
@@ -13,8 +14,19 @@ def printed(report, width=80, encoding="utf-8"):
     return file.read()
 
 
-def test_the_last_line_is_the_verdict(any_report):
-    assert printed(any_report).splitlines()[-1].startswith(any_report.verdict.upper())
+def test_the_verdict_is_one_short_line(any_report):
+    assert verdict.line(any_report) in printed(any_report).splitlines()
+    assert verdict.line(any_report).startswith(any_report.verdict.upper())
+    assert len(verdict.line(any_report)) < 80
+
+
+def test_a_long_row_under_the_verdict_is_wrapped_within_its_column(sample):
+    report = sample("passing")
+    result = report.results[0].updated(unseen=["times after t = 2, " * 6 + "at last"])
+    lines = printed(report.updated(results=[result])).splitlines()
+    under = lines[lines.index("PASS: 1 passed") :]
+    assert max(map(len, under)) <= 80
+    assert "at last" in under[-2] and under[-3].endswith("  quadratic")
 
 
 @pytest.mark.parametrize("width", [40, 80])
@@ -27,7 +39,7 @@ def test_names_and_commands_are_never_cut(sample, width):
     assert all(
         len(line) <= width
         for line in text.splitlines()
-        if "Repeat:" not in line and line != text.splitlines()[-1]
+        if "Repeat:" not in line and line != verdict.line(report)
     )
 
 
@@ -69,7 +81,7 @@ def test_an_ascii_console_still_gets_the_report(sample):
     assert "\\u0394 is small" in printed(report, encoding="ascii")
 
 
-def test_diagnoses_that_differ_only_in_numbers_are_said_once(sample):
+def test_one_check_that_fails_on_several_models_heads_the_report_once(sample):
     report = sample("mixed")
     starts = ["16", "(1.5, -2e+07)", "0.25"]
     results = [
@@ -83,8 +95,9 @@ def test_diagnoses_that_differ_only_in_numbers_are_said_once(sample):
         for model, start in zip(["x1", "x2", "x3"], starts, strict=True)
     ]
     text = printed(report.model_copy(update={"results": results}), width=110)
-    assert text.count("It blows up") == 1
-    assert "Likewise, with other numbers: strong-rate on x2 and x3" in text
+    assert text[: text.index("what is tested")].count("It blows up") == 1
+    assert "See also strong-rate on x2 and x3" in text
+    assert all(text.count(f"It blows up from {start}.") == 1 for start in starts)
     assert text.count("is off.") == 3
 
 
@@ -92,15 +105,19 @@ def test_a_failure_opens_with_its_cause_and_the_claims_follow(sample):
     report = sample("mixed")
     failed = next(result for result in report.results if result.verdict == "fail")
     cause = "The noise is 0.97 times what it should be."
-    # As release 0.2 stored it.
-    old = {"reason": "Order: 0, where at least 0.45 is accepted.", "diagnosis": [cause]}
     results = [
-        failed.updated(check="consistency", **old),
+        failed.updated(check="consistency", reason=cause, diagnosis=[cause]),
         failed.updated(check="strong-rate", reason=cause, diagnosis=[cause]),
         failed.updated(check="chaos", reason="The error stalls.", diagnosis=[]),
     ]
     text = printed(report.updated(results=results), width=110)
     assert text.count(cause) == 1
-    assert "is accepted" not in text
-    assert text.index(cause) < text.index("Mend this before looking at chaos")
+    assert text.index(cause) < text.index("Correct this before looking at chaos")
     assert text.index("FAIL chaos") < text.index("The error stalls.")
+
+
+def test_a_failure_that_release_0_2_stored_shows_all_its_text(sample):
+    report = sample("mixed")
+    failed = report.results[-1].updated(reason="Order: 0, where at least 0.45 is accepted.")
+    text = printed(report.updated(results=[failed]))
+    assert failed.reason in text and failed.diagnosis[0] in text

@@ -1,6 +1,6 @@
 import pytest
 
-from mvcheck.report.wording import claim_line, explain, not_checked
+from mvcheck.report.wording import claim_line, explain
 from mvcheck.results.records import Claim
 
 
@@ -26,10 +26,3 @@ def test_explain_gives_the_claim_the_diagnosis_and_the_command(sample):
 def test_claims_in_words(estimate, interval, accept, expected):
     claim = Claim(name="c", estimate=estimate, interval=interval, accept=accept)
     assert claim_line(claim) == f"c: {expected}"
-
-
-def test_what_was_left_out_for_the_budget_is_counted_as_not_checked(sample):
-    report = sample("all_skipped")
-    results = [result.model_copy(update={"sizing": "none"}) for result in report.results]
-    assert "budget" not in not_checked(report)
-    assert "budget" in not_checked(report.model_copy(update={"results": results}))

@@ -1,29 +1,25 @@
 """Fills the templates. Whatever is not `Markup` is escaped on its way into the page."""
 
 import re
-from collections import Counter
 from functools import cache
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 from mvcheck.notation import counted
-from mvcheck.report import arrangement, numbers, solved, tried, wording
+from mvcheck.report import arrangement, model_files, numbers, verdict, wording
 from mvcheck.report.diagnoses import diagnoses_of
 from mvcheck.report.figures import gauge, layout, svg
 from mvcheck.report.html.figure_numbers import figure_numbers
 from mvcheck.report.html.mathml import typeset, typeset_powers, typeset_statement
 from mvcheck.results.records import Figure, Report, Result, Table
 
-OUTCOME_ORDER = ["worse", "better", "not compared", "same"]
-
 
 def render_html(report: Report) -> str:
     checks = arrangement.distinct(result.check for result in report.results)
     results = sorted(report.results, key=lambda r: (arrangement.urgency(r), checks.index(r.check)))
     troubles = arrangement.troubles(report)
-    anchors = _anchors(results, arrangement.several_schemes(report))
-    changes = report.baseline.changes if report.baseline else []
+    slugs = dict(zip(map(id, report.results), arrangement.slugs(report), strict=True))
     return (
         _environment()
         .get_template("page.html")
@@ -31,15 +27,13 @@ def render_html(report: Report) -> str:
             report=report,
             results=results,
             troubles=troubles,
-            anchor=lambda result: anchors[id(result)],
+            anchor=lambda result: f"result-{slugs[id(result)]}",
             with_scheme=arrangement.several_schemes(report),
             matrix=arrangement.verdict_matrix(report),
             diagnoses=diagnoses_of(troubles),
             previews=_previews(report, troubles),
             models={model.name: model for model in report.models},
             located={(result.check, result.model): result for result in results},
-            changes=sorted(changes, key=lambda change: OUTCOME_ORDER.index(change.outcome)),
-            outcomes=Counter(change.outcome for change in changes),
         )
     )
 
@@ -64,8 +58,8 @@ def _environment() -> Environment:
     environment.globals.update(
         arrangement=arrangement,
         wording=wording,
-        solved=solved,
-        tried=tried,
+        model_files=model_files,
+        verdict=verdict,
         numbers=numbers,
         counted=counted,
         layout=layout,
@@ -82,17 +76,6 @@ def _environment() -> Environment:
 def _printable(value: object) -> object:
     plain = isinstance(value, str) and not isinstance(value, Markup)
     return wording.printable(str(value)) if plain else value
-
-
-def _anchors(results: list[Result], with_scheme: bool) -> dict[int, str]:
-    """A readable and unique id for each result, so that a link to one can be sent on."""
-    seen: Counter[str] = Counter()
-    anchors = {}
-    for result in results:
-        name = "result-" + arrangement.slug(result, with_scheme)
-        seen[name] += 1
-        anchors[id(result)] = name if seen[name] == 1 else f"{name}_{seen[name]}"
-    return anchors
 
 
 def _previews(report: Report, troubles: list[Result]) -> list[tuple[Result, Figure]]:

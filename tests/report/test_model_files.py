@@ -82,3 +82,11 @@ def test_a_users_file_of_that_name_is_passed_over(tmp_path):
     assert written(tmp_path) == {"solves.toml": "the user's own", "solves-2.toml": "found"}
     assert "solves-2.toml" in (tmp_path / "summary.md").read_text()
     assert any(line.endswith("solves-2.toml") for line in printed(report, tmp_path))
+
+
+def test_the_command_for_a_counterexample_names_the_checks_that_fail_on_it(sample, tmp_path):
+    report = sample("mixed")
+    for checks, options in (([], "consistency"), (["a", "b"], "a --check b")):
+        result = report.results[-1].updated(counterexample="x", counterexample_checks=checks)
+        lines = printed(report.updated(results=[result]), tmp_path)
+        assert any(line.endswith(f".toml --check {options} --seed=12345") for line in lines)
