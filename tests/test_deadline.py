@@ -9,7 +9,6 @@ import mvcheck
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.deadline import OutOfTime, OutOfTimeInDoubt, ending_at
 from mvcheck.experiments.effort import Effort
-from mvcheck.report.wording import not_checked
 from mvcheck.runner.description import describe
 from mvcheck.runner.sequential import measure_until_decided
 from mvcheck.runner.time_left import TimeLeft
@@ -43,7 +42,7 @@ def test_a_check_that_is_stopped_is_named_as_not_checked(stuck, well):
         ("skipped", "none"),
         ("inconclusive", ""),  # `consistency`, which a pass would need
     ]
-    assert "truncation-map, for which the budget had no room" in not_checked(report)
+    assert "truncation-map, which did not fit the time budget" in str(report)
     assert report.verdict == "inconclusive"
 
 

@@ -31,17 +31,15 @@ def claim_folder(
 ) -> None:
     """The first thing that a run does. However it then ends, no older verdict stands for it.
 
-    It is refused, and changes nothing, if the `baseline` cannot be read, or if that or a file of
-    the user's has a name that it would write.
+    It is refused, and changes nothing, if it would write over the `baseline` or a file of the
+    user's.
     """
     stored = folder / JSON_FILE
-    if baseline is not None:
-        load_report(baseline)
-        if _is_the_same_file(report_file(baseline), stored):
-            raise InputError(
-                f"This run would write over its baseline, {baseline}. Copy the baseline to another "
-                "place, or choose another --out."
-            )
+    if baseline is not None and _is_the_same_file(report_file(baseline), stored):
+        raise InputError(
+            f"This run would write over its baseline, {baseline}. Copy the baseline to another "
+            "place, or choose another --out."
+        )
     require_ours(folder / name for name in (JSON_FILE, *DRAWN_FILES, *also))
     _remove_drawn_files(folder)
     _withdraw_verdict(stored)

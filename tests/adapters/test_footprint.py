@@ -9,7 +9,6 @@ import pytest
 import mvcheck
 from mvcheck.report.html.page import render_html
 from mvcheck.report.markdown import render_markdown
-from mvcheck.report.wording import limits
 from mvcheck.results.storage import load_report
 
 SOLVER = """\
@@ -74,14 +73,14 @@ def test_the_command_lists_the_line_and_a_resumed_run_keeps_it(folder, step, exa
         status, output = folder.run(words)
         assert status == 0
         assert "mine.py:3 if x.shape[-2] > 10000: x = x + 0" in output
-        assert "Tried: M up to" in output and "not seen to run (mine.py:3)" in output
+        assert "largest system M =" in output and "no check was seen to run" in output
     assert load_report(folder.path / "out").tried[0].lines_run == {"mine.py": [2, 4]}
 
 
 def test_a_line_that_one_check_runs_is_not_listed(step, well):
     report = mvcheck.verify(step, [well], ["consistency", "own-run"], jobs=0)
     assert report.tried[0].lines_run == {"mine.py": [2, 3, 4]}
-    assert "lines" not in limits(report)
+    assert "lines" not in str(report)
 
 
 def test_a_compiled_scheme_has_its_sizes_too(well):
@@ -96,7 +95,7 @@ def test_the_users_own_coverage_is_left_alone(step, well, tmp_path):
         report = mvcheck.verify(step, [well], ["exchangeability"], jobs=0)
     assert set(theirs.get_data().lines(str(tmp_path / "mine.py"))) == {2, 4}
     assert not report.tried[0].lines_not_run
-    assert "which lines ran" in limits(report)
+    assert "which lines ran" in str(report)
 
 
 def test_trouble_with_coverage_is_not_the_schemes(step, well, monkeypatch):

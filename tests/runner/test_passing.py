@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.report.wording import limits
+from mvcheck.report.verdict import tables
 from mvcheck.results.records import Result
 from mvcheck.runner.passing import with_what_a_pass_needs
 
@@ -29,7 +29,7 @@ def test_sound_code_has_only_the_results_that_were_named(well):
     report = mvcheck.verify(euler(), well, "exchangeability", jobs=0, horizon=0.03)
     assert (report.verdict, len(report.results)) == ("pass", 1)
     assert "`consistency`" in report.notes[0]
-    assert "Horizon: t = 0.03." in limits(report)
+    assert ["time horizon", "t = 0.03"] in tables(report)["tried"].rows
 
 
 def test_a_named_check_does_not_pass_a_step_that_is_too_large(well):
