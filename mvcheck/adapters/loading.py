@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from mvcheck.adapters.entry_point import AS_A_SCRIPT, entry_point
+from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.suffixes import SUFFIXES
 from mvcheck.adapters.scheme import Scheme
@@ -21,7 +22,6 @@ from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.declaration import Claims, Declared, Step
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.importing import import_object
-from mvcheck.files.sources import digest_with_imports
 from mvcheck.schemes.catalogue import BUILTIN
 
 _ANY = frozenset({"rng", "memory"})  # what a solver may use, until it has been tried
@@ -84,7 +84,7 @@ def scheme_from(step: object, spec: str, loaded_at: float) -> Scheme:
         raise InputError(f"{spec} is a {type(step).__name__}, not a function. {AS_A_SCRIPT}")
     loaded = replace(_inspect(step, f"{Path(place).name}:{name}", spec), loaded_at=loaded_at)
     is_file = place.endswith(".py")  # whose adapter may be defined in another one
-    return replace(loaded, fingerprint=digest_with_imports(Path(place))) if is_file else loaded
+    return replace(loaded, fingerprint=sources_of([Path(place)]).digest) if is_file else loaded
 
 
 def python_place(spec: str) -> tuple[str, str]:
@@ -110,7 +110,7 @@ def _inspect(function: Step, name: str, spec: str) -> Scheme:
     )
     step = function.step if isinstance(function, Declared) else function
     path = _source_file(step)
-    digest = digest_with_imports(path) if path else ""
+    digest = sources_of([path]).digest if path else ""
     if layout:
         parameters = inner.parameters if isinstance(inner, Declared) else ()
         program = Function.of(step, layout, name, parameters)

@@ -2,9 +2,8 @@
 
 import json
 import re
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text
@@ -21,15 +20,18 @@ _NOT_PYTHON = re.compile(
 )
 
 
-@dataclass(frozen=True)
-class Notebook:
+class Code(NamedTuple):
     language: str  # in lower case
-    # The code cells that are not empty, so that cell n is In [n] after "Run All".
-    # Each keeps its number of lines.
+    # A script is one cell. Of a notebook they are the code cells that are not empty, so that
+    # cell n is In [n] after "Run All". Each keeps its number of lines.
     cells: tuple[str, ...]
 
 
-def read_notebook(path: Path) -> Notebook:
+def is_notebook(path: Path) -> bool:
+    return path.suffix.lower() == ".ipynb"
+
+
+def read_notebook(path: Path) -> Code:
     text = read_text(path, _LIMIT_BYTES)
     try:
         content = json.loads(text)
@@ -42,7 +44,7 @@ def read_notebook(path: Path) -> Notebook:
     cells = [re.sub(r"\r\n?", "\n", source) for source in sources if source.strip()]
     if language == "python":
         cells = [_plain_python(cell) for cell in cells]
-    return Notebook(language, tuple(cells))
+    return Code("octave" if language == "matlab" else language, tuple(cells))
 
 
 def _language(metadata: dict[str, Any]) -> str:

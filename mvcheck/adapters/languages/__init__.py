@@ -1,1 +1,1 @@
-"""What running Octave, R, Julia or a program takes, be it for a script or for a solver."""
+"""Reading and running a user's code in each language, be it for a script or for a solver."""

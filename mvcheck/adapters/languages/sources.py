@@ -1,4 +1,4 @@
-"""The files that a solver in another language is made of, so that an edit to any of them shows.
+"""The files that a scheme, a solver or a script is made of, so that an edit to any of them shows.
 
 They are found by reading, and too many are better than too few: every file or folder that the code
 names, and so on from those. Where it loads code from a path that it computes, that is said.
@@ -13,9 +13,12 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import NamedTuple
 
+from mvcheck.adapters.languages.python_source import files_used_by
 from mvcheck.adapters.languages.syntax import bracketed, language_of, only_code, strings_in
+from mvcheck.errors import InputError
+from mvcheck.files.decoding import read_text
 from mvcheck.files.fingerprint import file_fingerprint, fingerprint
-from mvcheck.files.sources import digest_with_imports
+from mvcheck.files.notebooks import Code, is_notebook, read_notebook
 
 _LARGEST_READ_BYTES = 2**24  # a larger file is known by its size and its time
 _MOST_FOLDERS = 2000  # under one that is named, which may be a whole disk
@@ -54,21 +57,26 @@ def sources_of(files: list[Path]) -> Sources:
         if (file := waiting.pop(0)) in followed:
             continue
         followed.append(file)
-        text, near = _text_of(file), list(dict.fromkeys([file.parent, *bases]))
-        if language := language_of(file):
+        language, cells = code_of(file)
+        text, near = "\n".join(cells), list(dict.fromkeys([file.parent, *bases]))
+        if language == "python":
+            waiting += files_used_by(file, cells)
+        if language in _LOADERS:
+            strings = {string for _, string in strings_in(text, language)}
             named = _named_in_code(text, language, near)
             loaded = _loaded(file, text, language, named)
             if computed := [place for place, paths in loaded.items() if not paths]:
                 line = text.count("\n", 0, min(computed)) + 1
                 untraced = untraced or f"{file.name}, line {line}"
-            for path in chain(*named.values(), *loaded.values(), _implied_by(file)):
+                # As in `for (name in c("drift", "noise")) source(paste0(name, ".R"))`.
+                waiting += [f for f in code_in(file.parent, language, "") if f.stem in strings]
+            for path in chain(*named.values(), *loaded.values(), _implied_by(file, language)):
                 if os.path.isfile(path):
                     waiting.append(path)
                 beside |= dict.fromkeys(code_in(path, language))
             if language == "octave":
                 beside |= dict.fromkeys(code_in(file.parent, language, _FOUND_BY_OCTAVE))
-            words |= set(re.findall(r"\w+", only_code(text, language)))
-            words |= {string for _, string in strings_in(text, language)}
+            words |= {*re.findall(r"\w+", only_code(text, language)), *strings}
         elif text.startswith("#!") or file.suffix.lower() in (".sh", ".bat", ".cmd"):
             waiting += _named_in_wrapper(text, near)
         if not waiting:
@@ -129,12 +137,12 @@ def _loaded(
     return loaded
 
 
-def _implied_by(file: Path) -> list[Path]:
+def _implied_by(file: Path, language: str) -> list[Path]:
     """What is searched without being named: Octave's path, and the package of a Julia project."""
-    if language_of(file) == "octave":
+    if language == "octave":
         search_path = os.environ.get("OCTAVE_PATH", "").split(os.pathsep)
         return [Path(folder).resolve() for folder in search_path if folder]
-    if language_of(file) == "julia" and (project := julia_project_of(file)):
+    if language == "julia" and (project := julia_project_of(file)):
         return [project / "Manifest.toml", project / "src"]
     return []
 
@@ -157,16 +165,22 @@ def _named_in_wrapper(text: str, near: list[Path]) -> list[Path]:
     return [path for word in words for path in _existing(word, near) if os.path.isfile(path)]
 
 
-def _text_of(file: Path) -> str:
-    with suppress(OSError):
-        if file.is_file() and file.stat().st_size <= _LARGEST_READ_BYTES:
-            return file.read_text("utf-8", "replace")
-    return ""
+def code_of(file: Path) -> Code:
+    """Its language is "" if it is unknown, and it has no cells if it is no text."""
+    language = "python" if file.suffix == ".py" else language_of(file) or ""
+    with suppress(InputError):
+        if is_notebook(file):
+            return read_notebook(file)
+        if os.path.isfile(file):
+            return Code(language, (read_text(file, _LARGEST_READ_BYTES),))
+    return Code(language, ())
 
 
 def _digest_of(file: Path) -> str:
+    if is_notebook(file):  # whose outputs and prose do not count
+        return fingerprint("\n".join(code_of(file).cells))
     with suppress(OSError):
         if (status := file.stat()).st_size > _LARGEST_READ_BYTES:
             return f"{status.st_size}:{status.st_mtime_ns}"
-        return digest_with_imports(file) if file.suffix == ".py" else file_fingerprint(file)
+        return file_fingerprint(file)
     return ""

@@ -12,30 +12,43 @@ A driver writes the file `found`, a line for each thing, with tabs between its f
 """
 
 import re
+import shutil
 from collections import defaultdict
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from mvcheck.adapters.languages import octave_source
+from mvcheck.adapters.languages.interpreters import interpreter_for
 from mvcheck.adapters.languages.octave_source import is_function_file, start_of_statement
+from mvcheck.adapters.languages.sources import Sources, code_of, sources_of
+from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.recording import Recording
-from mvcheck.adapters.scripts.interpreters import Launch, launch_of
 from mvcheck.adapters.scripts.missing import missing_variable
 from mvcheck.adapters.scripts.process import Failure, Job, failure_of, run_to_end
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
-from mvcheck.files.fingerprint import fingerprint
+from mvcheck.files.decoding import decode
 
+_DRIVERS = Path(__file__).with_name("drivers")
+_NORMRND = Path(__file__).parents[1] / "solvers" / "drivers" / "m" / "toolbox" / "normrnd.m"
+_IS_OPEN = ["isaxes", "isfigure", "isgraphics", "ishandle", "ishghandle", "isvalid"]
 _Found = dict[str, list[list[str]]]
-_LARGEST_SOURCE_BYTES = 2**24
 _DEFINITION = re.compile(
     r"\bfunction\s+(?:[^=(\n]*=\s*)?([\w!]+)"
     r"|([\w.]+)\s*(?:<-|=)\s*function\b"
     r"|^\s*([\w!]+)\([^()\n]*\)\s*=(?!=)",
     re.MULTILINE,
 )
+
+
+class _Launch(NamedTuple):
+    command: list[str]
+    environment: dict[str, str]
+    own_files: set[str]  # whose lines are the script's
 
 
 def watch_final_value(job: Job, variable: Variable) -> Recording:
@@ -45,7 +58,7 @@ def watch_final_value(job: Job, variable: Variable) -> Recording:
             f"Functions, loops and runs can be named only in Python. For {script.name}, give "
             "--variable a name that the script ends with, such as X, or x,v."
         )
-    launch = launch_of(job)
+    launch, sources = _launch_of(job), sources_of([job.users_file])
     # Names reach the interpreter as values in its environment, and never as code.
     orders = {"NAMES": ",".join(variable.names), "SEED": str(job.seed), "OUT": str(job.scratch)}
     environment = launch.environment | {f"MVCHECK_{key}": text for key, text in orders.items()}
@@ -59,26 +72,63 @@ def watch_final_value(job: Job, variable: Variable) -> Recording:
     values = _values(job.scratch, found, len(variable.names))
     notes = [f"The value of {variable} at the end of the script was taken."]
     if failure is not None:
-        if values is None or not _was_finished(job, variable, launch, found):
+        if values is None or not _was_finished(script, sources, variable, launch, found):
             raise failure.as_error(script)
         notes.append(failure.as_note(script))
     if values is None:
         arrays = {name: _shape(shape) for name, shape in found["array"]}
         raise missing_variable(script, variable, arrays)
-    sources = [script.text, *(file.read_text("utf-8", "replace") for file in _used_files(script))]
     return Recording(
         f"{variable} in {script.name}",
         values,
         {name: float(number) for name, number in found["number"]},
         notes=tuple(notes),
-        fingerprint=fingerprint("".join(sources)),
+        fingerprint=sources.digest,
     )
+
+
+def _launch_of(job: Job) -> _Launch:
+    script = job.script
+    interpreter = interpreter_for(script.name, script.language)
+    if script.language == "octave":
+        return _in_octave(job, interpreter)
+    environment = {"MVCHECK_SCRIPT": str(script.file)}
+    if script.language == "r":
+        return _Launch([*interpreter, str(_DRIVERS / "watch.R")], environment, {str(script.file)})
+    if script.is_notebook:
+        environment["MVCHECK_NOTEBOOK"] = str(script.path)
+    command = [*interpreter, str(_DRIVERS / "watch.jl")]
+    return _Launch(command, environment, {str(script.file)})
+
+
+def _in_octave(job: Job, interpreter: list[str]) -> _Launch:
+    texts, is_function = octave_source.files_to_run(job.script.text, job.script.is_notebook)
+    own_files = {str(job.sandbox.add_file(f"{n}.m", text.encode())) for n, text in texts.items()}
+    environment = {
+        "MVCHECK_SCRIPT": str(job.folder / f"{octave_source.MAIN}.m"),
+        "MVCHECK_FORM": "function" if is_function else "script",
+        "MVCHECK_SILENCED": str(_silenced_functions(job.scratch / "silenced")),
+    }
+    return _Launch([*interpreter, str(_DRIVERS / "m" / "watch.m")], environment, own_files)
+
+
+def _silenced_functions(folder: Path) -> Path:
+    """Octave finds a function by its file's name, so each needs a file."""
+    folder.mkdir()
+    silenced = (_DRIVERS / "m" / "silenced.txt").read_text().splitlines()
+    names = [name for line in silenced for name in line.partition("#")[0].split()]
+    for stand_in, its_names in (("mvcheck_silenced", names), ("mvcheck_is_open", _IS_OPEN)):
+        template = (_DRIVERS / "m" / f"{stand_in}.m").read_text()
+        for name in its_names:
+            (folder / f"{name}.m").write_text(template.replace(stand_in, name))
+    shutil.copy(_NORMRND, folder)
+    return folder
 
 
 def _read_found(file: Path) -> _Found:
     found: _Found = defaultdict(list)
-    text = file.read_text("utf-8", "replace") if file.exists() else ""
-    for line in text.split("\n"):
+    text = decode(file.read_bytes()) if file.exists() else ""
+    for line in re.split(r"\r?\n", text):
         kind, *fields = line.split("\t")
         found[kind].append(fields)
     # A file that was cut short may end in half a line.
@@ -106,7 +156,7 @@ def _values(scratch: Path, found: _Found, components: int) -> Array | None:
     return stacked
 
 
-def _place(job: Job, launch: Launch, found: _Found) -> str | None:
+def _place(job: Job, launch: _Launch, found: _Found) -> str | None:
     """The innermost in the user's own files."""
     for line, file in found["frame"]:
         if file in launch.own_files:
@@ -118,9 +168,10 @@ def _place(job: Job, launch: Launch, found: _Found) -> str | None:
     return None
 
 
-def _was_finished(job: Job, variable: Variable, launch: Launch, found: _Found) -> bool:
+def _was_finished(
+    script: Script, sources: Sources, variable: Variable, launch: _Launch, found: _Found
+) -> bool:
     """Whether nothing from the statement that failed onwards could have changed the variable."""
-    script = job.script
     lines = [int(line) for line, file in found["frame"] if file in launch.own_files]
     if found["since"]:
         since = int(found["since"][0][0])
@@ -132,15 +183,16 @@ def _was_finished(job: Job, variable: Variable, launch: Launch, found: _Found) -
     if script.language == "octave":
         rest = re.split(r"^\s*function\b", rest, flags=re.MULTILINE)[0]
     roots = {name.partition(".")[0] for name in variable.names}
-    callees = _able_to_change_globals(script) - roots
+    callees = _able_to_change_globals(script, sources) - roots
     if any(re.search(rf"(?<![\w.]){re.escape(name)}(?!\w)", rest) for name in callees):
         return False
     return not any(_assigns(rest, root) for root in roots)
 
 
-def _able_to_change_globals(script: Script) -> set[str]:
+def _able_to_change_globals(script: Script, sources: Sources) -> set[str]:
     """The names of the user's functions and files that are."""
-    files = {file.stem: file.read_text("utf-8", "replace") for file in _used_files(script)}
+    used = [file for file in sources.followed[1:] if language_of(file) == script.language]
+    files = {file.stem: "".join(code_of(file).cells) for file in used}
     code = "\n".join([script.text, *files.values()])
     # A Julia function can change any array that it sees. In Octave and R it has to say so.
     if script.language == "julia" or re.search(r"\bglobal\b|<<-|\bassign(in)?\(", code):
@@ -159,22 +211,3 @@ def _assigns(code: str, name: str) -> bool:
     is_argument = rf"\w\(\s*(?:[\w.]+\s*,\s*)*{word}{index}*\s*,"
     plain = re.sub(is_argument, "(", code)
     return bool(re.search(assigned, plain) or re.search(rf"!\(\s*{word}|->>?\s*{word}", code))
-
-
-def _used_files(script: Script) -> list[Path]:
-    """Its neighbours in the same language that it names, those that they name, and so on."""
-    unused = [
-        file
-        for file in sorted(script.path.parent.glob("*"))
-        if file.suffix.lower() == script.file.suffix.lower() and file != script.path
-        if file.is_file() and file.stat().st_size < _LARGEST_SOURCE_BYTES
-    ]
-    used: list[Path] = []
-    texts = [script.text]
-    while texts:
-        text = texts.pop()
-        named = [file for file in unused if re.search(rf"\b{re.escape(file.stem)}\b", text)]
-        unused = [file for file in unused if file not in named]
-        used += named
-        texts += [file.read_text("utf-8", "replace") for file in named]
-    return used

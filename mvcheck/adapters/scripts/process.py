@@ -31,6 +31,10 @@ class Job:
     seed: int  # under 2^31, which every language takes
 
     @property
+    def users_file(self) -> Path:
+        return self.users_folder / self.script.name
+
+    @property
     def scratch(self) -> Path:
         return self.sandbox.scratch.path
 

@@ -68,7 +68,7 @@ def read_script(path: Path, scratch: Path) -> Script:
 
 def _of_notebook(path: Path, scratch: Path) -> Script:
     notebook = read_notebook(path)
-    language = "octave" if notebook.language == "matlab" else notebook.language
+    language = notebook.language
     suffixes = {name: suffix for suffix, name in LANGUAGES.items()}
     if language not in suffixes:
         raise InputError(

@@ -40,12 +40,14 @@ def write(tmp_path):
         ("run.sh", '"$(dirname "$0")/build/solve" "$@"', "build/solve"),
         ("run", "#!/bin/sh\nRscript lib/all.R", "lib/drift.R"),
         ("solve.py", "import drift", "drift.py"),
+        ("run.sh", "python lib/all.py", "lib/drift.py"),
     ],
 )
 def test_an_edit_shows(write, name, text, edited):
     write("setup.m", "addpath('../lib');")
     write("lib/all.R", 'source("lib/drift.R")')
     write("lib/all.jl", 'include("drift.jl")')
+    write("lib/all.py", "import drift")
     write("Project.toml", "")
     solver = write(name, text)
     write(edited, "1")
@@ -86,3 +88,9 @@ def test_what_the_code_writes_or_never_calls_does_not_count(write, name, text):
 )
 def test_a_computed_path_is_told_of(write, name, line):
     assert sources_of([write(name, f"\n{line}\n")]).untraced == f"{name}, line 2"
+
+
+def test_a_neighbour_that_a_computed_path_may_name_is_followed(write):
+    drift, _ = write("drift.R", ""), write("other.R", "")
+    solver = write("solve.R", 'for (name in c("drift")) source(paste0(name, ".R"))')
+    assert sources_of([solver]).followed == [solver, drift]

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import mvcheck
+from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.scripts.missing import missing_variable, show_arrays
 from mvcheck.adapters.scripts.process import Exit, Failure, Job, failure_of, run_to_end
@@ -35,8 +36,8 @@ from mvcheck.adapters.scripts.python.time_loop import (
 )
 from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.errors import InputError
-from mvcheck.files.fingerprint import fingerprint
-from mvcheck.files.sources import digest_with_imports, is_users
+from mvcheck.files.decoding import decode
+from mvcheck.files.sources import is_users
 from mvcheck.notation import counted, listed
 
 _START = "from mvcheck.adapters.scripts.python.driver import main; main()"
@@ -99,7 +100,7 @@ def _run(job: Job, variable: Variable) -> Exit:
 
 def _dump(job: Job) -> str:
     file = job.scratch / STACK
-    return file.read_text("utf-8", "replace") if file.exists() else ""
+    return decode(file.read_bytes()) if file.exists() else ""
 
 
 def _stack_in(dump: str) -> tuple[Place, ...]:
@@ -145,8 +146,7 @@ class _Reader:
 
     def _fingerprint(self) -> str:
         files = {scope.file for scope in self._journal.scopes.values()} - {str(self._script.file)}
-        imported = sorted(digest_with_imports(Path(f)) for f in files if os.path.isfile(f))
-        return fingerprint(self._script.text + "".join(imported))
+        return sources_of([self._job.users_file, *map(Path, sorted(files))]).digest
 
     def _of_run(self, run: Run) -> Recording:
         self._judged = run.passages
