@@ -3,11 +3,15 @@
 import csv
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
+from io import BytesIO
+from typing import Any
 
 _SPACES = " "
 _DELIMITERS = (";", "\t", ",", "|", _SPACES)  # of two that read equally well, the first is taken
 _NOT_A_NUMBER = re.compile(r"na|#?n/a|[+-]?(nan\(\w*\)|1\.#(ind|qnan)0*)")
+_SAMPLED_CELLS, _SAMPLED_CHARACTERS = 50, 10_000  # of a line
 _INFINITY = re.compile(r"[+-]?(∞|1\.#inf0*)")
 
 
@@ -15,6 +19,33 @@ _INFINITY = re.compile(r"[+-]?(∞|1\.#inf0*)")
 class Dialect:
     delimiter: str
     has_decimal_comma: bool
+
+    def parse(self, rows: list[str], width: int, text_columns: Iterable[int]) -> Any:
+        """A DataFrame, in which a column is text if any cell is not a plain number or NaN.
+
+        Short rows are padded with empty cells.
+        """
+        import pandas as pd
+
+        # Since 3.1 every number is rounded correctly, and the option is deprecated.
+        release = tuple(map(int, pd.__version__.split(".")[:2]))
+        exactly = {"float_precision": "round_trip"} if release < (3, 1) else {}
+        return pd.read_csv(
+            BytesIO("\n".join([*rows, ""]).encode()),
+            sep=self.delimiter,
+            decimal="," if self.has_decimal_comma else ".",
+            names=range(width),
+            dtype=dict.fromkeys(text_columns, object),
+            na_values=["nan", "NaN", "NA"],
+            keep_default_na=False,
+            skipinitialspace=True,
+            skip_blank_lines=False,
+            low_memory=False,
+            **exactly,
+        )
+
+    def single_spaced(self, line: str) -> str:
+        return " ".join(line.split()) if self.delimiter == _SPACES else line
 
     def split(self, line: str) -> list[str]:
         """The cells, without any empty ones at the end."""
@@ -24,8 +55,7 @@ class Dialect:
         return cells
 
     def split_all(self, line: str) -> list[str]:
-        if self.delimiter == _SPACES:
-            line = " ".join(line.split())
+        line = self.single_spaced(line)
         if '"' not in line:
             return line.split(self.delimiter)
         try:
@@ -69,7 +99,8 @@ def find_dialect(lines: list[str]) -> Dialect:
     """The one in which the largest share of these lines' cells are numbers."""
 
     def share_of_numbers(dialect: Dialect) -> float:
-        cells = [cell for line in lines for cell in dialect.split(line)[:50] if cell.strip()]
+        rows = [dialect.split(line[:_SAMPLED_CHARACTERS])[:_SAMPLED_CELLS] for line in lines]
+        cells = [cell for row in rows for cell in row if cell.strip()]
         return sum(dialect.number(cell) is not None for cell in cells) / max(len(cells), 1)
 
     dialects = [Dialect(delimiter, comma) for delimiter in _DELIMITERS for comma in (False, True)]

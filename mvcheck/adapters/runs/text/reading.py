@@ -27,7 +27,8 @@ _SIMULATED = ["time", "replicate", "particle"]  # how the header of `mvcheck sim
 def read_table(path: Path, state_names: Sequence[str]) -> Recording:
     size = path.stat().st_size
     refuse_too_large(path.name, _MEMORY_PER_BYTE * size)
-    table = _with_numbered_columns_as_header(parse_table(path.name, read_text(path, size)))
+    table = parse_table(path.name, read_text(path, size).split("\n"))
+    table = _with_numbered_columns_as_header(table)
     columns = find_columns(table, state_names)
     table.require_numbers(columns.values.ravel().tolist())
     row_axes, rows = grid_of_rows(table, columns.labels, state_names)

@@ -1,8 +1,7 @@
-"""The cells of a text file as a table of numbers, apart from its titles, header and comments."""
+"""Finding the titles, the header and the rows of a text file. pandas parses the rows."""
 
 import math
 import re
-from array import array
 from collections import Counter
 from dataclasses import dataclass, field
 from itertools import dropwhile, pairwise
@@ -20,6 +19,8 @@ _BLANK = re.compile(r"[\s,;|]*|\s*\"\"([,;\t]\"\")+\s*")
 _ROW_OF_EMPTY_CELLS = re.compile(r"[,;]+")
 _SAMPLED_LINES = 60
 _TITLE_LINES = 20
+# Rows are parsed in blocks, which bounds the memory. pandas also pays for each column of each.
+_BLOCK_CELLS, _LEAST_BLOCK_ROWS = 2**20, 64
 
 
 @dataclass
@@ -31,8 +32,8 @@ class Table:
     header: list[str] | None
     # In a column of words, such as the names of particles, each stands for its place in this list.
     words: dict[int, dict[str, int]]
-    numbers: Array = field(default_factory=lambda: np.empty((0, 0)))
-    row_lines: Array = field(default_factory=lambda: np.empty(0))  # from 0
+    row_lines: Array  # the line of each row, from 0
+    numbers: Array
     faults: dict[int, tuple[int, str]] = field(default_factory=dict)  # a column's first bad cell
     notes: list[str] = field(default_factory=list)
 
@@ -67,8 +68,7 @@ class Table:
         )
 
 
-def parse_table(name: str, text: str) -> Table:
-    lines = text.split("\n")
+def parse_table(name: str, lines: list[str]) -> Table:
     filled = [
         k for k, line in enumerate(lines) if not (_BLANK.fullmatch(line) or _COMMENT.match(line))
     ]
@@ -76,12 +76,7 @@ def parse_table(name: str, text: str) -> Table:
     later = filled[min(len(filled) // 2, _TITLE_LINES) :]
     sample = [lines[k] for k in later[:: math.ceil(len(later) / _SAMPLED_LINES) or 1]]
     dialect = find_dialect(sample)
-    rows = [row for row in map(dialect.split, sample) if _count_numbers(row, dialect)]
-    if not rows:
-        raise _no_rows(name)
-    top = [dialect.split(lines[k]) for k in filled[:_TITLE_LINES]]
-    width = _width(rows, top, dialect.split_all(sample[0]))
-    word_columns = _columns_of_words(rows, width, dialect)
+    width, word_columns = _columns(name, sample, [lines[k] for k in filled[:_TITLE_LINES]], dialect)
 
     def is_title(line: int) -> bool:
         return 2 * _count_numbers(dialect.split(lines[line]), dialect) < width - len(word_columns)
@@ -93,18 +88,24 @@ def parse_table(name: str, text: str) -> Table:
         del filled[0]
     preamble = lines[: filled[0]]
     header = _find_header(preamble, width, dialect)
-    table = Table(name, dialect, lines, preamble, header, {column: {} for column in word_columns})
+    notes = []
     while (
         width > 1
         and len(filled) > 1
         and not _count_numbers(dialect.split(lines[filled[-1]]), dialect)
     ):
-        table.notes.append(f"Line {filled.pop() + 1} has no numbers, and is ignored.")
+        notes.append(f"Line {filled.pop() + 1} has no numbers, and is ignored.")
     if len(dialect.split_all(sample[0])) > width + 1:
-        table.notes.append(f"The columns after number {width} are empty, and are ignored.")
+        notes.append(f"The columns after number {width} are empty, and are ignored.")
     if any(_ROW_OF_EMPTY_CELLS.fullmatch(line) for line in lines[filled[0] :]):
-        table.notes.append("Rows of empty cells are ignored, though pandas writes NaN so.")
-    _read_rows(table, filled, width)
+        notes.append("Rows of empty cells are ignored, though pandas writes NaN so.")
+    row_lines = np.array(_without_header(filled, lines, header or [], dialect), dtype=np.int64)
+    words: dict[int, dict[str, int]] = {column: {} for column in word_columns}
+    numbers = np.empty((len(row_lines), width))
+    table = Table(name, dialect, lines, preamble, header, words, row_lines, numbers, notes=notes)
+    block_rows = max(_BLOCK_CELLS // width, _LEAST_BLOCK_ROWS)
+    for first in range(0, len(row_lines), block_rows):
+        _read_block(table, slice(first, first + block_rows))
     return table
 
 
@@ -112,23 +113,30 @@ def _no_rows(name: str) -> InputError:
     return InputError(f"{name} has no rows of numbers. Save the states as a table of numbers.")
 
 
-def _width(rows: list[list[str]], top_rows: list[list[str]], with_empty_cells: list[str]) -> int:
-    """Empty cells at the end of each row count if a row above fills them: they may be NaN."""
-    usual = Counter(map(len, rows)).most_common(1)[0][0]
-    return max([usual, *(len(row) for row in top_rows if len(row) <= len(with_empty_cells))])
+def _columns(
+    name: str, sample: list[str], top: list[str], dialect: Dialect
+) -> tuple[int, list[int]]:
+    """How many there are, and which of them hold words."""
+    lengths: Counter[int] = Counter()
+    with_numbers: set[int] = set()
+    for row in map(dialect.split, sample):
+        if _count_numbers(row, dialect):
+            lengths[len(row)] += 1
+            unknown = (k for k in range(len(row)) if k not in with_numbers)
+            with_numbers.update([k for k in unknown if dialect.number(row[k]) is not None])
+    if not lengths:
+        raise _no_rows(name)
+    # Empty cells at the end of each row count if a row above fills them: they may be NaN.
+    with_empty_cells = len(dialect.split_all(sample[0]))
+    filled = [n for line in top if (n := len(dialect.split(line))) <= with_empty_cells]
+    width = max([lengths.most_common(1)[0][0], *filled])
+    return width, [column for column in range(width) if column not in with_numbers]
 
 
 def _count_numbers(cells: list[str], dialect: Dialect) -> int:
     if dialect.numbers(cells) is not None:
         return len(cells)
     return sum(dialect.number(cell) is not None for cell in cells)
-
-
-def _columns_of_words(rows: list[list[str]], width: int, dialect: Dialect) -> list[int]:
-    def has_number(column: int) -> bool:
-        return any(dialect.number(row[column]) is not None for row in rows if column < len(row))
-
-    return [column for column in range(width) if not has_number(column)]
 
 
 def _is_header_of_numbers(cells: list[str], width: int, dialect: Dialect) -> bool:
@@ -167,36 +175,56 @@ def _find_header(preamble: list[str], width: int, dialect: Dialect) -> list[str]
     return max(reversed(headers), key=known_names, default=None)
 
 
-def _read_rows(table: Table, filled: list[int], width: int) -> None:
-    dialect, numbers, row_lines = table.dialect, array("d"), array("q")
-    for line in filled:
-        cells = dialect.split(table.lines[line])
-        row = dialect.numbers(cells) if len(cells) == width and not table.words else None
-        if row is None:
-            if [cell.strip() for cell in cells] == table.header:
-                continue  # repeated where files were joined
-            row = _read_odd_row(table, line, cells, width)
-        numbers.extend(row)
-        row_lines.append(line)
-    table.numbers = np.frombuffer(numbers).reshape(-1, width)
-    table.row_lines = np.frombuffer(row_lines, dtype=np.int64)
+def _without_header(
+    filled: list[int], lines: list[str], header: list[str], dialect: Dialect
+) -> list[int]:
+    """It is repeated where files were joined."""
+    names = [name for name in header if dialect.number(name) is None]
+    if not names:
+        return filled
+    name = max(names, key=len)  # looking for it spares most lines the splitting
+
+    def is_header(line: str) -> bool:
+        return name in line and [cell.strip() for cell in dialect.split(line)] == header
+
+    return [k for k in filled if not is_header(lines[k])]
 
 
-def _read_odd_row(table: Table, line: int, cells: list[str], width: int) -> list[float]:
-    if len(cells) > width:
+def _read_block(table: Table, rows: slice) -> None:
+    lines = table.row_lines[rows].tolist()
+    frame = table.dialect.parse([_row(table, line) for line in lines], table.width, table.words)
+    numeric = frame.select_dtypes("number")
+    table.numbers[rows, numeric.columns] = numeric.to_numpy(dtype=float)
+    for column in frame.columns.difference(numeric.columns).tolist():
+        cells = zip(lines, frame[column].tolist(), strict=True)
+        table.numbers[rows, column] = [
+            _value(table, line, column, str(cell).strip()) for line, cell in cells
+        ]
+
+
+def _row(table: Table, line: int) -> str:
+    """The line with no more cells than the table's width, and no quote that runs on beyond it."""
+    dialect = table.dialect
+    text = dialect.single_spaced(table.lines[line])
+    if text.count(dialect.delimiter) < table.width and '"' not in text:
+        return text
+    cells = dialect.split(text)
+    if len(cells) > table.width:
         raise InputError(
             f"Line {line + 1} of {table.name} has {counted(len(cells), 'cell')}, where most rows "
-            f"have {width}. Give all rows the same columns, with no cell left empty."
+            f"have {table.width}. Give all rows the same columns, with no cell left empty."
         )
-    row = []
-    for column in range(width):
-        cell = cells[column].strip() if column < len(cells) else ""
-        if column in table.words:
-            words = table.words[column]
-            number: float | None = words.setdefault(cell, len(words)) if cell else None
-        else:
-            number = table.dialect.number(cell)
-        if number is None:
-            table.faults.setdefault(column, (line, cell))
-        row.append(math.nan if number is None else number)
-    return row
+    return dialect.delimiter.join(['"' + cell.replace('"', '""') + '"' for cell in cells])
+
+
+def _value(table: Table, line: int, column: int, cell: str) -> float:
+    """Of a cell in a column that pandas left as text. A bad one matters only if that is used."""
+    number: float | None
+    if (words := table.words.get(column)) is None:
+        number = table.dialect.number(cell)
+    else:
+        number = words.setdefault(cell, len(words)) if cell else None
+    if number is None:
+        table.faults.setdefault(column, (line, cell))
+        return math.nan
+    return number

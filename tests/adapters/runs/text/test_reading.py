@@ -5,6 +5,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from mvcheck.adapters.runs.text import table
 from mvcheck.errors import InputError
 
 
@@ -58,8 +59,8 @@ UNTIMED = {
 @pytest.mark.parametrize("form", UNTIMED)
 def test_a_row_for_each_time_or_particle(read, states_of, paths, form):
     values = paths(30, 40)
-    for table in (values, values.T):
-        run = read(UNTIMED[form](table))
+    for rows in (values, values.T):
+        run = read(UNTIMED[form](rows))
         assert (states_of(run) == values).all()
         assert (run.steps.tolist(), run.is_timed) == (list(range(30)), False)
 
@@ -89,8 +90,8 @@ def test_times(read, states_of, paths, form):
 @pytest.mark.parametrize("start", [np.arange(40), np.linspace(0, 1, 40), np.arange(40) % 2, 0])
 def test_a_start_is_no_label(read, states_of, paths, start):
     values = paths(30, 40, start=start)
-    for table in (values, values.T):
-        assert (states_of(read(written(table))) == values).all()
+    for rows in (values, values.T):
+        assert (states_of(read(written(rows))) == values).all()
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
@@ -134,6 +135,19 @@ def test_a_single_column(read, states_of, paths, head, point):
     assert (
         states_of(read(head + written(values[:, None]).replace(".", point), horizon=1)) == values
     ).all()
+
+
+def test_joined_files_with_stray_quotes_are_read_in_blocks(read, states_of, paths, monkeypatch):
+    monkeypatch.setattr(table, "_BLOCK_CELLS", 1)
+    values = paths(30, 9)
+    lines = []
+    for k, state in enumerate(values.tolist()):
+        lines.append("t,particle,x,remark")
+        lines += [f"{k / 100},p{m},{x}" + ',"open' * (m == 3) for m, x in enumerate(state)]
+    assert (states_of(read("\n".join(lines))) == values).all()
+    lines[-2] = "0.29,p7,#VALUE!"
+    with pytest.raises(InputError, match=r"Line 299, column 3 .* not a number"):
+        read("\n".join(lines))
 
 
 def test_the_step_in_a_title(read, paths):
