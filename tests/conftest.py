@@ -22,7 +22,7 @@ EXAMPLES = Path(__file__).parents[1] / "examples" / "solvers"
 CASES = Path(__file__).with_name("checks") / "cases"
 REPORTS = runpy.run_path(str(Path(__file__).with_name("sample_reports.py")))
 NUMPY_LOOP = Cost(call=5e-5, step=2e-5, particle=2e-8, draw=1e-9, widest=2063)
-COMPILED = Cost(request=5e-6, particle=5e-9, draw=1e-9)
+COMPILED = Cost(request=5e-6, particle=5e-9, draw=1e-9, widest=2063)
 STEP = """
 def step(model, x, dt, dw):
     {}

@@ -5,27 +5,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from mvcheck.adapters.calling import Caller
-from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.runs.saved_run import Rounding, SavedRun, StatesInMemory
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.own_run.accuracy import accuracy_in_law, with_accuracy
-from mvcheck.checks.own_run.as_saved import as_saved_run
-from mvcheck.checks.own_run.shape import Shape
-from mvcheck.checks.own_run.uncut import (
-    require_finite,
-    uncut_stepper,
-    with_real_generators,
-)
-from mvcheck.checks.saved_run import law, pictures
+from mvcheck.checks.saved_run import accuracy, law, pictures
 from mvcheck.checks.saved_run.reference import reference_outline
+from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.tails import tail_claim
-from mvcheck.engine.coupling import CoupledRun, advance_together
-from mvcheck.engine.noise import Streams
+from mvcheck.experiments.own_run.shape import Shape
+from mvcheck.experiments.own_run.uncut import last_states
 from mvcheck.experiments.setup import Setup
-from mvcheck.models.model import Model
 from mvcheck.notation import show_share
-from mvcheck.stats.verdict import STRICT, Measurement, resolution
+from mvcheck.stats.verdict import FALSE_ALARM, STRICT, Measurement, resolution, share
 
 _ENOUGH_PARTICLES = 4000  # in all. A smaller run is repeated
 _SYSTEMS_FOR_COMMON_NOISE = 400
@@ -33,9 +24,27 @@ _MOST_REPEATED = 2e7  # particle-steps, for the repeats that common noise asks f
 _COARSE_STEPS = 256  # in which the reference covers a run that was only meant to be long
 
 
-def law_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
-    """A run that the user has not given need not be large enough to show a gross slip."""
-    last = setup.simulator.call(_last_states, shape, _systems(setup, shape) if is_given else 1)
+def as_saved_run(
+    setup: Setup, shape: Shape, last: Array, start: Array | None = None, slack: float = 0.0
+) -> RunSetup:
+    """States that the code has given, for the checks of a saved run."""
+    records, steps = ([last], [shape.steps]) if start is None else ([start, last], [0, shape.steps])
+    # The errors of a declared precision or tolerance are of no one sign.
+    rounding = Rounding(absolute=setup.step_error * np.sqrt(shape.steps))
+    states = StatesInMemory(np.stack(records, axis=1))
+    run = SavedRun("run", states, shape.dt, np.array(steps), is_timed=True, rounding=rounding)
+    alpha, max_error = share(FALSE_ALARM, 1), setup.given_run.max_error
+    return RunSetup(run, setup.simulator.reference, False, alpha, slack, max_error)
+
+
+def without_power(claim: Measurement) -> Measurement:
+    """A run of mvcheck's own need not be large enough to rule out a gross slip."""
+    return replace(claim, least=None, most=None) if claim.sound else claim
+
+
+def law_evidence(setup: Setup, shape: Shape) -> Evidence:
+    is_given = bool(setup.given_run)
+    last = setup.simulator.call(last_states, shape, _systems(setup, shape) if is_given else 1)
     coarse = replace(shape, dt=shape.horizon / _COARSE_STEPS, steps=_COARSE_STEPS)
     run = as_saved_run(setup, shape if is_given else coarse, last)
     found = law.measure(run)
@@ -47,8 +56,12 @@ def law_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
         f"law's spread, and an error under {show_share(resolution(mean, STRICT))} could be chance "
         f"or a sound method's. {pictures.step_error_note(run, outline)}"
     )
-    in_law = Evidence(claims, pictures.last_laws(run, outline), remarks=[remark])
-    return with_accuracy(setup, in_law, lambda: accuracy_in_law(setup, shape, last))
+    return Evidence(claims, pictures.last_laws(run, outline), remarks=[remark])
+
+
+def accuracy_in_law(setup: Setup, shape: Shape) -> Evidence:
+    last = setup.simulator.call(last_states, shape, _systems(setup, shape))
+    return accuracy.measure(as_saved_run(setup, shape, last))
 
 
 def _in_the_run(claim: Measurement, shape: Shape, is_given: bool) -> Measurement:
@@ -59,7 +72,7 @@ def _in_the_run(claim: Measurement, shape: Shape, is_given: bool) -> Measurement
             "its whole path as a saved run, or have the solver take `dw`."
         )
         return replace(claim, if_open=advice)
-    return replace(claim, least=None, most=None) if claim.sound else claim
+    return without_power(claim)
 
 
 def _systems(setup: Setup, shape: Shape) -> int:
@@ -68,22 +81,3 @@ def _systems(setup: Setup, shape: Shape) -> int:
         return systems
     affordable = int(_MOST_REPEATED / (shape.particles * shape.steps))
     return max(systems, min(_SYSTEMS_FOR_COMMON_NOISE, affordable))
-
-
-def _last_states(model: Model, scheme: Scheme, seed: int, shape: Shape, systems: int) -> Array:
-    streams = Streams(seed, "own run", range(systems))
-    start, rng = streams.initial(model, shape.particles), streams.for_scheme()
-    if not scheme.draws_its_own_noise:
-        stepper = uncut_stepper(model, scheme, start, shape, rng)
-        path = streams.brownian(model, shape.particles, shape.dt)
-        list(advance_together([CoupledRun(stepper)], path, [shape.steps]))
-        require_finite(stepper.x, shape, stepper.overflow)
-        return stepper.x
-    states = [with_real_generators(model, scheme, start[:1], shape, rng)]
-    # A seed at the top of the code would give each repeat the same noise, so theirs is ours.
-    for x in start[1:, None]:
-        normals = model.definition.normals(rng, (1, shape.steps, shape.particles))
-        with np.errstate(all="ignore"):
-            states.append(Caller(scheme, model, rng).advance(x, shape.dt, shape.dt**0.5 * normals))
-    require_finite(last := np.concatenate(states), shape)
-    return last

@@ -1,34 +1,47 @@
 """One uncut run from the initial law is right, and stays finite."""
 
-import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
+
+import numpy as np
 
 from mvcheck.adapters.calling import Overflow
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.own_run.by_path import path_evidence
-from mvcheck.checks.own_run.explosion import Danger, find_danger
-from mvcheck.checks.own_run.in_law import law_evidence
-from mvcheck.checks.own_run.shape import (
-    WIDTHS,
+from mvcheck.checks.own_run.by_path import accuracy_by_path, path_evidence
+from mvcheck.checks.own_run.in_law import accuracy_in_law, law_evidence
+from mvcheck.checks.own_run.wide import wide_evidence
+from mvcheck.deadline import OutOfTime
+from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.effort import NotApplicable, Undecidable
+from mvcheck.experiments.own_run.explosion import LEAST_CHANCE, Explosion, find_explosion
+from mvcheck.experiments.own_run.shape import (
     Shape,
     given_shape,
-    is_usual_length,
     late_shape,
     long_shape,
+    sizes_to_record,
+    typical_shape,
     widest,
 )
-from mvcheck.checks.own_run.uncut import can_be_fed, noise_bytes
-from mvcheck.checks.own_run.wide import wide_claims
-from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.own_run.uncut import can_be_fed, noise_bytes
 from mvcheck.experiments.setup import Setup
-from mvcheck.experiments.sizes import Sizes
-from mvcheck.misses import explaining
-from mvcheck.notation import counted
+from mvcheck.notation import counted, show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement, any_fails
+from mvcheck.workers.workers import TimedOut, WorkerLost
 
 _SAFE = 0.01  # the chance of an explosion that a run may have
-_USUAL_PARTICLES, _USUAL_HORIZONS = 1000, 10  # of the run that stands in for one that is not given
+_OBSTACLES = (
+    SchemeError,
+    UnsupportedModel,
+    NotApplicable,
+    Undecidable,
+    OutOfTime,
+    TimedOut,
+    WorkerLost,
+    MemoryError,
+)
 
 
 def measure(setup: Setup) -> Evidence:
@@ -37,72 +50,87 @@ def measure(setup: Setup) -> Evidence:
 
 def _given_run(setup: Setup) -> Evidence:
     shape = given_shape(setup)
-    danger = find_danger(setup, shape)
-    run, overflows = Evidence([]), []
-    with explaining(lambda: any_fails(_safety_claim(danger))):
+    explosion = find_explosion(setup, shape)
+    safety = [_safety_claim(setup, explosion)] if explosion else []
+    overflows: list[Measurement] = []
+
+    def one_run() -> Evidence:
         try:
-            run = _run_evidence(setup, shape, is_given=True)
+            return _run_evidence(setup, shape)
         except Overflow as overflow:
-            overflows = [_overflow_claim(overflow)]
-    # Its wide run shows what feeding, or one path's tolerance, could hide.
-    wide: list[Measurement] = []
-    with explaining(lambda: any_fails([*run.claims, *overflows, *_safety_claim(danger)])):
-        wide = wide_claims(setup, shape.particles, is_given=True)
-    return Evidence(
-        [*wide, *run.claims, *overflows, *_safety_claim(danger)],
-        run.figures,
-        {"dt": shape.dt, "M": shape.particles, "steps": shape.steps},
-        remarks=run.remarks,
-        danger=_told(danger, wide + run.claims),
-        step_that_would_do=None if any_fails(wide) else run.step_that_would_do,
+            count = Estimate.exact(1)
+            overflows.append(
+                Measurement("runs that overflow", count, most=0, meaning=str(overflow))
+            )
+            return Evidence([])
+
+    run = _after(safety, one_run)
+    # The wide run shows what feeding, or one path's tolerance, could hide.
+    so_far = run.claims + overflows + safety
+    wide = _after(so_far, partial(wide_evidence, setup, shape.particles))
+    found = _together(wide, run, Evidence(overflows + safety))
+    is_wrong = any_fails(wide.claims + run.claims)
+    return replace(
+        found,
+        sizes={"dt": shape.dt, "M": shape.particles, "steps": shape.steps},
+        danger=_danger(setup, explosion) if explosion and not is_wrong else "",
+        step_that_would_do=None if any_fails(wide.claims) else run.step_that_would_do,
     )
 
 
 def _long_and_wide(setup: Setup) -> Evidence:
-    shape = long_shape(setup)
-    particles, refusal = setup.given_sizes.widest, ""
-    if not particles:
-        particles, refusal = setup.simulator.pilot(widest)
-    long = _run_evidence(setup, shape, is_given=False)
-    if (late := late_shape(setup, shape)) and not any_fails(long.claims):
-        long = _with_late_run(setup, long, late)
-
-    usual_dt = 10.0 ** round(math.log10(setup.scales.time / 100))
-    usual_steps = round(_USUAL_HORIZONS * setup.scales.time / usual_dt)
-    wide: list[Measurement] = []
-    danger = None
-    with explaining(lambda: any_fails(long.claims)):
-        wide = wide_claims(setup, particles, is_given=False) if particles else []
-    with explaining(lambda: any_fails(long.claims + wide)):
-        danger = find_danger(setup, Shape(usual_dt, _USUAL_PARTICLES, usual_steps))
-
-    sizes = Sizes()
-    if not is_usual_length(setup.scheme, shape.steps):
-        sizes = replace(sizes, longest=shape.steps)
-    if particles < WIDTHS[-1] and not refusal:
-        sizes = replace(sizes, widest=particles)
-    return Evidence(
-        [*wide, *long.claims],
-        long.figures,
-        {"long run": str(shape), "wide run": counted(particles, "particle")},
-        long.remarks,
+    shape, (particles, refusal) = long_shape(setup), widest(setup)
+    found = _run_evidence(setup, shape)
+    if (late := late_shape(setup, shape)) and not any_fails(found.claims):
+        found = _together(found, _late_run(setup, late))
+    if particles:
+        found = _together(_after(found.claims, partial(wide_evidence, setup, particles)), found)
+    # Where it is safe is worth telling only of code that is otherwise right.
+    explosion = None if any_fails(found.claims) else find_explosion(setup, typical_shape(setup))
+    return replace(
+        found,
+        sizes={"long run": str(shape), "wide run": counted(particles, "particle")},
+        notes=found.remarks,
         remarks=[f"No wider run could be made. {refusal}"] if refusal else [],
-        unseen=long.unseen,
-        danger=_told(danger, wide + long.claims),
-        sizing=sizes,
+        danger=_danger(setup, explosion) if explosion else "",
+        sizing=sizes_to_record(setup, shape, particles, bool(refusal)),
     )
 
 
-def _with_late_run(setup: Setup, long: Evidence, shape: Shape) -> Evidence:
+def _after(claims: list[Measurement], further: Callable[[], Evidence]) -> Evidence:
+    """If one of the claims has failed, no obstacle to a further experiment may hide that."""
     try:
-        late = _run_evidence(setup, shape, is_given=False)
+        return further()
+    except _OBSTACLES:
+        if any_fails(claims):
+            return Evidence([])
+        raise
+
+
+def _together(*parts: Evidence) -> Evidence:
+    """`findings` holds, by a claim's name, what its diagnosis needs."""
+    return Evidence(
+        [claim for part in parts for claim in part.claims],
+        [figure for part in parts for figure in part.figures],
+        remarks=[remark for part in parts for remark in part.remarks],
+        unseen=[what for part in parts for what in part.unseen],
+        findings={name: kept for part in parts for name, kept in (part.findings or {}).items()},
+    )
+
+
+def _late_run(setup: Setup, shape: Shape) -> Evidence:
+    try:
+        late = _run_evidence(setup, shape)
     except Undecidable:  # the equation itself may not last so long
-        return replace(long, unseen=[f"times after t = {setup.horizon:g}"])
-    claims = [replace(claim, name=f"late run: {claim.name}") for claim in late.claims]
-    return replace(long, claims=[*long.claims, *claims], remarks=[*long.remarks, *late.remarks])
+        return Evidence([], unseen=[f"times after t = {setup.horizon:g}"])
+    return Evidence(
+        [replace(claim, name=f"late run: {claim.name}") for claim in late.claims],
+        remarks=late.remarks,
+        findings={f"late run: {name}": kept for name, kept in (late.findings or {}).items()},
+    )
 
 
-def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
+def _run_evidence(setup: Setup, shape: Shape) -> Evidence:
     """By path if the noise can be fed, and in law otherwise."""
     fits = can_be_fed(setup.model, setup.scheme, shape)
     if not fits and not setup.scheme.draws_its_own_noise:
@@ -112,33 +140,51 @@ def _run_evidence(setup: Setup, shape: Shape, is_given: bool) -> Evidence:
             "shorter --horizon."
         )
     if setup.strong_order and fits:
-        return path_evidence(setup, shape)
-    found = law_evidence(setup, shape, is_given)
+        found, errors = path_evidence(setup, shape)
+        measure_accuracy = partial(accuracy_by_path, setup, errors)
+    else:
+        found = law_evidence(setup, shape)
+        measure_accuracy = partial(accuracy_in_law, setup, shape)
     if not fits:
         found.remarks.append("It is judged in law, since its increments would not fit in memory.")
-    return found
+    # Accuracy is not asked of a step that mvcheck chose, nor of a run that is wrong at any step.
+    if not setup.given_run.has_step or any_fails(found.claims):
+        return found
+    accuracy = measure_accuracy()
+    return replace(_together(found, accuracy), step_that_would_do=accuracy.step_that_would_do)
 
 
-def _told(danger: Danger | None, claims: list[Measurement]) -> str:
-    """Where it is safe is worth telling only of code that is otherwise right."""
-    return "" if danger is None or any_fails(claims) else danger.sentence
-
-
-def _overflow_claim(overflow: Overflow) -> Measurement:
-    return Measurement("runs that overflow", Estimate.exact(1), most=0, meaning=str(overflow))
-
-
-def _safety_claim(danger: Danger | None) -> list[Measurement]:
-    if danger is None:
-        return []
-    claim = Measurement(
+def _safety_claim(setup: Setup, explosion: Explosion) -> Measurement:
+    danger = _danger(setup, explosion)
+    return Measurement(
         "chance of an explosion",
-        Estimate.exact(danger.chance),
+        Estimate.exact(explosion.chance),
         most=_SAFE,
         detail="roughly, that some particle of the run gets to where the code explodes",
-        meaning=f"The run is not safe. {danger.sentence} Take a smaller step, or truncate.",
+        meaning=f"The run is not safe. {danger} Take a smaller step, or truncate.",
     )
-    return [claim]
+
+
+def _danger(setup: Setup, explosion: Explosion) -> str:
+    shape, chance = explosion.shape, explosion.chance
+    odds = f"about {show_share(chance)}" if chance >= 0.001 else f"about {chance:.0e}"
+    if chance < LEAST_CHANCE:
+        odds = f"less than {LEAST_CHANCE:g}"
+    return (
+        f"With dt = {shape.dt:g} it explodes from beyond {_nearest_edge(setup, explosion)}, which "
+        f"a run of {counted(shape.particles, 'particle')} up to t = {shape.horizon:g} reaches "
+        f"with a chance of {odds}."
+    )
+
+
+def _nearest_edge(setup: Setup, explosion: Explosion) -> str:
+    low, high = explosion.low, explosion.high
+    centre, length = np.array(setup.scales.centre), np.array(setup.scales.length)
+    k = int(np.argmin(np.minimum(centre - low, high - centre) / length))
+    name = setup.model.definition.state[k]
+    if centre[k] == 0 and np.isfinite([low[k], high[k]]).all():
+        return f"|{name}| = {min(-low[k], high[k]):.3g}"
+    return " or ".join(f"{name} = {edge:.3g}" for edge in (low[k], high[k]) if np.isfinite(edge))
 
 
 CHECK = Check(

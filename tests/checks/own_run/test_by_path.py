@@ -52,7 +52,7 @@ def test_an_error_that_no_method_has_is_run_at_a_finer_step_only_once(own_run, l
 def test_a_finer_run_that_would_not_fit_in_memory_is_not_made(
     own_run, loop, monkeypatch, shift, verdict
 ):
-    monkeypatch.setattr("mvcheck.checks.own_run.uncut.available_memory", lambda: 3e7)
+    monkeypatch.setattr("mvcheck.experiments.own_run.uncut.available_memory", lambda: 3e7)
 
     @mvcheck.solver(layout="(M,)")
     def solve(x, dt, steps):
@@ -67,14 +67,14 @@ def test_a_failure_names_the_smaller_runs_that_are_sound(own_run, loop):
     def solve(x, dt, steps):
         return loop()(x, dt, steps) + (steps > 200 and len(x) > 300 and dt > 1e-3)
 
-    reason = own_run(solve, **SIZES).reason
-    assert "No such error shows in its first 175 steps, nor with 250 particles." in reason
+    diagnosis = own_run(solve, **SIZES).diagnosis
+    assert "No such error shows in its first 175 steps, nor with 250 particles." in diagnosis
 
 
 def test_a_fault_of_coarse_steps_alone_fails(own_run, loop):
     solve = loop(lambda x, dt: (x.mean() if dt < 0.008 else 0) - 2 * x)
     assert own_run(solve).verdict == "pass"
-    assert "it agrees with the reference" in own_run(solve, **SIZES | {"horizon": 2.0}).reason
+    assert "it agrees with the reference" in own_run(solve, **SIZES | {"horizon": 2.0}).diagnosis[1]
 
 
 @pytest.mark.parametrize("method", ["tamed", "balanced", "split-step", "random-batch"])
@@ -85,7 +85,7 @@ def test_a_sound_method_passes_with_its_own_error(own_run, wells, method):
 def test_a_sound_method_whose_run_is_grossly_off_fails(own_run, build):
     model = build("-2*x", "0.2", "20")
     assert own_run("tamed", model, dt=1e-6, particles=2000, horizon=0.001).verdict == "pass"
-    assert "Take a smaller step" in own_run("tamed", model, dt=0.001, horizon=1.0).reason
+    assert "Take a smaller step" in own_run("tamed", model, dt=0.001, horizon=1.0).diagnosis[1]
 
 
 def test_a_step_beyond_the_horizon_is_bad_input(own_run):

@@ -5,8 +5,8 @@ import pytest
 import scipy
 
 import mvcheck
-from mvcheck.checks.own_run.escape import chance_of_leaving
-from mvcheck.checks.own_run.shape import Shape
+from mvcheck.experiments.own_run.explosion import chance_of_leaving
+from mvcheck.experiments.own_run.shape import Shape
 from mvcheck.report.wording import limits
 
 
@@ -15,7 +15,7 @@ def test_plain_euler_fails_the_theorems_and_the_verdict_gives_both_answers(plain
     report = mvcheck.verify(plain_euler, [wells], checks, jobs=0, sizes="widest=523,longest=307")
     assert report.verdict == "fail"
     said = limits(report)
-    assert said.startswith("It does solve the equation. With dt = 0.01 it explodes from beyond")
+    assert "The code solves the equation. With dt = 0.01 it explodes from beyond" in said
     # Euler's step on -x^3 overshoots from sqrt(2/dt) on.
     assert float(re.search(r"\|x\| = ([\d.]+),", said)[1]) == pytest.approx(200**0.5, rel=0.05)
     assert "--scope run" in said

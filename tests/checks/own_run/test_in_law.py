@@ -29,7 +29,7 @@ def test_a_fixed_tolerance_that_biases_the_run_fails_at_that_step(own_run):
 
 
 def test_a_run_whose_increments_would_not_fit_is_judged_in_law(own_run, loop, monkeypatch):
-    monkeypatch.setattr("mvcheck.checks.own_run.uncut.available_memory", lambda: 1e6)
+    monkeypatch.setattr("mvcheck.experiments.own_run.uncut.available_memory", lambda: 1e6)
     result = own_run(loop(), dt=0.01, particles=4000, horizon=1.0)
     assert result.verdict == "pass"
     assert "would not fit in memory" in result.remarks[-1]

@@ -53,7 +53,10 @@ def test_a_generator_out_of_reach_that_is_reseeded_fails(own_run, loop):
     def solve(x, dt, steps):  # its first step differs from call to call, and hides the rest
         return loop(draw=reseeded)(loop()(x, dt, 1), dt, steps - 1)
 
-    assert "Steps that share their noise" in own_run(solve).reason
+    result = own_run(solve)
+    assert result.verdict == "fail"
+    assert "with its own generators and nothing replaced" in result.reason
+    assert "noise" in result.reason
 
 
 def test_a_seed_at_the_top_is_no_fault(own_run, loop):
@@ -73,11 +76,12 @@ def test_draws_that_are_not_normal_must_be_declared(own_run, loop):
     assert own_run(loop(draw=uniform, strong_order=None, weak_order=1)).verdict == "pass"
 
 
-def test_code_that_refuses_many_particles_is_tried_below_that(own_run, loop):
+def test_code_that_refuses_many_particles_is_tried_below_that(own_run, loop, set_cost):
     def limited(x, dt):
         assert len(x) <= 5000, "too many particles"
         return x.mean() - 2 * x
 
+    set_cost(widest=2063, refusal="too many particles")
     result = own_run(loop(limited), sizes="longest=307")
     assert (result.verdict, result.sizes["wide run"]) == ("pass", "2063 particles")
     assert "too many particles" in result.remarks[-1]
@@ -86,3 +90,17 @@ def test_code_that_refuses_many_particles_is_tried_below_that(own_run, loop):
 def test_several_models_are_read_at_once_without_blocking_each_other():
     models = ["linear", "quadratic", "double-well"]
     assert mvcheck.verify("tem", models, ["own-run"], sizes="widest=523", jobs=2)
+
+
+@pytest.mark.parametrize(
+    ("cost", "sizing"),
+    [
+        ({"particle": 2e-5}, "widest=2063,longest=1201"),
+        ({"step": 2e-3, "pair": 1e-7}, "widest=523,longest=307"),
+        ({"step": 2e-3, "widest": 131}, "widest=131,longest=1201"),
+    ],
+)
+def test_slow_code_gets_smaller_runs_which_are_recorded(own_run, loop, set_cost, cost, sizing):
+    set_cost(**{"widest": 131_101, **cost})
+    result = own_run(loop(), sizes=None)
+    assert (result.verdict, result.sizing) == ("pass", sizing)

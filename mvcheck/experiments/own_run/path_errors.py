@@ -6,56 +6,73 @@ import numpy as np
 
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.scheme import Scheme
+from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
-from mvcheck.checks.own_run.shape import Shape
-from mvcheck.checks.own_run.uncut import require_finite, uncut_stepper
-from mvcheck.checks.saved_run.bias import unit_of
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
 from mvcheck.experiments.effort import ReferenceOverflows, Undecidable
+from mvcheck.experiments.own_run.shape import Shape
+from mvcheck.experiments.own_run.uncut import require_finite, uncut_stepper
+from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model, projecting
 
 FINER = 4  # the reference's step, and that of a second run of the scheme
 BULK = 0.9  # of the particles. The rest may have crossed a barrier at another time
-_STRAYS, _FEWEST_STRAYS = 0.01, 5  # as a share and a number, which are held against Euler's worst
-LOOKS = 8  # at Euler's error, which may happen to be small at the end
-LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
+_OUTLIERS, _FEWEST_OUTLIERS = 0.01, 5  # of the particles, as a share and as a number
+RECORDS = 8  # of Euler's error, which may happen to be small at the end
+_LEAST_SPREAD = 0.1  # lengths: a narrower law is not the unit in which errors are measured
 _SHOWN = 4096  # particles, in the picture
 _FEWEST_FOR_MOMENTS = 32  # particles, for one cloud to stand for the law
-_CHANCE = 4.0  # standard errors of the mean of the errors
+_DEVIATIONS = 4.0  # standard errors that sampling is allowed
 
 
 @dataclass(frozen=True)
 class PathErrors:
-    """Of each kind, in units of the last law's spread, against the finer reference."""
+    """Against the finer reference, in units of the spread of its last law.
 
+    The arrays hold two errors: along the paths (the `BULK` quantile), and in the mean.
+    """
+
+    shape: Shape
+    path: int
     own: Array
     euler: Array
     eulers_largest: Array  # over time
     of_projection: Array  # what it adds to Euler's at reflecting walls, at most
-    chance: Array  # what the run's may be by chance
-    of_strays: float  # that a few particles exceed
+    sampling: Array  # what the run's may be by chance
+    of_outliers: float  # that so many particles as `outliers` exceed
     eulers_worst: float  # of any one particle, at any time
     of_moments: float  # the most by which a mean or a spread may be off, the run's or Euler's
     last: Array  # some particles of the run, and the same ones of the reference: (2, some, d)
 
 
-def strays(particles: int) -> int:
-    return min(max(_FEWEST_STRAYS, round(_STRAYS * particles)), particles)
+def outliers(particles: int) -> int:
+    return min(max(_FEWEST_OUTLIERS, round(_OUTLIERS * particles)), particles)
 
 
-def path_errors(
+def rounding(setup: Setup, shape: Shape) -> float:
+    """The error that the declared precision and tolerance may leave, in the same units."""
+    return (setup.negligible + shape.steps * setup.step_error) / (_LEAST_SPREAD * setup.length)
+
+
+def path_errors(setup: Setup, shape: Shape, path: int, finer: bool = False) -> PathErrors:
+    """If `finer`, the scheme takes the reference's steps, on the same path."""
+    return setup.simulator.call(_path_errors, shape, setup.reference, path, finer)
+
+
+def _path_errors(
     model: Model, scheme: Scheme, seed: int, shape: Shape, reference: str, path: int, finer: bool
 ) -> PathErrors:
-    """If `finer`, the scheme takes the reference's steps, on the same path."""
     streams, fine_dt = Streams(seed, "own run", range(path, path + 1)), shape.dt / FINER
     start, rng = streams.initial(model, shape.particles), streams.for_scheme()
     own_shape = shape.finer(FINER) if finer else shape
     own = uncut_stepper(model, scheme, start, own_shape, rng)
-    tem = _sound(model, "tem", shape.dt)
+    tem = _reference_method(model, "tem", shape.dt)
     euler = Stepper(tem, model, start.copy(), shape.dt, rng, True)
-    fine = Stepper(_sound(model, reference, fine_dt), model, start.copy(), fine_dt, rng, True)
+    fine = Stepper(
+        _reference_method(model, reference, fine_dt), model, start.copy(), fine_dt, rng, True
+    )
 
     level = FINER.bit_length() - 1
     runs = [CoupledRun(own, 0 if finer else level), CoupledRun(euler, level), CoupledRun(fine)]
@@ -63,7 +80,7 @@ def path_errors(
     if model.definition.reflection:  # putting a particle on the wall is sound, and errs more
         projected = Stepper(tem, projecting(model), start.copy(), shape.dt, rng, True)
         runs.append(CoupledRun(projected, level))
-    stops = FINER * np.unique(np.linspace(0, shape.steps, LOOKS + 1).round().astype(int))[1:]
+    stops = FINER * np.unique(np.linspace(0, shape.steps, RECORDS + 1).round().astype(int))[1:]
     brownian = streams.brownian(model, shape.particles, fine_dt)
     eulers, projections, eulers_worst = [], [], 0.0
     with np.errstate(all="ignore"):
@@ -81,20 +98,24 @@ def path_errors(
     if story := euler.overflow:
         raise Undecidable(f"Euler's method overflows or gives NaN in the run of {shape}: {story}.")
     with np.errstate(all="ignore"):
-        error, gaps = _error(model, own.x, fine.x), _gaps(model, own.x, fine.x)
-        chance = np.array([0.0, _CHANCE * gaps.std(axis=0).max() / np.sqrt(shape.particles)])
-        of_strays = float(np.sort(np.abs(gaps).max(axis=1))[-strays(shape.particles)])
-    last = np.concatenate([own.x, fine.x])[:, :_SHOWN]
-    circles = model.definition.circles
-    last = last if circles is None else circles.wrapped(last)
-    largest, projection = np.max(eulers, axis=0), np.max(projections, axis=0)
-    of_moments = max(_error_of_moments(model, run.x, fine.x) for run in (own, euler))
-    return PathErrors(
-        error, eulers[-1], largest, projection, chance, of_strays, eulers_worst, of_moments, last
-    )
+        gaps = _gaps(model, own.x, fine.x)
+        last, circles = np.concatenate([own.x, fine.x])[:, :_SHOWN], model.definition.circles
+        return PathErrors(
+            shape,
+            path,
+            own=_error(model, own.x, fine.x),
+            euler=eulers[-1],
+            eulers_largest=np.max(eulers, axis=0),
+            of_projection=np.max(projections, axis=0),
+            sampling=np.array([0.0, _sampling_error(gaps).max()]),
+            of_outliers=float(np.sort(np.abs(gaps).max(axis=1))[-outliers(shape.particles)]),
+            eulers_worst=eulers_worst,
+            of_moments=max(_error_of_moments(model, run.x, fine.x) for run in (own, euler)),
+            last=last if circles is None else circles.wrapped(last),
+        )
 
 
-def _sound(model: Model, name: str, dt: float) -> Scheme:
+def _reference_method(model: Model, name: str, dt: float) -> Scheme:
     return builtin(name if model.analysis.has_radius(dt) else "em")
 
 
@@ -102,8 +123,12 @@ def _gaps(model: Model, x: Array, reference: Array) -> Array:
     """(M, coordinates), in units of the reference's spread."""
     scales = model.analysis.scales
     own, theirs = scales.coordinates(x[0]), scales.coordinates(reference[0])
-    least = LEAST_SPREAD * np.array(scales.of_coordinates(scales.length))
+    least = _LEAST_SPREAD * np.array(scales.of_coordinates(scales.length))
     return (own - theirs) / np.maximum(theirs.std(axis=0), least)
+
+
+def _sampling_error(gaps: Array) -> Array:
+    return _DEVIATIONS * gaps.std(axis=0) / np.sqrt(len(gaps))
 
 
 def _error(model: Model, x: Array, reference: Array) -> Array:
@@ -118,10 +143,11 @@ def _error_of_moments(model: Model, x: Array, reference: Array) -> float:
     own, theirs = scales.coordinates(x[0]), scales.coordinates(reference[0])
     if len(own) < _FEWEST_FOR_MOMENTS or model.definition.common_noise:
         return float(_error(model, x, reference)[0])  # no moment errs more than the paths do
-    with np.errstate(all="ignore"):
-        gaps = np.abs(
-            [own.mean(axis=0) - theirs.mean(axis=0), own.std(axis=0) - theirs.std(axis=0)]
-        )
-        chance = _CHANCE * (own - theirs).std(axis=0) / np.sqrt(len(own))
-        shares = (gaps + chance) / unit_of(theirs.std(axis=0), scales)
+    gaps = np.abs([own.mean(axis=0) - theirs.mean(axis=0), own.std(axis=0) - theirs.std(axis=0)])
+    shares = (gaps + _sampling_error(own - theirs)) / unit_of(theirs.std(axis=0), scales)
     return float(np.nan_to_num(shares, nan=np.inf).max())
+
+
+def unit_of(spreads: Array, scales: Scales) -> Array:
+    length = np.array(scales.of_coordinates(scales.length))
+    return np.where(spreads < 0.01 * length, length, spreads)
