@@ -175,7 +175,7 @@ def test_every_step_is_recorded_once(watch_steps, style):
     np.testing.assert_allclose(recording.values, path_of(), atol=1e-12)
     assert list(recording.turns) == list(range(STEPS + 1))
     assert isinstance(recording.values, np.memmap)
-    assert "30 turns" in recording.notes[0]
+    assert "30 iterations" in recording.notes[0]
 
 
 SYSTEM = """
@@ -264,7 +264,7 @@ def test_a_doubt_names_the_choices_and_each_works(watch_steps, code, doubt, turn
         assert watch_steps("X = X0\n" + code, choice).turns[-1] == expected
 
 
-def test_no_odd_turn_within_the_run_is_dropped(watch_steps):
+def test_no_odd_iteration_within_the_run_is_dropped(watch_steps):
     code = """
         X = X0
         for k in range(n):
@@ -380,12 +380,14 @@ def test_single_precision_is_kept(watch_steps):
 
 
 def test_a_change_of_shape_is_reported(watch_steps):
-    words = "X changes its shape from (20,) to (20, 20) in turn 1 of the loop at sim.py, line 5"
+    words = (
+        "X changes its shape from (20,) to (20, 20) in iteration 1 of the loop at sim.py, line 5"
+    )
     with pytest.raises(InputError, match=re.escape(words)):
         watch_steps("X = X0\nfor k in range(n): X = X + W[k][:, None]")
 
 
-def test_a_full_disk_keeps_every_kth_turn_and_the_last(watch_steps):
+def test_a_full_disk_keeps_every_kth_iteration_and_the_last(watch_steps):
     code = """
         import shutil, types
         shutil.disk_usage = lambda path: types.SimpleNamespace(free=4 * 10 * X0.nbytes)
@@ -395,7 +397,7 @@ def test_a_full_disk_keeps_every_kth_turn_and_the_last(watch_steps):
     recording = watch_steps(code)
     assert list(recording.turns) == [*range(0, 30, 4), 30]
     np.testing.assert_allclose(recording.values, path_of()[recording.turns])
-    assert "one turn in 4" in recording.notes[1]
+    assert "one iteration in 4" in recording.notes[1]
 
 
 @pytest.mark.parametrize(
@@ -405,7 +407,7 @@ def test_a_full_disk_keeps_every_kth_turn_and_the_last(watch_steps):
         "for k in range(n + 1):\n if k < n: X = step(X, k)",
     ],
 )
-def test_an_idle_first_or_last_turn_is_no_step(watch_steps, loop):
+def test_an_idle_first_or_last_iteration_is_no_step(watch_steps, loop):
     recording = watch_steps(f"X = X0\n{loop}")
     np.testing.assert_allclose(recording.values, path_of())
     assert list(recording.turns) == list(range(STEPS + 1))

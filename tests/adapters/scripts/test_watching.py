@@ -38,7 +38,7 @@ def test_it_runs_as_the_user_would_run_it_and_writes_over_nothing(watch, tmp_pat
     recording = watch(script, name="code/sim.py")
     assert list(recording.values[-1]) == [23.5, 24.5, 25.5]
     assert recording.notes == (
-        "X was recorded at each turn of the loop at solver.py, line 2: 5 turns.",
+        "X was recorded at each iteration of the loop at solver.py, line 2: 5 iterations.",
     )
     assert (recording.numbers["dt"], recording.numbers["h"]) == (0.5, 0.01)
     left = {p.relative_to(tmp_path).as_posix(): p for p in tmp_path.rglob("*") if p.is_file()}

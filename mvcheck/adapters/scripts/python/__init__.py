@@ -1,6 +1,6 @@
-"""A Python script, watched at each turn of its loops.
+"""A Python script, watched at each iteration of its loops.
 
-In the script's process, `driver` has `rewriting` put hooks round the loops that `scopes` finds, and
-`watcher` writes what they see to tapes and a `journal`. In ours, `reading` makes a recording of
-that, with the time loop that `time_loop` picks.
+In the script's process, `driver` has `rewriting` put hooks round the loops that `scopes` finds.
+The hooks call `watcher`, whose `recorder` writes the states to a `state_file`, and the rest to a
+`journal`. In our process, `reading` makes a recording of the loop that `time_loop` chooses.
 """

@@ -4,11 +4,12 @@ import pickle
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
-from mvcheck.adapters.scripts.python.motion import Gait
-from mvcheck.adapters.scripts.python.tape import Stretch
+from mvcheck.adapters.scripts.python.behaviour import Behaviour
+from mvcheck.adapters.scripts.python.state_file import Segment
 
 JOURNAL = "journal"
 STACK = "stack"  # where the script was when it crashed or ran out of time
@@ -19,7 +20,7 @@ class Effect(Enum):
     """Of a loop on the variable, as its source shows."""
 
     OVERWRITES = auto()
-    FILLS = auto()  # a part at each turn: a particle, or a row of a path
+    FILLS = auto()  # a part at each iteration: a particle, or a row of a path
     MAY_CHANGE = auto()  # through a call, or a view
 
 
@@ -31,9 +32,9 @@ class Loop:
     line: int
     last_line: int
     effect: Effect
-    is_recurrent: bool  # a turn works from what the one before it left
-    starts_afresh: bool  # each turn assigns the variable a value that owes nothing to its last
-    reads_start: bool  # the value before the first turn is used
+    is_recurrent: bool  # an iteration works from what the one before it left
+    reinitialises: bool  # each iteration assigns the variable a value that owes nothing to its last
+    reads_start: bool  # the value before the first iteration is used
     is_target: bool  # as in `for X in states`
     inputs: tuple[str, ...]  # the names from outside the loop that go into the variable
     update: str  # the source of the statements that assign it
@@ -65,26 +66,34 @@ class Ending(Enum):
     ABANDONED = auto()  # a generator that was not read to its end
 
 
-class Passage(NamedTuple):
-    """One passage through a loop, from entering it to leaving it."""
+class ShapeChange(NamedTuple):
+    """It ends the recording of an execution."""
+
+    iteration: int
+    before: tuple[int, ...]
+    after: tuple[int, ...] | None  # None if the variable is no longer an array of real numbers
+
+
+class Execution(NamedTuple):
+    """One execution of a loop, from entering it to leaving it."""
 
     number: int
     loop: int
-    parent: int | None  # the passage within which it was made
-    turns: int
+    parent: int | None  # the execution within which it was made
+    iterations: int
     has_changed: bool
-    gait: Gait  # of the loop, so far
-    stride: float  # the usual size of a turn's change
+    behaviour: Behaviour  # of the loop, so far
+    increment_size: float  # the median, over the iterations so far
     ending: Ending
-    stretch: Stretch | None
+    segment: Segment | None
     has_start: bool
     start: int | None  # digests of the states
     end: int | None
     restarts_before: int  # how often the variable had been made afresh
     restarts_after: int
     inputs: dict[str, float]
-    numbers: dict[str, float] | None  # None where they are those of the loop's last passage
-    problem: str | None  # why it could not be recorded
+    numbers: dict[str, float] | None  # None where they are those of the loop's last execution
+    shape_change: ShapeChange | None
 
 
 @dataclass(frozen=True)
@@ -121,9 +130,22 @@ class Summary:
 class Journal:
     loops: dict[int, Loop] = field(default_factory=dict)
     scopes: dict[int, Scope] = field(default_factory=dict)
-    passages: list[Passage] = field(default_factory=list)  # in the order of their ends
+    executions: list[Execution] = field(default_factory=list)  # in the order of their ends
     values: list[Value] = field(default_factory=list)
     summary: Summary | None = None
+
+    @cached_property
+    def changing_executions(self) -> dict[int, list[Execution]]:
+        """Those that changed the variable, by their loop."""
+        by_loop: dict[int, list[Execution]] = {}
+        for execution in self.executions:
+            if execution.has_changed:
+                by_loop.setdefault(execution.loop, []).append(execution)
+        return by_loop
+
+    def iterations(self, loop: int) -> int:
+        """In the longest of those."""
+        return max(execution.iterations for execution in self.changing_executions[loop])
 
 
 def read_journal(scratch: Path) -> Journal:
@@ -136,8 +158,8 @@ def read_journal(scratch: Path) -> Journal:
                     journal.loops[entry.number] = entry
                 case Scope():
                     journal.scopes[entry.number] = entry
-                case Passage():
-                    journal.passages.append(entry)
+                case Execution():
+                    journal.executions.append(entry)
                 case Value():
                     journal.values.append(entry)
                 case Summary():

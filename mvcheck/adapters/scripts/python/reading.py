@@ -4,6 +4,7 @@ import os
 import pickle
 import re
 import sys
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -18,22 +19,17 @@ from mvcheck.adapters.scripts.python.journal import (
     ORDERS,
     STACK,
     Ending,
+    Execution,
     Journal,
-    Passage,
     Place,
     Scope,
     Summary,
     Value,
     read_journal,
 )
-from mvcheck.adapters.scripts.python.tape import Stretch, read_entry, read_joined
-from mvcheck.adapters.scripts.python.time_loop import (
-    Chooser,
-    Run,
-    no_such_run,
-    other_runs,
-    which_run,
-)
+from mvcheck.adapters.scripts.python.state_file import Segment, read_entry, read_joined
+from mvcheck.adapters.scripts.python.time_loop import Choice, Run, TimeLoopFinder
+from mvcheck.adapters.scripts.python.wording import Wording, other_runs
 from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import decode
@@ -69,7 +65,7 @@ def watch_python(job: Job, variable: Variable) -> Recording:
         recording = reader.recording()
     except InputError:
         # A doubt about a run that was made comes before a failure that followed it.
-        if reader.has_ended_before(stack) and journal.passages:
+        if reader.has_ended_before(stack) and journal.executions:
             raise
         raise failure.as_error(job.script) from None
     if not reader.has_ended_before(stack):
@@ -116,13 +112,14 @@ class _Reader:
     def __init__(self, job: Job, variable: Variable, journal: Journal) -> None:
         self._job, self._script, self._variable = job, job.script, variable
         self._journal, self._summary = journal, journal.summary or Summary()
-        self._judged: list[Passage] = []
+        self._wording = Wording(journal, job.script, variable)
+        self._judged: list[Execution] = []
 
     def recording(self) -> Recording:
-        choice = Chooser(self._journal, self._script, self._variable).choose()
+        choice = TimeLoopFinder(self._journal, self._variable, self._wording).choose()
         values = [value for value in self._journal.values if self._is_a_result(value)]
-        if choice.run is not None:
-            recording = self._of_run(choice.run)
+        if choice.runs:
+            recording = self._of_run(choice.runs[choice.index])
         elif choice.repetitions and all(value.filled_by is None for value in values):
             recording = self._of_repetition(choice.repetitions)
         elif values:
@@ -132,8 +129,8 @@ class _Reader:
         return replace(
             recording,
             numbers={**self._summary.numbers, **recording.numbers},
-            notes=(*recording.notes, *choice.notes),
-            unjudged=(*recording.unjudged, *choice.unjudged),
+            notes=(*recording.notes, *self._notes_on(choice)),
+            unjudged=(*recording.unjudged, *other_runs(choice.index + 1, len(choice.runs))),
             fingerprint=self._fingerprint(),
         )
 
@@ -141,100 +138,100 @@ class _Reader:
     def _name(self) -> str:
         return f"{self._variable} in {self._script.name}"
 
-    def _at(self, loop: int) -> str:
-        return self._script.place(self._journal.loops[loop].file, self._journal.loops[loop].line)
+    def _notes_on(self, choice: Choice) -> Iterator[str]:
+        yield from map(self._wording.auxiliary_loop, choice.auxiliary_loops)
+        if len(choice.runs) > 1:
+            yield self._wording.which_run(choice.index + 1, len(choice.runs))
+            loops = dict.fromkeys(loop for run in choice.runs for loop in run.loops)
+            others = [loop for loop in loops if loop not in choice.runs[choice.index].loops]
+            if options := list(map(self._wording.option, others)):
+                yield f"Those of other loops can be named as {listed(options)}."
+        if choice.index > 0 and not self._variable.run:
+            yield "The runs before it were cut short by errors that the script caught."
 
     def _fingerprint(self) -> str:
         files = {scope.file for scope in self._journal.scopes.values()} - {str(self._script.file)}
         return sources_of([self._job.users_file, *map(Path, sorted(files))]).digest
 
     def _of_run(self, run: Run) -> Recording:
-        self._judged = run.passages
-        stretches = self._stretches(run)
-        values, turns = read_joined(stretches, self._job.scratch)
+        self._judged = run.executions
+        segments = self._segments(run)
+        values, iterations = read_joined(segments, self._job.scratch)
         loops = "loops" if len(run.loops) > 1 else "loop"
-        joined = f", in {len(run.passages)} passages that were joined" if run.passages[1:] else ""
+        places = " and at ".join(map(self._wording.at, run.loops))
+        length = counted(sum(execution.iterations for execution in run.executions), "iteration")
+        if len(run.executions) > 1:
+            length += f", in {len(run.executions)} executions that were joined"
         notes = [
-            f"{self._variable} was recorded at each turn of the {loops} at "
-            f"{' and at '.join(map(self._at, run.loops))}: {counted(run.turns, 'turn')}{joined}."
+            f"{self._variable} was recorded at each iteration of the {loops} at {places}: {length}."
         ]
         if not run.is_complete:
             notes.append("The loop was cut short by an error that the script caught.")
-        every = max(stretch.every for stretch in stretches)
-        # A loop may only save in its first turn, or only stop in its last.
+        every = max(segment.every for segment in segments)
+        # A loop may only save in its first iteration, or only stop in its last.
         if every == 1 and len(values) > 2 and np.array_equal(values[0], values[1]):
-            values, turns = values[1:], turns[:-1]
-            notes.append(f"The first turn left {self._variable} as it was, and is no step.")
+            values, iterations = values[1:], iterations[:-1]
+            notes.append(f"The first iteration left {self._variable} as it was, and is no step.")
         if every == 1 and len(values) > 2 and np.array_equal(values[-2], values[-1]):
-            values, turns = values[:-1], turns[:-1]
-            notes.append(f"The last turn left {self._variable} as it was, and is no step.")
+            values, iterations = values[:-1], iterations[:-1]
+            notes.append(f"The last iteration left {self._variable} as it was, and is no step.")
         if every > 1:
-            notes.append(f"The disk has no room for them all, so one turn in {every} was kept.")
-        numbers = self._numbers_at(run.passages[0])
-        recording = Recording(self._name, values, numbers, turns=turns, notes=tuple(notes))
-        if run.passages[0].has_start:
+            notes.append(
+                f"The disk has no room for them all, so one iteration in {every} was kept."
+            )
+        numbers = self._numbers_at(run.executions[0])
+        recording = Recording(self._name, values, numbers, turns=iterations, notes=tuple(notes))
+        if run.executions[0].has_start:
             return recording
         note = f"The loop does not start from {self._variable}, so the start may be missing."
         recording = replace(recording, notes=(*notes, note))
         if every > 1:
-            return replace(recording, turns=turns + 1)
+            return replace(recording, turns=iterations + 1)
         return replace(recording, turns=None, layout="(t, M)" if values.ndim == 2 else None)
 
-    def _stretches(self, run: Run) -> list[Stretch]:
-        """With those that follow each other on a tape made one."""
-        # A tape is thinned as a whole, so the last word on it holds.
-        every = {p.stretch.file: p.stretch.every for p in self._journal.passages if p.stretch}
-        stretches: list[Stretch] = []
-        for passage in run.passages:
-            if passage.problem or passage.stretch is None:
-                raise InputError(
-                    f"{self._variable} {passage.problem} of the loop at {self._at(passage.loop)}. "
-                    "Mend that, or name an array that holds the same particles throughout."
-                )
-            stretch = passage.stretch._replace(every=every[passage.stretch.file])
-            if not stretch.is_stored:
-                raise self._not_stored(passage)
-            if stretches and not passage.has_start:
-                stretch = stretch._replace(first=stretch.first - 1)
-            if stretches and (stretches[-1].file, stretches[-1].last) == (
-                stretch.file,
-                stretch.first,
-            ):
-                stretch = stretch._replace(first=stretches.pop().first)
-            stretches.append(stretch)
-        return stretches
+    def _segments(self, run: Run) -> list[Segment]:
+        """With those that follow each other on a state file made one."""
+        # A state file is thinned as a whole, so the last word on it holds.
+        every = {p.segment.file: p.segment.every for p in self._journal.executions if p.segment}
+        segments: list[Segment] = []
+        for execution in run.executions:
+            if execution.shape_change:
+                raise self._wording.changed_shape(execution.loop, execution.shape_change)
+            assert execution.segment is not None
+            segment = execution.segment._replace(every=every[execution.segment.file])
+            if not segment.is_stored:
+                raise self._wording.not_recorded(execution.loop)
+            if segments and not execution.has_start:
+                segment = segment._replace(first=segment.first - 1)
+            is_same_file = bool(segments) and segments[-1].file == segment.file
+            if is_same_file and segments[-1].last == segment.first:
+                segment = segment._replace(first=segments.pop().first)
+            segments.append(segment)
+        return segments
 
-    def _not_stored(self, passage: Passage) -> InputError:
-        loop = self._journal.loops[passage.loop]
-        option = f"{self._variable}@{self._script.label(loop.file, loop.line)}"
-        return InputError(
-            f"The run to be judged is a later one of the loop at {self._at(passage.loop)}, and was "
-            f"not recorded. Name it by its number, as in --variable {option}#2."
-        )
-
-    def _numbers_at(self, passage: Passage) -> dict[str, float]:
+    def _numbers_at(self, execution: Execution) -> dict[str, float]:
         numbers: dict[str, float] = {}
-        for earlier in self._journal.passages:
-            if earlier.loop == passage.loop and earlier.number <= passage.number:
+        for earlier in self._journal.executions:
+            if earlier.loop == execution.loop and earlier.number <= execution.number:
                 numbers = earlier.numbers or numbers
-        return numbers | passage.inputs
+        return numbers | execution.inputs
 
-    def _of_repetition(self, passage: Passage) -> Recording:
-        stretch, number = passage.stretch, self._variable.run or 1
-        assert stretch is not None
-        runs = passage.turns + 1 if passage.problem else passage.turns
+    def _of_repetition(self, execution: Execution) -> Recording:
+        segment, number = execution.segment, self._variable.run or 1
+        assert segment is not None
+        runs = execution.iterations + 1 if execution.shape_change else execution.iterations
         if number > runs:
-            raise no_such_run(self._script, self._variable, runs)
-        entry = stretch.last - passage.turns + number
-        if entry > stretch.last or (values := read_entry(stretch, entry)) is None:
-            raise self._not_stored(passage)
+            raise self._wording.no_such_run(runs)
+        entry = segment.last - execution.iterations + number
+        if entry > segment.last or (values := read_entry(segment, entry)) is None:
+            raise self._wording.not_recorded(execution.loop)
         notes = [
-            f"The loop at {self._at(passage.loop)} makes {self._variable} anew at each turn, so "
-            f"its value after turn {number} was taken."
+            f"The loop at {self._wording.at(execution.loop)} makes {self._variable} anew at each "
+            f"iteration, so its value after iteration {number} was taken."
         ]
         if runs > 1:
-            notes.append(which_run(self._variable, number, runs))
-        numbers, unjudged = self._numbers_at(passage), other_runs(number, runs)
+            notes.append(self._wording.which_run(number, runs))
+        numbers, unjudged = self._numbers_at(execution), other_runs(number, runs)
         return Recording(self._name, values, numbers, notes=tuple(notes), unjudged=unjudged)
 
     def _is_a_result(self, value: Value) -> bool:
@@ -270,11 +267,11 @@ class _Reader:
             notes = [f"No loop was seen to step {variable}, so its last value {where} was taken."]
         else:
             notes = [
-                f"The loop at {self._at(value.filled_by)} fills {variable} part by part, so its "
-                "finished value was taken."
+                f"The loop at {self._wording.at(value.filled_by)} fills {variable} part by part, "
+                "so its finished value was taken."
             ]
         if runs > 1:
-            notes.append(which_run(variable, variable.run or 1, runs))
+            notes.append(self._wording.which_run(variable.run or 1, runs))
         if others := [
             self._option(v) for v in rivals if v is not value and scopes[v.scope].function
         ]:
@@ -300,7 +297,7 @@ class _Reader:
             summary.values_made.get(s.number, 0) for s in self._journal.scopes.values() if s.writes
         ]
         if variable.run and 0 < max(made, default=0) < variable.run:
-            return no_such_run(self._script, variable, max(made))
+            return self._wording.no_such_run(max(made))
         hint = ""
         if summary.compiled:
             hint = f" {listed(summary.compiled)} is compiled, so name what it returns."
@@ -317,24 +314,24 @@ class _Reader:
 
     def has_ended_before(self, stack: tuple[Place, ...]) -> bool:
         """Whether the run was over when the script failed there."""
-        if not stack or any(passage.ending is Ending.ABANDONED for passage in self._judged):
+        if not stack or any(execution.ending is Ending.ABANDONED for execution in self._judged):
             return False
         return not any(self._is_in_a_loop(place) or self._has_more_to_do(place) for place in stack)
 
     def _is_in_a_loop(self, place: Place) -> bool:
-        last = {passage.loop: passage for passage in self._journal.passages}
-        judged = {passage.loop for passage in self._judged}
+        last = {execution.loop: execution for execution in self._journal.executions}
+        judged = {execution.loop for execution in self._judged}
         for loop in self._journal.loops.values():
             if loop.file == place.file and loop.line <= place.line <= loop.last_line:
                 if self._journal.summary is None or loop.number in judged:
                     return True
-                if loop.number in last and last[loop.number].has_changed and not loop.starts_afresh:
+                if loop.number in last and last[loop.number].has_changed and not loop.reinitialises:
                     return True
         return False
 
     def _has_more_to_do(self, place: Place) -> bool:
         """Whether the source goes on with the same variable after that place."""
-        has_looped = any(passage.has_changed for passage in self._journal.passages)
+        has_looped = any(execution.has_changed for execution in self._journal.executions)
         for scope in self._journal.scopes.values():
             if _holds(scope, place):
                 for write in (write for write in scope.writes if write.last_line >= place.line):

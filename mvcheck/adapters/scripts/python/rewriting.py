@@ -2,7 +2,7 @@
 
     for k in range(n):          with __mvcheck__.loop(3, lambda: X) as __loop_3__:
         X += ...                    for k in range(n):
-                                        if __loop_3__.is_on: __loop_3__.turn()
+                                        if __loop_3__.is_on: __loop_3__.record()
                                         X += ...
                                     else:
                                         __loop_3__.end()
@@ -165,12 +165,12 @@ class _Hooks(ast.NodeTransformer):
 
     def _hooked(self, node: LoopNode) -> ast.With:
         number = self._survey.loops[node].number
-        passage = f"__loop_{number}__"
+        execution = f"__loop_{number}__"
         if node in self._survey.refilling:
             node.body.insert(0, self._restart(node))
-        node.body.insert(0, _parsed(f"if {passage}.is_on: {passage}.turn()", node))
-        node.orelse.insert(0, _parsed(f"{passage}.end()", node))
-        return self._block("loop", number, [node], f"as {passage}")
+        node.body.insert(0, _parsed(f"if {execution}.is_on: {execution}.record()", node))
+        node.orelse.insert(0, _parsed(f"{execution}.end()", node))
+        return self._block("loop", number, [node], f"as {execution}")
 
     def _block(self, hook: str, number: int, body: list[ast.stmt], ending: str = "") -> ast.With:
         block = _parsed(f"with {WATCHER}.{hook}({number}, lambda: None) {ending}: pass", body[0])

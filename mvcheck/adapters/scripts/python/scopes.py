@@ -105,7 +105,7 @@ class ScopeSurvey:
                 self.loops[node] = self._described(node, Effect.OVERWRITES)
         elif effect is not None and self._is_worth_a_hook(effect, around):
             self.loops[node] = self._described(node, effect)
-        if self._assigns(node) and not self._starts_afresh(node):
+        if self._assigns(node) and not self._reinitialises(node):
             self.writes.append(Write(node.end_lineno or 0, True, False))
 
     def _effect(self, node: LoopNode, around: list[LoopNode]) -> Effect | None:
@@ -131,14 +131,14 @@ class ScopeSurvey:
         """The loops over particles are where a plain Python script spends its time."""
         outer = [self.loops[node] for node in around if node in self.loops]
         if effect is Effect.FILLS:
-            return all(loop.starts_afresh for loop in outer)
+            return all(loop.reinitialises for loop in outer)
         return not any(loop.effect is Effect.FILLS for loop in outer)
 
-    def _starts_afresh(self, node: LoopNode) -> bool:
+    def _reinitialises(self, node: LoopNode) -> bool:
         return node in self.refilling or not self.restarts.isdisjoint([node, *node.body])
 
     def _refills(self, outer: LoopNode) -> bool:
-        """Whether a loop inside it fills the same rows of a path at each of its turns."""
+        """Whether a loop inside it fills the same rows of a path at each of its iterations."""
         changing = {a.target for a in self._flow.assignments(outer)}
         for inner in outer.body:
             if not isinstance(inner, ast.For) or not _counts_from_a_constant(inner):
@@ -181,7 +181,7 @@ class ScopeSurvey:
             last_line=node.end_lineno or node.lineno,
             effect=effect,
             is_recurrent=self._is_recurrent(node),
-            starts_afresh=self._starts_afresh(node),
+            reinitialises=self._reinitialises(node),
             reads_start=not is_target and all(self._reads_start(node, n) for n in self._names),
             is_target=is_target,
             inputs=tuple(sorted(sources - assigned - offsets)),

@@ -1,332 +1,259 @@
-"""Which loop is the time loop, and which of its passages make one run.
+"""Which loop of a script is the time loop, and which of its executions make one run.
 
-A wrong choice would give a wrong verdict. So where the source and the states leave a doubt, the
-user is asked, with the words that settle it.
+1. The candidates are the loops in which each iteration goes on from the state that the last one
+   left. A loop that fills the array part by part is none, and nor is one that converges.
+2. Of nested candidates the inner one is taken, unless it is part of a step of the outer one.
+3. A short loop that is unlike the longest only prepares the start, or works on the result.
+4. Successive executions are one run if the second starts from the state at which the first ended,
+   takes similar steps, and has the same parameters.
+5. The first complete run is judged.
+
+`--variable X@12` takes the place of 1 to 3, and `X#2` of 5. A wrong choice would give a wrong
+verdict, so wherever the evidence conflicts, the user is asked for one of those.
 """
 
 from collections import Counter, defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Iterator
+from dataclasses import dataclass
+from enum import Enum, auto
 from itertools import pairwise
 
-from mvcheck.adapters.scripts.python.journal import Ending, Journal, Loop, Passage
-from mvcheck.adapters.scripts.python.motion import Gait
-from mvcheck.adapters.scripts.script import Script
+from mvcheck.adapters.scripts.python.behaviour import Behaviour
+from mvcheck.adapters.scripts.python.journal import Ending, Execution, Journal
+from mvcheck.adapters.scripts.python.wording import Mismatch, Wording
 from mvcheck.adapters.scripts.variable import Variable
-from mvcheck.errors import InputError
-from mvcheck.notation import counted, listed
 
-_FEW_TURNS = 10
-_SMALL_SHARE = 0.1  # of the longest loop's turns
-_LIKE_STRIDES = 3.0  # the ratio within which two loops may be taking the same step
+# These three are conventions, and each stands for an order of magnitude. A simulation takes at
+# least ten steps. A loop with a tenth of the longest one's iterations is short. And increments
+# grow as sqrt(dt), so those of steps within a factor of ten lie within a factor of about three.
+_FEW_ITERATIONS = 10
+_SHORT_SHARE = 0.1
+_SIMILAR_INCREMENTS = 3.0
 
 
 @dataclass
 class Run:
-    passages: list[Passage]
-    doubt: str | None = None  # why the next run may be the rest of this one
-
-    @property
-    def turns(self) -> int:
-        return sum(passage.turns for passage in self.passages)
+    executions: list[Execution]
+    mismatch: Mismatch | None = None  # if only this keeps the next run from being the rest of it
 
     @property
     def loops(self) -> list[int]:
-        return list(dict.fromkeys(passage.loop for passage in self.passages))
+        return list(dict.fromkeys(execution.loop for execution in self.executions))
 
     @property
     def is_complete(self) -> bool:
-        return all(passage.ending is not Ending.RAISED for passage in self.passages)
+        return all(execution.ending is not Ending.RAISED for execution in self.executions)
 
 
-@dataclass
+@dataclass(frozen=True)
 class Choice:
-    """`run` is None where no loop steps the variable."""
-
-    run: Run | None = None
-    notes: list[str] = field(default_factory=list)
-    repetitions: Passage | None = None  # of a loop that makes the variable anew at each turn
-    unjudged: tuple[str, ...] = ()
+    runs: list[Run]  # empty if no loop steps the variable
+    index: int  # of the one to judge
+    auxiliary_loops: list[int]  # those of rule 3
+    repetitions: Execution | None = None  # of a loop that makes the variable anew at each iteration
 
 
-class Chooser:
-    def __init__(self, journal: Journal, script: Script, variable: Variable) -> None:
-        self._journal, self._script, self._variable = journal, script, variable
-        self._loops = journal.loops
-        self._changing = [passage for passage in journal.passages if passage.has_changed]
-        self._by_number = {passage.number: passage for passage in journal.passages}
-        self._by_loop: dict[int, list[Passage]] = defaultdict(list)
-        for passage in self._changing:
-            self._by_loop[passage.loop].append(passage)
-        self._is_filled = any(value.filled_by is not None for value in journal.values)
-        self._notes: list[str] = []
-        self._unjudged: tuple[str, ...] = ()
+class _Start(Enum):
+    """How an execution's first state stands to the last state of the execution before it."""
+
+    SAME = auto()
+    ALTERED = auto()
+    FRESH = auto()
+
+
+class TimeLoopFinder:
+    def __init__(self, journal: Journal, variable: Variable, wording: Wording) -> None:
+        self._journal, self._variable, self._wording = journal, variable, wording
+        self._changing = [e for e in journal.executions if e.has_changed]
+        self._recorded = [e for e in self._changing if e.segment or e.shape_change]
+        self._by_number = {e.number: e for e in journal.executions}
+        self._by_loop = journal.changing_executions
+        self._has_filled_path = any(value.filled_by is not None for value in journal.values)
 
     def choose(self) -> Choice:
+        auxiliary: list[int] = []
         if self._variable.loops:
-            passages = self._named()
+            steps = self._of_named_loops()
         else:
-            passages = self._without_asides(self._innermost(self._stepping()))
-        if passages:
-            run = self._pick(self._runs(passages))
-            return Choice(run, self._notes, unjudged=self._unjudged)
-        self._refuse_doubtful_loops()
-        repeating = (p for p in self._changing if p.stretch and not self._carries(p.loop))
-        return Choice(None, self._notes, next(repeating, None))
+            steps = self._innermost([e for e in self._recorded if self._is_candidate(e.loop)])
+            auxiliary = self._auxiliary_loops(steps)
+            steps = [e for e in steps if e.loop not in auxiliary]
+        if steps:
+            runs = self._joined(steps)
+            return Choice(runs, self._index_to_judge(runs), auxiliary)
+        if not self._variable.run:
+            self._ask_about_rejected_loops()
+        repeating = (e for e in self._changing if e.segment and not self._carries_state(e.loop))
+        return Choice([], 0, auxiliary, next(repeating, None))
 
-    def _gait(self, loop: int) -> Gait:
-        return self._by_loop[loop][-1].gait
+    def _behaviour(self, loop: int) -> Behaviour:
+        return self._by_loop[loop][-1].behaviour
 
-    def _turns(self, loop: int) -> int:
-        return max(passage.turns for passage in self._by_loop[loop])
+    def _is_noisy(self, loop: int) -> bool:
+        return self._behaviour(loop) is Behaviour.NOISY
 
-    def _at(self, loop: int) -> str:
-        return self._script.place(self._loops[loop].file, self._loops[loop].line)
+    def _take_similar_steps(self, loop: int, other: int) -> bool:
+        updates = [self._journal.loops[number].update for number in (loop, other)]
+        if loop == other or updates[0] == updates[1] != "":
+            return True
+        low, high = sorted(self._by_loop[number][-1].increment_size for number in (loop, other))
+        return self._behaviour(loop) is self._behaviour(other) and high <= _SIMILAR_INCREMENTS * low
 
-    def _label(self, loop: Loop) -> str:
-        return self._script.label(loop.file, loop.line)
-
-    def _option(self, *loops: int) -> str:
-        return f"{self._variable}@{','.join(self._label(self._loops[loop]) for loop in loops)}"
-
-    def _named(self) -> list[Passage]:
-        seen = {self._label(self._loops[passage.loop]) for passage in self._recorded()}
+    def _of_named_loops(self) -> list[Execution]:
+        """No other loop was watched."""
+        seen = {self._wording.label(e.loop) for e in self._recorded}
         if missing := [label for label in self._variable.loops if label not in seen]:
-            raise InputError(
-                f"{self._script.name} has no loop at {listed(missing)} that changes an array "
-                f"{self._variable}. After @, give the line of the `for` or `while`: 12, or 3:12 in "
-                "a notebook's third cell, or solver.py:12 in another file."
-            )
-        return self._recorded()
+            raise self._wording.no_such_loop(missing)
+        return self._recorded
 
-    def _recorded(self) -> list[Passage]:
-        return [passage for passage in self._changing if passage.stretch or passage.problem]
+    # Rule 1
 
-    def _carries(self, loop: int) -> bool:
-        """Whether each turn goes on from the state that the last one left."""
-        if not self._loops[loop].starts_afresh:
-            return self._gait(loop) is not Gait.JUMPING
-        # The state may be kept elsewhere, as in `X = solver.step()`.
-        return self._gait(loop) is Gait.NOISY and self._turns(loop) >= _FEW_TURNS
+    def _is_candidate(self, loop: int) -> bool:
+        is_no_step = self._behaviour(loop) in (Behaviour.PARTIAL, Behaviour.CONVERGING)
+        return self._carries_state(loop) and not is_no_step
 
-    def _stepping(self) -> list[Passage]:
-        loops = {
-            loop
-            for loop in self._by_loop
-            if self._gait(loop) not in (Gait.PIECEWISE, Gait.SETTLING) and self._carries(loop)
-        }
-        return [passage for passage in self._recorded() if passage.loop in loops]
+    def _carries_state(self, loop: int) -> bool:
+        if self._journal.loops[loop].reinitialises:
+            # The state may be kept elsewhere, as in `X = solver.step()`. Only its path shows that.
+            return self._is_noisy(loop) and self._journal.iterations(loop) >= _FEW_ITERATIONS
+        return self._behaviour(loop) is not Behaviour.INDEPENDENT
 
-    def _around(self, passage: Passage) -> list[Passage]:
-        """From the nearest outwards."""
-        around = []
-        while passage.parent in self._by_number:
-            passage = self._by_number[passage.parent]
-            around.append(passage)
-        return around
+    def _ask_about_rejected_loops(self) -> None:
+        """With no time loop the last value is judged, which is wrong if one was overlooked."""
+        for loop, executions in self._by_loop.items():
+            reinitialises = self._journal.loops[loop].reinitialises
+            match behaviour := self._behaviour(loop):
+                case Behaviour.CONVERGING:
+                    may_step = not self._has_filled_path
+                case Behaviour.CONSTANT:
+                    had_a_state = executions[-1].start is not None
+                    may_step = had_a_state and not self._has_filled_path and not reinitialises
+                case Behaviour.INDEPENDENT:
+                    may_step = not reinitialises
+                case Behaviour.SMOOTH:
+                    may_step = reinitialises and self._journal.iterations(loop) >= _FEW_ITERATIONS
+                case _:
+                    may_step = False
+            if may_step:
+                raise self._wording.is_it_the_time_loop(loop, behaviour)
 
-    def _innermost(self, passages: list[Passage]) -> list[Passage]:
-        """Of nested loops, the innermost that takes whole steps."""
-        numbers = {passage.number for passage in passages}
-        nested: dict[tuple[int, int], list[Passage]] = defaultdict(list)
-        for passage in passages:
-            outer = next((p for p in self._around(passage) if p.number in numbers), None)
-            if outer is not None:
-                nested[passage.loop, outer.loop].append(passage)
+    # Rule 2
+
+    def _innermost(self, candidates: list[Execution]) -> list[Execution]:
+        kept = {e.number for e in candidates}
+        nested: dict[tuple[int, int], list[Execution]] = defaultdict(list)
+        for execution in candidates:
+            if outer := next((e for e in self._enclosing(execution) if e.number in kept), None):
+                nested[execution.loop, outer.loop].append(execution)
         # An outer loop is entered first. Once it is known to take steps, all inside it is settled.
         for (_, outer_loop), inner in sorted(nested.items(), key=lambda item: item[1][0].number):
-            if inner[0].number in numbers and self._is_part_of_a_step(inner, outer_loop):
-                numbers -= {
-                    passage.number
-                    for passage in passages
-                    if any(around.loop == outer_loop for around in self._around(passage))
-                }
-        steps = [passage for passage in passages if passage.number in numbers]
-        holders = {around.number for passage in steps for around in self._around(passage)}
-        return [passage for passage in steps if passage.number not in holders]
+            if inner[0].number in kept and self._is_part_of_a_step(inner, outer_loop):
+                kept -= {e.number for e in candidates if self._is_inside(e, outer_loop)}
+        steps = [e for e in candidates if e.number in kept]
+        enclosing = {outer.number for e in steps for outer in self._enclosing(e)}
+        return [e for e in steps if e.number not in enclosing]
 
-    def _is_part_of_a_step(self, inner: list[Passage], outer: int) -> bool:
-        loop = inner[0].loop
-        if self._loops[outer].is_target:
+    def _enclosing(self, execution: Execution) -> Iterator[Execution]:
+        """From the nearest outwards."""
+        while execution.parent in self._by_number:
+            execution = self._by_number[execution.parent]
+            yield execution
+
+    def _is_inside(self, execution: Execution, loop: int) -> bool:
+        return any(outer.loop == loop for outer in self._enclosing(execution))
+
+    def _is_part_of_a_step(self, executions: list[Execution], outer: int) -> bool:
+        """As substeps of the drift are. Otherwise the outer loop goes over blocks, or over runs."""
+        inner = executions[0].loop
+        if self._journal.loops[outer].is_target:  # `for X in states()` only hands the states on
             return False
-        outer_turns = sum(passage.turns for passage in self._by_loop[outer])
-        is_occasional = 2 * len(inner) < outer_turns
-        if is_occasional or self._turns(loop) == 1:
+        # Blocks or runs would enter the inner loop at most iterations, and for several steps.
+        is_occasional = 2 * len(executions) < sum(e.iterations for e in self._by_loop[outer])
+        if is_occasional or self._journal.iterations(inner) == 1:
             return True
-        links = Counter(self._link(a, b) for a, b in pairwise(inner))
-        is_altered = links["altered"] + links["new"] > links["same"]
-        is_noise_outside = self._gait(outer) is Gait.NOISY and self._gait(loop) is not Gait.NOISY
-        if is_altered and is_noise_outside:
-            return True
-        if not is_noise_outside and links["altered"] <= links["same"] + links["new"]:
+        starts = Counter(self._start(before, after) for before, after in pairwise(executions))
+        half = starts.total() / 2
+        if self._is_noisy(outer) and not self._is_noisy(inner):
+            if starts[_Start.SAME] < half:  # the rest of each step adds the noise
+                return True
+        elif starts[_Start.ALTERED] <= half:  # the outer loop does not move the state itself
             return False
         if self._variable.run:
             return False
-        raise InputError(
-            f"It cannot be told which is the time loop: the one at {self._at(outer)} "
-            f"({counted(self._turns(outer), 'turn')}), or the one inside it at {self._at(loop)} "
-            f"({counted(self._turns(loop), 'turn')}). Both change {self._variable}. Give "
-            f"--variable {self._option(outer)} or {self._option(loop)}, whichever takes one step "
-            f"at each turn. If each passage through the inner loop is a run of its own, give "
-            f"{self._variable}#1."
-        )
+        raise self._wording.outer_or_inner_loop(outer, inner)
 
-    def _are_alike(self, loop: int, other: int) -> bool:
-        if loop == other or self._loops[loop].update == self._loops[other].update != "":
-            return True
-        low, high = sorted(self._by_loop[number][-1].stride for number in (loop, other))
-        return self._gait(loop) is self._gait(other) and high <= _LIKE_STRIDES * low
+    # Rule 3
 
-    def _without_asides(self, passages: list[Passage]) -> list[Passage]:
-        """Without the short loops that build the start, or work on the result."""
+    def _auxiliary_loops(self, steps: list[Execution]) -> list[int]:
         totals: Counter[int] = Counter()
-        for passage in passages:
-            totals[passage.loop] += passage.turns
-        if not totals:
-            return passages
-        ((main, longest),) = totals.most_common(1)
-        asides = []
-        for loop, turns in totals.items():
-            is_noisy = self._gait(loop) is Gait.NOISY
-            if self._is_filled and not is_noisy and self._turns(loop) <= _FEW_TURNS:
-                asides.append(loop)
-            elif turns <= max(_FEW_TURNS, _SMALL_SHARE * longest):
-                is_earlier = self._by_loop[loop][0].number < self._by_loop[main][0].number
-                may_be_steps = is_noisy and not (is_earlier and self._gait(main) is Gait.NOISY)
-                if not may_be_steps and not self._are_alike(loop, main):
-                    asides.append(loop)
-        self._notes += [
-            f"The loop at {self._at(loop)} also changes {self._variable}, in "
-            f"{counted(self._turns(loop), 'turn')}. It was not taken for steps."
-            for loop in asides
-        ]
-        return [passage for passage in passages if passage.loop not in asides]
+        for execution in steps:
+            totals[execution.loop] += execution.iterations
+        return [loop for loop in totals if self._is_auxiliary(loop, totals)]
 
-    def _link(self, before: Passage, after: Passage) -> str:
-        """How one passage's start stands to the end of another: same, altered or new."""
-        if not before.stretch or not after.stretch or before.stretch.shape != after.stretch.shape:
-            return "new"
-        if self._loops[after.loop].is_target or before.ending is Ending.RAISED:
-            return "new"
-        is_restarted = after.restarts_before != before.restarts_after
-        if after.start == before.end and (after.has_start or not is_restarted):
-            return "same"
-        return "new" if is_restarted or after.start == before.start else "altered"
+    def _is_auxiliary(self, loop: int, totals: Counter[int]) -> bool:
+        ((longest, most_iterations),) = totals.most_common(1)
+        is_brief = self._journal.iterations(loop) <= _FEW_ITERATIONS
+        if self._has_filled_path and is_brief and not self._is_noisy(loop):
+            return True
+        is_short = totals[loop] <= max(_FEW_ITERATIONS, _SHORT_SHARE * most_iterations)
+        # Noise is a sign of steps, but before a noisy time loop it may draw the initial state.
+        is_earlier = self._by_loop[loop][0].number < self._by_loop[longest][0].number
+        may_step = self._is_noisy(loop) and not (is_earlier and self._is_noisy(longest))
+        return is_short and not may_step and not self._take_similar_steps(loop, longest)
 
-    def _runs(self, passages: list[Passage]) -> list[Run]:
-        runs = [Run([passages[0]])]
-        for before, after in pairwise(passages):
-            link = self._link(before, after)
-            if link == "altered" and after.start == runs[-1].passages[0].start:
-                link = "new"
-            doubt = None if link == "new" else self._doubt(before, after, link)
-            is_joined_by_user = bool(self._variable.loops) and not self._variable.run
-            if link == "new" or (doubt and not is_joined_by_user):
-                runs[-1].doubt = doubt
+    # Rule 4
+
+    def _joined(self, steps: list[Execution]) -> list[Run]:
+        is_joined_by_user = bool(self._variable.loops) and not self._variable.run
+        runs = [Run([steps[0]])]
+        for before, after in pairwise(steps):
+            run, start = runs[-1], self._start(before, after)
+            is_reset = start is _Start.ALTERED and after.start == run.executions[0].start
+            if start is _Start.FRESH or is_reset:
+                runs.append(Run([after]))
+            elif (mismatch := self._mismatch(before, after, start)) and not is_joined_by_user:
+                run.mismatch = mismatch
                 runs.append(Run([after]))
             else:
-                runs[-1].passages.append(after)
+                run.executions.append(after)
         return runs
 
-    def _doubt(self, before: Passage, after: Passage, link: str) -> str | None:
-        """A reason not to join two passages."""
-        if link == "altered":
-            return f"{self._variable} is changed in between"
-        if not self._are_alike(before.loop, after.loop):
-            return f"they move {self._variable} in different ways"
-        for name in sorted(before.inputs.keys() & after.inputs.keys()):
-            if before.inputs[name] != after.inputs[name]:
-                return f"{name} goes from {before.inputs[name]:g} to {after.inputs[name]:g}"
-        if set(before.inputs.values()) != set(after.inputs.values()):
-            return f"only one of them uses {listed(sorted(before.inputs.keys() ^ after.inputs))}"
+    def _start(self, before: Execution, after: Execution) -> _Start:
+        if not before.segment or not after.segment or before.segment.shape != after.segment.shape:
+            return _Start.FRESH
+        if self._journal.loops[after.loop].is_target or before.ending is Ending.RAISED:
+            return _Start.FRESH
+        is_restarted = after.restarts_before != before.restarts_after
+        if after.start == before.end and (after.has_start or not is_restarted):
+            return _Start.SAME
+        return _Start.FRESH if is_restarted or after.start == before.start else _Start.ALTERED
+
+    def _mismatch(self, before: Execution, after: Execution, start: _Start) -> Mismatch | None:
+        if start is _Start.ALTERED:
+            return Mismatch.STATE
+        if not self._take_similar_steps(before.loop, after.loop):
+            return Mismatch.STEPS
+        # Two loops may have different names for the same parameters.
+        old, new = before.inputs, after.inputs
+        has_new_value = any(old[name] != new[name] for name in old.keys() & new.keys())
+        if has_new_value or set(old.values()) != set(new.values()):
+            return Mismatch.PARAMETERS
         return None
 
-    def _pick(self, runs: list[Run]) -> Run:
-        variable = self._variable
-        if variable.run:
-            if variable.run > len(runs):
-                raise no_such_run(self._script, variable, len(runs))
-            index = variable.run - 1
-        else:
-            index = next((i for i, run in enumerate(runs) if run.is_complete), 0)
-            self._refuse_doubtful_run(runs, index)
-        if len(runs) > 1:
-            loops = dict.fromkeys(loop for run in runs for loop in run.loops)
-            self._notes.append(which_run(variable, index + 1, len(runs)))
-            self._unjudged = other_runs(index + 1, len(runs))
-            if others := [self._option(loop) for loop in loops if loop not in runs[index].loops]:
-                self._notes.append(f"Those of other loops can be named as {listed(others)}.")
-        if not variable.run and index > 0:
-            self._notes.append(
-                "The runs before it were cut short by errors that the script caught."
-            )
-        return runs[index]
+    # Rule 5
 
-    def _refuse_doubtful_run(self, runs: list[Run], index: int) -> None:
-        run, variable = runs[index], self._variable
-        if run.doubt:
-            last, following = run.passages[-1].loop, runs[index + 1].passages[0].loop
-            both = dict.fromkeys([*run.loops, following])
-            then = "it is entered again" if last == following else f"{self._at(following)} follows"
-            alone = "" if last == following else f", {self._option(following)} for the second,"
-            raise InputError(
-                f"It cannot be told whether {self._script.name} makes one run or several. The loop "
-                f"at {self._at(last)} ends after {counted(run.turns, 'turn')} and {then}, but "
-                f"{run.doubt}. Give --variable {variable}#1 for the first part alone{alone} or "
-                f"{self._option(*both)} to join them."
-            )
-        if variable.loops or any(self._gait(loop) is Gait.NOISY for loop in run.loops):
-            return
-        for later in runs[index + 1 :]:
-            loop = later.loops[0]
-            if self._gait(loop) is Gait.NOISY and not self._are_alike(loop, run.loops[0]):
-                raise InputError(
-                    f"It cannot be told which is the time loop. The first that changes {variable}, "
-                    f"at {self._at(run.loops[0])}, shows no noise, and the one at {self._at(loop)} "
-                    f"does. Give --variable {self._option(*run.loops)} or {self._option(loop)}."
-                )
-
-    def _refuse_doubtful_loops(self) -> None:
-        """Before the variable's last value is taken for want of a time loop."""
-        variable = self._variable
-        if variable.run:
-            return
-        for loop, passages in self._by_loop.items():
-            gait, is_long = self._gait(loop), self._turns(loop) >= _FEW_TURNS
-            if gait is Gait.SETTLING and not self._is_filled:
-                doubt = f"moves {variable} less at each turn, as an iteration does"
-            elif gait is Gait.STILL and passages[-1].start is not None and not self._is_filled:
-                if self._loops[loop].starts_afresh:
-                    continue
-                doubt = f"leaves {variable} as it is in its first turns, and changes it later"
-            elif gait is Gait.JUMPING and not self._loops[loop].starts_afresh:
-                doubt = f"gives {variable} a value at each turn that is unrelated to the last"
-            elif gait is Gait.SMOOTH and self._loops[loop].starts_afresh and is_long:
-                doubt = f"assigns {variable} anew at each turn, to a value near the last"
-            else:
-                continue
-            raise InputError(
-                f"It cannot be told whether the loop at {self._at(loop)} is the time loop: it "
-                f"{doubt}. If it is, give --variable {self._option(loop)}. If not, name the array "
-                f"that the time loop steps, or give {variable}#1 for the first finished value."
-            )
-
-
-def which_run(variable: Variable, number: int, runs: int) -> str:
-    other = 1 if number > 1 else 2
-    return (
-        f"This is run {number} of the {runs} that the script makes. The others were not "
-        f"judged: for one of them, give --variable {variable}#{other}, and so on."
-    )
-
-
-def other_runs(number: int, runs: int) -> tuple[str, ...]:
-    """For the verdict line."""
-    others = f"the script's other {'run' if runs == 2 else f'{runs - 1} runs'}"
-    return (f"{others}, as this is run {number} of {runs}",) if runs > 1 else ()
-
-
-def no_such_run(script: Script, variable: Variable, runs: int) -> InputError:
-    return InputError(
-        f"{script.name} makes {counted(runs, 'run')} of {variable}, so there is no run "
-        f"{variable.run}. Give a smaller number after #."
-    )
+    def _index_to_judge(self, runs: list[Run]) -> int:
+        if number := self._variable.run:
+            if number > len(runs):
+                raise self._wording.no_such_run(len(runs))
+            return number - 1
+        index = next((i for i, run in enumerate(runs) if run.is_complete), 0)
+        run, later = runs[index], runs[index + 1 :]
+        if run.mismatch:
+            following = later[0].executions[0]
+            raise self._wording.one_run_or_several(run.executions, following, run.mismatch)
+        if not self._variable.loops and not any(map(self._is_noisy, run.loops)):
+            for loop in (other.loops[0] for other in later):
+                if self._is_noisy(loop) and not self._take_similar_steps(loop, run.loops[0]):
+                    raise self._wording.first_or_noisy_loop(run.loops, loop)
+        return index

@@ -26,7 +26,7 @@ def read_state(read: Reader, components: int) -> Array | None:
     return state if state.size else None
 
 
-def is_cloud(state: Array | None, components: int) -> bool:
+def has_particle_axis(state: Array | None, components: int) -> bool:
     """Whether it has an axis for the particles."""
     return state is not None and state.ndim >= min(components, 2)
 

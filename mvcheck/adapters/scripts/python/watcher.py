@@ -15,25 +15,25 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from mvcheck.adapters.scripts.python.behaviour import Behaviour, Increments
 from mvcheck.adapters.scripts.python.journal import (
     JOURNAL,
     Effect,
     Ending,
+    Execution,
     Loop,
-    Passage,
     Place,
     Scope,
     Summary,
     Value,
 )
-from mvcheck.adapters.scripts.python.motion import Gait, Motion
-from mvcheck.adapters.scripts.python.passage import Recorder, Site, Unwatched, digest
-from mvcheck.adapters.scripts.python.tape import Tape
+from mvcheck.adapters.scripts.python.recorder import Recorder, Site, Unwatched, digest
+from mvcheck.adapters.scripts.python.state_file import StateFile
 from mvcheck.adapters.scripts.python.values import (
     Reader,
     arrays_in,
     as_number,
-    is_cloud,
+    has_particle_axis,
     look_up,
     numbers_at,
     numbers_in,
@@ -58,7 +58,7 @@ class _Entry(NamedTuple):
 
 
 @dataclass
-class _Holder:
+class _WatchedScope:
     """A scope, and the values that it has given the variable."""
 
     scope: Scope
@@ -89,8 +89,8 @@ class Watcher:
         self._components = len(variable.names)
         self._journal = (scratch / JOURNAL).open("wb")
         self._sites: dict[int, Site] = {}
-        self._holders: dict[int, _Holder] = {}
-        self._top_levels: list[tuple[_Holder, Mapping[str, Any]]] = []
+        self._scopes: dict[int, _WatchedScope] = {}
+        self._top_levels: list[tuple[_WatchedScope, Mapping[str, Any]]] = []
         self._open: dict[Recorder, _Entry] = {}
         self._arrays: dict[str, tuple[int, ...]] = {}
         self._unflushed: set[Site] = set()
@@ -116,19 +116,19 @@ class Watcher:
         for found in hooked:
             pickle.dump(found, self._journal)
             if isinstance(found, Loop):
-                motion, is_named = Motion(found.starts_afresh), bool(self._variable.loops)
-                self._sites[found.number] = Site(found, self._components, motion, is_named)
+                increments, is_named = Increments(found.reinitialises), bool(self._variable.loops)
+                self._sites[found.number] = Site(found, self._components, increments, is_named)
             else:
-                self._holders[found.number] = holder = _Holder(found)
+                self._scopes[found.number] = watched = _WatchedScope(found)
                 if not found.function:
-                    self._top_levels.append((holder, namespace))
+                    self._top_levels.append((watched, namespace))
         self._journal.flush()
 
     def loop(self, number: int, read: Reader) -> Recorder | Unwatched:
         if self._is_off or (site := self._sites[number]).is_dismissed or site.is_busy:
             return _UNWATCHED
         frame = _hooked_frame()
-        if not self._is_our_thread() or not _is_the_owners(self._holder_of(site).scope, frame):
+        if not self._is_our_thread() or not _is_the_owners(self._scope_of(site).scope, frame):
             return _UNWATCHED
         site.is_busy = True
         if site.loop.is_target:
@@ -148,8 +148,8 @@ class Watcher:
             self._thread = threading.get_ident()
         return self._thread == threading.get_ident()
 
-    def _holder_of(self, site: Site) -> _Holder:
-        return self._holders[site.loop.scope]
+    def _scope_of(self, site: Site) -> _WatchedScope:
+        return self._scopes[site.loop.scope]
 
     def _begins_a_run(self, recorder: Recorder, restarts: int) -> bool:
         if restarts == recorder.site.restarts:
@@ -158,27 +158,32 @@ class Watcher:
             return True
         return all(recorder.start != site.end for site in self._sites.values())
 
-    def tape_for(self, recorder: Recorder, like: Array) -> Tape:
-        """The loop's last tape if this passage goes on from there, or else a new one."""
+    def state_file_for(self, recorder: Recorder, like: Array) -> StateFile:
+        """The loop's last state file if this execution goes on from there, or else a new one."""
         site, entry = recorder.site, self._open[recorder]
-        tape = site.tape
-        fits = tape is not None and (tape.shape, tape.dtype) == (like.shape, like.dtype)
-        if tape is not None and fits and not self._begins_a_run(recorder, entry.restarts):
-            return tape
-        if tape is not None:
-            tape.close()
+        state_file = site.state_file
+        fits = state_file is not None and (state_file.shape, state_file.dtype) == (
+            like.shape,
+            like.dtype,
+        )
+        if state_file is not None and fits and not self._begins_a_run(recorder, entry.restarts):
+            return state_file
+        if state_file is not None:
+            state_file.close()
         site.runs += 1
-        path = self._scratch / f"tape-{entry.number}"
-        site.tape = Tape(path, like, is_stored=site.runs <= self.wanted_run)
-        return site.tape
+        path = self._scratch / f"state_file-{entry.number}"
+        site.state_file = StateFile(path, like, is_stored=site.runs <= self.wanted_run)
+        return site.state_file
 
     def leave(self, recorder: Recorder) -> None:
         if self._is_off:
             return
         site, entry = recorder.site, self._open.pop(recorder)
         is_filling = site.loop.effect is Effect.FILLS
-        gait = Gait.PIECEWISE if is_filling else site.motion.gait
-        has_changed = is_filling or recorder.tape is not None or recorder.start != recorder.finish
+        behaviour = Behaviour.PARTIAL if is_filling else site.increments.behaviour
+        has_changed = (
+            is_filling or recorder.state_file is not None or recorder.start != recorder.finish
+        )
         numbers = entry.numbers
         if numbers is not None:
             numbers = numbers_at(entry.frame) | numbers
@@ -186,18 +191,20 @@ class Watcher:
             site.runs += 1
         elif recorder.ending is Ending.RAISED and not self._variable.run:
             site.runs = max(0, site.runs - 1)  # the next one may be the first that is complete
-        if gait is Gait.PIECEWISE and site.loop.is_recurrent:
+        if behaviour is Behaviour.PARTIAL and site.loop.is_recurrent:
             self._note_filling(recorder, numbers)
-        passage = Passage(
+        execution = Execution(
             number=entry.number,
             loop=site.loop.number,
             parent=entry.parent,
-            turns=recorder.turns,
+            iterations=recorder.iterations,
             has_changed=has_changed,
-            gait=gait,
-            stride=site.motion.stride,
+            behaviour=behaviour,
+            increment_size=site.increments.increment_size,
             ending=recorder.ending,
-            stretch=recorder.tape.since(recorder.first_entry) if recorder.tape else None,
+            segment=recorder.state_file.since(recorder.first_entry)
+            if recorder.state_file
+            else None,
             has_start=recorder.has_start,
             start=recorder.start,
             end=recorder.finish,
@@ -205,9 +212,9 @@ class Watcher:
             restarts_after=self._restarts,
             inputs=entry.inputs,
             numbers=numbers,
-            problem=recorder.problem,
+            shape_change=recorder.shape_change,
         )
-        pickle.dump(passage, self._journal)
+        pickle.dump(execution, self._journal)
         site.is_busy = False
         if has_changed:
             site.end, site.restarts, site.inputs = recorder.finish, self._restarts, entry.inputs
@@ -216,17 +223,17 @@ class Watcher:
             self._flush()
 
     def _note_filling(self, recorder: Recorder, numbers: dict[str, float] | None) -> None:
-        holder = self._holder_of(recorder.site)
-        if holder.scope.owner is None:
-            holder.filling = recorder
-            holder.numbers = numbers or holder.numbers
+        watched = self._scope_of(recorder.site)
+        if watched.scope.owner is None:
+            watched.filling = recorder
+            watched.numbers = numbers or watched.numbers
 
     def _flush(self) -> None:
         if self._is_off:
             return
         for site in {*self._unflushed, *(recorder.site for recorder in self._open)}:
-            if site.tape is not None:
-                site.tape.flush()
+            if site.state_file is not None:
+                site.state_file.flush()
         self._unflushed.clear()
         self._journal.flush()
 
@@ -235,45 +242,47 @@ class Watcher:
         if self._is_off:
             return
         self._restarts += 1
-        holder = self._holders[number]
-        if holder.filling is not None:
-            self._keep(holder, holder.filling.read, {})
-        if not holder.scope.function and not self._open:
-            holder.numbers = numbers_at(_hooked_frame())
+        watched = self._scopes[number]
+        if watched.filling is not None:
+            self._keep(watched, watched.filling.read, {})
+        if not watched.scope.function and not self._open:
+            watched.numbers = numbers_at(_hooked_frame())
 
     def call(self, number: int, read: Reader) -> AbstractContextManager[Any]:
         if self._is_off:
             return _UNWATCHED
-        holder = self._holders[number]
-        holder.calls += 1
-        if not self._open and holder.scope.names:
+        watched = self._scopes[number]
+        watched.calls += 1
+        if not self._open and watched.scope.names:
             self._restarts += 1
-        if holder.scope.owner is not None:
+        if watched.scope.owner is not None:
             return _UNWATCHED
-        if holder.values_made < self.wanted_run:
-            return self._watched_call(holder, read, _hooked_frame())
-        if holder.calls == self.wanted_run + 1 and holder.kept is not None:
-            holder.is_stepping = self._is_handed(holder.kept, read, _hooked_frame())
-        holder.filling = None
-        holder.values_made += 1
+        if watched.values_made < self.wanted_run:
+            return self._watched_call(watched, read, _hooked_frame())
+        if watched.calls == self.wanted_run + 1 and watched.kept is not None:
+            watched.is_stepping = self._is_handed(watched.kept, read, _hooked_frame())
+        watched.filling = None
+        watched.values_made += 1
         return _UNWATCHED
 
     @contextmanager
-    def _watched_call(self, holder: _Holder, read: Reader, frame: FrameType) -> Iterator[None]:
+    def _watched_call(
+        self, watched: _WatchedScope, read: Reader, frame: FrameType
+    ) -> Iterator[None]:
         try:
             yield
         except (Exception, KeyboardInterrupt):
-            if holder.filling is not None:
-                self._keep(holder, read, numbers_at(frame))
+            if watched.filling is not None:
+                self._keep(watched, read, numbers_at(frame))
             raise
         except (SystemExit, GeneratorExit):
-            self._keep(holder, read, numbers_at(frame))
+            self._keep(watched, read, numbers_at(frame))
             raise
         else:
-            self._keep(holder, read, numbers_at(frame))
+            self._keep(watched, read, numbers_at(frame))
         finally:
             for name, shape in arrays_in(frame.f_locals).items():
-                self._arrays.setdefault(f"{holder.scope.function}:{name}", shape)
+                self._arrays.setdefault(f"{watched.scope.function}:{name}", shape)
 
     def _is_handed(self, kept: int, read: Reader, frame: FrameType) -> bool:
         """Whether a call begins with the value that the last one left."""
@@ -283,24 +292,26 @@ class Watcher:
                 states.append(read_state(lambda argument=argument: argument, 1))  # type: ignore[misc]
         return kept in map(digest, states)
 
-    def _keep(self, holder: _Holder, read: Reader, numbers: dict[str, float]) -> None:
+    def _keep(self, watched: _WatchedScope, read: Reader, numbers: dict[str, float]) -> None:
         """Counts a finished value of the variable, and stores it if it is the one wanted."""
-        filling, holder.filling = holder.filling, None
+        filling, watched.filling = watched.filling, None
         if self._is_off or (filling is not None and filling.ending is Ending.RAISED):
             return
-        holder.values_made += 1
-        if holder.values_made != self.wanted_run or not holder.scope.names:
+        watched.values_made += 1
+        if watched.values_made != self.wanted_run or not watched.scope.names:
             return
         state = read_state(read, self._components)
-        if state is None or not is_cloud(state, self._components):
+        if state is None or not has_particle_axis(state, self._components):
             return
-        file = self._scratch / f"value-{holder.scope.number}.npy"
+        file = self._scratch / f"value-{watched.scope.number}.npy"
         np.save(file, state)
-        if holder.scope.function:
-            holder.kept = digest(state)
+        if watched.scope.function:
+            watched.kept = digest(state)
         filled_by = filling.site.loop.number if filling else None
-        numbers = numbers | (holder.numbers or {})
-        pickle.dump(Value(holder.scope.number, file, state.ndim, filled_by, numbers), self._journal)
+        numbers = numbers | (watched.numbers or {})
+        pickle.dump(
+            Value(watched.scope.number, file, state.ndim, filled_by, numbers), self._journal
+        )
         self._journal.flush()
 
     def finish(self, error: str | None, stack: tuple[Place, ...], compiled: list[str]) -> None:
@@ -308,17 +319,17 @@ class Watcher:
             return
         for recorder in reversed(list(self._open)):
             recorder.leave(Ending.ABANDONED)
-        for holder, namespace in self._top_levels:
-            self._keep(holder, _reader_in(namespace, holder.scope.names), numbers_in(namespace))
+        for watched, namespace in self._top_levels:
+            self._keep(watched, _reader_in(namespace, watched.scope.names), numbers_in(namespace))
         _, main = self._top_levels[0] if self._top_levels else (None, {})
-        holders = self._holders.items()
+        scopes = self._scopes.items()
         summary = Summary(
             error=error,
             stack=stack,
             numbers=numbers_in(main),
             arrays=arrays_in(main) | self._arrays,
-            values_made={number: holder.values_made for number, holder in holders},
-            stepping_scopes=frozenset(number for number, holder in holders if holder.is_stepping),
+            values_made={number: watched.values_made for number, watched in scopes},
+            stepping_scopes=frozenset(number for number, watched in scopes if watched.is_stepping),
             compiled=tuple(compiled),
         )
         pickle.dump(summary, self._journal)

@@ -1,4 +1,4 @@
-"""States in a scratch file, one for each turn, or for every k-th where the disk is short."""
+"""States in a scratch file, one for each iteration, or for every k-th where the disk is short."""
 
 import shutil
 from collections.abc import Sequence
@@ -9,14 +9,14 @@ import numpy as np
 
 from mvcheck.arrays import Array
 
-# Of the free space. Tapes that are joined are copied once more, and the script may write too.
+# Of the free space. Files that are joined are copied once more, and the script may write too.
 _SHARE_OF_DISK = 0.25
 _FEWEST_RECORDS = 4
 _BUFFER_BYTES = 2**18
 
 
-class Stretch(NamedTuple):
-    """The entries `first` to `last` of a tape. The first is the state before any turn, if known."""
+class Segment(NamedTuple):
+    """The entries `first` to `last` of a file. The first is the initial state, if that is known."""
 
     file: str
     shape: tuple[int, ...]
@@ -27,7 +27,7 @@ class Stretch(NamedTuple):
     is_stored: bool
 
 
-class Tape:
+class StateFile:
     def __init__(self, path: Path, like: Array, is_stored: bool) -> None:
         self.shape, self.dtype = like.shape, like.dtype
         self.length = 0
@@ -36,8 +36,8 @@ class Tape:
         self._is_stored, self._path, self._every = is_stored, path, 1
         if is_stored:
             self._file = path.open("w+b", _BUFFER_BYTES)
-            room = _SHARE_OF_DISK * shutil.disk_usage(path.parent).free
-            self._most_records = max(_FEWEST_RECORDS, 2 * int(room / like.nbytes / 2))
+            free = _SHARE_OF_DISK * shutil.disk_usage(path.parent).free
+            self._most_records = max(_FEWEST_RECORDS, 2 * int(free / like.nbytes / 2))
 
     def add(self, state: Array) -> None:
         self.latest = state.tobytes()
@@ -57,9 +57,9 @@ class Tape:
         self._file.truncate()
         self._every *= 2
 
-    def since(self, first: int) -> Stretch:
+    def since(self, first: int) -> Segment:
         layout = self.shape, self.dtype.str
-        return Stretch(
+        return Segment(
             str(self._path), *layout, first, self.length - 1, self._every, self._is_stored
         )
 
@@ -75,43 +75,47 @@ class Tape:
             self._file.close()
 
 
-def _file_of_entry(tape: str, entry: int) -> Path:
+def _file_of_entry(state_file: str, entry: int) -> Path:
     """Holds the last state of a run, which thinning would otherwise lose."""
-    return Path(f"{tape}-{entry}")
+    return Path(f"{state_file}-{entry}")
 
 
-def read_entry(stretch: Stretch, entry: int) -> Array | None:
+def read_entry(segment: Segment, entry: int) -> Array | None:
     """None if it was not kept."""
-    size = int(np.prod(stretch.shape)) * np.dtype(stretch.dtype).itemsize
-    file, offset = Path(stretch.file), entry // stretch.every * size
-    if entry % stretch.every:
-        file, offset = _file_of_entry(stretch.file, entry), 0
+    size = int(np.prod(segment.shape)) * np.dtype(segment.dtype).itemsize
+    file, offset = Path(segment.file), entry // segment.every * size
+    if entry % segment.every:
+        file, offset = _file_of_entry(segment.file, entry), 0
     if not file.exists() or file.stat().st_size < offset + size:
         return None
-    return np.memmap(file, stretch.dtype, "r", offset, stretch.shape)
+    return np.memmap(file, segment.dtype, "r", offset, segment.shape)
 
 
-def read_joined(stretches: Sequence[Stretch], scratch: Path) -> tuple[Array, Array]:
-    """The states, and the turns taken at each. A stretch's first entry stands for the last of the
-    stretch before it, so whatever was done to the state between them shows in its first turn.
+def read_joined(segments: Sequence[Segment], scratch: Path) -> tuple[Array, Array]:
+    """The states, and the iterations taken at each.
+
+    A segment's first entry stands for the last of the segment before it, so whatever was done to
+    the state between them shows in its first iteration.
     """
     parts: list[Array] = []
-    turns: list[Array] = []
+    iterations: list[Array] = []
     taken = 0
-    for stretch in stretches:
-        first = stretch.first + 1 if parts else stretch.first
-        records = range(-(-first // stretch.every), stretch.last // stretch.every + 1)
-        shape = (records.stop, *stretch.shape)
-        parts.append(np.memmap(stretch.file, stretch.dtype, "r", shape=shape)[records.start :])
-        turns.append(taken - stretch.first + stretch.every * np.arange(records.start, records.stop))
-        taken += stretch.last - stretch.first
-    end = stretches[-1]
+    for segment in segments:
+        first = segment.first + 1 if parts else segment.first
+        records = range(-(-first // segment.every), segment.last // segment.every + 1)
+        shape = (records.stop, *segment.shape)
+        parts.append(np.memmap(segment.file, segment.dtype, "r", shape=shape)[records.start :])
+        iterations.append(
+            taken - segment.first + segment.every * np.arange(records.start, records.stop)
+        )
+        taken += segment.last - segment.first
+    end = segments[-1]
     if end.last % end.every and (last_state := read_entry(end, end.last)) is not None:
         parts.append(last_state[None])
-        turns.append(np.array([taken]))
+        iterations.append(np.array([taken]))
     if len(parts) == 1:
-        return parts[0], turns[0]
-    return _concatenated(parts, scratch / "joined"), np.concatenate(turns)
+        return parts[0], iterations[0]
+    return _concatenated(parts, scratch / "joined"), np.concatenate(iterations)
 
 
 def _concatenated(parts: list[Array], path: Path) -> Array:

@@ -1,0 +1,246 @@
+"""Records the variable at each iteration of one execution of a loop."""
+
+import zlib
+from dataclasses import dataclass
+from types import TracebackType
+from typing import Protocol
+
+import numpy as np
+
+from mvcheck.adapters.scripts.python.behaviour import Behaviour, Increments
+from mvcheck.adapters.scripts.python.journal import Effect, Ending, Loop, ShapeChange
+from mvcheck.adapters.scripts.python.state_file import StateFile
+from mvcheck.adapters.scripts.python.values import Reader, has_particle_axis, read_state
+from mvcheck.arrays import Array
+
+_IDLE_ITERATIONS = 8  # after which a loop that only might change the variable is taken not to
+_INDEPENDENT_STATES_KEPT = 8
+
+
+@dataclass(eq=False)
+class Site:
+    """A loop in the source, and what its executions so far have shown."""
+
+    loop: Loop
+    components: int
+    increments: Increments
+    is_named: bool  # by the user, and so recorded whatever it does
+    is_dismissed: bool = False
+    is_busy: bool = False
+    state_file: StateFile | None = None
+    runs: int = 0
+    end: int | None = None
+    restarts: int = -1
+    inputs: dict[str, float] | None = None
+
+
+class Observer(Protocol):
+    wanted_run: int
+
+    def state_file_for(self, recorder: "Recorder", like: Array) -> StateFile: ...
+
+    def leave(self, recorder: "Recorder") -> None: ...
+
+
+class Unwatched:
+    """Stands for a recorder, or a call, that there is no need of."""
+
+    is_on = False
+
+    def __enter__(self) -> "Unwatched":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        pass
+
+    def end(self) -> None:
+        pass
+
+
+class Recorder:
+    """The rewritten loop calls `record` at the top of each iteration, and `end` if it runs out."""
+
+    def __init__(self, site: Site, read: Reader, observer: Observer, is_inner: bool) -> None:
+        self.site, self.read, self._observer, self._is_inner = site, read, observer, is_inner
+        self.is_on = site.loop.effect is not Effect.FILLS
+        self.record = self._first_iteration
+        self.ending = Ending.COMPLETE
+        self.shape_change: ShapeChange | None = None
+        self.state_file: StateFile | None = None
+        self.first_entry = 0
+        self._has_left = self._has_iterated = self._is_ahead = False
+        self._idle_iterations = 0
+        self._previous = self._start = self._state() if self.is_on else None
+        if self._start is not None:
+            self._previous = self._start = self._start.copy()
+        self.has_start = self._start is not None and site.loop.reads_start
+        self.start = self.finish = digest(self._start)
+        site.increments.begin_execution(is_inner)
+
+    def __enter__(self) -> "Recorder":
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: object, _: TracebackType | None
+    ) -> None:
+        if kind is None or (isinstance(error, SystemExit) and not error.code):
+            self.leave(Ending.COMPLETE)
+        else:
+            self.leave(Ending.ABANDONED if kind is GeneratorExit else Ending.RAISED)
+
+    def end(self) -> None:
+        if self.is_on and self._has_iterated and not self._is_ahead:
+            self.record()
+        self.leave(Ending.COMPLETE)
+
+    def leave(self, ending: Ending) -> None:
+        if self._has_left:
+            return
+        self._has_left, self.ending = True, ending
+        if self.site.loop.effect is not Effect.FILLS:
+            state = self._state()
+            # An iteration that `break` or `return` cut short counts if it had moved the variable.
+            if self.is_on and ending is not Ending.RAISED and self._has_moved(state):
+                self._take(state)
+            if has_particle_axis(state, self.site.components):
+                self.finish = digest(state)
+        self.is_on = False
+        self._previous = self._start = None
+        self._observer.leave(self)
+
+    @property
+    def iterations(self) -> int:
+        if self.state_file is None:
+            return self._idle_iterations
+        between_entries = self.state_file.length - 1 - self.first_entry
+        return between_entries if self.has_start else between_entries + 1
+
+    def _state(self) -> Array | None:
+        return read_state(self.read, self.site.components)
+
+    def _has_moved(self, state: Array | None) -> bool:
+        if state is None:
+            return False
+        if self.state_file is None:
+            return digest(state) != self.start
+        return state.astype(self.state_file.dtype, copy=False).tobytes() != self.state_file.latest
+
+    def _first_iteration(self) -> None:
+        self._has_iterated, self.record = True, self._early_iteration
+        # In `for t in sim.steps()`, the step comes before the iteration's body.
+        state = self._state()
+        if self.site.loop.is_target or self._has_moved(state):
+            self._is_ahead = True
+            self._take(state)
+
+    def _early_iteration(self) -> None:
+        self._take(self._state())
+
+    def _later_iteration(self) -> None:
+        """The usual case, in as few operations as may be."""
+        try:
+            state = self.read()
+            state_file: StateFile = self.state_file  # type: ignore[assignment]
+            is_usual = type(state) is np.ndarray and state.shape == state_file.shape
+        except (NameError, AttributeError):
+            is_usual = False
+        if is_usual and state.dtype == state_file.dtype:
+            state_file.add(state)
+        else:
+            self._take(self._state())
+
+    def _take(self, state: Array | None) -> None:
+        if state is None or not has_particle_axis(state, self.site.components):
+            if self.state_file is None:
+                self._count_idle(may_dismiss=True)
+            else:
+                self._give_up(self.state_file.shape, None)
+        elif self.state_file is not None:
+            self._add(state, self.state_file)
+        elif self._has_moved(state):
+            self._begin_state_file(state)
+        else:
+            self._count_idle(may_dismiss=self.site.loop.effect is Effect.MAY_CHANGE)
+
+    def _count_idle(self, may_dismiss: bool) -> None:
+        self._idle_iterations += 1
+        increments = self.site.increments
+        if may_dismiss and increments.behaviour is Behaviour.CONSTANT:
+            increments.iterations += 1
+            if increments.iterations >= _IDLE_ITERATIONS:
+                self._dismiss()
+
+    def _begin_state_file(self, state: Array) -> None:
+        start = self._start
+        if self.has_start and start is not None:
+            if not _broadcasts_to(start.shape, state.shape):
+                self._give_up(start.shape, state.shape)
+                return
+            with np.errstate(all="ignore"):
+                start = np.broadcast_to(start, state.shape).astype(state.dtype, copy=False)
+        else:
+            start = None
+        self.state_file = state_file = self._observer.state_file_for(self, state)
+        if start is None:
+            self.first_entry = state_file.length
+        else:
+            if state_file.length == 0:
+                state_file.add(start)
+            self.first_entry = state_file.length - 1
+            for _ in range(self._idle_iterations):
+                state_file.add(start)
+        self._previous, self._start = start, None
+        self._add(state, state_file)
+
+    def _add(self, state: Array, state_file: StateFile) -> None:
+        if state.shape != state_file.shape:
+            self._give_up(state_file.shape, state.shape)
+            return
+        if state.dtype != state_file.dtype:
+            with np.errstate(all="ignore"):
+                state = state.astype(state_file.dtype)
+        state_file.add(state)
+        increments = self.site.increments
+        if increments.is_known:
+            self._previous, self.record = None, self._later_iteration
+            return
+        if self._previous is not None:
+            increments.add(self._previous, state)
+        self._previous = np.frombuffer(state_file.latest, state_file.dtype).reshape(
+            state_file.shape
+        )
+        self._spare_the_disk(state_file)
+
+    def _spare_the_disk(self, state_file: StateFile) -> None:
+        increments = self.site.increments
+        if self.site.is_named:
+            return
+        if increments.behaviour is Behaviour.INDEPENDENT and self.site.loop.reinitialises:
+            if state_file.length >= max(_INDEPENDENT_STATES_KEPT, self._observer.wanted_run):
+                state_file.is_storing = False
+                increments.close()
+        elif increments.is_known:
+            is_an_iteration = increments.behaviour is Behaviour.CONVERGING and self._is_inner
+            if is_an_iteration or increments.behaviour is Behaviour.PARTIAL:
+                self._dismiss()
+
+    def _dismiss(self) -> None:
+        if not self.site.is_named:
+            self.site.is_dismissed, self.is_on = True, False
+
+    def _give_up(self, before: tuple[int, ...], after: tuple[int, ...] | None) -> None:
+        self.shape_change, self.is_on = ShapeChange(self.iterations + 1, before, after), False
+
+
+def digest(state: Array | None) -> int | None:
+    return None if state is None else zlib.crc32(np.ascontiguousarray(state).data)
+
+
+def _broadcasts_to(start: tuple[int, ...], shape: tuple[int, ...]) -> bool:
+    """As one point does, from which all particles start. (M,) to (M, M) is a slip of NumPy's."""
+    if start == shape:
+        return True
+    point = tuple(length for length in start if length > 1)
+    if len(start) > len(shape) or (point and max(point) >= max(shape)):
+        return False
+    return all(length in (1, full) for length, full in zip(start[::-1], shape[::-1], strict=False))

@@ -1,0 +1,141 @@
+"""What the user is told about a script's loops and runs, and the option that settles each doubt."""
+
+from enum import Enum, auto
+
+from mvcheck.adapters.scripts.python.behaviour import Behaviour
+from mvcheck.adapters.scripts.python.journal import Execution, Journal, ShapeChange
+from mvcheck.adapters.scripts.script import Script
+from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.errors import InputError
+from mvcheck.notation import counted, listed
+
+_UNLIKE_A_TIME_LOOP = {
+    Behaviour.CONVERGING: "moves {} less at each iteration, as Newton's method does",
+    Behaviour.CONSTANT: "leaves {} as it is in its first iterations, and changes it later",
+    Behaviour.INDEPENDENT: "gives {} a value at each iteration that is unrelated to the last",
+    Behaviour.SMOOTH: "assigns {} anew at each iteration, to a value near the last",
+}
+
+
+class Mismatch(Enum):
+    """What differs between two successive executions, which might otherwise be one run."""
+
+    STATE = auto()
+    STEPS = auto()
+    PARAMETERS = auto()
+
+
+class Wording:
+    def __init__(self, journal: Journal, script: Script, variable: Variable) -> None:
+        self._journal, self._script, self._variable = journal, script, variable
+
+    def at(self, loop: int) -> str:
+        return self._script.place(self._journal.loops[loop].file, self._journal.loops[loop].line)
+
+    def label(self, loop: int) -> str:
+        return self._script.label(self._journal.loops[loop].file, self._journal.loops[loop].line)
+
+    def option(self, *loops: int) -> str:
+        return f"{self._variable}@{','.join(map(self.label, loops))}"
+
+    def _length(self, loop: int) -> str:
+        return counted(self._journal.iterations(loop), "iteration")
+
+    def auxiliary_loop(self, loop: int) -> str:
+        return (
+            f"The loop at {self.at(loop)} also changes {self._variable}, in {self._length(loop)}. "
+            "It was not taken for time steps."
+        )
+
+    def which_run(self, number: int, runs: int) -> str:
+        other = 1 if number > 1 else 2
+        return (
+            f"This is run {number} of the {runs} that the script makes. The others were not "
+            f"judged: for one of them, give --variable {self._variable}#{other}, and so on."
+        )
+
+    def no_such_run(self, runs: int) -> InputError:
+        return InputError(
+            f"{self._script.name} makes {counted(runs, 'run')} of {self._variable}, so there is no "
+            f"run {self._variable.run}. Give a smaller number after #."
+        )
+
+    def no_such_loop(self, labels: list[str]) -> InputError:
+        return InputError(
+            f"{self._script.name} has no loop at {listed(labels)} that changes an array "
+            f"{self._variable}. After @, give the line of the `for` or `while`: 12, or 3:12 in "
+            "a notebook's third cell, or solver.py:12 in another file."
+        )
+
+    def not_recorded(self, loop: int) -> InputError:
+        return InputError(
+            f"The run to be judged is a later one of the loop at {self.at(loop)}, and was not "
+            f"recorded. Name it by its number, as in --variable {self.option(loop)}#2."
+        )
+
+    def changed_shape(self, loop: int, change: ShapeChange) -> InputError:
+        what = f"changes its shape from {change.before} to {change.after} in"
+        if change.after is None:
+            what = "is no array of real numbers after"
+        return InputError(
+            f"{self._variable} {what} iteration {change.iteration} of the loop at {self.at(loop)}. "
+            "Mend that, or name an array that holds the same particles throughout."
+        )
+
+    def is_it_the_time_loop(self, loop: int, behaviour: Behaviour) -> InputError:
+        return InputError(
+            f"It cannot be told whether the loop at {self.at(loop)} is the time loop: it "
+            f"{_UNLIKE_A_TIME_LOOP[behaviour].format(self._variable)}. If it is, give --variable "
+            f"{self.option(loop)}. If not, name the array that the time loop steps, or give "
+            f"{self._variable}#1 for the first finished value."
+        )
+
+    def outer_or_inner_loop(self, outer: int, inner: int) -> InputError:
+        return InputError(
+            f"It cannot be told which is the time loop: the one at {self.at(outer)} "
+            f"({self._length(outer)}), or the one inside it at {self.at(inner)} "
+            f"({self._length(inner)}). Both change {self._variable}. Give --variable "
+            f"{self.option(outer)} or {self.option(inner)}, whichever takes one step at each "
+            "iteration. If each execution of the inner loop is a run of its own, give "
+            f"{self._variable}#1."
+        )
+
+    def first_or_noisy_loop(self, first: list[int], noisy: int) -> InputError:
+        return InputError(
+            f"It cannot be told which is the time loop. The first that changes {self._variable}, "
+            f"at {self.at(first[0])}, shows no noise, and the one at {self.at(noisy)} does. Give "
+            f"--variable {self.option(*first)} or {self.option(noisy)}."
+        )
+
+    def one_run_or_several(
+        self, run: list[Execution], following: Execution, mismatch: Mismatch
+    ) -> InputError:
+        then, alone = "it is entered again", ""
+        if following.loop != run[-1].loop:
+            then = f"{self.at(following.loop)} follows"
+            alone = f", {self.option(following.loop)} for the second,"
+        length = counted(sum(execution.iterations for execution in run), "iteration")
+        loops = dict.fromkeys(execution.loop for execution in (*run, following))
+        return InputError(
+            f"It cannot be told whether {self._script.name} makes one run or several. The loop at "
+            f"{self.at(run[-1].loop)} ends after {length} and {then}, but "
+            f"{self._difference(mismatch, run[-1].inputs, following.inputs)}. Give --variable "
+            f"{self._variable}#1 for the first part alone{alone} or {self.option(*loops)} to join "
+            "them."
+        )
+
+    def _difference(self, mismatch: Mismatch, old: dict[str, float], new: dict[str, float]) -> str:
+        if mismatch is Mismatch.STATE:
+            return f"{self._variable} is changed in between"
+        if mismatch is Mismatch.STEPS:
+            return f"they move {self._variable} in different ways"
+        for name in sorted(old.keys() & new.keys()):
+            if old[name] != new[name]:
+                return f"{name} goes from {old[name]:g} to {new[name]:g}"
+        return f"only one of them uses {listed(sorted(old.keys() ^ new.keys()))}"
+
+
+def other_runs(number: int, runs: int) -> tuple[str, ...]:
+    """For the verdict line."""
+    others = f"the script's other {'run' if runs == 2 else f'{runs - 1} runs'}"
+    return (f"{others}, as this is run {number} of {runs}",) if runs > 1 else ()
