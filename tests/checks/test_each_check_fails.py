@@ -73,7 +73,8 @@ CASES = [
 @pytest.mark.parametrize(
     ("check", "scheme", "model", "claim"), CASES, ids=[f"{c[0]}-{c[2]}" for c in CASES]
 )
-def test_it_fails_and_says_why(judge, check, scheme, model, claim):
+def test_it_fails_and_says_why(judge, set_cost, check, scheme, model, claim):
+    set_cost(widest=8221)
     result = judge(scheme, model, check)
     assert result.verdict == "fail"
     assert any(c.name.startswith(claim) and c.verdict == "fail" for c in result.claims)

@@ -9,7 +9,6 @@ from mvcheck.experiments.profiles import load_profile
 from mvcheck.experiments.setup import Setup
 from mvcheck.experiments.sizes import Sizes
 from mvcheck.experiments.sizing import pace, probe_sizes
-from mvcheck.report.wording import not_checked
 from mvcheck.workers.workers import Workers
 
 
@@ -43,7 +42,7 @@ def test_what_lies_beyond_the_reach_is_listed_as_not_checked(model_file):
     model = model_file("-x", "1")
     assert mvcheck.verify(clipped, [model], "consistency", jobs=0).verdict == "fail"
     report = mvcheck.verify(clipped, [model], "consistency", jobs=0, sizes="reach=10")
-    assert "vanishing steps from states beyond" in not_checked(report)
+    assert "vanishing steps from states beyond" in str(report)
 
 
 @pytest.fixture

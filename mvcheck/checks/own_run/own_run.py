@@ -189,7 +189,7 @@ def _nearest_edge(setup: Setup, explosion: Explosion) -> str:
 
 CHECK = Check(
     id="own-run",
-    title="One uncut run is right, and stays finite",
+    title="A whole run is accurate and stays finite",
     theorem="",
     statement="A run from the initial law, made in one call, errs no more than a sound method does "
     "at its step. With the code's own generators, its increments are the equation's.",

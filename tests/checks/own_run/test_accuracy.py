@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.report.wording import limits
 
 
 def exponential(**claims):
@@ -21,7 +20,7 @@ def test_a_coarse_step_fails_with_both_answers_and_the_step_would_do(build):
     sizes = {"particles": 500, "horizon": 10.0, "scope": "run", "jobs": 0}
     report = mvcheck.verify(exponential(), build("-x", "1", "0"), dt=0.5, **sizes)
     assert [result.verdict for result in report.results] == ["pass", "pass", "fail"]
-    assert "The code solves the equation, but its step is too large." in limits(report)
+    assert "The code solves the equation, but its step is too large." in str(report)
     dt = report.results[-1].step_that_would_do
     assert mvcheck.verify(exponential(), build("-x", "1", "0"), dt=dt, **sizes)
 

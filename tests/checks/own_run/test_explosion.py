@@ -7,14 +7,13 @@ import scipy
 import mvcheck
 from mvcheck.experiments.own_run.explosion import chance_of_leaving
 from mvcheck.experiments.own_run.shape import Shape
-from mvcheck.report.wording import limits
 
 
 def test_plain_euler_fails_the_theorems_and_the_verdict_gives_both_answers(plain_euler, wells):
     checks = ["consistency", "truncation-map", "own-run"]
     report = mvcheck.verify(plain_euler, [wells], checks, jobs=0, sizes="widest=523,longest=307")
     assert report.verdict == "fail"
-    said = limits(report)
+    said = str(report)
     assert "The code solves the equation. With dt = 0.01 it explodes from beyond" in said
     # Euler's step on -x^3 overshoots from sqrt(2/dt) on.
     assert float(re.search(r"\|x\| = ([\d.]+),", said)[1]) == pytest.approx(200**0.5, rel=0.05)
@@ -27,7 +26,7 @@ def test_the_scope_run_passes_it_only_where_it_is_safe(plain_euler, wells, dt, v
     report = mvcheck.verify(plain_euler, [wells], scope="run", jobs=0, **sizes)
     assert report.verdict == verdict
     assert report.checks == ["consistency", "exchangeability", "own-run"]
-    assert f"With dt = {dt} it explodes" in limits(report)
+    assert f"With dt = {dt} it explodes" in str(report)
 
 
 def test_a_scheme_that_truncates_is_in_no_danger(own_run, wells):
