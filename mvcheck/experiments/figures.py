@@ -36,11 +36,17 @@ def mean_series(label: str, x: ArrayLike, sample: Array, power: float = 1.0) -> 
     return banded(label, x, roots)
 
 
-def slope_guide(through: Series, slope: float, label: str = "") -> Series:
-    """A line of that slope, a little below the first point of `through`."""
-    x = np.array(through.x, dtype=float)
-    y = 0.6 * (through.y[0] or np.nan) * (x / x[0]) ** slope
-    return guide(label or f"slope {slope:g}", x, y)
+def slope_guide(under: Series, slope: float, label: str = "") -> Series:
+    """A line of that slope on log scales, a little below all the points of a curve."""
+    x, y = np.array(under.x, dtype=float), np.array(under.y, dtype=float)
+    constant = 0.6 * min((y / x**slope)[y > 0], default=np.nan)
+    ends = np.array([x.max(), x.min()])
+    return guide(label or f"slope {_in_halves(slope)}", ends, constant * ends**slope)
+
+
+def _in_halves(slope: float) -> str:
+    text = f"{2 * slope:g}/2" if slope % 1 == 0.5 else f"{slope:g}"
+    return text.replace("-", "−")
 
 
 def log_log(

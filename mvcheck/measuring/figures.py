@@ -2,10 +2,8 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from mvcheck.engine.cost import TIMED_PARTICLES, TIMED_SYSTEMS
-from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.figures import log_log, points, slope_guide
 from mvcheck.measuring.findings import Convergence
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.wording import (
@@ -21,7 +19,6 @@ from mvcheck.measuring.wording import (
 from mvcheck.results.records import Figure, Series
 from mvcheck.stats.orders import Curve
 
-_BELOW = 0.55  # a guide's height, as a share of the curve's where they are nearest
 _LONGEST_FORMULA = 24  # characters, in the label of an axis
 
 
@@ -93,19 +90,12 @@ def _guides(kind: ErrorKind, curves: list[Curve]) -> list[Series]:
             by_order.setdefault(nearest, []).append(curve)
     guides = []
     for order, group in sorted(by_order.items()):
-        heights = [
-            abs(curve.errors[curve.sizes.index(size)].value) / size**order
+        fitted = [
+            (on_axis(size, kind.axis), abs(error.value))
             for curve in group
-            for size in curve.fitted
+            for size, error in zip(curve.sizes, curve.errors, strict=True)
+            if size in curve.fitted
         ]
-        fitted = [size for curve in group for size in curve.fitted]
-        ends = np.array([max(fitted), min(fitted)])
-        slope = f"{order:g}" if order.is_integer() else f"{2 * order:g}/2"
-        guides.append(
-            guide(
-                f"slope {slope if kind.axis == 'dt' else '−' + slope}",
-                [on_axis(size, kind.axis) for size in ends],
-                _BELOW * min(heights) * ends**order,
-            )
-        )
+        x, y = zip(*fitted, strict=True)
+        guides.append(slope_guide(points("", x, y), order if kind.axis == "dt" else -order))
     return guides

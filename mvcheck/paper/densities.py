@@ -11,11 +11,9 @@ from mvcheck.checks.check import Evidence
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
 from mvcheck.experiments.figures import guide
-from mvcheck.paper.pictures import density_line, ecdf_line
-from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
-from mvcheck.paper.study import Study
-from mvcheck.paper.taming import ARCTAN
-from mvcheck.paper.truth import exact_law, ks_distance
+from mvcheck.paper.examples import ARCTAN, Normal
+from mvcheck.paper.laws import density_line, ecdf_line, exact_law, ks_distance
+from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
 from mvcheck.results.records import Cell, Figure, Table
 from mvcheck.stats.estimate import Estimate, largest, smallest
 from mvcheck.stats.verdict import Measurement

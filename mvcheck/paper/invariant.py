@@ -12,12 +12,10 @@ from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
 from mvcheck.experiments.figures import guide, line
 from mvcheck.notation import show_step
-from mvcheck.paper.pictures import ecdf, ecdf_line
-from mvcheck.paper.rates import CUBIC
-from mvcheck.paper.setup import Normal, PaperSetup, SizedExperiment
+from mvcheck.paper.examples import CUBIC, Normal
+from mvcheck.paper.laws import ecdf, ecdf_line, exact_law, ks_distance
 from mvcheck.paper.sizes import PUBLISHED
-from mvcheck.paper.study import Study
-from mvcheck.paper.truth import exact_law, ks_distance
+from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
 from mvcheck.results.records import Cell, Figure, Table
 from mvcheck.stats.densities import density_map
 from mvcheck.stats.distances import kolmogorov

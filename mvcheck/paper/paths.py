@@ -8,15 +8,14 @@ from mvcheck.adapters.calling import OVERFLOW
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.experiments.figures import guide, line, mean_series, over_time
-from mvcheck.paper.setup import Example, PaperSetup
-from mvcheck.paper.study import Study
+from mvcheck.paper.examples import QUADRATIC
+from mvcheck.paper.study import PaperSetup, Study
 from mvcheck.results.records import Figure, Series
 from mvcheck.simulation.simulate import Simulation, simulate
 from mvcheck.stats.estimate import largest
 from mvcheck.stats.intervals import positive_mean, proportion
 from mvcheck.stats.verdict import Measurement
 
-QUADRATIC = Example("quadratic")
 START = 18.0
 _OFTEN = 0.1  # a share of exploding systems that no user would miss
 _DRAWN = 40  # particles: half of them those that stray furthest

@@ -1,42 +1,113 @@
-"""Examples 6.1 and 6.2: TEM's strong order, and that it depends on neither d nor M."""
+"""Examples 6.1 and 6.2: TEM's strong order, and that it depends on neither d nor M.
+
+The paper's RMSE is the error at time T against TEM with a fine step, on the same Brownian path.
+"""
 
 import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
+from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.notation import show_step
-from mvcheck.paper.ladders import (
-    ONE_SIDED,
-    Curve,
-    error_curves,
-    error_figure,
-    error_table,
-    order_at_least,
-)
-from mvcheck.paper.paths import QUADRATIC
-from mvcheck.paper.setup import Example, PaperSetup
-from mvcheck.paper.study import Study
+from mvcheck.engine.experiment import Method, Run
+from mvcheck.experiments.figures import log_log, mean_series, slope_guide
+from mvcheck.experiments.ladder import Ladder, at_steps
+from mvcheck.notation import show_step, show_steps
+from mvcheck.paper.examples import CUBIC, QUADRATIC, Example, in_dimension
+from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
+from mvcheck.results.records import Cell, Figure, Series, Table
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import jackknife
+from mvcheck.stats.slopes import slope
 from mvcheck.stats.verdict import Measurement
 
-CUBIC = Example("cubic-2d")
+ORDER_MARGIN = 0.1  # as in `strong-rate`
+_ONE_SIDED = (
+    "The theorem bounds the error from above, so a slope over 1/2 agrees with it. The drift's "
+    "error, of order 1, still shows at these steps, and a reference only 4 times finer than the "
+    "last step adds about 0.05."
+)
 _COINCIDENT = 1.25  # the factor within which two error curves count as one
 _ORDER_HALF = r"the root mean square error of TEM at $T = 1$ falls like $\Delta^{1/2}$"
 
 
-def in_dimension(d: int, printed: bool) -> Example:
-    return Example("quadratic-nd", (("d", d), ("printed", int(printed))))
+@dataclass(frozen=True)
+class Curve:
+    """Mean square errors (systems, steps), from the coarsest step to the finest."""
+
+    simulation: SizedExperiment
+    steps: tuple[float, ...]
+    squares: Array
+
+    @property
+    def order(self) -> Estimate:
+        return slope(self.steps, self.squares, power=2)
+
+    def part(self, levels: slice) -> "Curve":
+        return Curve(self.simulation, self.steps[levels], self.squares[:, levels])
+
+    def series(self, label: str) -> Series:
+        return mean_series(label, self.steps, self.squares, power=2)
+
+
+def error_curves(
+    setup: PaperSetup,
+    name: str,
+    sized_as: str,
+    equation: Example,
+    methods: Sequence[Method] = ("tem",),
+    particles: int | None = None,
+    listed_as: str = "",
+) -> list[Curve]:
+    """One curve for each method. They share their reference and their noise, which `name` fixes."""
+    size = setup.sizes[sized_as]
+    assert size.reference is not None
+    label = f"paper {equation.name} {name}"
+    levels, reference = at_steps(size.steps, *methods), Run(size.reference, "tem")
+    ladder = Ladder(label, particles or size.particles, (size.horizon,), levels, (reference,))
+    simulation = SizedExperiment(listed_as or name, sized_as, equation, ladder.strong)
+    squares = setup.sample(simulation)[:, 0, :, 0]
+    return [Curve(simulation, size.steps, part) for part in np.hsplit(squares, len(methods))]
+
+
+def order_at_least(name: str, curve: Curve, order: float, most: float | None = None) -> Measurement:
+    return Measurement(
+        name,
+        curve.order,
+        least=order - ORDER_MARGIN,
+        most=most,
+        detail=f"slope of the RMSE from dt = {show_steps(curve.steps)}",
+        rests_on=[curve.simulation],
+    )
+
+
+def _error_figure(title: str, curves: Mapping[str, Curve]) -> Figure:
+    series = [curve.series(label) for label, curve in curves.items()]
+    lowest = min(series, key=lambda one: one.y[-1] or np.inf)
+    return log_log(title, "step", "RMSE at T = 1", [*series, slope_guide(lowest, 0.5)])
+
+
+def error_table(curves: Mapping[str, Curve]) -> Table:
+    (steps,) = {curve.steps for curve in curves.values()}
+    rows: list[list[Cell]] = []
+    for label, curve in curves.items():
+        logs = np.log2(curve.squares.mean(axis=0)) / 2
+        low, high = curve.order.bounds(0.05)
+        fit = [f"{curve.order.value:.3f}", f"{low:.3f} to {high:.3f}"]
+        rows.append([label, *(f"{value:.2f}" for value in logs), *fit])
+    columns = ["", *map(show_step, steps), "slope", "95 % interval"]
+    return Table(title="log2 RMSE at each step", columns=columns, rows=rows)
 
 
 def _rate(curve: Curve) -> Evidence:
     curves = {"TEM": curve}
-    figure = error_figure("Error against step", curves)
+    figure = _error_figure("Error against step", curves)
     return Evidence(
         [order_at_least("order", curve, 0.5)],
         [figure],
-        notes=[ONE_SIDED],
+        notes=[_ONE_SIDED],
         tables=[error_table(curves)],
     )
 
@@ -74,9 +145,9 @@ def _scaled(setup: PaperSetup) -> Evidence:
     notes = [
         "The noise is divided by 2 sqrt(d), which the paper does not print. Then d = 1 is case 1, "
         "which quadratic-rate judges. The paper gives no truncation for case 2: we use case 1's.",
-        ONE_SIDED,
+        _ONE_SIDED,
     ]
-    figure = error_figure("Error against step, with the noise scaled", curves)
+    figure = _error_figure("Error against step, with the noise scaled", curves)
     return Evidence(claims, [figure], notes=notes, tables=[error_table(curves)])
 
 
@@ -90,7 +161,7 @@ def _printed(setup: PaperSetup) -> Evidence:
         "the p = 6 that Theorem 4.4 needs.",
         "The paper gives no truncation for case 2: we use case 1's.",
     ]
-    figure = error_figure("Error against step, with the noise as printed", curves)
+    figure = _error_figure("Error against step, with the noise as printed", curves)
     return Evidence(claims, [figure], notes=notes, tables=[error_table(curves)])
 
 
@@ -122,7 +193,7 @@ def _particles(setup: PaperSetup) -> Evidence:
         detail=f"the largest, up or down, against M = {most}; each M has its own noise",
         rests_on=[curve.simulation for curve in curves.values()],
     )
-    figure = error_figure("Error against step, for four M", curves)
+    figure = _error_figure("Error against step, for four M", curves)
     notes = [
         "The sizes give the largest M. The others are 1/4, 1/2 and 3/4 of it, as in the paper."
     ]

@@ -8,9 +8,8 @@ from pathlib import Path
 from mvcheck.errors import unknown_name
 from mvcheck.files.writing import prepare_folder
 from mvcheck.paper import densities, invariant, paths, rates, taming
-from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES
-from mvcheck.paper.study import Study, judge
+from mvcheck.paper.study import PaperSetup, Simulators, Study, judge
 from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import ModelInfo, Report, Result, overall_verdict

@@ -9,28 +9,25 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.declaration import Step
 from mvcheck.engine.coupling import batches
-from mvcheck.experiments.figures import guide, log_log, mean_series
+from mvcheck.experiments.figures import guide, log_log, mean_series, slope_guide
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
-from mvcheck.paper import tamed
-from mvcheck.paper.ladders import (
+from mvcheck.paper.examples import ARCTAN, tamed_step
+from mvcheck.paper.rates import (
     ORDER_MARGIN,
     Curve,
     error_curves,
     error_table,
     order_at_least,
-    slope_under,
 )
-from mvcheck.paper.setup import Example, PaperSetup
 from mvcheck.paper.sizes import Size
-from mvcheck.paper.study import Study
+from mvcheck.paper.study import PaperSetup, Study
 from mvcheck.results.records import Cell, Table
 from mvcheck.schemes import tem
 from mvcheck.simulation.simulate import simulate
 from mvcheck.stats.intervals import jackknife
 from mvcheck.stats.verdict import Measurement
 
-ARCTAN = Example("arctan")
 TARGET_ERROR = 0.01
 _MUCH_SOONER = 2.0  # our reading of the paper's "much less time"
 _FITTED = slice(-6, -1)  # at the published sizes, the paper's 2^-9 to 2^-13
@@ -52,7 +49,7 @@ def _orders(setup: PaperSetup) -> Evidence:
         order_at_least("order of the tamed scheme", curves["tamed"], 0.5, most=0.5 + ORDER_MARGIN),
     ]
     series = [curve.series(label) for label, curve in curves.items()]
-    series += [slope_under(series[0], 1.0), slope_under(series[1], 0.5)]
+    series += [slope_guide(series[0], 1.0), slope_guide(series[1], 0.5)]
     figure = log_log("Error against step", "step", "RMSE at T = 1", series)
     return Evidence(claims, [figure], notes=[_REFERENCE], tables=[error_table(curves)])
 
@@ -75,7 +72,7 @@ def _clock(model: Model, scheme: Scheme, seed: int, size: Size) -> Array:
         )
         return (time.thread_time() - began) / systems
 
-    schemes = (tem.step, tamed.step)
+    schemes = (tem.step, tamed_step)
     for step in schemes:  # loads the kernels and fits the pair series
         seconds(step, size.steps[0])
     return np.transpose([[seconds(step, dt) for step in schemes] for dt in size.steps])

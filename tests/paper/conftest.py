@@ -1,7 +1,7 @@
 import pytest
 
-from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES
+from mvcheck.paper.study import PaperSetup, Simulators
 from mvcheck.workers.workers import Workers
 
 

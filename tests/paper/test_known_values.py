@@ -12,9 +12,9 @@ from scipy.stats import fisher_exact
 
 from mvcheck import simulate
 from mvcheck.paper.densities import TIMES, snapshots
-from mvcheck.paper.ladders import error_curves
+from mvcheck.paper.examples import Example
 from mvcheck.paper.paths import blown_up
-from mvcheck.paper.setup import Example
+from mvcheck.paper.rates import error_curves
 from mvcheck.paper.sizes import PUBLISHED, Size
 from mvcheck.stats.intervals import jackknife
 

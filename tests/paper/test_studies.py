@@ -5,12 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from mvcheck.paper import rates, tamed
-from mvcheck.paper.ladders import Curve
+from mvcheck.paper import examples, rates
+from mvcheck.paper.rates import Curve
 from mvcheck.paper.reproduction import ALPHA, STUDIES
-from mvcheck.paper.setup import PaperSetup, Simulators
 from mvcheck.paper.sizes import PROFILES, Size, halvings
-from mvcheck.paper.study import judge
+from mvcheck.paper.study import PaperSetup, Simulators, judge
 from mvcheck.schemes import tem
 from mvcheck.workers.workers import WorkerLost
 
@@ -23,7 +22,7 @@ def test_the_printed_noise_is_measured_to_fail(make_setup):
     result = judge(study, make_setup(SMALL), ALPHA)
     assert result.verdict == "expected-failure"
     assert [claim.verdict for claim in result.claims] == ["fail"] * 3
-    unexcused = judge(replace(study, known_wrong=""), make_setup(SMALL), ALPHA)
+    unexcused = judge(replace(study, known_wrong=None), make_setup(SMALL), ALPHA)
     assert unexcused.verdict == "fail"
     assert "Order, d = 6" in unexcused.reason
 
@@ -61,7 +60,7 @@ def test_an_error_that_follows_m_either_way_is_caught(make_setup, monkeypatch, p
 
 @pytest.mark.parametrize("name", ["tamed-rate", "densities"])
 def test_the_comparisons_fail_if_the_rival_is_as_good_as_tem(make_setup, monkeypatch, name):
-    monkeypatch.setattr(tamed, "step", tem.step)
+    monkeypatch.setattr(examples, "tamed_step", tem.step)
     setup = make_setup(
         {
             "taming": Size(32, 32, halvings(4, 9), reference=2**-12),

@@ -2,10 +2,10 @@ import math
 
 import pytest
 
-from mvcheck.paper.ladders import error_curves
-from mvcheck.paper.setup import PaperSetup, Simulators
+from mvcheck.paper.examples import ARCTAN
+from mvcheck.paper.rates import error_curves
 from mvcheck.paper.sizes import Size, halvings
-from mvcheck.paper.taming import ARCTAN
+from mvcheck.paper.study import PaperSetup, Simulators
 from mvcheck.workers.workers import Workers
 
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from mvcheck import load_model
-from mvcheck.paper import tamed
+from mvcheck.paper.examples import tamed_step
 
 
 def test_the_papers_tamed_scheme_leaves_the_interaction_untamed():
@@ -12,4 +12,4 @@ def test_the_papers_tamed_scheme_leaves_the_interaction_untamed():
     interaction = 1 / (1 + np.exp(-np.arctan(z + z.swapaxes(1, 2)).mean(axis=2, keepdims=True)))
     drift = confining / (1 + np.sqrt(dt) * np.abs(confining)) + interaction
     expected = z + drift * dt + np.sqrt(2) * dw
-    assert tamed.step(load_model("arctan"), z, dt, dw) == pytest.approx(expected, abs=1e-10)
+    assert tamed_step(load_model("arctan"), z, dt, dw) == pytest.approx(expected, abs=1e-10)
