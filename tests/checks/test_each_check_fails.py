@@ -74,7 +74,7 @@ CASES = [
     ("check", "scheme", "model", "claim"), CASES, ids=[f"{c[0]}-{c[2]}" for c in CASES]
 )
 def test_it_fails_and_says_why(judge, set_cost, check, scheme, model, claim):
-    set_cost(widest=8221)
+    set_cost(widest=32797)
     result = judge(scheme, model, check)
     assert result.verdict == "fail"
     assert any(c.name.startswith(claim) and c.verdict == "fail" for c in result.claims)
