@@ -12,19 +12,16 @@ from contextlib import contextmanager, suppress
 from io import BufferedReader
 from typing import cast
 
-from mvcheck.adapters.languages.children import (
-    CHUNK_BYTES,
-    LastWords,
-    cpu_seconds,
-    end_with_descendants,
-)
+from mvcheck.adapters.languages.children import cpu_seconds, end_with_descendants
 from mvcheck.adapters.solvers.solver import WrongAnswer
 from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import AdapterMistake, InputError
 from mvcheck.files.decoding import decode
 from mvcheck.sandbox.processes import Sandbox
+from mvcheck.workers.output import Tail
 
 _MESSAGE = re.compile(rb"mvcheck [ \t]*((?:result|error|\d+)(?:[ \t\r][^\n]*)?)\n")
+_CHUNK_BYTES = 2**16
 _PIPE_BYTES = 4096  # an empty pipe takes this much at once, on every system
 _SECONDS_TO_END = 2
 IDLE_SECONDS, _IDLE_SHARE = 10.0, 0.02  # of one core, which a runtime's own timers stay under
@@ -61,9 +58,9 @@ class Connection:
         self._input, self._output = self._child.stdin, cast(BufferedReader, self._child.stdout)
         self._unread, self._has_answered = b"", False
         self._outbox: queue.SimpleQueue[bytes | None] = queue.SimpleQueue()  # None ends the input
-        self.said = LastWords()
+        self.said = Tail()
         self._listener = threading.Thread(
-            target=self.said.listen_to, args=[self._child.stderr], daemon=True
+            target=self.said.read_to_end, args=[self._child.stderr], daemon=True
         )
         self._listener.start()
         threading.Thread(target=self._write_outbox, daemon=True).start()
@@ -143,15 +140,15 @@ class Connection:
     def message(self) -> list[str]:
         """The words of the next line that is meant for us. Any other output is passed over."""
         while not (found := _MESSAGE.search(self._unread)):
-            passed = max(self._unread.rfind(b"\n") + 1, len(self._unread) - CHUNK_BYTES)
+            passed = max(self._unread.rfind(b"\n") + 1, len(self._unread) - _CHUNK_BYTES)
             if passed:
-                self.said.hear(self._unread[:passed])
+                self.said.add(self._unread[:passed])
             self._unread = self._unread[passed:]
-            if not (chunk := self._output.read1(CHUNK_BYTES)):
-                self.said.hear(self._unread)
+            if not (chunk := self._output.read1(_CHUNK_BYTES)):
+                self.said.add(self._unread)
                 raise self._ended()
             self._unread += chunk
-        self.said.hear(self._unread[: found.start()])
+        self.said.add(self._unread[: found.start()])
         self._unread = self._unread[found.end() :]
         return decode(found[1]).split()
 

@@ -69,7 +69,7 @@ def test_a_program_may_log_as_it_reads(well, tmp_path, stream):
 def test_an_error_comes_with_the_last_words_alone(consistency, program):
     trouble = "print(*range(10**5), 'mvcheck error no', sep='\\n', flush=True); continue"
     story = consistency(program(trouble)).diagnosis[0]
-    assert "raised an error: no, having said: 99997 / 99998 / 99999." in story
+    assert "raised an error: no, having said: 99997 | 99998 | 99999." in story
 
 
 def is_running(script):
