@@ -1,9 +1,10 @@
 """Sound code as it is really written, and equations outside the paper's assumptions."""
 
+import re
+
 import pytest
 
 import mvcheck
-from mvcheck.report.wording import not_checked
 
 
 def full_truncation(model, x, dt, dw):
@@ -41,4 +42,4 @@ def test_an_order_that_the_reference_lacks_is_not_confirmed(verify):
 
 
 def test_a_thin_pass_looks_thin(verify):
-    assert "the long run on forced-linear" in not_checked(verify("tem", "forced-linear"))
+    assert re.search("long-time behaviour +forced-linear", str(verify("tem", "forced-linear")))

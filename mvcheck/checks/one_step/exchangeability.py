@@ -15,7 +15,9 @@ from mvcheck.stats.intervals import norm_of_mean, pooled
 from mvcheck.stats.verdict import Measurement
 
 _CASES = ((32, 1.0), (128, 8.0), (512, 1.0))  # M, and the cloud's size in lengths
-_ROUNDING = 1e-5  # of the move: room for a solver that stops on the worst of all its particles
+_ROUNDING = (
+    1e-5  # of the move: a tolerance for a solver that stops on the worst of all its particles
+)
 _UNITS = 32
 _CHANGES = {
     "permuting the particles": "The result depends on the order of the particles: some are "

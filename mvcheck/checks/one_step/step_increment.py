@@ -20,7 +20,7 @@ from mvcheck.stats.verdict import Measurement
 _PARTICLES = 64
 _SETTLING, _MEASURED = 2, 4  # steps: the first let a truncation or a memory take hold
 _MOST_SIZE = 2.0  # the theorem leaves its constant open, and a sound step has 1
-_SLOPE_TOLERANCE = 0.1  # room for sampling
+_SLOPE_TOLERANCE = 0.1  # for the sampling error of a slope over three steps
 
 
 def measure(setup: Setup) -> Evidence:
@@ -105,7 +105,7 @@ def _moves(
 
 CHECK = Check(
     id="step-increment",
-    title="A step moves by the root of dt",
+    title="Increments are of order sqrt(dt)",
     theorem="Corollaries 3.5 and 5.3, Lemma 4.3",
     statement=r"$\mathbb{E}|\bar{Y}_{t+\Delta} - Y_t|^q \leq C\Delta^{q/2}$, at all times if the "
     "equation is dissipative.",

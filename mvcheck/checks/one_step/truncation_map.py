@@ -8,10 +8,11 @@ from mvcheck.analysis.lipschitz import lipschitz_on_ball
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import well_posed
-from mvcheck.checks.one_step.far_states import bystander_claim, outward_claim
+from mvcheck.checks.one_step.far_states import MOST_FACTOR, bystander_shift, outward_factor
 from mvcheck.experiments.figures import guide, log_log, points
 from mvcheck.experiments.setup import Setup
-from mvcheck.notation import show_steps
+from mvcheck.notation import show_step, show_steps
+from mvcheck.results.records import Figure
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.slopes import fitted_slope
 from mvcheck.stats.verdict import Measurement
@@ -20,6 +21,8 @@ _HALVINGS = (5, 8, 11, 14, 17, 20)
 _ROUNDING = 1e-6
 _MOST_KAPPA = 0.9  # at 1, dt times the Lipschitz constant no longer vanishes
 _LEAST_GROWTH = 1.05  # of the radius over 15 halvings of the step: any real growth is more
+# A far particle may move the rest by this many lengths, and this multiple of its pull by the law.
+_BYSTANDER, _THROUGH_LAW = 0.05, 10
 
 
 def has_something_to_truncate(setup: Setup) -> str | None:
@@ -40,8 +43,8 @@ def measure(setup: Setup) -> Evidence:
     model, phi = setup.model, setup.model.analysis.truncation.phi
     slopes = [lipschitz_on_ball(model.definition, setup.scales, model.centre, r) for r in balls]
 
-    outward, figure = outward_claim(setup, float(balls[1]))
-    claims, notes = [outward, bystander_claim(setup, float(balls[2]))], []
+    outward, figure = _outward_claim(setup, float(balls[1]))
+    claims, notes = [outward, _bystander_claim(setup, float(balls[2]))], []
     series = [points("Lipschitz constant on the ball", steps, slopes)]
     if model.analysis.hypotheses.refuted & {1, 2}:
         notes.append("phi is not tested, as the coefficients are not locally Lipschitz.")
@@ -60,6 +63,42 @@ def measure(setup: Setup) -> Evidence:
         [figure, log_log("Steepness within the ball", "dt", "Lipschitz constant", series)],
         {"dt": show_steps(steps), "radius": f"{radii[0]:.4g} to {radii[-1]:.4g}"},
         notes,
+    )
+
+
+def _outward_claim(setup: Setup, radius: float) -> tuple[Measurement, Figure]:
+    dt, farthest = setup.time / 256, setup.farthest(1024 * max(radius / setup.length, 1))
+    offsets = np.geomspace(1, farthest, 12)
+    started = [setup.simulator.start(outward_factor, dt, float(offset)) for offset in offsets]
+    factors = [wait() for wait in started]
+    claim = Measurement(
+        "the scheme's factor on far states",
+        Estimate.exact(factors[-1]),
+        most=MOST_FACTOR,
+        detail="|step(x)| over |x| far outside the ball, without noise",
+        meaning=f"A state at {farthest * setup.length:.3g} is thrown {factors[-1]:.3g} times "
+        f"further out by one step of dt = {show_step(dt)}: nothing holds far states back.",
+    )
+    x = offsets * setup.length
+    series = [
+        points(f"dt = {show_step(dt)}", x, factors),
+        guide("accepted far out", x, MOST_FACTOR),
+    ]
+    return claim, log_log("One step without noise", "|x|", "|step(x)| / |x|", series)
+
+
+def _bystander_claim(setup: Setup, radius: float) -> Measurement:
+    """The proofs are uniform in M because each particle is truncated on its own."""
+    dt, offset = setup.time / 2048, setup.farthest(16 * max(radius / setup.length, 1))
+    shift, through_law = setup.simulator.call(bystander_shift, dt, offset)
+    return Measurement(
+        "effect of one far particle on the rest",
+        Estimate.exact(shift),
+        most=_BYSTANDER + _THROUGH_LAW * through_law,
+        detail="in one step, over the size of the law",
+        meaning=f"One particle at {offset * setup.length:.3g} moves all the others, far more than "
+        "it does through the law. Look for a norm over the whole system, where each particle "
+        "should have its own.",
     )
 
 
