@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.report.wording import limits
 from mvcheck.schemes import em
 
 
@@ -36,7 +35,7 @@ def test_ranks_by_sorting_pass_though_they_break_ties(model):
     checks, sizes = ["consistency", "m-independence"], "merge=8,largest=64"
     report = mvcheck.verify(ranked, model("E[(x' < x)]"), checks, sizes=sizes, jobs=0)
     assert [result.verdict for result in report.results] == ["pass", "pass"]
-    assert "M up to 1005 (for 1 step)" in limits(report)
+    assert "M = 1005 particles, for 1 step" in str(report)
 
 
 def test_a_wrong_period_fails_unless_the_horizon_ends_before_it(consistency, model):

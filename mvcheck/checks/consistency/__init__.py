@@ -1,0 +1,1 @@
+"""The questions of `consistency`: whether the code solves the stated equation."""
