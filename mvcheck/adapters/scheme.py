@@ -32,6 +32,11 @@ class Scheme:
         return isinstance(self.step, Solver)
 
     @property
+    def remembers(self) -> bool:
+        """Whether it can carry anything but the state from one step to the next."""
+        return "memory" in self.extras or self.runs_own_loop
+
+    @property
     def draws_its_own_noise(self) -> bool:
         return isinstance(self.step, Solver) and "dw" not in self.step.program.takes
 

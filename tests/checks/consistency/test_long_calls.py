@@ -7,10 +7,9 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.adapters.loading import load_scheme
-from mvcheck.adapters.preparation import prepare
-from mvcheck.checks.whole_loop.lengths import Limits
-from mvcheck.checks.whole_loop.measurement import measure_whole_loop
+from mvcheck.checks.consistency import loop
+from mvcheck.diagnosis.loop import explain
+from mvcheck.experiments.sizes import GivenRun, Sizes
 
 
 def euler(x, dt, z, mean=None):
@@ -139,13 +138,10 @@ def compiled(hundredth_weight=1.0, centred_at=0):
 
 
 @pytest.fixture
-def measured(well, monkeypatch):
-    def measure(solve, model=well, longest=1537):
-        monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {longest: math.inf})
-        scheme = load_scheme(mvcheck.solver(solve, layout="(M,)"))
-        until = math.inf if model.definition.is_autonomous else 1.0
-        prepared = prepare(model, scheme).applied_to(scheme)
-        return measure_whole_loop(model, prepared, 0, 1.0, until, Limits(pace=2e-5))
+def measured(ask, well, monkeypatch):
+    def measure(solve, model=well, longest=1537, **options):
+        monkeypatch.setattr("mvcheck.experiments.loop.lengths._LONGEST", {longest: math.inf})
+        return ask(loop.measure, mvcheck.solver(solve, layout="(M,)"), model, explain, **options)
 
     return measure
 
@@ -153,7 +149,7 @@ def measured(well, monkeypatch):
 @pytest.mark.parametrize(
     ("solve", "words"),
     [
-        (blocks_rounded, "asked for 700 steps, it takes 1700"),
+        (blocks_rounded, "asked for 501 steps, it takes 1501"),
         (louder_every_hundredth, "at step 100, and again every 100 steps"),
         (after_each_step(lambda x, n, dt: x + dt * (n % 250 == 30)), "30, and again every 250"),
         (after_each_step(lambda x, n, dt: x if n % 200 else np.sort(x)), "jumps there"),
@@ -169,7 +165,9 @@ def measured(well, monkeypatch):
     ],
 )
 def test_a_fault_is_found_with_its_step(measured, solve, words):
-    assert words in measured(solve).by_path.fault
+    found = measured(solve)
+    assert found.fails
+    assert words in found.said
 
 
 @pytest.mark.parametrize(
@@ -183,8 +181,8 @@ def test_a_fault_is_found_with_its_step(measured, solve, words):
     ],
 )
 def test_a_sound_loop_has_no_fault(measured, solve, has_memory):
-    found = measured(solve)
-    assert (found.longest, found.by_path.fault, found.by_path.has_memory) == (1537, "", has_memory)
+    found = measured(solve).evidence.findings
+    assert (found.longest, found.fault, found.by_path.has_memory) == (1537, None, has_memory)
 
 
 @pytest.mark.parametrize(
@@ -192,15 +190,16 @@ def test_a_sound_loop_has_no_fault(measured, solve, has_memory):
     [(forced(lambda n: n), ""), (leimkuhler_matthews, ""), (forced(lambda n: n % 400), "step 401")],
 )
 def test_the_clock_must_run_through_a_long_call(measured, solve, words):
-    fault = measured(solve, mvcheck.load_model("forced-linear")).by_path.fault
-    assert words in fault if words else not fault
+    found = measured(solve, mvcheck.load_model("forced-linear"), given_horizon=1.0)
+    assert found.fails == bool(words)
+    assert words in found.said
 
 
 def test_blocks_that_only_the_longest_calls_fill_are_no_fault(measured):
     found = measured(drawn_by_particle(2200), longest=2891)
-    assert "another order" in found.unfed
-    assert not found.by_path.fault
-    assert all(call.surprise < 1 for call in found.in_law.calls)
+    assert "another order" in found.evidence.findings.why_not_by_path
+    assert "variance of a long call" in [claim.name for claim in found.evidence.claims]
+    assert not found.fails
 
 
 def test_a_reset_is_not_put_down_to_the_order_of_draws(consistency):
@@ -215,8 +214,40 @@ def test_a_reset_is_not_put_down_to_the_order_of_draws(consistency):
     ("fault", "words"),
     [({"hundredth_weight": 2.0}, "at step 100 or the next"), ({"centred_at": 500}, "700 steps")],
 )
-def test_a_generator_out_of_reach_hides_no_gross_fault(consistency, fault, words):
-    result = consistency(mvcheck.solver(compiled(**fault), layout="(M,)"), sizes="pace=3")
-    assert "pace=3" in result.repeat
-    assert result.verdict == "fail"
-    assert words in result.reason
+def test_a_generator_out_of_reach_hides_no_gross_fault(measured, fault, words):
+    found = measured(compiled(**fault), longest=2891, given_sizes=Sizes(pace=3))
+    assert found.evidence.sizing == Sizes(pace=3)
+    assert found.fails
+    assert words in found.said
+
+
+def test_the_length_of_the_users_run_is_tried(measured):
+    def solve(x, dt, steps):
+        return advance(x, dt, steps - (steps % 77 == 0))
+
+    found = measured(solve, given_run=GivenRun(dt=0.01), given_horizon=2.31, scope="run")
+    assert found.fails
+    assert "asked for 231 steps, it takes 230" in found.said
+
+
+@pytest.mark.parametrize("steps_of", [advance, compiled()])
+def test_a_count_of_steps_by_floor_fails_with_any_generator(measured, steps_of):
+    found = measured(lambda x, dt, steps: steps_of(x, dt, int(steps * dt / dt)))
+    assert found.fails
+    assert "T/dt is not a whole number" in found.said
+
+
+@pytest.mark.parametrize(
+    ("solve", "model", "words"),
+    [
+        (advance, None, ""),
+        (with_law_renewed(lambda n: n == 0), None, "The law is computed once"),
+        (forced(lambda n: n), "forced-linear", ""),
+        (forced(lambda n: 0), "forced-linear", "The clock stands still"),
+    ],
+)
+def test_a_frozen_law_or_time_is_named(ask, well, solve, model, words):
+    model = mvcheck.load_model(model) if model else well
+    found = ask(loop.stale_quantities, mvcheck.solver(solve, layout="(M,)"), model)
+    assert found.fails == bool(words)
+    assert words in found.said

@@ -4,11 +4,9 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.adapters.loading import load_scheme
-from mvcheck.adapters.preparation import prepare
-from mvcheck.checks.whole_loop.by_path import compare_by_path
-from mvcheck.checks.whole_loop.comparison import Bench
-from mvcheck.experiments.one_step.probe import Probe
+from mvcheck.checks.consistency import loop
+from mvcheck.checks.consistency.vanishing import vanishes
+from mvcheck.diagnosis.loop import explain
 
 BOX = """[definitions]
 d = "x' - x - 4*round((x' - x)/4)"
@@ -41,21 +39,26 @@ def in_a_box(image, keeps_neighbours_for):
 
 
 @pytest.fixture
-def fault(build):
+def long_calls(ask, build, set_cost):
+    set_cost(step=1e-3)  # for calls of up to 2891 steps
     model = build("4*E[d*max(0, 1 - d^2)^2]", "1", "uniform(0, 4)", BOX)
-
-    def find(solver):
-        scheme = load_scheme(solver)
-        probe = Probe(model, prepare(model, scheme).applied_to(scheme), 0, 1.0)
-        return compare_by_path(Bench(model, probe, "path"), 1.0, np.inf, 2891, 0).fault
-
-    return find
+    return lambda solver: ask(loop.measure, solver, model, explain)
 
 
-def test_states_that_drift_out_of_the_box_fail(fault):
-    assert "states that are left unwrapped" in fault(in_a_box(one_box_at_most, 1))
+def test_states_that_drift_out_of_the_box_fail(long_calls):
+    found = long_calls(in_a_box(one_box_at_most, 1))
+    assert found.fails
+    assert "states that are left unwrapped" in found.said
 
 
 @pytest.mark.parametrize("steps", [20, 150])
-def test_a_list_of_neighbours_that_only_a_coarse_step_outruns_passes(fault, steps):
-    assert fault(in_a_box(nearest, steps)) == ""
+def test_a_list_of_neighbours_that_only_a_coarse_step_outruns_passes(long_calls, steps):
+    found = long_calls(in_a_box(nearest, steps))
+    assert found.evidence.sizes == {"longest call": 2891}
+    assert not found.fails
+
+
+@pytest.mark.parametrize("k", [4, 16])
+def test_a_gap_vanishes_if_its_order_is_above_a_quarter(k):
+    verdicts = [vanishes(1.0, k**order, k) for order in (0, 0.2, 0.3, 0.5)]
+    assert verdicts == [False, False, True, True]

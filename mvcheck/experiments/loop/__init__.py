@@ -1,0 +1,1 @@
+"""One call of n steps, held against n single steps."""
