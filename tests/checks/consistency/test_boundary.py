@@ -4,7 +4,9 @@ import pytest
 import mvcheck
 from mvcheck.adapters.loading import load_scheme
 from mvcheck.adapters.preparation import prepare
-from mvcheck.checks.boundary.faults import AtTheEnds, try_the_ends
+from mvcheck.checks.consistency.boundary import AtTheEnds, measure, try_the_ends
+from mvcheck.checks.consistency.boundary_symptoms import Symptom
+from mvcheck.diagnosis.boundary import explain
 
 
 def at_the_ends(model, code):
@@ -38,7 +40,7 @@ def test_a_wall_that_acts_only_at_the_end_is_not_said_to_be_sticky(build):
         return np.abs(x)
 
     model = build("-1", "1", "uniform(0, 1)", '[domain]\nx = "reflecting(0, inf)"')
-    assert "are not reflected at the wall" in at_the_ends(model, solve).fault[0]
+    assert at_the_ends(model, solve).fault.symptom is Symptom.NOT_REFLECTED
 
 
 @pytest.mark.parametrize(
@@ -60,27 +62,27 @@ def test_a_fault_fails_and_is_named(case, consistency, name, solver, words):
     assert words in result.reason
 
 
-def test_a_step_that_ignores_the_walls_is_told_how_to_reflect(case):
+def test_a_step_that_ignores_the_walls_is_told_how_to_reflect(ask, case):
     def euler(model, x, dt, dw):
         return x + model.drift(x) * dt + model.noise(x, dw)
 
-    cause, remedy = at_the_ends(case("column")[0], euler).fault
-    assert "leak" in cause
-    assert "model.reflect(x)" in remedy
+    said = ask(measure, euler, case("column")[0], explain).said
+    assert said.startswith("Particles leak")
+    assert "model.reflect(x)" in said
 
 
 def test_a_wall_is_not_blamed_for_a_noise_that_is_wrong_everywhere(case):
     @mvcheck.solver
-    def too_loud(z, dt, steps):
+    def too_noisy(z, dt, steps):
         for _ in range(steps):
             z = (z - 0.1 * dt + 2 * dt**0.5 * np.random.randn(*z.shape)).clip(0, 1)
         return z
 
-    assert at_the_ends(case("column")[0], too_loud) == AtTheEnds(unjudged=True)
+    assert at_the_ends(case("column")[0], too_noisy) == AtTheEnds(unjudged=True)
 
 
-def test_the_nearest_image_is_not_what_a_kernel_says_that_is_not_periodic(case, build):
+def test_the_nearest_image_is_not_what_a_kernel_says_that_is_not_periodic(ask, case, build):
     drift = "1 + 8*E[(x' - x)*max(0, 1 - (x' - x)^2)^2]"
     model = build(drift, "0.5", "uniform(0, 10)", 'domain.x = "periodic(0, 10)"')
-    (cause,) = at_the_ends(model, case("ring", "nearest_image")[1]).fault
-    assert "If the nearest image is meant, mend the model" in cause
+    said = ask(measure, case("ring", "nearest_image")[1], model, explain).said
+    assert "If the nearest image is meant, mend the model" in said
