@@ -13,7 +13,7 @@ from mvcheck.adapters.loading import is_builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.check import Evidence
 from mvcheck.errors import SchemeError, UnsupportedModel
-from mvcheck.experiments.one_step.call_history import (
+from mvcheck.experiments.call_history import (
     ProbeAfter,
     aged_noise_error,
     change_after_another_call,

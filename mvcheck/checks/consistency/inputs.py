@@ -15,7 +15,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.errors import InputError, SchemeError
-from mvcheck.experiments.one_step.awkward_inputs import (
+from mvcheck.experiments.awkward_inputs import (
     at_odd_step,
     at_special_cloud,
     errors_of,
