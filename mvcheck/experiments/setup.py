@@ -20,8 +20,8 @@ from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.notation import show_step
 from mvcheck.results.records import Figure
 
-_STEPS_THAT_ADD_UP = 64
-_FEW_RECORDS = 4
+_STEPS_THAT_ADD_UP = 64  # errors of rounding have no one sign, so this covers 64^2 steps
+_FEW_RECORDS = 4  # where each needs a run from the start
 
 
 class ObservedOverflow(Overflow):
@@ -74,6 +74,7 @@ class Setup(Effort):
         return replace(self, refinements=0)
 
     def systems(self, quick: int) -> int:
+        """For this profile and round, where the quick profile first takes so many."""
         return quick * self.profile.samples * 2**self.doublings
 
     @property
@@ -129,20 +130,22 @@ class Setup(Effort):
     def run(self, *orders: tuple[Experiment, int]) -> list[Array]:
         """The same, where an overflow ends the check."""
         samples = self.observe(*orders)
-        blown = [
+        overflows = [
             (order, run, blowup)
             for order, sample in zip(orders, samples, strict=True)
             for run, blowup in sample.overflows.items()
         ]
-        for order, run, blowup in blown:
+        for order, run, blowup in overflows:
             if run.method == "scheme":
                 message = f"The scheme overflows or gives NaN {blowup.story}."
-                raise ObservedOverflow(message, self._runaway(*order, run, blowup.step))
-        if blown:
-            raise ReferenceOverflows(f"The reference overflows or gives NaN {blown[0][2].story}.")
+                raise ObservedOverflow(message, self._overflow_figure(*order, run, blowup.step))
+        if overflows:
+            raise ReferenceOverflows(
+                f"The reference overflows or gives NaN {overflows[0][2].story}."
+            )
         return [sample.values for sample in samples]
 
-    def _runaway(self, experiment: Experiment, systems: int, run: Run, last: int) -> Figure:
+    def _overflow_figure(self, experiment: Experiment, systems: int, run: Run, last: int) -> Figure:
         """The same run again, watched more closely up to its overflow."""
         steps = sorted({*range(0, last, 1 + last // 32), *range(max(last - 8, 0), last + 1)})
         watched = replace(

@@ -1,5 +1,6 @@
 """The shape of the experiments, as suits the cost of a scheme's calls."""
 
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass, fields, replace
 
@@ -7,8 +8,9 @@ from mvcheck.errors import InputError
 from mvcheck.results.records import MAX_ERROR
 
 FEWEST_SYSTEMS = 16  # with fewer, Student's t at the level in use is too wide
-LARGEST_SIZE = 999_999  # that --sizes takes
-_SMALLEST_CAP = 32
+LARGEST_SIZE = 999_999
+# What --sizes takes. The first two multiply and divide other sizes, and so are powers of two.
+_POWERS_OF_TWO = {"merge": [2**k for k in range(14)], "largest": [2**k for k in range(5, 14)]}
 _TIMED = ("widest", "longest", "pace", "pack", "reach")
 
 
@@ -32,12 +34,12 @@ class GivenRun:
 class Sizes:
     merge: int = 1  # so many systems become one, for code that pays for each system
     largest: int = 0  # the most particles in a system, for code that pays for each pair; 0 is any
-    # The M and the steps of `own-run`, if the code's speed limits them. With 0, it is measured.
-    widest: int = 0
-    longest: int = 0
-    pace: int = 0  # microseconds a step, by which a solver's long calls are sized; likewise
-    pack: int = 0  # so many calls become one, where a solver's step is sampled; likewise
-    reach: int = 0  # the size of the farthest probe, in lengths, if far ones are slow; likewise
+    # Each of the rest follows from the code's cost, if it is 0.
+    widest: int = 0  # the M of the wide run of `own-run`
+    longest: int = 0  # the steps of its long run
+    pace: int = 0  # microseconds a step, by which a solver's long calls are sized
+    pack: int = 0  # so many calls become one, where a solver's step is sampled
+    reach: int = 0  # the size of the farthest probe, in lengths, if far ones are slow
 
     def __str__(self) -> str:
         chosen = [
@@ -49,22 +51,23 @@ class Sizes:
 
     @classmethod
     def parse(cls, text: str) -> "Sizes":
-        pairs = [part.strip().partition("=") for part in str(text).split(",") if part != "usual"]
-        least = {"merge": 1, "largest": _SMALLEST_CAP}
-        for name, _, value in pairs:
-            number = int(value) if value.isascii() and value.isdecimal() and len(value) < 7 else 0
-            if name in _TIMED and number > 0:
+        allowed = {**_POWERS_OF_TWO, **dict.fromkeys(_TIMED, range(1, LARGEST_SIZE + 1))}
+        sizes = {}
+        for part in str(text).split(","):
+            if part == "usual":
                 continue
-            is_power_of_two = number < 10_000 and not number & (number - 1)
-            if name not in least or number < least[name] or not is_power_of_two:
+            match = re.fullmatch(r"(\w+)=([0-9]{1,6})", part.strip())
+            if not match or int(match[2]) not in allowed.get(match[1], ()):
                 raise InputError(
-                    f'sizes must be "usual", or as in "merge=8,largest=64": powers of two, with '
-                    f"largest {_SMALLEST_CAP} or more. It is {text!r}."
+                    f'{part!r} is not a size. --sizes takes "usual", or a list such as '
+                    '"merge=8,largest=64". These two are powers of two, with largest 32 or more; '
+                    f"{', '.join(_TIMED)} are positive whole numbers."
                 )
-        return cls(**{name: int(value) for name, _, value in pairs})
+            sizes[match[1]] = int(match[2])
+        return cls(**sizes)
 
     def joined(self, timed: "Sizes") -> "Sizes":
-        """With what a check has found by timing the code."""
+        """With the sizes that a check has chosen from the code's cost."""
         found = {name: getattr(timed, name) or getattr(self, name) for name in _TIMED}
         return replace(self, **found)
 
@@ -75,7 +78,7 @@ class Sizes:
         return min(wanted, self.largest or wanted)
 
     def shaped(self, particles: int, systems: int) -> tuple[int, int]:
-        """About as many particles in all."""
+        """M and the systems, once merged and capped, with about as many particles in all."""
         fewest = min(systems, FEWEST_SYSTEMS)
         shaped = self.particles(particles * min(self.merge, 2 * systems // fewest))
         return shaped, max(fewest, min(systems * particles // shaped, 2 * systems))

@@ -11,7 +11,6 @@ from typing import TypeVar
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.boundary.warnings import domain_warnings
-from mvcheck.checks.check import Check
 from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.deadline import OutOfTime, OutOfTimeInDoubt, ending_at, stop_if_due
@@ -177,9 +176,13 @@ class Session:
         horizon = plan.horizon if check.over_horizon else None
         setup = self.setup(scheme, model or stand_in(), horizon)
 
-        if reason := self._why_it_does_not_fit(check, setup):
-            blank = blank_result(check, setup.model.name, scheme.name)
-            return blank.updated(reason=reason, sizing=OMITTED)
+        left_out = blank_result(check, setup.model.name, scheme.name).updated(sizing=OMITTED)
+        omitted = self._choice(setup).omitted if check.simulates and plan.budget else {}
+        if name in omitted:
+            needs = f"it needs about {omitted[name]:.0f} s of one core"
+            return left_out.updated(reason=f"It does not fit the budget: {needs}.")
+        if (setup.model.name, name) in plan.omitted:  # by the run that this one repeats
+            return left_out.updated(reason="It does not fit the budget.")
 
         sizing = LazySizes(lambda: self._choice(setup).sizes)
         result = judge(
@@ -193,16 +196,6 @@ class Session:
             warnings = domain_warnings(model.definition)
             result = result.updated(remarks=[*warnings, *setup.scheme.notes, *result.remarks])
         return result.updated(sizing=sizing.to_record(scheme, timed=result.sizing))
-
-    def _why_it_does_not_fit(self, check: Check[Setup], setup: Setup) -> str:
-        """Empty if it fits."""
-        if check.simulates and self.plan.budget:
-            seconds = self._choice(setup).omitted.get(check.id)
-            if seconds is not None:
-                return f"It does not fit the budget: it needs about {seconds:.0f} s of one core."
-        if (setup.model.name, check.id) in self.plan.omitted:  # in the run that this one repeats
-            return "It does not fit the budget."
-        return ""
 
     def run(self, progress: Callable[[Status], None] = lambda status: None) -> None:
         """Tells `progress` of each result, and of the time left twice a second."""

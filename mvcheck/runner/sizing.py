@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import chain
 
 import numpy as np
 
@@ -26,7 +27,7 @@ _WORTH_IT = 0.7  # cheaper sizes see less, and must cut the cost to this share
 _LARGEST = (0, 256, 64)
 _MERGE = 8
 _ROUNDS = 1.5  # a run takes about this many times its first rounds
-_ONE_STEP_CALLS = 20_000
+_ONE_STEP_CALLS = 20_000  # about so many are made by the checks that run no experiment
 _HEADLINES = ("strong-rate", "moment-bounds", "weak-rate", "invariant-error")  # first on a budget
 
 
@@ -58,8 +59,17 @@ class Costs:
 class Choice:
     sizes: Sizes
     costs: Costs = field(default_factory=Costs)
-    orders: dict[Experiment, int] = field(default_factory=dict)  # of the first rounds
+    first_rounds: dict[str, tuple[Order, ...]] = field(default_factory=dict)  # by check
     omitted: dict[str, float] = field(default_factory=dict)  # checks, and the seconds they need
+
+    @property
+    def orders(self) -> dict[Experiment, int]:
+        """An experiment that several checks ask for is run once."""
+        return dict(chain.from_iterable(self.first_rounds.values()))
+
+    @property
+    def seconds(self) -> float:
+        return self.costs.seconds(self.orders)
 
 
 class LazySizes:
@@ -75,7 +85,7 @@ class LazySizes:
         return self._chosen
 
     def to_record(self, scheme: Scheme, timed: str) -> str:
-        """What a result must give to --sizes to be repeated. A loop's hang on the clock."""
+        """What a result must give to --sizes to be repeated. A loop's always follow its cost."""
         if self._chosen is None:
             return timed
         if timed:
@@ -100,31 +110,30 @@ class _DrySetup(Setup):
 
 
 def choose(setup: Setup, plan: Plan, given: Sizes | None, budget: float | None) -> Choice:
-    """`budget` is in seconds of one core."""
-    simulator = setup.simulator
+    """The first sizes that meet the target, or else the cheapest. `budget` is of one core."""
+    simulator, is_loop = setup.simulator, setup.scheme.runs_own_loop
     try:
         costs = Costs(simulator.cost(), simulator.reference.cost(), setup.restarts)
-    except (SchemeError, TimedOut, WorkerLost, MemoryError):
+    except (SchemeError, TimedOut, WorkerLost, MemoryError):  # which the checks will report
         return Choice(given or Sizes())
-    is_loop = setup.scheme.runs_own_loop
+    checks = [name for name in plan.sized_for or plan.checks if load_check(name).simulates]
+
+    def at(sizes: Sizes) -> Choice:
+        first_rounds = {name: _first_orders(setup, plan, name, sizes) for name in checks}
+        return Choice(sizes, costs, first_rounds)
+
     target = (_TARGET_FOR_LOOP if is_loop else _TARGET_FOR_STEP) * plan.profile.samples**2
     target = min(target, (budget or target) / _ROUNDS)
     merges = (_MERGE, 1) if is_loop else (1, _MERGE)  # the likelier one first
     options = [Sizes(merge, largest) for largest in _LARGEST for merge in merges]
-    best, cost = None, np.inf
-    for sizes in [given] if given else options:
-        by_check = {name: _first_orders(setup, plan, name, sizes) for name in _simulating(plan)}
-        choice = Choice(sizes, costs, _merged(by_check))
-        if (seconds := costs.seconds(choice.orders)) < _WORTH_IT * cost or best is None:
-            best, cost = (choice, by_check), seconds
-        if cost <= target:
+    first, *others = [given] if given else options
+    best = at(first)
+    for sizes in others:
+        if best.seconds <= target:
             break
-    assert best is not None
-    return best[0] if budget is None else _within(budget, *best)
-
-
-def _simulating(plan: Plan) -> list[str]:
-    return [name for name in plan.sized_for or plan.checks if load_check(name).simulates]
+        if (other := at(sizes)).seconds < _WORTH_IT * best.seconds:
+            best = other
+    return best if budget is None else _within(budget, best)
 
 
 def _first_orders(setup: Setup, plan: Plan, name: str, sizes: Sizes) -> tuple[Order, ...]:
@@ -141,20 +150,16 @@ def _first_orders(setup: Setup, plan: Plan, name: str, sizes: Sizes) -> tuple[Or
     return ()
 
 
-def _merged(by_check: dict[str, tuple[Order, ...]]) -> dict[Experiment, int]:
-    return dict(order for orders in by_check.values() for order in orders)
-
-
-def _within(budget: float, choice: Choice, by_check: dict[str, tuple[Order, ...]]) -> Choice:
+def _within(budget: float, choice: Choice) -> Choice:
     """Checks are taken by importance, and each is kept if it still fits."""
-    costs = choice.costs
-    left = budget - costs.scheme.seconds(1, FEW_PARTICLES, systems=_ONE_STEP_CALLS)
-    kept: dict[str, tuple[Order, ...]] = {}
-    omitted = {}
-    first = [name for name in _HEADLINES if name in by_check]
-    for name in dict.fromkeys([*first, *sorted(by_check, key=urgency)]):
-        if _ROUNDS * costs.seconds(_merged({**kept, name: by_check[name]})) <= max(left, 0):
-            kept[name] = by_check[name]
-        elif by_check[name]:
-            omitted[name] = _ROUNDS * costs.seconds(dict(by_check[name]))
-    return Choice(choice.sizes, costs, _merged(kept), omitted)
+    for_one_step = choice.costs.scheme.seconds(1, FEW_PARTICLES, systems=_ONE_STEP_CALLS)
+    left = max(budget - for_one_step, 0.0)
+    wanted, kept, omitted = choice.first_rounds, replace(choice, first_rounds={}), {}
+    first = [name for name in _HEADLINES if name in wanted]
+    for name in dict.fromkeys([*first, *sorted(wanted, key=urgency)]):
+        with_it = replace(kept, first_rounds={**kept.first_rounds, name: wanted[name]})
+        if _ROUNDS * with_it.seconds <= left:
+            kept = with_it
+        elif wanted[name]:
+            omitted[name] = _ROUNDS * choice.costs.seconds(dict(wanted[name]))
+    return replace(kept, omitted=omitted)
