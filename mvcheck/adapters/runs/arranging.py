@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from mvcheck.adapters.runs.clock_column import WithoutParticle, clock_column
-from mvcheck.adapters.runs.contents import real_array
+from mvcheck.adapters.runs.contents import real_array, rounding_of
 from mvcheck.adapters.runs.file_array import FileArray
 from mvcheck.adapters.runs.file_states import StatesInFile
 from mvcheck.adapters.runs.inference import TimeClues, infer_layout
@@ -17,12 +17,15 @@ from mvcheck.adapters.runs.layout import (
     show_layout,
     show_sizes,
 )
-from mvcheck.adapters.runs.named_numbers import look_up, show_numbers
-from mvcheck.adapters.runs.precision import rounding_of
-from mvcheck.adapters.runs.recording import Recording
+from mvcheck.adapters.runs.recording import Recording, look_up, show_numbers
 from mvcheck.adapters.runs.saved_run import SavedRun, States, StatesInMemory
-from mvcheck.adapters.runs.times import even_spacing, refuse_endless_records, whole_steps
-from mvcheck.adapters.runs.timing import Stepping, time_records
+from mvcheck.adapters.runs.times import (
+    Stepping,
+    even_spacing,
+    refuse_endless_records,
+    time_records,
+    whole_steps,
+)
 from mvcheck.arguments import whole_number
 from mvcheck.errors import InputError
 from mvcheck.models.model import Model

@@ -1,10 +1,11 @@
-"""Whether an array can hold states at all."""
+"""Whether an array can hold states at all, and how finely its numbers were stored."""
 
 from typing import Any
 
 import numpy as np
 
-from mvcheck.adapters.runs.file_array import FileArray
+from mvcheck.adapters.runs.file_array import FileArray, windows
+from mvcheck.adapters.runs.saved_run import Rounding
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
@@ -24,6 +25,10 @@ EMPTY = "is empty. Save the states once the run has made them"
 OTHER = "is not an array of numbers. Save the states as one"
 
 _FLAWS = {"c": COMPLEX, "O": OBJECTS, "S": TEXT, "U": TEXT, "b": TRUTH_VALUES, "V": FIELDS}
+
+SINGLE = Rounding(relative=2.0**-24, absolute=2.0**-150)
+_HALF = Rounding(relative=2.0**-11, absolute=2.0**-25)
+_ENOUGH = 8  # distinct values. A few round ones fit any precision
 
 
 def flaw_of(dtype: np.dtype[Any], shape: tuple[int, ...]) -> str | None:
@@ -58,3 +63,18 @@ def _as_array(name: str, values: Any) -> Array:
             f"{name} cannot be made into one array: {str(error).rstrip('.')}. "
             "Give an array of numbers, in which all records have the same shape."
         ) from error
+
+
+def rounding_of(values: Array | FileArray) -> Rounding:
+    if values.dtype.kind in "iu":
+        return Rounding(absolute=0.5)
+    if values.dtype.itemsize == 2:
+        return _HALF
+    if values.dtype.itemsize == 4:
+        return SINGLE
+    sample = np.unique(np.concatenate([window.ravel() for window in windows(values)]))
+    sample = sample[np.isfinite(sample)]
+    with np.errstate(over="ignore", under="ignore"):
+        is_single = sample.astype(np.float32) == sample
+    # Not all of them, since the start may have been made in the other precision.
+    return SINGLE if len(sample) >= _ENOUGH and is_single.mean() > 0.5 else Rounding()

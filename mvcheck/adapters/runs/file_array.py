@@ -1,4 +1,7 @@
-"""An array that stays in its file. It is read and never mapped, as mapped pages count as memory."""
+"""An array that stays in its file, and samples of an array that is too large to read whole.
+
+The file is read and never mapped, as mapped pages count as memory.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -12,6 +15,8 @@ from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
 Box = tuple[slice, ...]  # a range of neighbouring entries on each axis
+_WINDOW_VALUES = 2**16
+_SHORTEST = 16  # a window's axis is not cut further
 
 
 @dataclass(frozen=True)
@@ -65,3 +70,22 @@ def _read_box(
                 raise EOFError("it ends early")
             stretch = stretch[count:]
     return values
+
+
+def windows(values: Array | FileArray, whole_axis: int | None = None) -> list[Array]:
+    """Boxes of neighbouring entries at the start, the middle and the end. No two overlap."""
+    lengths = list(values.shape)
+    cut_axes = [axis for axis in range(len(lengths)) if axis != whole_axis]
+    while (
+        math.prod(lengths) > _WINDOW_VALUES and max(lengths[axis] for axis in cut_axes) > _SHORTEST
+    ):
+        longest = max(cut_axes, key=lambda axis: lengths[axis])
+        lengths[longest] //= 2
+    count = max(whole // part for whole, part in zip(values.shape, lengths, strict=True))
+    found = []
+    for position in np.linspace(0, 1, min(count, 3)):
+        starts = (position * np.subtract(values.shape, lengths)).astype(int).tolist()
+        box = tuple(slice(start, start + n) for start, n in zip(starts, lengths, strict=True))
+        with np.errstate(all="ignore"):
+            found.append(np.array(values[box], dtype=float))
+    return found

@@ -5,10 +5,8 @@ from dataclasses import replace
 from pathlib import Path
 
 from mvcheck.adapters.runs.formats.mat import read_mat
-from mvcheck.adapters.runs.formats.npy import read_npy
-from mvcheck.adapters.runs.formats.npz import read_npz
-from mvcheck.adapters.runs.recording import Recording
-from mvcheck.adapters.runs.suffixes import SUFFIXES
+from mvcheck.adapters.runs.formats.npy import read_npy, read_npz
+from mvcheck.adapters.runs.recording import SUFFIXES, Recording
 from mvcheck.adapters.runs.text.reading import read_table
 from mvcheck.errors import InputError
 from mvcheck.files.fingerprint import file_fingerprint

@@ -11,9 +11,8 @@ from itertools import permutations
 import numpy as np
 
 from mvcheck.adapters.runs.continuity import Order, order_along, starts_at_one_point
-from mvcheck.adapters.runs.file_array import FileArray
+from mvcheck.adapters.runs.file_array import FileArray, windows
 from mvcheck.adapters.runs.layout import Axes, show_layout, show_sizes, sizes_of
-from mvcheck.adapters.runs.windows import windows
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 from mvcheck.models.model import Model

@@ -5,9 +5,14 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mvcheck.adapters.runs.saved_run import Rounding
+from mvcheck.arguments import positive_number
 from mvcheck.arrays import Array
+from mvcheck.errors import InputError
 
+# The suffixes are apart from their readers, which most runs never import.
+SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".dat")
 TIME_NAMES = ("t", "ts", "tt", "time", "times")  # in any case
+_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -27,3 +32,35 @@ class Recording:
     # Its vectors with one of the TIME_NAMES, which may or may not belong to these records.
     time_vectors: Mapping[str, Array] = field(default_factory=dict)
     rounding: Rounding | None = None  # if the type of `values` does not show it
+
+
+def look_up(option: str, given: float | str, recording: Recording) -> float:
+    """A step or a horizon: a number, a name that the run uses, or a quotient such as T/N."""
+    if not isinstance(given, str):
+        return positive_number(option, given)
+    value, *divisors = (_term(option, term.strip(), recording) for term in given.split("/"))
+    for divisor in divisors:
+        value /= divisor
+    return positive_number(f"{option} {given}", value)
+
+
+def show_numbers(recording: Recording) -> str:
+    return show_first([f"{name} = {value:g}" for name, value in recording.numbers.items()])
+
+
+def show_first(items: list[str]) -> str:
+    return ", ".join(items if len(items) <= _LISTED else [*items[:_LISTED], "..."])
+
+
+def _term(option: str, term: str, recording: Recording) -> float:
+    if term in recording.numbers:
+        return positive_number(f"{term}, in {option},", float(recording.numbers[term]))
+    try:
+        number = float(term)
+    except ValueError:
+        known = f", or one of: {show_numbers(recording)}" if recording.numbers else ""
+        raise InputError(
+            f"There is no number called {term!r} beside {recording.name}. "
+            f"Give {option} a value{known}."
+        ) from None
+    return positive_number(option, number)

@@ -1,3 +1,5 @@
-"""Which files hold saved states. It is apart from their readers, which most runs never import."""
+"""Moved to `recording`."""
 
-SUFFIXES = (".npy", ".npz", ".mat", ".csv", ".tsv", ".txt", ".dat")
+from mvcheck.adapters.runs.recording import SUFFIXES
+
+__all__ = ["SUFFIXES"]

@@ -1,6 +1,7 @@
-"""MATLAB's .mat, up to version 7."""
+"""MATLAB's .mat: up to version 7 through SciPy, and version 7.3 through h5py."""
 
 import math
+import re
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -9,16 +10,26 @@ from typing import Any
 import numpy as np
 
 from mvcheck.adapters.runs import contents
-from mvcheck.adapters.runs.formats.damage import reporting_damage
-from mvcheck.adapters.runs.formats.mat_classes import flaw_of_class
 from mvcheck.adapters.runs.formats.mat_elements import HEADER_BYTES, unpacked_sizes
-from mvcheck.adapters.runs.formats.mat_hdf5 import read_mat_hdf5
-from mvcheck.adapters.runs.formats.variables import Variable, recording_of, refuse_too_large
+from mvcheck.adapters.runs.formats.variables import (
+    Variable,
+    recording_of,
+    refuse_too_large,
+    reporting_damage,
+)
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
 _OCTAVES_OWN = (b"# ", b"Octave-1-", b"\x1f\x8b", b"\x89HDF")  # text, -binary, -zip and -hdf5
+_CLASS_FLAWS = {
+    "cell": contents.CELLS,
+    "char": contents.TEXT,
+    "string": contents.TEXT,
+    "logical": contents.TRUTH_VALUES,
+    "sparse": contents.SPARSE,
+    "struct": contents.STRUCTS,
+}
 
 
 def read_mat(path: Path, chosen: str | None) -> Recording:
@@ -29,7 +40,7 @@ def read_mat(path: Path, chosen: str | None) -> Recording:
             f"{path} is not in MATLAB's format. In Octave, write it with: save -v7 {path.name}"
         )
     if header.startswith(b"MATLAB 7.3") or header[-4:] in (b"\x00\x02IM", b"\x02\x00MI"):
-        return read_mat_hdf5(path, chosen)
+        return _read_hdf5(path, chosen)
     with reporting_damage(path):
         return recording_of(path, dict(_variables(path)), chosen)
 
@@ -46,7 +57,7 @@ def _variables(path: Path) -> Iterator[tuple[str, Variable]]:
             refuse_too_large(f"{name} in {path.name}", needed)
             yield from _fields(name, _load(path, name))
         else:
-            flaw = flaw_of_class(kind, shape)
+            flaw = _flaw_of_class(kind, shape)
             yield name, Variable(shape, flaw, needed, partial(_load_real, path, name))
 
 
@@ -78,3 +89,52 @@ def _fields(name: str, value: Any) -> Iterator[tuple[str, Variable]]:
             name,
             Variable(value.shape, flaw and in_matlabs_terms.get(flaw, flaw), 0, lambda: value),
         )
+
+
+def _read_hdf5(path: Path, chosen: str | None) -> Recording:
+    """Version 7.3 is an HDF5 file, in which the axes of each array are reversed."""
+    import h5py
+
+    variables: dict[str, Variable] = {}
+
+    def visit(location: str, item: Any) -> None:
+        name = location.replace("/", ".")
+        is_part_of_another = name.rpartition(".")[0] in variables
+        if name.startswith("#") or is_part_of_another:  # "#refs#" has the contents of cells
+            return
+        if isinstance(item, h5py.Dataset):
+            variables[name] = _hdf5_variable(item)
+        elif "MATLAB_sparse" in item.attrs:
+            shape = (int(item.attrs["MATLAB_sparse"]), len(item["jc"]) - 1)
+            variables[name] = Variable(shape, contents.SPARSE, 0, lambda: np.empty(0))
+
+    # Some network drives cannot lock a file, and nothing is written here.
+    with reporting_damage(path), h5py.File(path, "r", locking=False) as file:
+        file.visititems(visit)  # which follows no link to another file
+        return recording_of(path, variables, chosen)
+
+
+def _hdf5_variable(dataset: Any) -> Variable:
+    shape = (0, 0) if dataset.attrs.get("MATLAB_empty") else dataset.shape[::-1]
+    needed = math.prod(shape) * dataset.dtype.itemsize
+    return Variable(shape, _hdf5_flaw(dataset, shape), needed, lambda: np.asarray(dataset[()]).T)
+
+
+def _hdf5_flaw(dataset: Any, shape: tuple[int, ...]) -> str | None:
+    if dataset.external or dataset.is_virtual:  # its values are in other files
+        return contents.OTHER
+    if dataset.dtype.names == ("real", "imag"):
+        return contents.COMPLEX
+    matlab_class = dataset.attrs.get("MATLAB_class")
+    if matlab_class is None:
+        is_of_many_structs = dataset.dtype.kind == "O"
+        return contents.STRUCTS if is_of_many_structs else contents.flaw_of(dataset.dtype, shape)
+    if isinstance(matlab_class, bytes):
+        matlab_class = matlab_class.decode("ascii", "replace")
+    return _flaw_of_class(matlab_class, shape) or contents.flaw_of(dataset.dtype, shape)
+
+
+def _flaw_of_class(matlab_class: str, shape: tuple[int, ...]) -> str | None:
+    if not re.fullmatch(r"double|single|u?int\d+", matlab_class):
+        return _CLASS_FLAWS.get(matlab_class, contents.OTHER)
+    return contents.EMPTY if 0 in shape else None

@@ -1,17 +1,16 @@
-"""Choosing the states among the named arrays of a file, and loading nothing else that is large."""
+"""Choosing the states among the named arrays of a file, which may be large or damaged."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
 from mvcheck.adapters.runs.contents import EMPTY, TEXT, refuse_flaw
-from mvcheck.adapters.runs.recording import TIME_NAMES, Recording
+from mvcheck.adapters.runs.recording import TIME_NAMES, Recording, show_first
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 from mvcheck.workers.memory import refuse_beyond_memory
-
-_LISTED = 20
 
 
 @dataclass(frozen=True)
@@ -79,6 +78,19 @@ def _offer(variables: Mapping[str, Variable]) -> str:
     ]
     if not shown:
         return "Save the states of all the particles in it."
-    if len(shown) > _LISTED:
-        shown[_LISTED:] = ["..."]
-    return f"Name the states with --variable, from: {', '.join(shown)}."
+    return f"Name the states with --variable, from: {show_first(shown)}."
+
+
+@contextmanager
+def reporting_damage(path: Path) -> Iterator[None]:
+    """One message for whatever a library raises on a damaged file."""
+    try:
+        yield
+    except (InputError, PermissionError):
+        raise
+    except Exception as error:  # these parsers promise no list of what they raise
+        reason = str(error).partition("\n")[0][:200].rstrip(".") or type(error).__name__
+        raise InputError(
+            f"{path} is damaged, or is no {path.suffix.lower()} file: {reason}. "
+            "Save or copy it again."
+        ) from error

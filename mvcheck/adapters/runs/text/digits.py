@@ -7,7 +7,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mvcheck.adapters.runs.precision import SINGLE
+from mvcheck.adapters.runs.contents import SINGLE
 from mvcheck.adapters.runs.saved_run import Rounding
 from mvcheck.adapters.runs.text.table import Table
 from mvcheck.arrays import Array
