@@ -1,20 +1,36 @@
-"""Places a figure's data in the unit square, with its gaps, overflows and bands worked out."""
+"""The one description of a figure: lines, bands and markers in the unit square, with their pens."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from itertools import count
 
 import numpy as np
 
 from mvcheck.report.figures.axis import Axis, Values, fit_axis
-from mvcheck.report.figures.pens import Pen, choose_pens
 from mvcheck.results.records import Density, Figure, Series
 
 MOST_MARKERS = 40
 COLUMNS = 200  # a longer curve keeps its extremes in each of this many columns
 CAP = 0.009  # half the width of an error bar's ends
-OVERFLOW_LABEL = "overflowed, or no value"
-UNDERFLOW_LABEL = "zero or negative"
+# After Okabe and Ito's palette for colour-blind readers, darkened where it is faint on white.
+COLOURS = ["#0b62a4", "#cc5500", "#00866b", "#b0559a", "#b58900", "#3f9fd8", "#5b4a9e", "#6b4f2a"]
+MARKERS = ["o", "s", "D", "^", "v", "P", "<", ">"]  # by matplotlib's names
+DASHES = [(), (6, 2), (1.5, 1.5), (7, 2, 1.5, 2), (3, 3), (11, 2), (5, 1.5, 1, 1.5, 1, 1.5)]
+GUIDE_DASHES = [(5, 3), (1, 2.5), (8, 2.5, 1, 2.5), (12, 4), (2.5, 2.5)]
+HEAT_COLOURS = ["#ffffff", "#c3dbee", "#6aaad4", "#226fb0", "#0a2c5c"]
+# The markers of values that the axis cannot show, on its upper and on its lower edge.
+OVERFLOW, UNDERFLOW = "x", "1"
+EDGE_LABELS = {OVERFLOW: "overflowed, or no value", UNDERFLOW: "zero or negative"}
+
+
+@dataclass(frozen=True)
+class Pen:
+    colour: str
+    width: float
+    dashes: tuple[float, ...] = ()
+    marker: str = ""
+    opacity: float = 1.0
 
 
 @dataclass(frozen=True)
@@ -23,12 +39,15 @@ class Curve:
 
     label: str
     pen: Pen
-    lines: list[Values]
-    bands: list[Values]
-    bars: list[Values]
     markers: Values
-    overflows: Values  # x positions only, marked on the upper edge
-    underflows: Values  # and on the lower edge
+    lines: list[Values] = field(default_factory=list)
+    bands: list[Values] = field(default_factory=list)
+    bars: list[Values] = field(default_factory=list)
+
+    @property
+    def is_line(self) -> bool:
+        """Whether its key in a legend has a line."""
+        return bool(self.lines) or not self.pen.marker
 
 
 @dataclass(frozen=True)
@@ -48,7 +67,13 @@ class Plot:
 
     @property
     def legend(self) -> list[Curve]:
-        return list({(c.label, c.pen): c for c in self.curves if c.label}.values())
+        named = {(curve.label, curve.pen): curve for curve in self.curves if curve.label}
+        edges = [
+            Curve(label, Pen("#222222", 1.0, marker=marker), np.empty((0, 2)))
+            for marker, label in EDGE_LABELS.items()
+            if any(curve.pen.marker == marker for curve in self.curves)
+        ]
+        return [*named.values(), *edges]
 
 
 def columns(series: Series) -> Values:
@@ -68,8 +93,11 @@ def lay_out(figure: Figure) -> Plot:
     across, up = (density.x, density.y) if density else ([], [])
     x = fit_axis(figure.xscale, np.append(data[0], across), pad=0 if density else 0.04)
     y = fit_axis(figure.yscale, np.append(data[1:], up), pad=0 if density else 0.07)
-    pens = choose_pens(figure.series)
-    curves = [_curve(*parts, x, y) for parts in zip(figure.series, tables, pens, strict=True)]
+    curves = []
+    for series, table, pen in zip(figure.series, tables, _choose_pens(figure.series), strict=True):
+        shown = table[:, np.isfinite(x.place(table[0]))]
+        places = np.vstack([x.place(shown[0]), y.place(shown[1:])])
+        curves += [_curve(series, places, pen), *_edge_markers(series, places, pen)]
     remarks = []
     if hidden := int(np.isinf(x.place(data[0])).sum()):
         remarks.append(f"Not shown: {hidden} of the points, at x ≤ 0.")
@@ -80,10 +108,40 @@ def lay_out(figure: Figure) -> Plot:
     return Plot(x, y, curves, _heat(density, x, y) if density else None, remarks)
 
 
-def _curve(series: Series, table: Values, pen: Pen, x_axis: Axis, y_axis: Axis) -> Curve:
-    table = table[:, np.isfinite(x_axis.place(table[0]))]
-    x = x_axis.place(table[0])
-    y, low, high = y_axis.place(table[1:])
+def _choose_pens(series: list[Series]) -> list[Pen]:
+    """Series with one label share a pen; a path or guide with none follows the one before it."""
+    colours, markers, lines, guides = count(), count(), count(), count()
+    crowded = sum(one.style == "path" for one in series) > 6
+    named: dict[tuple[str, str], Pen] = {}
+    latest: dict[str, Pen] = {}
+
+    def new_pen(style: str) -> Pen:
+        if style == "guide":
+            return Pen("#444444", 1.0, GUIDE_DASHES[next(guides) % len(GUIDE_DASHES)])
+        colour = COLOURS[next(colours) % len(COLOURS)]
+        if style == "points":
+            turn, index = divmod(next(markers), len(MARKERS))
+            return Pen(colour, 1.1, DASHES[turn % len(DASHES)], MARKERS[index])
+        dashes = DASHES[next(lines) % len(DASHES)]
+        if style == "path":
+            return Pen(colour, 0.7 if crowded else 1.0, dashes, opacity=0.65 if crowded else 1.0)
+        return Pen(colour, 1.5, dashes)
+
+    pens = []
+    for one in series:
+        if one.label and (one.style, one.label) in named:
+            pen = named[one.style, one.label]
+        elif not one.label and one.style in ("path", "guide") and one.style in latest:
+            pen = latest[one.style]
+        else:
+            pen = named[one.style, one.label] = new_pen(one.style)
+        latest[one.style] = pen
+        pens.append(pen)
+    return pens
+
+
+def _curve(series: Series, places: Values, pen: Pen) -> Curve:
+    x, y, low, high = places
     moves = np.diff(x)
     ordered = bool((moves >= 0).all() or (moves <= 0).all())
     pointwise = series.style == "points"
@@ -107,17 +165,20 @@ def _curve(series: Series, table: Values, pen: Pen, x_axis: Axis, y_axis: Axis) 
             bars += list(map(_capped_bar, x[run], low[run], high[run]))
         elif banded:
             bands.append(np.concatenate([below, above[::-1]]))
+    return Curve(series.label, pen, np.concatenate(markers), lines, bands, bars)
 
-    def marked_places(off_the_axis: np.ndarray) -> Values:
-        """Every such point of a series of points; of a line, only the first of each stretch."""
-        if pointwise:
-            return x[off_the_axis]
-        return x[[run[0] for run in _runs(off_the_axis)]]
 
-    overflows = np.empty(0) if series.style == "guide" else marked_places(np.isnan(y))
-    underflows = marked_places(np.isneginf(y))
-    points = np.concatenate(markers)
-    return Curve(series.label, pen, lines, bands, bars, points, overflows, underflows)
+def _edge_markers(series: Series, places: Values, pen: Pen) -> list[Curve]:
+    """Every point off the axis in a series of points; of a line, the first of each stretch."""
+    x, y = places[:2]
+    overflows = np.isnan(y) & (series.style != "guide")
+    curves = []
+    for marker, edge, is_off in ((OVERFLOW, 1.0, overflows), (UNDERFLOW, 0.0, np.isneginf(y))):
+        marked = x[is_off] if series.style == "points" else x[[run[0] for run in _runs(is_off)]]
+        if marked.size:
+            points = np.column_stack([marked, np.full_like(marked, edge)])
+            curves.append(Curve("", Pen(pen.colour, pen.width, marker=marker), points))
+    return curves
 
 
 def _capped_bar(x: float, low: float, high: float) -> Values:

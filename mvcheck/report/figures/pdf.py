@@ -6,7 +6,6 @@ import warnings
 from pathlib import Path
 
 import matplotlib.style
-import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.figure import Figure as Canvas
@@ -14,15 +13,22 @@ from matplotlib.lines import Line2D
 
 from mvcheck.files.writing import replacing
 from mvcheck.report.figures.axis import Tick
-from mvcheck.report.figures.layout import OVERFLOW_LABEL, UNDERFLOW_LABEL, Curve, Plot, lay_out
-from mvcheck.report.figures.pens import Pen
-from mvcheck.report.figures.svg import HEAT_COLOURS
+from mvcheck.report.figures.layout import (
+    HEAT_COLOURS,
+    OVERFLOW,
+    UNDERFLOW,
+    Curve,
+    Pen,
+    Plot,
+    lay_out,
+)
 from mvcheck.report.ownership import PDF_CREATOR, require_ours
 from mvcheck.report.wording import printable
 from mvcheck.results.records import Figure
 
 # Journals refuse Type 3 fonts. Dollar signs in labels are plain text.
 STYLE = {"pdf.fonttype": 42, "font.size": 9, "text.parse_math": False, "lines.scale_dashes": False}
+_MARKER_SIZES = {OVERFLOW: 6, UNDERFLOW: 9}
 _METADATA = {"CreationDate": None, "Creator": PDF_CREATOR}
 RAISED = str.maketrans("0123456789−", "⁰¹²³⁴⁵⁶⁷⁸⁹⁻")
 
@@ -72,9 +78,15 @@ def _label(tick: Tick) -> str:
     return tick.label + tick.exponent.translate(RAISED)
 
 
-def _stroke(pen: Pen) -> dict:
-    style = (0, pen.dashes) if pen.dashes else "-"
-    return {"color": pen.colour, "linewidth": pen.width, "linestyle": style, "alpha": pen.opacity}
+def _style(pen: Pen, is_line: bool = True) -> dict:
+    dashes = (0, pen.dashes) if pen.dashes else "-"
+    return {
+        "color": pen.colour,
+        "linewidth": pen.width,
+        "linestyle": dashes if is_line else "",
+        "alpha": pen.opacity,
+        "markersize": _MARKER_SIZES.get(pen.marker, 4),
+    }
 
 
 def _draw(curve: Curve, axes: Axes) -> None:
@@ -82,27 +94,16 @@ def _draw(curve: Curve, axes: Axes) -> None:
     for band in curve.bands:
         axes.fill(*band.T, color=pen.colour, alpha=0.16, linewidth=0)
     for line in curve.lines + curve.bars:
-        axes.plot(*line.T, **_stroke(pen))
-    for x, y, marker, size in (
-        (curve.markers[:, 0], curve.markers[:, 1], pen.marker or ".", 4),
-        (curve.overflows, np.ones_like(curve.overflows), "x", 6),
-        (curve.underflows, np.zeros_like(curve.underflows), "1", 9),
-    ):
-        if len(x):
-            axes.plot(x, y, marker, color=pen.colour, markersize=size, clip_on=False)
+        axes.plot(*line.T, **_style(pen))
+    if curve.markers.size:
+        marker = pen.marker or "."
+        axes.plot(*curve.markers.T, marker=marker, clip_on=False, **_style(pen, is_line=False))
 
 
 def _add_legend(plot: Plot, axes: Axes) -> None:
-    entries = [
-        (Line2D([], [], marker=c.pen.marker, markersize=4, **_stroke(c.pen)), _wrapped(c.label, 34))
-        for c in plot.legend
-    ]
-    if any(curve.overflows.size for curve in plot.curves):
-        entries.append((Line2D([], [], color="k", marker="x", linestyle=""), OVERFLOW_LABEL))
-    if any(curve.underflows.size for curve in plot.curves):
-        entries.append((Line2D([], [], color="k", marker="1", linestyle=""), UNDERFLOW_LABEL))
-    if entries:
-        handles, labels = zip(*entries, strict=True)
+    keys = [Line2D([], [], marker=c.pen.marker, **_style(c.pen, c.is_line)) for c in plot.legend]
+    labels = [_wrapped(curve.label, 34) for curve in plot.legend]
+    if keys:
         axes.legend(
-            handles, labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False
+            keys, labels, loc="upper center", bbox_to_anchor=(0.5, -0.2), ncols=2, frameon=False
         )

@@ -1,4 +1,4 @@
-"""Draws a plot as inline SVG, a hundred times quicker than matplotlib would.
+"""Draws a plot as inline SVG. Matplotlib would take over a second for a default run's figures.
 
 No text of the report enters here. The page sets titles, labels and legends, where they can wrap.
 """
@@ -12,10 +12,17 @@ import numpy as np
 from markupsafe import Markup
 
 from mvcheck.report.figures.axis import Tick, Values
-from mvcheck.report.figures.layout import Curve, Heat, Plot
+from mvcheck.report.figures.layout import (
+    EDGE_LABELS,
+    HEAT_COLOURS,
+    OVERFLOW,
+    UNDERFLOW,
+    Curve,
+    Heat,
+    Plot,
+)
 
 WIDTH, HEIGHT = 400, 250
-HEAT_COLOURS = ["#ffffff", "#c3dbee", "#6aaad4", "#226fb0", "#0a2c5c"]
 SHAPES = {
     "o": "m-2.8 0a2.8 2.8 0 1 0 5.6 0a2.8 2.8 0 1 0-5.6 0",
     "s": "m-2.5-2.5h5v5h-5z",
@@ -26,9 +33,9 @@ SHAPES = {
     "<": "m-3.8 0 6.3 3.5v-7z",
     ">": "m3.8 0-6.3 3.5v-7z",
     "": "m-1.8 0a1.8 1.8 0 1 0 3.6 0a1.8 1.8 0 1 0-3.6 0",  # a lone point of a line
+    OVERFLOW: "m-3.5-3.5 7 7m0-7-7 7",
+    UNDERFLOW: "m-3.5-6 3.5 5 3.5-5",
 }
-CROSS = "m-3.5-3.5 7 7m0-7-7 7"
-ARROW_DOWN = "m-3.5-6 3.5 5 3.5-5"
 
 
 @dataclass(frozen=True)
@@ -97,7 +104,7 @@ def draw_plot(plot: Plot) -> Markup:
 
 def draw_key(curve: Curve) -> Markup:
     """The sample of a curve in a legend: the contents of an <svg> of 28 by 12."""
-    line = "M0 6h28" if curve.lines or not curve.pen.marker else ""
+    line = "M0 6h28" if curve.is_line else ""
     marker = f"M14 6{SHAPES[curve.pen.marker]}" if curve.pen.marker else ""
     return Markup(
         _band(curve, "M0 1h28v10h-28z" if curve.bands else "") + _ink(curve, line, marker)
@@ -133,19 +140,13 @@ def _ink(curve: Curve, lines: str, markers: str) -> str:
         stroke += f' stroke-dasharray="{" ".join(map(str, pen.dashes))}"'
     if pen.opacity < 1:
         stroke += f' opacity="{pen.opacity}"'
-    return _path(lines, stroke) + _path(markers, f'fill="{pen.colour}"')
+    paint = 'class="edge" stroke' if pen.marker in EDGE_LABELS else "fill"
+    return _path(lines, stroke) + _path(markers, f'{paint}="{pen.colour}"')
 
 
 def _curve(curve: Curve, frame: Frame) -> str:
     markers = frame.marks(curve.markers, SHAPES[curve.pen.marker])
-    above = np.column_stack([curve.overflows, np.ones_like(curve.overflows)])
-    below = np.column_stack([curve.underflows, np.zeros_like(curve.underflows)])
-    colour = f'stroke="{curve.pen.colour}"'
-    return (
-        _ink(curve, frame.strokes(curve.lines + curve.bars), markers)
-        + _path(frame.marks(above, CROSS), f'class="overflow" {colour}')
-        + _path(frame.marks(below, ARROW_DOWN), f'class="underflow" {colour}')
-    )
+    return _ink(curve, frame.strokes(curve.lines + curve.bars), markers)
 
 
 def _image(heat: Heat) -> str:

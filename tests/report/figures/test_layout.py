@@ -44,10 +44,11 @@ def test_any_data_are_drawn_inside_the_frame(figure, series, xscale, yscale, den
 def test_an_overflow_and_a_zero_are_marked_and_not_joined_across(figure):
     series = Series(x=range(7), y=[1, 2, 0, 3, 4, None, None], style="line")
     plot = lay_out(figure(series, yscale="log"))
-    (curve,) = plot.curves
+    curve, overflows, underflows = plot.curves
     assert [len(line) for line in curve.lines] == [2, 2]
-    assert curve.overflows == pytest.approx(plot.x.place([5]))
-    assert curve.underflows == pytest.approx(plot.x.place([2]))
+    assert overflows.markers == pytest.approx(np.array([[plot.x.place(5), 1]]))
+    assert underflows.markers == pytest.approx(np.array([[plot.x.place(2), 0]]))
+    assert [key.label for key in plot.legend] == ["overflowed, or no value", "zero or negative"]
 
 
 def test_thinning_keeps_a_lone_spike(figure):
