@@ -10,7 +10,7 @@ from mvcheck.checks import theorems
 from mvcheck.equations.definition import Constants
 from mvcheck.results.records import Cell, Table
 
-LARGEST_KAPPA = 1 / 3 + 1e-9  # the paper's 1/3, with room for one that is typed in decimals
+LARGEST_KAPPA = 1 / 3 + 1e-9  # the paper's 1/3, with a tolerance for one that is typed in decimals
 
 
 def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float | None) -> Table:
@@ -68,7 +68,7 @@ def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float 
         rate("5.14 to 5.16 order 1/2 for all time", (1, 4, 5, 7), uniform=True),
     ]
     title = "Theorems" + (f", with kappa = {kappa:.3g}" if kappa else "")
-    return Table(title=title, columns=["Theorem", "Applies", "Range, or obstacle"], rows=rows)
+    return Table(title=title, columns=["Theorem", "Applies", "For which range, or why not"], rows=rows)
 
 
 def _lasting_order(

@@ -19,7 +19,7 @@ from mvcheck.results.records import Claim, Figure, Result, Series
 
 CHECK = "declared-truncation"
 _HALVINGS = 30  # of the unit of time, to the first step at which a radius is read, and to the next
-_MOST_MEASURED_KAPPA = 0.34  # 1/3, with room for the error of measuring it
+_MOST_MEASURED_KAPPA = 0.34  # 1/3, with a tolerance for the error of measuring it
 _LEAST_GROWTH = 1.01  # of the radius between those steps
 _STATEMENT = (
     r"On the ball of radius $r$, $\varphi(r)$ bounds the Lipschitz constant of $f$ and the square "
@@ -82,7 +82,7 @@ def _radius_claims(ball: Ball, truncation: Truncation) -> list[Claim]:
     growth = radii[1] / radii[0] if radii[0] < math.inf else math.inf
     return [
         claim(
-            "kappa that the radius amounts to",
+            "effective kappa of the radius",
             kappa,
             (None, _MOST_MEASURED_KAPPA),
             holds=kappa <= _MOST_MEASURED_KAPPA,
@@ -123,14 +123,14 @@ def cautions(searcher: AssumptionSearch, truncation: Truncation) -> list[str]:
     law = survey(searcher.definition)
     if radius < (needed := offset + min(law.bulk(3), law.least_radius)):
         notes.append(
-            f"At dt = {dt:.3g} the radius is {radius:.3g}, which cuts into the law, whose "
-            f"bulk reaches {needed:.3g}."
+            f"At dt = {dt:.3g} the truncation radius is {radius:.3g}, which cuts into the law, "
+            f"whose bulk reaches {needed:.3g}."
         )
     if (product := dt * ball.lipschitz(truncation.centre, radius, MARGIN)) > 2:
         notes.append(
             f"At dt = {dt:.3g} the step times the Lipschitz constant on the ball is {product:.3g}. "
-            "Above 2, far starts may bounce on the ball's surface. If the components differ "
-            "widely in size, rescale them."
+            "Above 2 an explicit step is unstable, so particles that start far out may oscillate "
+            "on the ball's surface. If the components differ widely in size, rescale them."
         )
     if (
         truncation.H is not None

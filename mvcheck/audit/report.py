@@ -62,8 +62,7 @@ def _audit(searcher: AssumptionSearch) -> Report:
         refuted.append("[truncation]")
     if refuted:
         tables = f"# First take out what was refuted: {', '.join(refuted)}.\n{tables}"
-    uses_distance = any(" W" in note for result in results for note in result.notes)
-    notes = _notes(searcher, explain_distance=uses_distance)
+    notes = _notes(searcher)
     # The model is only outside the assumptions if nothing that its author declared is false.
     is_outside = bool(failed) and all(r.label == OUTSIDE for r in results if r.verdict == "fail")
     if any(result.label for result in results):
@@ -107,7 +106,7 @@ def _constants_table(searcher: AssumptionSearch, false: set[str]) -> Table:
     return Table(title=title, columns=["Constant", "Assumption", "Found", "Declared"], rows=rows)
 
 
-def _notes(searcher: AssumptionSearch, explain_distance: bool) -> list[str]:
+def _notes(searcher: AssumptionSearch) -> list[str]:
     search = searcher.search
     scales = searcher.scales
     state = searcher.definition.state
@@ -116,8 +115,8 @@ def _notes(searcher: AssumptionSearch, explain_distance: bool) -> list[str]:
         "The constants are numerical evidence, not proof: they held at every one of "
         f"{search.evaluations:,} states and laws tried, out to "
         f"{search.far * search.space.unit:.2g} from the origin.",
-        f"The model's unit of time is {scales.time:g}. Its law lives about "
-        f"{show_state(scales.centre)}, within a distance of about {show_state(scales.length)}.",
+        f"The model's time scale is {scales.time:g}. Its law is centred near "
+        f"{show_state(scales.centre)}, with a length scale of about {show_state(scales.length)}.",
     ]
     intervals = zip(state, scales.bounds.low, scales.bounds.high, strict=True)
     if inside := [f"{n} in [{a:g}, {b:g}]" for n, a, b in intervals if a > -np.inf or b < np.inf]:
@@ -133,12 +132,7 @@ def _notes(searcher: AssumptionSearch, explain_distance: bool) -> list[str]:
         notes.append("The paper has no reflecting walls, so its theorems do not cover this model.")
     if (equation := searcher.definition.coefficients.equation) and equation.is_covariance:
         notes.append(
-            "g is taken as Cholesky's root of the covariance. Where that is nearly singular, "
-            "another root may be smoother."
-        )
-    if explain_distance:
-        notes.append(
-            "W is the root mean square distance between the atoms of law1 and law2, paired in "
-            "order. The Wasserstein distance is no larger."
+            "g is taken to be the Cholesky factor of the covariance. Where the covariance is "
+            "nearly singular, another square root may be smoother."
         )
     return notes

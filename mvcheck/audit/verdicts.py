@@ -29,7 +29,7 @@ def assumption_result(searcher: AssumptionSearch, number: int) -> Result:
         return refutation(searcher, reason, examples, **about, label=OUTSIDE)
     with_law = searcher.search.space.field.uses_law
     if examples and number != 4:  # one example refutes one power, and Assumption 4 allows any
-        reason += f" {wording.sentence(examples[0], with_law)}"
+        reason = " ".join([reason, *wording.sentences(examples[:1], with_law)])
     tables = [wording.table(examples, with_law)] if examples else []
     return Result(verdict="skipped", reason=reason, tables=tables, **about)
 
@@ -89,8 +89,8 @@ def refutation(
     return Result(
         verdict="fail",
         reason=reason,
-        claims=[claim("left side less right side", surplus, (None, 0), holds=False)],
-        notes=[wording.sentence(example, with_law) for example in examples],
+        claims=[claim("left-hand side minus right-hand side", surplus, (None, 0), holds=False)],
+        notes=wording.sentences(examples, with_law),
         tables=[wording.table(examples, with_law)],
         **about,
     )

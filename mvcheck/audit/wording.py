@@ -35,29 +35,29 @@ ASSUMPTIONS = {
     ),
     2: Assumption(
         "monotonicity",
-        "Differences grow at most exponentially",
+        "The monotonicity condition holds",
         rf"${_DIFFERENCE}$ is at most $L_1(|x_1-x_2|^2 + W_2^2(\mu_1,\mu_2))$.",
     ),
     3: Assumption(
         "moment-growth",
-        "Moments grow at most exponentially",
+        "The Khasminskii-type condition holds",
         rf"${_GROWTH}$ is at most $L_2(1 + |x|^2 + \mu(|\cdot|^2))$.",
     ),
     4: Assumption(
         "polynomial-growth",
-        "The drift's Lipschitz constant grows like a power",
+        "The drift's Lipschitz constant grows polynomially",
         r"$|f(x_1,\mu_1)-f(x_2,\mu_2)|$ is at most "
         r"$L_f(|x_1-x_2|(1+|x_1|^\alpha+|x_2|^\alpha) + W_2(\mu_1,\mu_2))$.",
     ),
     5: Assumption(
         "dissipativity",
-        "Far states are pulled back",
+        "The equation is dissipative",
         rf"${_GROWTH}$ is at most $-\lambda_1|x|^2 + \lambda_2\mu(|\cdot|^2) + C$, "
         r"with $\lambda_1 > \lambda_2 \geq 0$.",
     ),
     7: Assumption(
         "contractivity",
-        "Any two solutions approach each other",
+        "The equation is contractive",
         rf"${_DIFFERENCE}$ is at most "
         r"$-\bar\lambda_1|x_1-x_2|^2 + \bar\lambda_2 W_2^2(\mu_1,\mu_2)$, "
         r"with $\bar\lambda_1 > \bar\lambda_2 \geq 0$.",
@@ -66,24 +66,54 @@ ASSUMPTIONS = {
 
 
 VIOLATIONS = {
-    Violation.ROUGH_IN_STATE: "The drift has a jump, a cusp or a pole in the state.",
-    Violation.ROUGH_IN_LAW: "The drift has a jump, a cusp or a pole in the law.",
-    Violation.STEEP_IN_LAW: "The drift's Lipschitz constant in the law has no upper bound.",
-    Violation.STEEPENED_BY_LAW: "The drift's Lipschitz constant on a ball grows with the law.",
-    Violation.NOT_MONOTONE: "Nearby solutions can part faster than any exponential rate L1.",
-    Violation.MOMENTS_GROW: "2 x.f + |g|^2 grows faster than 1 + |x|^2 + E|X|^2.",
+    Violation.ROUGH_IN_STATE: (
+        "The drift is not locally Lipschitz in the state: it has a jump, a cusp or a pole."
+    ),
+    Violation.ROUGH_IN_LAW: (
+        "The drift is not Lipschitz in the law: it has a jump, a cusp or a pole."
+    ),
+    Violation.STEEP_IN_LAW: "The drift's Lipschitz constant in the law is unbounded.",
+    Violation.STEEPENED_BY_LAW: (
+        "The drift's Lipschitz constant on a ball is not bounded uniformly in the law."
+    ),
+    Violation.NOT_MONOTONE: "The monotonicity condition fails for every constant L1.",
+    Violation.MOMENTS_GROW: (
+        "The Khasminskii-type condition fails: 2 x.f + |g|^2 grows faster than 1 + |x|^2 + E|X|^2."
+    ),
     Violation.NOT_POLYNOMIAL: "The drift's Lipschitz constant grows faster than any power of x.",
-    Violation.NOT_DISSIPATIVE: "The model is not dissipative: no lambda1 > lambda2 fits.",
-    Violation.NOT_CONTRACTIVE: "The model is not contractive: no lambda1_bar > lambda2_bar fits.",
+    Violation.NOT_DISSIPATIVE: (
+        "The model is not dissipative: the inequality fails for all lambda1 > lambda2."
+    ),
+    Violation.NOT_CONTRACTIVE: (
+        "The model is not contractive: the inequality fails for all lambda1_bar > lambda2_bar."
+    ),
 }
+_DISTANCE = (
+    "W is the root mean square distance between the atoms of law1 and law2, paired in order. It "
+    "is an upper bound on their Wasserstein distance."
+)
 
 
-def sentence(example: Counterexample, with_law: bool) -> str:
+def sentences(examples: list[Counterexample], with_law: bool) -> list[str]:
+    """One for each; and what W stands for, if a bound has it."""
+    has_distance = any(
+        example.bound.law
+        and (
+            isinstance(example.inequality, LawLipschitz)
+            or (with_law and isinstance(example.inequality, Monotonicity))
+        )
+        for example in examples
+    )
+    told = [_sentence(example, with_law) for example in examples]
+    return [*told, _DISTANCE] if has_distance else told
+
+
+def _sentence(example: Counterexample, with_law: bool) -> str:
     places = ", ".join(f"{name} = {text}" for name, text in _places(example, with_law).items())
     left, right = _sides(example, with_law)
     above, below = _values(example)
     limit = right if right == "0" else f"{right} = {below}"
-    return f"At {places}: {left} = {above}, which is above {limit}."
+    return f"At {places}: {left} = {above}, which exceeds {limit}."
 
 
 def table(examples: list[Counterexample], with_law: bool) -> Table:

@@ -67,3 +67,10 @@ def test_a_slip_that_shows_only_near_one_point_is_found(results_of, build):
 def test_the_notes_say_where_the_model_leaves_the_papers_setting(build, equation, words):
     model = build(*equation)
     assert words in " ".join(audit(model.definition, model.analysis.scales).notes)
+
+
+def test_a_bound_that_has_the_distance_of_laws_says_what_that_is(results_of, build):
+    tables = "[constants]\np = 9.01\np0 = 3\nlambda1_bar = 3.003\nlambda2_bar = 1"
+    results = results_of(build(*CUBIC, tables=tables))
+    assert results["declared-contractivity"].notes[-1].startswith("W is the root mean square")
+    assert "W" not in " ".join(results["declared-p"].notes)
