@@ -36,8 +36,10 @@ class _Markdown:
         self.blocks.append(level + _text(text))
 
     def paragraph(self, text: str, style: str = "", indent: int = 0) -> None:
-        is_warning = style == "inconclusive"
-        self.blocks.append(f"> [!WARNING]\n> **{_text(text)}**" if is_warning else _text(text))
+        if style == "inconclusive":
+            self.blocks.append(f"> [!WARNING]\n> **{_text(text)}**")
+        else:  # two spaces keep it within the bullet above; four would make it code
+            self.blocks.append(" " * (indent // 2) + _text(text))
 
     def verbatim(self, text: str, style: str = "") -> None:
         self.blocks.append(_text(text))
