@@ -77,7 +77,8 @@ def test_the_command_lists_the_line_and_a_resumed_run_keeps_it(folder, step, exa
     assert load_report(folder.path / "out").tried[0].lines_run == {"mine.py": [2, 4]}
 
 
-def test_a_line_that_one_check_runs_is_not_listed(step, well):
+def test_a_line_that_one_check_runs_is_not_listed(step, well, set_cost):
+    set_cost(widest=32797)
     report = mvcheck.verify(step, [well], ["consistency", "own-run"], jobs=0)
     assert report.tried[0].lines_run == {"mine.py": [2, 3, 4]}
     assert "lines" not in str(report)
