@@ -68,7 +68,9 @@ def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float 
         rate("5.14 to 5.16 order 1/2 for all time", (1, 4, 5, 7), uniform=True),
     ]
     title = "Theorems" + (f", with kappa = {kappa:.3g}" if kappa else "")
-    return Table(title=title, columns=["Theorem", "Applies", "For which range, or why not"], rows=rows)
+    return Table(
+        title=title, columns=["Theorem", "Applies", "For which range, or why not"], rows=rows
+    )
 
 
 def _lasting_order(

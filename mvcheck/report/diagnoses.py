@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 
 from mvcheck.report.arrangement import names_in_brief
-from mvcheck.report.wording import doubtful_claims, explanation
+from mvcheck.report.wording import doubtful_claims, explanation, own_words
 from mvcheck.results.records import Result
 
 _OF_THE_EQUATION = ("consistency", "run-drift")  # a wrong equation spoils much else
@@ -55,13 +55,24 @@ def _symptom(result: Result) -> Hashable:
 
 
 class Said:
-    """Keeps a report from printing a sentence twice."""
+    """Keeps running text from repeating itself. The HTML page has every result's own words."""
 
     def __init__(self, diagnoses: Iterable[Diagnosis] = ()) -> None:
-        self._said = {s for diagnosis in diagnoses for s in (diagnosis.cause, *diagnosis.details)}
+        self._sentences: set[str] = set()
+        self._breakdowns: set[Hashable] = set()
+        for diagnosis in diagnoses:
+            self.about(diagnosis.results[0])
+
+    def about(self, result: Result) -> list[str]:
+        """What is new in its words. A scheme's crash, or its overflow, is told only once."""
+        if result.obstacle in ("crash", "overflow"):
+            if _symptom(result) in self._breakdowns:
+                return []
+            self._breakdowns.add(_symptom(result))
+        return self.news(own_words(result))
 
     def news(self, sentences: list[str]) -> list[str]:
         """Those that have not been said. From now on they have."""
-        new = [sentence for sentence in sentences if sentence not in self._said]
-        self._said.update(new)
+        new = [sentence for sentence in sentences if sentence not in self._sentences]
+        self._sentences.update(new)
         return new

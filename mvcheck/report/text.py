@@ -101,7 +101,7 @@ def _write_result(result: Result, report: Report, said: Said, out: Writer) -> No
     name = wording.result_name(result, arrangement.several_schemes(report))
     theorem = f" ({result.theorem})" if result.theorem else ""
     out.heading(f"{wording.verdict_word(result).upper()} {name}{theorem}", result.verdict)
-    for sentence in said.news(wording.own_words(result)):
+    for sentence in said.about(result):
         out.paragraph(sentence, indent=2)
     for claim in result.claims if in_full else wording.doubtful_claims(result):
         own = wording.claim_verdict(claim)

@@ -121,3 +121,14 @@ def test_a_failure_that_release_0_2_stored_shows_all_its_text(sample):
     failed = report.results[-1].updated(reason="Order: 0, where at least 0.45 is accepted.")
     text = printed(report.updated(results=[failed]))
     assert failed.reason in text and failed.diagnosis[0] in text
+
+
+def test_a_crash_is_told_once_however_many_checks_meet_it(sample):
+    report = sample("mixed")
+    results = [
+        report.results[-1].updated(check=check, reason=f"It raised at {check}.", obstacle="crash")
+        for check in ("chaos", "stability", "weak-rate")
+    ]
+    text = printed(report.updated(results=results))
+    assert text.count("It raised") == 1
+    assert "See also stability, weak-rate on arctan" in text
