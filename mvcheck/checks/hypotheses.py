@@ -1,8 +1,7 @@
 """What a theorem asks of the model, and notes on where a run lies outside its letter."""
 
-import numpy as np
-
 from mvcheck.checks.theorems import long_time_kappa, strong_rate_scope, uniform_rate_scope
+from mvcheck.experiments.long_time.mixing import centre_is_equilibrium, contraction_gap
 from mvcheck.experiments.setup import Setup
 from mvcheck.experiments.strong_error import reference_strong_order
 from mvcheck.notation import show_state
@@ -50,14 +49,6 @@ def autonomous(setup: Setup) -> str | None:
     return "The coefficients depend on time, so there is no invariant law, and no rate of approach."
 
 
-def contraction_gap(setup: Setup) -> float | None:
-    """The rate at which squared distances must shrink, in the Euclidean norm or the one found."""
-    first, second = setup.constants.lambda1_bar, setup.constants.lambda2_bar
-    if first is not None and second is not None:
-        return first - second
-    return norm.gap if (norm := setup.model.analysis.norm) else None
-
-
 def dissipative(setup: Setup) -> str | None:
     holds = setup.constants.lambda1 is not None or contraction_gap(setup)
     return well_posed(setup) if holds else _outside(5)
@@ -90,14 +81,10 @@ def paths_converge(setup: Setup) -> str | None:
 
 
 def rests_at_centre(setup: Setup) -> str | None:
-    x = np.array(setup.scales.centre)[None, None]
-    moves = np.abs(setup.model.drift(x)).max() * setup.time
-    shakes = np.abs(setup.model.diffusion(x)).max() * np.sqrt(setup.time)
-    if moves + shakes <= 1e-3 * setup.negligible:
+    if centre_is_equilibrium(setup):
         return None
-    return (
-        f"The solution does not come to rest: f and g do not both vanish at {show_state(x[0, 0])}."
-    )
+    centre = show_state(setup.scales.centre)
+    return f"The solution does not come to rest: f and g do not both vanish at {centre}."
 
 
 def long_time_notes(setup: Setup) -> list[str]:

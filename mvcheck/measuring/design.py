@@ -9,11 +9,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mvcheck.checks.long_time.mixing import forgets_its_start, mixing
+from mvcheck.checks.long_time.conditions import forgets_its_start
 from mvcheck.engine.cost import Cost
 from mvcheck.equations.compiled.separation import separate
 from mvcheck.equations.quantity import Quantity, has_pair_kernel
 from mvcheck.errors import InputError
+from mvcheck.experiments.long_time.mixing import mixing
 from mvcheck.experiments.setup import Setup
 from mvcheck.measuring.request import FEWEST_SYSTEMS, Request, refuse_endless, stand_in_for
 from mvcheck.workers.memory import refuse_beyond_memory

@@ -2,15 +2,17 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import autonomous, contractive, contracts
-from mvcheck.checks.long_time.decay import measure_decay
+from mvcheck.checks.long_time.decay import decay_evidence
 from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.long_time.decay import measure_decay
 from mvcheck.experiments.setup import Setup
 
 
 def measure(setup: Setup) -> Evidence:
     if cause := setup.scheme.unshared_noise:
         raise NotApplicable(f"Two runs of this solver cannot have the same noise, since {cause}.")
-    return measure_decay(setup, quantity="E|Y - Z|^2", between_runs=True)
+    finding = "Two runs on the same noise approach each other too slowly, or not at all."
+    return decay_evidence(setup, measure_decay(setup, between_runs=True), "E|Y - Z|^2", finding)
 
 
 CHECK = Check(
@@ -21,9 +23,6 @@ CHECK = Check(
     r"\mathbb{E}|Y_0 - Z_0|^q\,e^{-(q(\bar\lambda_1 - \bar\lambda_2)/2 - \varepsilon)t}$ "
     r"for small steps.",
     measure=measure,
-    needs=(
-        autonomous,
-        contracts,
-    ),
+    needs=(autonomous, contracts),
     hypotheses=(contractive,),
 )

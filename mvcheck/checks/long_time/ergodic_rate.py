@@ -5,50 +5,43 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import contractive, long_time_notes
+from mvcheck.checks.long_time.conditions import approaches, limit_note, mixing_notes, reaches_a_law
 from mvcheck.checks.long_time.decay import RATE_TOLERANCE
-from mvcheck.checks.long_time.invariant_law import (
-    EARLY,
-    Approach,
-    from_both_sides,
-    late_times,
-    refine_towards_truth,
-)
-from mvcheck.checks.long_time.mixing import (
-    long_step,
-    mixing,
-    mixing_notes,
-    reaches_a_law,
-    relaxation,
-    required_gap,
-)
 from mvcheck.experiments.figures import banded, guide, over_time
+from mvcheck.experiments.long_time.invariant_law import (
+    Approach,
+    early_times,
+    late_times,
+    refine_towards_limit,
+)
+from mvcheck.experiments.long_time.mixing import long_step, mixing, required_gap
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.results.records import Series
-from mvcheck.stats.distances import quantile_curves, wasserstein
-from mvcheck.stats.estimate import Estimate, smallest
+from mvcheck.stats.distances import quantile_curves
+from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 _FLOOR = 0.05  # of the first distance: what the step and the sampling may leave
 _LEAST_SCALE = 4  # lengths: a nearer start does not tighten the floor further
 _READABLE = 2  # lengths: from a nearer start, no rate can be read above the floor
-_LEAST_EXCESS = 1e-3  # of the first distance: a law nearer to its floor counts as this near
 
 
 def measure(setup: Setup) -> Evidence:
-    """From each start the law must come near its limit, and at an exponential rate.
+    """The distance from the limit must obey W(t) <= W(0) exp(-rate t) + floor, from each start.
 
+    The floor may be 0.05 W(0), and the rate must be 0.8 of the theorem's, which is half the gap.
     The limit is the invariant law. Where there are several, or common noise makes it random, it is
     the law that the reference reaches from the same start.
     """
-    runs = from_both_sides(setup)
-    if mixing(setup).laws == "several" or setup.model.definition.common_noise:
+    runs = approaches(setup)
+    if mixing(setup).outcome == "several laws" or setup.model.definition.common_noise:
         truth = None
         source = "The limit is the law that the reference reaches from the same start."
     else:
-        _, _, truth = refine_towards_truth(setup)
-        source = truth.source
-    times = relaxation(setup) * np.array([0, *EARLY])
+        _, _, truth = refine_towards_limit(setup)
+        source = limit_note(setup, truth)
+    times = np.array([0, *early_times(setup)])
     claims, series = [], []
     for run in runs:
         limit = truth.curves if truth else quantile_curves((run.reference or run).late)
@@ -71,44 +64,13 @@ def measure(setup: Setup) -> Evidence:
     )
 
 
-def _distances(run: Approach, limit: Array) -> tuple[list[Estimate], Estimate]:
-    """At the start and the early times; and in the end. The limit is the mean of its curves."""
-    curve = limit.mean(axis=0)
-    # From a point every coupling is the same, so this is the W2 distance itself.
-    first = Estimate.exact(float(np.sqrt(((run.point - curve) ** 2).mean(axis=0).sum())))
-    paired = limit if len(limit) == len(run.late) else _resized(limit, len(run.late))
-    later = [wasserstein(curves, paired) for curves in run.early.swapaxes(0, 1)]
-    return [first, *later], wasserstein(quantile_curves(run.late), paired)
-
-
-def _resized(curves: Array, systems: int) -> Array:
-    """Repeated, with their deviations enlarged so that their mean keeps its sampling error."""
-    mean = curves.mean(axis=0)
-    repeats = max(systems / len(curves), 1)
-    return mean + np.resize(curves - mean, (systems, *mean.shape)) * np.sqrt(repeats)
-
-
-def _rate(distances: list[Estimate], floor: float, scale: float, times: Array) -> Estimate:
-    """The slowest mean rate at which the distance above its floor falls, from the start.
-
-    The last of the early times is left out, since by then the distance is too near its floor.
-    """
-    first = distances[0].value
-
-    def rate_until(distance: Estimate, time: float) -> Estimate:
-        excess = distance.map(lambda value: max(value - floor, _LEAST_EXCESS * scale))
-        return excess.map(lambda value: -np.log(value / first) / time)
-
-    return smallest(list(map(rate_until, distances[1:-1], times[1:-1])))
-
-
-def _needed_rate(setup: Setup, run: Approach, limit: Array, scale: float, times: Array) -> float:
+def _needed_rate(setup: Setup, run: Approach, limit: Array, scale: float) -> float:
     """The theorem's rate or, where it gives none, most of the reference's; less the tolerance."""
     if run.reference is None:
         expected = required_gap(setup) / 2  # the gap is the rate of a squared distance
     else:
-        distances, floor = _distances(run.reference, limit)
-        expected = _rate(distances, floor.value, scale, times).value * (1 - RATE_TOLERANCE)
+        theirs = run.reference.distances(limit).rate(early_times(setup), scale)
+        expected = theirs.value * (1 - RATE_TOLERANCE)
     return expected * (1 - setup.tolerance(RATE_TOLERANCE))
 
 
@@ -117,8 +79,8 @@ def _approach(
 ) -> tuple[list[Measurement], Series]:
     """The claims on one run's floor and, if that can be read, its rate; and its curve."""
     origin = run.start.describe(setup.scales)
-    distances, floor = _distances(run, limit)
-    first = distances[0].value
+    distances = run.distances(limit)
+    first, floor = distances.first, distances.floor
     scale = max(first, _LEAST_SCALE * setup.length)
     claims = [
         Measurement(
@@ -131,9 +93,9 @@ def _approach(
             asymptotic=True,
         )
     ]
-    needed = _needed_rate(setup, run, limit, scale, times)
+    needed = _needed_rate(setup, run, limit, scale)
     if first > _READABLE * setup.length and needed > 0:
-        rate = _rate(distances, floor.value, scale, times)
+        rate = distances.rate(early_times(setup), scale)
         claims.append(
             Measurement(
                 f"rate from {origin}",
@@ -145,7 +107,7 @@ def _approach(
                 asymptotic=True,
             )
         )
-    return claims, banded(f"from {origin}", times, distances)
+    return claims, banded(f"from {origin}", times, [Estimate.exact(first), *distances.early])
 
 
 CHECK = Check(

@@ -17,12 +17,11 @@ def long_times(setup: Setup, relaxation: float) -> tuple[float, ...]:
 
 
 def growth_claim(
-    quantity: str, sample: Array, *, floor: float, most: float, cause: str
+    quantity: str, sample: Array, *, floor: float, most: float, finding: str
 ) -> Measurement:
-    """The quantity's late mean must be at most `most` times its early one.
+    """(late mean + floor) / (early mean + floor) <= most, so nothing under the floor counts.
 
-    `sample` is (systems, times). `floor` is added, so that nothing below it counts. `cause` is the
-    sentence with which a failure opens.
+    `sample` is (systems, times). `finding` is the sentence with which a failure opens.
     """
     ratio = ratio_of_means(sample[:, LATE].mean(1) + floor, sample[:, EARLY].mean(1) + floor)
     return Measurement(
@@ -30,7 +29,6 @@ def growth_claim(
         ratio,
         most=most,
         detail="its mean for t in (T/2, T], divided by its mean for t in (T/8, T/4]",
-        meaning=f"{cause} Late in the run, {quantity} is {ratio.value:.3g} times what it is early "
-        "on.",
+        meaning=f"{finding} Late in the run, {quantity} is {ratio.value:.3g} times its early size.",
         asymptotic=True,
     )

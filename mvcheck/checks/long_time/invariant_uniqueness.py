@@ -2,9 +2,11 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import contractive, long_time_notes
-from mvcheck.checks.long_time.invariant_law import effective_size, from_both_sides, late_times
-from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, mixing_notes
-from mvcheck.checks.long_time.sameness import TwoLaws
+from mvcheck.checks.long_time.conditions import approaches, forgets_its_start, mixing_notes
+from mvcheck.checks.long_time.same_law import distance_claim, law_tolerance
+from mvcheck.experiments.long_time.invariant_law import effective_size, late_times
+from mvcheck.experiments.long_time.mixing import long_step
+from mvcheck.experiments.long_time.two_laws import TwoLaws
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 from mvcheck.stats.distances import kolmogorov
@@ -16,12 +18,12 @@ _WIDE = 0.5  # units of `TwoLaws`: the least spread along a direction at which K
 
 def measure(setup: Setup) -> Evidence:
     """The runs from both starts must end in one law, by W2 and, unless it is a point, by KS."""
-    first, second = from_both_sides(setup)
+    first, second = approaches(setup)
     one, other = (run.start.describe(setup.scales) for run in (first, second))
     labels = f"the run from {one}", f"the run from {other}"
     laws = TwoLaws.of(setup, labels, first.late, second.late)
     meaning = f"The start is not forgotten: runs from {one} and from {other} end in different laws."
-    claims = [laws.claim("W2 distance", meaning)]
+    claims = [distance_claim(laws, "W2 distance", meaning, law_tolerance(setup))]
     notes = [*long_time_notes(setup), *mixing_notes(setup)]
     # KS is blind to scale: on a law narrower than what is left of the start, it sees only that.
     projected = [clouds @ laws.sliced.directions.T for clouds in laws.clouds]
@@ -47,7 +49,7 @@ def measure(setup: Setup) -> Evidence:
         )
     return Evidence(
         claims,
-        laws.figures(in_full=laws.seem_to_differ),
+        laws.figures(law_tolerance(setup)),
         {
             "dt": show_step(long_step(setup, 6)),
             "systems from each start": len(first.late),

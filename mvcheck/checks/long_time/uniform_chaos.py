@@ -2,11 +2,12 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import contractive, long_time_notes, paths_converge
+from mvcheck.checks.long_time.conditions import forgets_its_start
 from mvcheck.checks.long_time.growth import LEVEL_TOLERANCE, growth_claim, long_times
-from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
 from mvcheck.engine.experiment import Run
 from mvcheck.experiments.figures import mean_series, over_time
 from mvcheck.experiments.ladder import Ladder
+from mvcheck.experiments.long_time.mixing import long_step, relaxation
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
 
@@ -31,7 +32,7 @@ def measure(setup: Setup) -> Evidence:
         errors,
         floor=floor,
         most=1 + setup.tolerance(LEVEL_TOLERANCE),
-        cause="The particles' distance from the mean-field limit keeps growing with time.",
+        finding="The particles' distance from the mean-field limit keeps growing with time.",
     )
     series = [mean_series(f"M = {_SMALL}", times, errors.clip(1e-2 * floor))]
     return Evidence(
@@ -52,10 +53,7 @@ CHECK = Check(
     statement=r"$\mathbb{E}|X^i_t - X^{i,M}_t|^q \leq C\,\Upsilon_M$ for all $t \geq 0$, with "
     r"one $C$.",
     measure=measure,
-    needs=(
-        forgets_its_start,
-        paths_converge,
-    ),
+    needs=(forgets_its_start, paths_converge),
     hypotheses=(contractive,),
     pathwise=True,
 )

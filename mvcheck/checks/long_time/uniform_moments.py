@@ -2,22 +2,29 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import autonomous, dissipative, long_time_notes
-from mvcheck.checks.long_time.far_growth import far_growth
+from mvcheck.checks.long_time.conditions import reaches_a_law
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, growth_claim, long_times
-from mvcheck.checks.long_time.mixing import long_step, reaches_a_law, relaxation
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import Start
 from mvcheck.engine.summaries import Moments
 from mvcheck.experiments.figures import mean_series, over_time
+from mvcheck.experiments.long_time.far_growth import (
+    FARTHER_OUT,
+    FROM_THE_FAR_START,
+    far_growth_rate,
+)
+from mvcheck.experiments.long_time.mixing import long_step, relaxation
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
+from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.verdict import Measurement
 
 _PARTICLES = 16
 _SYSTEMS = 64
 _HIGHEST_POWER = 4.0
-_GROWTH_TOLERANCE = 0.5  # a moment is steadier than an error, and gets half of the room
+_GROWTH_TOLERANCE = 0.5  # half of that for an error, as a moment is steadier
+_MOST_FAR_RATE = 0.05  # for each relaxation time: over the 32 of the run, a factor of 5
 
 
 def stays_bounded(setup: Setup) -> str | None:
@@ -35,7 +42,10 @@ def _powers(setup: Setup) -> tuple[float, ...]:
 
 
 def measure(setup: Setup) -> Evidence:
-    """Moments must level off from near and from far, the second not far above the reference's."""
+    """From near and from far, 1 + E|Y|^p may grow by 1.5^(p/2) from early to late in the run.
+
+    Late in the run, 1 + E|Y|^2 may be twice the reference's. Y is in units of the law's size.
+    """
     dt = long_step(setup, 6)
     times = long_times(setup, relaxation(setup))
     particles, systems = setup.size(_PARTICLES, _SYSTEMS)
@@ -55,7 +65,7 @@ def measure(setup: Setup) -> Evidence:
                 values[:, :, j, k],
                 floor=setup.length**power,
                 most=(1 + setup.tolerance(_GROWTH_TOLERANCE)) ** (power / 2),
-                cause="A moment keeps growing with time, where it should level off.",
+                finding="A moment keeps growing with time, where it should level off.",
             )
             claims.append(claim)
     late_squares = values[:, LATE, :, 0].mean(axis=1) + setup.length**2
@@ -72,7 +82,7 @@ def measure(setup: Setup) -> Evidence:
             asymptotic=True,
         )
     )
-    far_out = far_growth(setup, powers[-1], dt, relaxation(setup))
+    far_out = _far_growth(setup, powers[-1], dt)
     claims += far_out.claims
     squares = values[..., 0].clip(setup.negligible**2)
     series = [mean_series(f"from {name}", times, squares[..., j]) for j, name in enumerate(origins)]
@@ -81,9 +91,32 @@ def measure(setup: Setup) -> Evidence:
         [over_time("Second moment over a long time", "E|Y|^2", series)],
         {"dt": show_step(dt), "M": particles, "systems": systems, "T": times[-1]},
         long_time_notes(setup),
+        findings=far_out.claims,
         remarks=far_out.remarks,
         unseen=far_out.unseen,
     )
+
+
+def _far_growth(setup: Setup, highest_power: float, dt: float) -> Evidence:
+    """The second moment, on which the long-time theorems rest, is a claim. Others are remarks."""
+    most = _MOST_FAR_RATE / relaxation(setup)
+    if (rate := far_growth_rate(setup, 2.0, dt, FROM_THE_FAR_START, most)) is None:
+        return Evidence([])
+    claim = Measurement(
+        "rate at which E|Y|^2 grows far out",
+        Estimate.exact(rate),
+        most=most,
+        detail="in one step, at the far state where it is least",
+        meaning=f"From far starts E|Y|^2 grows for ever, at least like exp({rate:.2g} t): one step "
+        "increases it from every far state that was tried.",
+    )
+    if rate <= most and (far_growth_rate(setup, highest_power, dt, FARTHER_OUT, most) or 0) > most:
+        remark = (
+            f"From starts that are far enough out, E|Y|^{highest_power:g} grows for ever, on paths "
+            "too rare for a run to show: one step increases it from every such state tried."
+        )
+        return Evidence([claim], remarks=[remark], unseen=["the long run from very far starts"])
+    return Evidence([claim])
 
 
 CHECK = Check(
@@ -92,9 +125,6 @@ CHECK = Check(
     theorem="Lemma 5.1, Theorem 5.2",
     statement=r"$\mathbb{E}|\bar{Y}_t|^p \leq C$ for all $t \geq 0$, every $M$ and small steps.",
     measure=measure,
-    needs=(
-        autonomous,
-        stays_bounded,
-    ),
+    needs=(autonomous, stays_bounded),
     hypotheses=(dissipative,),
 )

@@ -6,13 +6,14 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.finite_time.order import order_claim
 from mvcheck.checks.hypotheses import contractive, paths_converge, uniform_rate_notes
+from mvcheck.checks.long_time.conditions import forgets_its_start
 from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
-from mvcheck.checks.long_time.mixing import forgets_its_start, long_step, relaxation
 from mvcheck.engine.experiment import Run
 from mvcheck.engine.starts import BULK
 from mvcheck.experiments.effort import NotApplicable
 from mvcheck.experiments.figures import mean_series, over_time
 from mvcheck.experiments.ladder import Ladder
+from mvcheck.experiments.long_time.mixing import long_step, relaxation
 from mvcheck.experiments.setup import Setup
 from mvcheck.experiments.sizes import FEWEST_SYSTEMS
 from mvcheck.experiments.stored_errors import LABELS, errors_to_store
@@ -61,7 +62,7 @@ def measure(setup: Setup) -> Evidence:
             _weighted_by_time(ladder, values),
             floor=floor,
             most=1 + setup.tolerance(LEVEL_TOLERANCE),
-            cause="The error keeps growing with time, where it should level off.",
+            finding="The error keeps growing with time, where it should level off.",
         )
     )
     series = [
@@ -100,10 +101,7 @@ CHECK = Check(
     statement=r"$\mathbb{E}|X_t - \bar{Y}_t|^q \leq C\Delta^{q/2}$ for all $t \geq 0$, with "
     "one $C$.",
     measure=measure,
-    needs=(
-        forgets_its_start,
-        paths_converge,
-    ),
+    needs=(forgets_its_start, paths_converge),
     hypotheses=(contractive,),
     pathwise=True,
 )

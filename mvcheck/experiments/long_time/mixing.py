@@ -7,14 +7,13 @@ from typing import Literal
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.hypotheses import autonomous, contraction_gap
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.starts import Start
-from mvcheck.errors import InputError
 from mvcheck.experiments.setup import Setup
 from mvcheck.stats.distances import quantile_curves
 from mvcheck.stats.regression import autocorrelation, integrated_time
 
+USUAL_RUN = 12  # units of time, of the first run
 _PARTICLES = 128
 _SYSTEMS = 8
 _RECORDS = 64
@@ -25,10 +24,10 @@ _LAST_QUARTER = slice(3 * _RECORDS // 4, None)
 _START = 4  # lengths from the centre
 _START_BY_A_WALL = 0.25  # lengths, for the lower start where nothing lies below the centre
 _START_SPREAD = 0.5  # of the initial law's, for a start that cannot be a point
-_NEAR = 0.1  # of a component's spread: a law so near its limit has arrived
-_STILL = 0.05  # and one that moves less from the second quarter of the run to the last is at rest
+_NEAR = 0.1  # of a component's spread, within which the checks too count two laws as equal
+_STILL = _NEAR / 2  # so that what a law has yet to move cannot part it from an equal one
 _POINT = 0.1  # lengths: the least that counts as a component's spread
-_LOST = 30.0  # lengths: a law that is this far out, and still moving, has no limit
+_DIVERGED = 30.0  # lengths: a law that is this far out, and still moving, has no limit
 _NOMINAL = 4.0  # units of time, for a check that is named where no relaxation time is known
 _TICK = 16  # times are whole multiples of the unit over this
 _RELAXATIONS_AFTER_ARRIVAL = 6  # the burn-in goes on for so many
@@ -37,12 +36,35 @@ _MEMORIES_IN_BURN_IN = 3  # and lasts at least so many autocorrelation times
 
 @dataclass(frozen=True)
 class Mixing:
-    laws: Literal["one", "several", "none"]  # invariant laws that the reference is seen to reach
-    relaxation: float  # in which a squared distance falls by the factor e
+    """What the reference is seen to do in long runs from two starts."""
+
+    # The invariant laws that it reaches, or why it reaches none.
+    outcome: Literal["one law", "several laws", "time-dependent", "overflows", "still moving"]
+    relaxation: float  # the time in which a squared distance falls by the factor e
     burn_in: float
     spacing: float  # between records that are nearly independent
     correlation: float  # of one particle's records so far apart
-    reason: str = ""  # why none is seen
+    followed_to: float = 0.0  # the end of the longest run, if the law was still moving there
+
+    @property
+    def has_limit(self) -> bool:
+        return self.outcome in ("one law", "several laws")
+
+
+def contraction_gap(setup: Setup) -> float | None:
+    """The rate at which squared distances must shrink, in the Euclidean norm or the one found."""
+    first, second = setup.constants.lambda1_bar, setup.constants.lambda2_bar
+    if first is not None and second is not None:
+        return first - second
+    return norm.gap if (norm := setup.model.analysis.norm) else None
+
+
+def centre_is_equilibrium(setup: Setup) -> bool:
+    """Whether f and g vanish there: in a unit of time they move a particle by under rounding."""
+    x = np.array(setup.scales.centre)[None, None]
+    by_drift = np.abs(setup.model.drift(x)).max() * setup.time
+    by_noise = np.abs(setup.model.diffusion(x)).max() * np.sqrt(setup.time)
+    return bool(by_drift + by_noise <= 1e-3 * setup.negligible)
 
 
 def starts(setup: Setup) -> tuple[Start, Start]:
@@ -77,11 +99,11 @@ def relaxation(setup: Setup) -> float:
     found = mixing(setup)
     gap = contraction_gap(setup)
     if not gap:
-        if found.laws == "none":
+        if not found.has_limit:
             return found.relaxation  # the nominal one
         return _in_ticks(setup, max(found.relaxation, setup.time / 2))
     time = min(1 / gap, setup.profile.slowest * setup.time)
-    if found.laws != "none":
+    if found.has_limit:
         ample_for_reference = max(2 * found.relaxation, setup.time)
         time = min(time, ample_for_reference)
     return _in_ticks(setup, time)
@@ -97,45 +119,9 @@ def long_step(setup: Setup, halvings: int) -> float:
     slowness = mixing(setup).relaxation / (_NOMINAL * setup.time)
     for stretch in (4, 2):
         coarsest_step = stretch * setup.time / 32  # that any check would then take
-        if slowness > stretch / 2 and has_radius_at(setup, coarsest_step):
+        if slowness > stretch / 2 and setup.model.analysis.has_radius(coarsest_step):
             return stretch * setup.step(halvings)
     return setup.step(halvings)
-
-
-def has_radius_at(setup: Setup, dt: float) -> bool:
-    """Whether the model's truncation allows so long a step."""
-    try:
-        setup.model.radius(dt)
-    except InputError:
-        return False
-    return True
-
-
-def reaches_a_law(setup: Setup) -> str | None:
-    return mixing(setup).reason or None
-
-
-def forgets_its_start(setup: Setup) -> str | None:
-    if mixing(setup).laws == "several":
-        return "The reference reaches different invariant laws from different starts."
-    return reaches_a_law(setup)
-
-
-def mixing_notes(setup: Setup) -> list[str]:
-    found = mixing(setup)
-    if found.laws == "none":
-        return []
-    notes = [
-        f"The reference was measured to relax in a time of {found.relaxation:.2g}. From that and "
-        f"its autocorrelation, the burn-in lasts until t = {found.burn_in:.3g}."
-    ]
-    if (stretch := long_step(setup, 6) / setup.step(6)) > 1:
-        cost = found.relaxation / (stretch * setup.time)
-        notes.append(
-            f"It relaxes slowly, so the steps are {stretch:g} times as long as usual, and the run "
-            f"still has about {cost:.2g} times the usual number."
-        )
-    return notes
 
 
 def _in_ticks(setup: Setup, time: float) -> float:
@@ -163,32 +149,32 @@ def _longest_run(setup: Setup) -> float:
 def _measure(setup: Setup) -> Mixing:
     """Run the reference from both starts, for longer and longer, to see how many laws it has.
 
-    One: both runs come to rest in the same law. Several: they come to rest in different laws, and
-    no longer run brings them together. None: they overflow, or never come to rest.
+    Distances are W2, in units of each component's spread. A run is stationary if its law moves by
+    under 0.05 from the second quarter of the run to the last. There is one law if the two runs then
+    end within 0.1 of each other, and there are several if no longer run brings them so near.
     """
-    if reason := autonomous(setup):
-        return _no_law(setup, reason)
+    if not setup.model.definition.is_autonomous:
+        return _no_law(setup, "time-dependent")
     length = np.array(setup.scales.of_coordinates(setup.scales.length))
     runs = tuple(Run(setup.time / 64, "tem", start) for start in starts(setup))
-    usual, longest = 12 * setup.time, _longest_run(setup)
+    usual, longest = USUAL_RUN * setup.time, _longest_run(setup)
     several = None
     for end in (usual, 8 * usual, longest):
         times = tuple(end * k / _RECORDS for k in range(1, _RECORDS + 1))
         experiment = Experiment("mixing", _PARTICLES, runs, times, _curves_and_tracks)
         (sample,) = setup.observe((experiment, _SYSTEMS))
         if sample.overflows:
-            reason = "The reference overflows in a long run, so no invariant law is seen."
-            return _no_law(setup, reason)
+            return _no_law(setup, "overflows")
         curves = sample.values[..., :-_TRACKED, :]
         earlier = curves[:, _SECOND_QUARTER].mean(axis=1)
         final = curves[:, _LAST_QUARTER].mean(axis=1)  # (systems, runs, quantiles, d)
         spread = final.mean(axis=0).std(axis=1).max(axis=0)
         unit = np.maximum(spread, _POINT * length)
 
-        is_at_rest = _distances((earlier - final) / unit).max() < _STILL
-        if not is_at_rest:
-            is_lost = (np.abs(final).max(axis=(0, 1, 2)) > _LOST * length).any()
-            if is_lost:
+        is_stationary = _distances((earlier - final) / unit).max() < _STILL
+        if not is_stationary:
+            has_diverged = (np.abs(final).max(axis=(0, 1, 2)) > _DIVERGED * length).any()
+            if has_diverged:
                 break
             continue
 
@@ -197,26 +183,22 @@ def _measure(setup: Setup) -> Mixing:
         tracks = late_tracks[..., spread > _POINT * length]  # a point has no autocorrelation
         between_starts = _distances((final[:, 0] - final[:, 1]) / unit)
         if between_starts < _NEAR:
-            return _timed(setup, "one", times, from_limit, tracks)
+            return _timed(setup, "one law", times, from_limit, tracks)
         # A finite system may wander from law to law later on, as the phase of a circle does.
         if several is None or end == longest:
-            several = _timed(setup, "several", times, from_limit, tracks)
-    if several is not None:
-        return several
-    reason = (
-        f"The law of the reference is still moving at t = {end:g}. Either it has no invariant "
-        f"law, or reaching that would cost over {end / usual:.0f} times a usual check."
-    )
-    if setup.profile.name == "quick":
-        reason += " The standard profile follows it four times as far."
-    return _no_law(setup, reason)
+            several = _timed(setup, "several laws", times, from_limit, tracks)
+    return several or _no_law(setup, "still moving", followed_to=end)
 
 
-def _no_law(setup: Setup, reason: str) -> Mixing:
+def _no_law(
+    setup: Setup,
+    outcome: Literal["time-dependent", "overflows", "still moving"],
+    followed_to: float = 0.0,
+) -> Mixing:
     """With nominal times, for a check that is named and so runs all the same."""
     time = _in_ticks(setup, min(1 / required_gap(setup), _longest_run(setup) / 16))
     return Mixing(
-        "none", relaxation=time, burn_in=16 * time, spacing=2 * time, correlation=0.0, reason=reason
+        outcome, time, burn_in=16 * time, spacing=2 * time, correlation=0.0, followed_to=followed_to
     )
 
 
@@ -229,12 +211,12 @@ def _distances(gaps: Array) -> Array:
 
 def _timed(
     setup: Setup,
-    laws: Literal["one", "several"],
+    outcome: Literal["one law", "several laws"],
     times: tuple[float, ...],
     from_limit: Array,
     tracks: Array,
 ) -> Mixing:
-    """The times of a reference that comes to rest.
+    """The times of a reference that becomes stationary.
 
     `from_limit` is its distance at each time, and `tracks` is (systems, times, particles, d).
     """
@@ -257,7 +239,7 @@ def _timed(
     correlation = float(np.interp(spacing / lag, np.arange(len(correlations)), correlations))
     settled = arrived + _RELAXATIONS_AFTER_ARRIVAL * relaxation_time
     return Mixing(
-        laws,
+        outcome,
         relaxation=relaxation_time,
         burn_in=_in_ticks(setup, max(settled, _MEMORIES_IN_BURN_IN * memory)),
         spacing=spacing,

@@ -11,55 +11,33 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Evidence
 from mvcheck.errors import SchemeError
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.distances import covering_directions
-from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import Measurement
 
 # Pairs of a distance in lengths and of how many times finer the step is, as the theorem asks only
 # for small steps. The first set begins at the far start of the runs. A smaller step tames only
 # farther out, which the second set follows.
-_FROM_THE_FAR_START = ((2**12, 1), (2**12, 16), (2**16, 16), (2**20, 16))
-_FARTHER_OUT = ((2**12, 1), (2**16, 1), (2**20, 16), (2**24, 256))
-_CAUSE = "out there a step pulls back less than its noise spreads, in every direction."
+FROM_THE_FAR_START = ((2**12, 1), (2**12, 16), (2**16, 16), (2**20, 16))
+FARTHER_OUT = ((2**12, 1), (2**16, 1), (2**20, 16), (2**24, 256))
 _TIGHT = 64.0  # the distance of a cloud that stands together, over its width
 _MOST_DIRECTIONS = 16
-_MOST_RATE = 0.05  # for each relaxation time: over the 32 of the run, a factor of 5
 
 
-def far_growth(setup: Setup, highest_power: float, dt: float, relaxation: float) -> Evidence:
-    """The second moment, on which the long-time theorems rest, is a claim. Others are remarks.
+def far_growth_rate(
+    setup: Setup, power: float, dt: float, places: tuple[tuple[int, int], ...], enough: float
+) -> float | None:
+    """The least c over far states x, where E|Y|^power = (1 + c dt) |x|^power after one step.
 
-    Nothing is found of a scheme whose step cannot be averaged over dw, or that fails out there.
+    The search ends at the first c <= `enough`. There is none for a scheme whose step cannot be
+    averaged over dw, or that fails out there.
     """
-    most = _MOST_RATE / relaxation
-
-    def least_rate(power: float, pairs: tuple[tuple[int, int], ...]) -> float | None:
-        tried = tuple((setup.farthest(distance), dt / finer) for distance, finer in pairs)
-        return setup.simulator.call(_least_rate, power, tried, most)
-
-    if not setup.strong_order or (rate := least_rate(2.0, _FROM_THE_FAR_START)) is None:
-        return Evidence([])
-    claim = Measurement(
-        "rate at which E|Y|^2 grows far out",
-        Estimate.exact(rate),
-        most=most,
-        detail="in one step, at the far state where it is least",
-        meaning=f"From far starts E|Y|^2 grows for ever, at least like exp({rate:.2g} t): {_CAUSE} "
-        "Over a finite time that does no harm. For long runs, tame or truncate the noise too. If "
-        'you make none, declare expected_failures={"uniform-moments": "finite times only"}.',
-    )
-    if rate <= most and (least_rate(highest_power, _FARTHER_OUT) or 0.0) > most:
-        remark = (
-            f"From starts that are far enough out, E|Y|^{highest_power:g} grows for ever, on paths "
-            f"too rare for a run to show: {_CAUSE} A smaller step moves that place out."
-        )
-        return Evidence([claim], remarks=[remark], unseen=["the long run from very far starts"])
-    return Evidence([claim])
+    if not setup.strong_order:
+        return None
+    tried = tuple((setup.farthest(distance), dt / finer) for distance, finer in places)
+    return setup.simulator.call(_least_rate, power, tried, enough)
 
 
 def _least_rate(
@@ -68,9 +46,8 @@ def _least_rate(
     seed: int,
     power: float,
     tried: tuple[tuple[float, float], ...],
-    most: float,
+    enough: float,
 ) -> float | None:
-    """The search ends at the first state where the rate is under `most`."""
     least = None
     try:
         for distance, dt in tried:
@@ -78,7 +55,7 @@ def _least_rate(
                 rates = _rates(probe, power, dt, distance)
                 if rates.size and (least is None or rates.min() < least):
                     least = float(rates.min())
-                if least is not None and least <= most:
+                if least is not None and least <= enough:
                     return least
     except SchemeError:
         return None

@@ -1,6 +1,6 @@
 """Runs long enough to reach the invariant law, and that law itself."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 
 import numpy as np
@@ -8,35 +8,47 @@ import numpy as np
 from mvcheck.analysis.exact.invariant import invariant_marginals
 from mvcheck.analysis.exact.joint import joint_law
 from mvcheck.arrays import Array
-from mvcheck.checks.hypotheses import contraction_gap, contractive, rests_at_centre
-from mvcheck.checks.long_time.mixing import long_step, mixing, relaxation, starts
 from mvcheck.engine.experiment import Experiment, Frames, Run
 from mvcheck.engine.simulator import Order
 from mvcheck.engine.starts import Start
+from mvcheck.experiments.ladder import Ladder
+from mvcheck.experiments.long_time.mixing import (
+    centre_is_equilibrium,
+    contraction_gap,
+    long_step,
+    mixing,
+    relaxation,
+    starts,
+)
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
-from mvcheck.notation import listed, show_step
-from mvcheck.stats.distances import LEVELS, quantile_curves
+from mvcheck.stats.distances import LEVELS, quantile_curves, wasserstein
+from mvcheck.stats.estimate import Estimate, smallest
 
-EARLY = (1, 2, 3, 4, 6)  # in relaxation times
-LATE_RECORDS = 5
+_EARLY = (1, 2, 3, 4, 6)  # in relaxation times
+_LATE_RECORDS = 5
 _PARTICLES = 128
 _SYSTEMS = 64
+_LEAST_EXCESS = 1e-3  # of the first distance: a law nearer to its floor counts as this near
+
+
+def early_times(setup: Setup) -> tuple[float, ...]:
+    return tuple(relaxation(setup) * k for k in _EARLY)
 
 
 def late_times(setup: Setup) -> tuple[float, ...]:
     """A refinement lengthens the burn-in too, for a scheme that relaxes more slowly."""
     found = mixing(setup)
     burn_in = found.burn_in * (1 + setup.refinements)
-    well_after_early_records = (EARLY[-1] + 2) * relaxation(setup)
+    well_after_early_records = (_EARLY[-1] + 2) * relaxation(setup)
     first = max(burn_in, well_after_early_records)
-    return tuple(first + found.spacing * k for k in range(LATE_RECORDS))
+    return tuple(first + found.spacing * k for k in range(_LATE_RECORDS))
 
 
 def effective_size(setup: Setup, clouds: Array) -> int:
     """Of the pooled late records, as if each particle's were a first-order autoregression."""
-    lags = np.arange(1, LATE_RECORDS)
-    inflation = 1 + 2 * ((1 - lags / LATE_RECORDS) * mixing(setup).correlation ** lags).sum()
+    lags = np.arange(1, _LATE_RECORDS)
+    inflation = 1 + 2 * ((1 - lags / _LATE_RECORDS) * mixing(setup).correlation ** lags).sum()
     return int(clouds.shape[0] * clouds.shape[1] / inflation)
 
 
@@ -50,26 +62,62 @@ class Approach:
     late: Array  # the late records together, (systems, particles, d)
     reference: "Approach | None" = None  # on the same noise, where no theorem says what to expect
 
+    def distances(self, limit: Array) -> "Distances":
+        """From the law whose quantile curves are the mean of `limit`."""
+        curve = limit.mean(axis=0)
+        # From a point every coupling is the same, so this is the W2 distance itself.
+        first = float(np.sqrt(((self.point - curve) ** 2).mean(axis=0).sum()))
+        paired = limit if len(limit) == len(self.late) else _resized(limit, len(self.late))
+        early = [wasserstein(curves, paired) for curves in self.early.swapaxes(0, 1)]
+        return Distances(first, early, wasserstein(quantile_curves(self.late), paired))
+
+
+@dataclass(frozen=True)
+class Distances:
+    """W(t), the W2 distance of a run's law from its limit."""
+
+    first: float
+    early: list[Estimate]
+    floor: Estimate  # after the burn-in
+
+    def rate(self, times: tuple[float, ...], scale: float) -> Estimate:
+        """The least of -log((W(t) - floor) / W(0)) / t over the early `times`.
+
+        The last is left out, since by then the distance is too near its floor.
+        """
+
+        def rate_until(distance: Estimate, time: float) -> Estimate:
+            excess = distance.map(lambda w: max(w - self.floor.value, _LEAST_EXCESS * scale))
+            return excess.map(lambda w: -np.log(w / self.first) / time)
+
+        return smallest(list(map(rate_until, self.early[:-1], times[:-1])))
+
+
+def _resized(curves: Array, systems: int) -> Array:
+    """Repeated, with their deviations enlarged so that their mean keeps its sampling error."""
+    mean = curves.mean(axis=0)
+    repeats = max(systems / len(curves), 1)
+    return mean + np.resize(curves - mean, (systems, *mean.shape)) * np.sqrt(repeats)
+
 
 def _curves_then_clouds(frames: Frames) -> Array:
     clouds = (np.stack(frame, axis=1) for frame in frames)
-    parts = [quantile_curves(x) if k < len(EARLY) else x for k, x in enumerate(clouds)]
+    parts = [quantile_curves(x) if k < len(_EARLY) else x for k, x in enumerate(clouds)]
     return np.concatenate(parts, axis=2)
 
 
-def from_both_sides(setup: Setup) -> list[Approach]:
-    """The scheme from each start, with the reference beside it where no theorem gives the rate.
+def from_both_sides(setup: Setup, with_reference: bool) -> list[Approach]:
+    """The scheme from each start, and the reference on the same noise if that is asked for.
 
     The two starts have independent noise, unless there is a common one, on which laws depend.
     """
-    times = (*(relaxation(setup) * k for k in EARLY), *late_times(setup))
-    has_euclidean_gap = contractive(setup) is None and setup.model.analysis.norm is None
+    times = (*early_times(setup), *late_times(setup))
     dt = long_step(setup, 6)
     particles, systems = setup.size(_PARTICLES, _SYSTEMS)
     orders = []
     for k, start in enumerate(starts(setup)):
         runs = [Run(dt, start=start)]
-        if not has_euclidean_gap:
+        if with_reference:
             runs.append(Run(dt, "tem", start))
         # The label fixes the noise.
         label = "approach 0" if setup.model.definition.common_noise else f"approach {k}"
@@ -80,20 +128,23 @@ def from_both_sides(setup: Setup) -> list[Approach]:
         point = setup.scales.coordinates(
             setup.scales.place(np.full(setup.model.dimension, start.offset))
         )
-        early, late = np.split(values, [len(EARLY) * len(LEVELS)], axis=2)
-        early = early.reshape(*early.shape[:2], len(EARLY), len(LEVELS), -1)
-        reference = None if has_euclidean_gap else Approach(start, point, early[:, 1], late[:, 1])
+        early, late = np.split(values, [len(_EARLY) * len(LEVELS)], axis=2)
+        early = early.reshape(*early.shape[:2], len(_EARLY), len(LEVELS), -1)
+        reference = Approach(start, point, early[:, 1], late[:, 1]) if with_reference else None
         approaches.append(Approach(start, point, early[:, 0], late[:, 0], reference))
     return approaches
 
 
 @dataclass(frozen=True)
-class Truth:
+class Limit:
     """The invariant law: clouds (systems, particles, d) of the reference, or a single exact one."""
 
     clouds: Array
-    exact_axes: dict[int, Array]  # the quantile curves of components whose own laws are exact
-    source: str
+    # The quantile curves of components whose own laws are exact.
+    exact_axes: dict[int, Array] = field(default_factory=dict)
+    stand_in: Run | None = None  # the run that gave the clouds, if the law is not exact
+    family: str = ""  # of an exact law
+    is_point: bool = False
 
     @property
     def curves(self) -> Array:
@@ -112,33 +163,26 @@ def refinement_order(setup: Setup) -> Order:
     """The scheme as dt shrinks and M grows; and the reference, unless the law is exact."""
     particles, systems = setup.size(_PARTICLES, _SYSTEMS // 2)
     kept = setup.sizes.kept(1)
-    runs = [
+    levels = (
         Run(long_step(setup, 5), particles=particles // 8, kept=kept),
         Run(long_step(setup, 6), particles=particles // 4, kept=kept),
         Run(long_step(setup, 7), particles=particles, kept=kept),
-    ]
-    if _exact(setup) is None:
-        runs.append(Run(long_step(setup, 8), "tem"))
-    return Experiment("invariant", particles, tuple(runs), late_times(setup), _late_clouds), systems
+    )
+    references = () if _exact(setup) else (Run(long_step(setup, 8), "tem"),)
+    ladder = Ladder("invariant", particles, late_times(setup), levels, references)
+    return ladder.observing(_late_clouds), systems
 
 
-def refine_towards_truth(setup: Setup) -> tuple[tuple[Run, ...], list[Array], Truth]:
+def refine_towards_limit(setup: Setup) -> tuple[tuple[Run, ...], list[Array], Limit]:
     """The scheme's runs, their late clouds, and the invariant law that they should approach."""
     experiment, systems = refinement_order(setup)
     (values,) = setup.run((experiment, systems))
     counts = [_particles_run(run, experiment) for run in experiment.runs]
-    clouds = np.split(values, LATE_RECORDS * np.cumsum(counts)[:-1], axis=1)
+    clouds = np.split(values, _LATE_RECORDS * np.cumsum(counts)[:-1], axis=1)
     if exact := _exact(setup):
         return experiment.runs, clouds, exact
-    axes = _exact_axes(setup.model)
-    names = setup.model.definition.state
-    source = (
-        f"No exact invariant law is known: TEM with dt = {show_step(experiment.runs[-1].dt)} and "
-        f"M = {experiment.particles} stands in for it."
-    )
-    if axes:
-        source += f" The law of {listed(names[k] for k in axes)} alone is exact."
-    return experiment.runs[:-1], clouds[:-1], Truth(clouds[-1], axes, source)
+    stand_in = replace(experiment.runs[-1], particles=experiment.particles)
+    return experiment.runs[:-1], clouds[:-1], Limit(clouds[-1], _exact_axes(setup.model), stand_in)
 
 
 def _particles_run(run: Run, experiment: Experiment) -> int:
@@ -148,23 +192,22 @@ def _particles_run(run: Run, experiment: Experiment) -> int:
     return experiment.particles
 
 
-def _exact(setup: Setup) -> Truth | None:
+def _exact(setup: Setup) -> Limit | None:
     """The invariant law, where it is known without simulation and is the only one."""
-    if contraction_gap(setup) and rests_at_centre(setup) is None:
+    if contraction_gap(setup) and centre_is_equilibrium(setup):
         point = np.zeros((1, 256, len(setup.scales.of_coordinates(setup.scales.length))))
-        return Truth(point, {}, "The invariant law is a point.")
-    if mixing(setup).laws == "several":
+        return Limit(point, is_point=True)
+    if mixing(setup).outcome == "several laws":
         return None
     return _exact_joint(setup.model)
 
 
 @lru_cache(maxsize=32)
-def _exact_joint(model: Model) -> Truth | None:
+def _exact_joint(model: Model) -> Limit | None:
     if (found := joint_law(model.definition, model.analysis.scales)) is None:
         return None
-    states, kind = found
-    source = f"The invariant law is exact ({kind}): no simulation went into it."
-    return Truth(model.analysis.scales.coordinates(states)[None], {}, source)
+    states, family = found
+    return Limit(model.analysis.scales.coordinates(states)[None], family=family)
 
 
 @lru_cache(maxsize=32)

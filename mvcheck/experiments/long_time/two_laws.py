@@ -1,4 +1,4 @@
-"""Whether two joint laws are the same: the claims, where they differ, and pictures of both."""
+"""Two joint laws side by side: their distance, where they differ most, and pictures of both."""
 
 from dataclasses import dataclass
 
@@ -10,16 +10,9 @@ from mvcheck.experiments.setup import Setup
 from mvcheck.results.records import Figure
 from mvcheck.stats.densities import density_map
 from mvcheck.stats.distances import LEVELS
-from mvcheck.stats.joint import Sliced, excess_transport, max_sliced
-from mvcheck.stats.verdict import Measurement
+from mvcheck.stats.joint import Sliced, max_sliced
 
-_SAME_LAW = 0.1  # of a component's spread: about the least that shows in a histogram
-POINT_LIKE = 0.1  # lengths: a narrower law is measured against this spread
-_LEFT_OF_START = 0.02  # of the spread, after the burn-in
-# Exact transport on small subsamples is a blunt cross-check, whose noise grows with its floor.
-_TRANSPORT = 0.1  # accepted for each dimension
-_OF_FLOOR = 0.5  # and this share of the floor besides
-_MOST_TRANSPORTED = 8  # dimensions
+_POINT_LIKE = 0.1  # lengths: a narrower law is measured against this spread
 
 
 @dataclass(frozen=True)
@@ -42,20 +35,10 @@ class TwoLaws:
         exact_axes: dict[int, Array] | None = None,
     ) -> "TwoLaws":
         length = np.array(setup.scales.of_coordinates(setup.scales.length))
-        unit = np.maximum(theirs.std(axis=(0, 1)), POINT_LIKE * length)
+        unit = np.maximum(theirs.std(axis=(0, 1)), _POINT_LIKE * length)
         axes = {k: curve / unit[k] for k, curve in (exact_axes or {}).items()}
         clouds = own / unit, theirs / unit
         return cls(setup, labels, clouds, unit, max_sliced(*clouds, axes))
-
-    @property
-    def closeness(self) -> float:
-        """The distance under which the laws count as the same."""
-        return self.setup.tolerance(_SAME_LAW) + _LEFT_OF_START
-
-    @property
-    def seem_to_differ(self) -> bool:
-        """By the estimate alone: this chooses pictures, and decides no claim."""
-        return self.sliced.distance.value > self.closeness
 
     @property
     def dimension(self) -> int:
@@ -81,51 +64,18 @@ class TwoLaws:
         is_difference = self.sliced.directions[self.sliced.worst].min() < 0
         return " - ".join(names) if is_difference else " + ".join(names)
 
-    def claim(self, name: str, meaning: str, most: float | None = None) -> Measurement:
-        """Along every direction the laws must be within `most`, by default `closeness`."""
-        return Measurement(
-            name,
-            self.sliced.distance,
-            most=most or self.closeness,
-            detail=f"the largest over {self.dimension**2} directions, in units of the components' "
-            f"spreads. Sampling alone gives about {self.sliced.floor:.1g}",
-            meaning=f"{meaning} The two laws differ most along {self.direction}, by "
-            f"{self.sliced.distance.value:.2g} of the spread.{self._correlations()}",
-            asymptotic=True,
-        )
-
-    def _correlations(self) -> str:
+    @property
+    def correlations(self) -> list[float]:
+        """Under each law, of the two worst components; none if they differ most along an axis."""
         pair = self.worst_components
         if len(pair) < 2:
-            return ""
-        own, theirs = (np.corrcoef(c[..., pair].reshape(-1, 2).T)[0, 1] for c in self.clouds)
-        return (
-            f" The correlation of {self.names[pair[0]]} and {self.names[pair[1]]} is "
-            f"{round(own, 2) + 0.0:g} for {self.labels[0]}, "
-            f"and {round(theirs, 2) + 0.0:g} for {self.labels[1]}."
-        )
-
-    def transport_claims(self) -> list[Measurement]:
-        """A cross-check on the whole joint law. On the line, the sliced distance is W2 itself."""
-        if not 1 < self.dimension <= _MOST_TRANSPORTED:
             return []
-        excess, floor = excess_transport(*self.clouds)
-        return [
-            Measurement(
-                "exact transport cost above its floor",
-                excess,
-                most=_TRANSPORT * self.dimension + _OF_FLOOR * floor,
-                detail=f"W2^2 between subsamples, less the {floor:.2g} that equal laws give",
-                meaning=f"The long-run joint laws of {self.labels[0]} and of {self.labels[1]} "
-                "differ, in a way that need not show along any axis or diagonal.",
-                asymptotic=True,
-            )
-        ]
+        return [np.corrcoef(c[..., pair].reshape(-1, 2).T)[0, 1] for c in self.clouds]
 
-    def figures(self, in_full: bool) -> list[Figure]:
-        """Both laws along the worst direction and, `in_full`, in the plane that holds it."""
+    def figures(self, tolerance: float) -> list[Figure]:
+        """Both laws along the worst direction and, beyond the tolerance, in its plane too."""
         figures = [self._along_worst_direction()]
-        if in_full and self.dimension > 1:
+        if self.sliced.distance.value > tolerance and self.dimension > 1:
             figures += self._in_worst_plane()
         return figures
 
