@@ -38,6 +38,7 @@ class Run:
 class Blowup:
     story: str
     step: int
+    is_nan: bool
 
 
 @dataclass(frozen=True)
@@ -105,6 +106,7 @@ class Experiment:
                 f"from {run.start.describe(model.analysis.scales)} with dt = {show_step(run.dt)} "
                 f"and M = {run.particles or self.particles}: {member.stepper.overflow}",
                 member.stepper.steps,
+                member.stepper.gave_nan,
             )
             for run, member in zip(self.runs, coupled, strict=True)
             if member.stepper.overflow

@@ -33,6 +33,7 @@ class Stepper:
     ) -> None:
         self.x, self.dt = x, dt
         self.overflow: str | None = None
+        self.gave_nan = False  # at that overflow
         self._scheme, self._model, self._watch = scheme, model, watch
         self._call = Caller(scheme, model, rng, alone=not watch, as_given=True)
         self._fused = fused_steps(scheme, model)
@@ -67,6 +68,7 @@ class Stepper:
     def _moved_to(self, x: Array) -> bool:
         if self._watch and overflowed(x):
             self.overflow = describe_overflow(self._model, self.x, x, self.steps)
+            self.gave_nan = bool(np.isnan(x).any())
             x = np.full_like(x, np.inf)
         self.x = x
         return not self.overflow

@@ -29,6 +29,7 @@ _BOUNDED = 1.25  # a bounded scheme has the factor 1, or about that if it bounce
 
 
 def measure(setup: Setup) -> Evidence:
+    """In a step, E|Y|^2 must grow by 2 or more for Euler, and by 1.25 at most for the scheme."""
     dt = setup.time / 16
     start = _exploding_start(setup, dt)
     runs = (Run(dt, start=start), Run(dt, "em", start))

@@ -25,6 +25,7 @@ _PLOTTED = 2 ** np.arange(-1, 4.1, 0.25)
 
 
 def measure(setup: Setup) -> Evidence:
+    """R^2 P(max |Y_t| >= R) <= 4, with R in units of the reference's root mean square peak."""
     dt, (particles, systems) = setup.step(7), setup.size(_PARTICLES, _SYSTEMS)
     systems = max(systems, setup.systems(_SYSTEMS // 2))  # Hoeffding's bound counts systems alone
     particles = min(particles, 2 * _PARTICLES)
