@@ -1,7 +1,9 @@
 """Fixtures that the tests of several rooms share."""
 
+import contextlib
 import dataclasses
 import functools
+import importlib.util
 import json
 import math
 import os
@@ -17,6 +19,7 @@ import pytest
 import mvcheck
 from mvcheck.engine.cost import Cost
 from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.loop.lengths import length_beyond
 
 EXAMPLES = Path(__file__).parents[1] / "examples" / "solvers"
 CASES = Path(__file__).with_name("checks") / "cases"
@@ -39,7 +42,7 @@ def pytest_runtest_setup(item):
 
 
 @pytest.fixture(autouse=True)
-def set_cost(request, monkeypatch):
+def set_cost(is_in_ci, monkeypatch):
     """No size depends on the clock: all code costs what a loop in NumPy does, or what is set.
 
     `set_cost(step=1e-3)` changes those terms of `Cost` for all but the reference, `far` sets the
@@ -57,10 +60,29 @@ def set_cost(request, monkeypatch):
         for name, method in zip(("cost", "far_seconds"), timed if measured else given, strict=True):
             monkeypatch.setattr(Simulator, name, method)
 
-    folder = request.path.relative_to(Path(__file__).parent).parts[0]
-    is_outside_ci = folder in request.config.getini("norecursedirs")
-    set_(measured=is_outside_ci or bool(request.node.get_closest_marker("slow")))
+    set_(measured=not is_in_ci)
     return set_
+
+
+@pytest.fixture
+def short_calls(monkeypatch):
+    """A loop's longest calls take seconds, and have slow tests of their own."""
+    monkeypatch.setattr(
+        "mvcheck.checks.consistency.loop.length_beyond",
+        lambda steps: min(length_beyond(steps), 2891),
+    )
+    if importlib.util.find_spec("mvcheck.checks.whole_loop"):
+        with contextlib.suppress(ImportError, AttributeError):
+            monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {2891: math.inf})
+
+
+@pytest.fixture(autouse=True)
+def is_in_ci(request):
+    folder = request.path.relative_to(Path(__file__).parent).parts[0]
+    if folder in request.config.getini("norecursedirs") or request.node.get_closest_marker("slow"):
+        return False
+    request.getfixturevalue("short_calls")
+    return True
 
 
 @pytest.fixture
@@ -123,10 +145,7 @@ def saved_case(case, monkeypatch):
 
 
 @pytest.fixture
-def consistency(well, monkeypatch):
-    # A loop's longest calls take seconds, and have tests of their own.
-    monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {2891: math.inf})
-
+def consistency(well, short_calls):
     def judge(solver, model=well, jobs=0, **options):
         return mvcheck.verify(solver, [model], ["consistency"], jobs=jobs, **options).results[0]
 

@@ -5,6 +5,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from mvcheck.checks.own_run.by_path import OnAPath, has_an_order, is_cheap_to_refine, tolerance
+from mvcheck.checks.own_run.wide import Repeated
+from mvcheck.diagnosis.crowd import where_it_begins
 from mvcheck.diagnosis.explanation import Explanation, Failure
 from mvcheck.errors import SchemeError
 from mvcheck.experiments.effort import Undecidable
@@ -22,6 +24,8 @@ def explain(failure: Failure[Setup]) -> Explanation:
         case OnAPath(errors, kind):
             finer = _at_a_finer_step(setup, errors, kind)
             return Explanation([claim.meaning, *finer, *_smaller_runs(setup, errors)])
+        case Repeated(particles):
+            return Explanation([claim.meaning, *where_it_begins(setup, particles)])
     return Explanation()
 
 

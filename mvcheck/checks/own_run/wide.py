@@ -27,6 +27,13 @@ _ONE_STEP = 2.0**-14  # of the model's time: such a step is all noise, and far a
 
 
 @dataclass(frozen=True)
+class Repeated:
+    """What the claim on repeating every particle rests on."""
+
+    particles: int
+
+
+@dataclass(frozen=True)
 class AsSaved:
     """What a claim rests on that a check of saved runs has made."""
 
@@ -38,13 +45,14 @@ class AsSaved:
 def wide_evidence(setup: Setup, particles: int) -> Evidence:
     is_given, scheme = bool(setup.given_run), setup.scheme
     repeated = replication_claim(setup, particles) if particles >= _FEWEST_TO_REPEAT else []
+    findings = {claim.name: Repeated(particles) for claim in repeated}
     if repeated and not is_given and not scheme.draws_its_own_noise:
         particles = min(particles, _AFTER_REPEATING)
     systems = min(math.ceil(_ENOUGH_PARTICLES / particles), _MOST_SYSTEMS) if is_given else 1
     found = _at_a_fine_step(setup, particles, systems)
     needs_normal_draws = scheme.draws_its_own_noise and scheme.declares_paths
     normality = _normality_claim(setup, particles, systems) if needs_normal_draws else []
-    return replace(found, claims=[*repeated, *found.claims, *normality])
+    return Evidence([*repeated, *found.claims, *normality], findings=findings | found.findings)
 
 
 def _at_a_fine_step(setup: Setup, particles: int, systems: int) -> Evidence:

@@ -70,8 +70,7 @@ def long_shape(setup: Setup) -> Shape:
 
 def _most_steps(setup: Setup) -> int:
     """A step function with no memory cannot tell how many steps came before, so fewer will do."""
-    has_state = setup.scheme.runs_own_loop or "memory" in setup.scheme.extras
-    return _LENGTHS[-1] if has_state else _USUAL_STEPS
+    return _LENGTHS[-1] if setup.scheme.remembers else _USUAL_STEPS
 
 
 def _affordable_steps(setup: Setup) -> int:

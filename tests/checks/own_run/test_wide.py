@@ -15,7 +15,7 @@ def first_chunk(x, dt):
 
 def test_a_mean_of_the_first_chunk_fails_beyond_it_and_passes_below(own_run, loop):
     solve = loop(first_chunk)
-    assert "right with M = 8190, and wrong with M = 8205" in own_run(solve).reason
+    assert "right with M = 8190, and wrong with M = 8205" in own_run(solve).diagnosis[1]
     assert own_run(solve, dt=0.01, particles=9000, horizon=0.2).verdict == "fail"
     assert own_run(solve, dt=0.01, particles=5000, horizon=0.2).verdict == "pass"
 
