@@ -2,7 +2,6 @@
 
 from mvcheck.experiments.crowd import FEW, USUAL_STEP, copies_for, effect_of_repeating
 from mvcheck.experiments.setup import Setup
-from mvcheck.misses import explaining
 from mvcheck.notation import show_share, show_step
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
@@ -11,7 +10,6 @@ _CROWD = 1005  # particles: one step costs even a double sum little, whatever th
 _UNKNOWNS = 2 * _CROWD  # at most, since an implicit solver may factorise a matrix of that size
 _APART = 1e-3  # lengths between repeats, for a solver that ranks by sorting and so breaks ties
 _MOST_EFFECT = 1e-2  # far above an iterative solver's error, and far below one missed particle
-_FIRST_EFFECT = 1e-5  # of a fault that has only just begun, for placing it
 
 
 def crowd_size(setup: Setup) -> int:
@@ -27,10 +25,6 @@ def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
         effect = effect if apart is None else min(effect, apart)
     if effect is None:
         return []
-    place = ""
-    if effect > _MOST_EFFECT:
-        with explaining():
-            place = _where_it_begins(setup, copies)
     return [
         Measurement(
             "effect of repeating every particle",
@@ -40,8 +34,7 @@ def replication_claim(setup: Setup, particles: int) -> list[Measurement]:
             "of the drift's move",
             meaning=f"The step with M = {FEW * copies} differs from that with M = {FEW}, though "
             "the law is the same: the scheme depends on the number of particles, misses some, or "
-            "gives some the noise of others."
-            f"{place}",
+            "gives some the noise of others.",
         )
     ]
 
@@ -71,19 +64,3 @@ def usual_step_claim(setup: Setup, particles: int) -> list[Measurement]:
             "a taming factor.",
         )
     ]
-
-
-def _where_it_begins(setup: Setup, copies: int) -> str:
-    """By bisection. Empty if even a small crowd shows it."""
-
-    def is_right(copies: int) -> bool:
-        effect = setup.simulator.call(effect_of_repeating, copies, 0.0)
-        return effect is not None and effect < _FIRST_EFFECT
-
-    right, wrong = 3, copies
-    if not is_right(right):
-        return ""
-    while wrong - right > 1:
-        middle = (right + wrong) // 2
-        right, wrong = (middle, wrong) if is_right(middle) else (right, middle)
-    return f" It is right with M = {FEW * right}, and wrong with M = {FEW * wrong}."
