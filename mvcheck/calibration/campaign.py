@@ -1,24 +1,28 @@
-"""Which runs a calibration makes. Each has a seed of its own."""
+"""Which runs a calibration makes. Each has a seed of its own, which follows from its place."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from itertools import count, cycle, islice
+from functools import partial
+from itertools import cycle, islice
+from typing import Any, NamedTuple
 
-from mvcheck.calibration.loops.loop import Loop
-from mvcheck.calibration.loops.mutation import LoopMutant, mutants_of_loop, unchanged
-from mvcheck.calibration.loops.runs import LOOPS, LoopRun, run_loop
-from mvcheck.calibration.mutants.labels import Label
-from mvcheck.calibration.mutants.mutation import ORIGINALS, Mutant, mutants_of
-from mvcheck.calibration.runs import Judged, run_mutant, run_once, smallest_slip, sound_specimens
-from mvcheck.calibration.saved_runs import Recipe, recipes, run_saved
-from mvcheck.calibration.slips.mutation import Slip, drawn_slips
-from mvcheck.calibration.slips.runs import Outcome, run_slip
-from mvcheck.calibration.specimen import Specimen
+import numpy as np
+
+from mvcheck.calibration.mutants.mutation import Mutant, mutants_of, unchanged
+from mvcheck.calibration.mutants.outcomes import Outcome, run_mutant
+from mvcheck.calibration.runs import Judged, SmallestSlip, run_once, smallest_slip, sound_specimens
+from mvcheck.calibration.saved_runs import recipes, run_saved
+from mvcheck.calibration.specimen import Original
 from mvcheck.calibration.specimens import FAULTY
+from mvcheck.calibration.specimens.formulas import SOLVERS
 from mvcheck.calibration.specimens.graded import GRADED
+from mvcheck.calibration.specimens.longhand import STEPS
+from mvcheck.calibration.specimens.loops import LOOPS
 from mvcheck.errors import unknown_name
-from mvcheck.workers.workers import Pending, Workers
+from mvcheck.workers.workers import Workers
 
+# Slips of each solver, for each seed. Every slip that is named costs a new model's analysis.
+DRAWN = 10
 _SLIPS_IN_FORMULAS = "slips-in-formulas"
 _SAVED_RUNS = "saved-runs"
 
@@ -27,116 +31,98 @@ _SAVED_RUNS = "saved-runs"
 class Tally:
     sound: list[Judged] = field(default_factory=list)
     faulty: list[Judged] = field(default_factory=list)
-    slips: list[tuple[str, str, float | None]] = field(default_factory=list)
-    mutants: list[tuple[Mutant, Label, Judged | None]] = field(default_factory=list)
-    namings: list[Outcome] = field(default_factory=list)
+    slips: list[SmallestSlip] = field(default_factory=list)
+    mutants: list[Outcome] = field(default_factory=list)
     saved: list[tuple[Judged, list[Judged]]] = field(default_factory=list)  # sound, and with slips
-    loops: list[LoopRun] = field(default_factory=list)
 
     def __len__(self) -> int:
         return sum(map(len, vars(self).values()))
+
+
+class Task(NamedTuple):
+    part: str  # the list of the tally that takes its outcome
+    run: Callable[[int], Any]  # given its seed
 
 
 @dataclass(frozen=True)
 class Campaign:
     profile: str
     first_seed: int
-    sound: list[tuple[Specimen, str]]
-    faulty: list[tuple[Specimen, str, bool]]  # the last: run every check, for the table
-    graded: list[tuple[str, str]]
-    mutants: list[Mutant]
-    in_formulas: list[Slip]
-    saved: list[tuple[Recipe, bool]]  # the last: also with slips
-    loops: list[LoopMutant]  # sound ones too
+    tasks: list[Task]
 
     def __len__(self) -> int:
-        runs = len(self.sound) + len(self.faulty) + len(self.graded)
-        return runs + len(self.mutants) + len(self.in_formulas) + len(self.saved) + len(self.loops)
+        return len(self.tasks)
 
     def run(self, workers: Workers, tally: Tally, progress: Callable[[], None]) -> None:
         """Fills `tally` as it goes, so that an interrupted campaign keeps what it has."""
         submit = workers.bind()
-        seeds = count(self.first_seed)
-        waiting: list[tuple[Pending, list]] = []
-        for specimen, model, whole in self.faulty:
-            run = submit(run_once, specimen, model, self.profile, next(seeds), whole)
-            waiting.append((run, tally.faulty))
-        for kind, model in self.graded:
-            waiting.append((submit(_graded, kind, model, self.profile, next(seeds)), tally.slips))
-        for specimen, model in self.sound:
-            run = submit(run_once, specimen, model, self.profile, next(seeds), True)
-            waiting.append((run, tally.sound))
-        for mutant in self.mutants:
-            waiting.append((submit(run_mutant, mutant, self.profile, next(seeds)), tally.mutants))
-        for slip in self.in_formulas:
-            waiting.append((submit(run_slip, slip, self.profile, next(seeds)), tally.namings))
-        for recipe, with_slips in self.saved:
-            waiting.append((submit(run_saved, recipe, next(seeds), with_slips), tally.saved))
-        for loop in self.loops:
-            waiting.append((submit(run_loop, loop, self.profile, next(seeds)), tally.loops))
-        for pending, home in waiting:
-            home.append(pending())
+        waiting = [submit(task.run, seed) for seed, task in enumerate(self.tasks, self.first_seed)]
+        for task, pending in zip(self.tasks, waiting, strict=True):
+            getattr(tally, task.part).append(pending())
             progress()
-
-
-def _graded(kind: str, model: str, profile: str, seed: int) -> tuple[str, str, float | None]:
-    return kind, model, smallest_slip(kind, model, profile, seed)
 
 
 def plan_campaign(
     only: list[str], runs: int, seeds: int, profile: str, first_seed: int
 ) -> Campaign:
-    """`runs` of sound schemes in all, and `seeds` for each fault. Both rotate over the models."""
-    sound, faulty = sound_specimens(), FAULTY
-    known = [*(specimen.name for specimen in (*sound, *faulty)), *(f"graded-{k}" for k in GRADED)]
-    known += [f"mutants-of-{name}" for name in ORIGINALS] + [_SLIPS_IN_FORMULAS, _SAVED_RUNS]
+    """`runs` of sound schemes in all, and `seeds` for each fault. With none, no fault is run."""
+    known = [specimen.name for specimen in (*sound_specimens(), *FAULTY)]
+    known += [f"graded-{kind}" for kind in GRADED]
+    known += [f"mutants-of-{step.name}" for step in STEPS]
+    known += [_SLIPS_IN_FORMULAS, _SAVED_RUNS]
     known += dict.fromkeys(name for loop in LOOPS for name in _names_of(loop))
     for name in only:
         if name not in known:
             raise unknown_name("scheme to calibrate on", name, known)
     chosen = set(only or known)
-    # Every scheme gets a turn before any gets its next model.
-    turns = [
-        (specimen, specimen.models[(turn + k) % len(specimen.models)])
-        for turn in range(runs)
-        for k, specimen in enumerate(sound)
-        if specimen.name in chosen
-    ]
-    faults = [
-        (specimen, model, turn == 0)
-        for specimen in faulty
-        if specimen.name in chosen
-        for turn, model in enumerate(islice(cycle(specimen.models), seeds))
-    ]
-    graded: list[tuple[str, str]] = []
-    mutants: list[Mutant] = []
-    if seeds:  # with none, no fault of any kind is run
-        for kind, with_slip in GRADED.items():
-            if f"graded-{kind}" in chosen:
-                graded.append((kind, with_slip(0.1).models[0]))  # any slip has the same models
-        for name in ORIGINALS:
-            if f"mutants-of-{name}" in chosen:
-                mutants += mutants_of(name)
-    loops: list[LoopMutant] = []
+
+    def judging(mutants: list[Mutant]) -> list[Task]:
+        return [Task("mutants", partial(run_mutant, mutant, profile)) for mutant in mutants]
+
+    tasks = list(_faults(chosen, seeds, profile))
+    tasks += islice(_sound_runs(chosen, runs, profile), runs)
+    for step in STEPS:
+        if seeds and f"mutants-of-{step.name}" in chosen:
+            tasks += judging(mutants_of(step))
+    if _SLIPS_IN_FORMULAS in chosen:
+        tasks += judging(_drawn_slips(seeds, first_seed))
+    if _SAVED_RUNS in chosen:
+        for recipe in recipes(runs, first_seed):
+            tasks.append(Task("saved", partial(run_saved, recipe, with_slips=seeds > 0)))
     for loop in LOOPS:
         if chosen.intersection(_names_of(loop)):
-            loops += [unchanged(loop)] if runs else []
-            loops += mutants_of_loop(loop) if seeds else []
-    in_formulas = drawn_slips(seeds, first_seed) if _SLIPS_IN_FORMULAS in chosen else []
-    return Campaign(
-        profile,
-        first_seed,
-        sound=turns[:runs],
-        faulty=faults,
-        graded=graded,
-        mutants=mutants,
-        in_formulas=in_formulas,
-        saved=[
-            (recipe, seeds > 0) for recipe in recipes(runs, first_seed) if _SAVED_RUNS in chosen
-        ],
-        loops=loops,
-    )
+            tasks += judging([unchanged(loop)] if runs else [])
+            tasks += judging(mutants_of(loop) if seeds else [])
+    return Campaign(profile, first_seed, tasks)
 
 
-def _names_of(loop: Loop) -> tuple[str, str]:
+def _faults(chosen: set[str], seeds: int, profile: str) -> Iterator[Task]:
+    """A fault rotates over its models. Its first run has every check, for the table."""
+    for specimen in FAULTY:
+        if specimen.name in chosen:
+            for turn, model in enumerate(islice(cycle(specimen.models), seeds)):
+                yield Task("faulty", partial(run_once, specimen, model, profile, whole=turn == 0))
+    for kind in GRADED:
+        if seeds and f"graded-{kind}" in chosen:
+            yield Task("slips", partial(smallest_slip, kind, profile))
+
+
+def _sound_runs(chosen: set[str], turns: int, profile: str) -> Iterator[Task]:
+    """Every scheme gets a turn before any gets its next model."""
+    for turn in range(turns):
+        for k, specimen in enumerate(sound_specimens()):
+            if specimen.name in chosen:
+                model = specimen.models[(turn + k) % len(specimen.models)]
+                yield Task("sound", partial(run_once, specimen, model, profile, whole=True))
+
+
+def _drawn_slips(seeds: int, first_seed: int) -> list[Mutant]:
+    rng, drawn = np.random.default_rng(first_seed), []
+    for solver in SOLVERS:
+        slips = mutants_of(solver)
+        drawn += [slips[k] for k in sorted(rng.permutation(len(slips))[: DRAWN * seeds])]
+    return drawn
+
+
+def _names_of(loop: Original) -> tuple[str, str]:
     return f"{loop.group}-loops", f"loop-{loop.name}"

@@ -2,18 +2,19 @@
 
 from dataclasses import dataclass, replace
 from importlib import import_module
+from typing import NamedTuple
 
-from mvcheck.calibration.mutants.labels import Label, label
-from mvcheck.calibration.mutants.mutation import Mutant
 from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.errors import AdapterMistake
-from mvcheck.results.records import Decision, Verdict, overall_verdict
-from mvcheck.runner.plan import DEFAULT_MODELS, make_plan
+from mvcheck.results.records import Cell, Decision, Result, Verdict, overall_verdict
+from mvcheck.runner.plan import DEFAULT_MODELS, plan_for
+from mvcheck.runner.request import make_request
 from mvcheck.runner.session import Session
 from mvcheck.schemes.catalogue import BUILTIN
+from mvcheck.stats.intervals import proportion
 from mvcheck.workers.workers import Workers
 
 _ALL = ("quadratic", "cubic-2d", "arctan", "linear")
@@ -53,10 +54,29 @@ class Judged:
     remark: str  # what the first check that did not pass had to say
 
 
+def summarised(name: str, model: str, seed: int, results: list[Result]) -> Judged:
+    verdict = overall_verdict(results)
+    remarks = (
+        f"{r.check}: {(r.diagnosis or [r.reason])[0]}" for r in results if r.verdict == verdict
+    )
+    remark = "" if verdict == "pass" else next(remarks, "")
+    return Judged(name, model, seed, verdict, {r.check: r.verdict for r in results}, remark)
+
+
+def rate_cells(events: int, trials: int) -> list[Cell]:
+    """The rate and its 95 % interval, for a table."""
+    if not trials:
+        return ["", ""]
+    rate = proportion(events, trials)
+    low, high = rate.bounds(0.05)
+    return [f"{rate.value:.1%}", f"{low:.1%} to {high:.1%}"]
+
+
 def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: bool) -> Judged:
     """Unless `whole`, stop at the first failure. With no `model`, it is the default run."""
     models = [specimen_model(name) for name in ([model] if model else DEFAULT_MODELS)]
-    plan = make_plan([specimen.step], models, profile=profile, seed=seed)
+    given = {"subjects": [specimen.step], "models": models, "profile": profile, "seed": seed}
+    plan = plan_for(make_request(given))
     if not model:
         plan = replace(plan, checks=list(CHECK_IDS))
     session = Session(plan, Workers())
@@ -68,29 +88,20 @@ def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: boo
             return Judged(specimen.name, where, seed, "fail", {}, f"refused: {refusal}")
         if results[-1].verdict == "fail" and not whole:
             break
-    verdict = overall_verdict(results)
-    remark = ""
-    telling = next((result for result in results if result.verdict == verdict), None)
-    if verdict != "pass" and telling is not None:
-        said = telling.diagnosis[0] if telling.diagnosis else telling.reason
-        remark = f"{telling.check}: {said}"
-    checks = {result.check: result.verdict for result in results}
-    return Judged(specimen.name, where, seed, verdict, checks, remark)
+    return summarised(specimen.name, where, seed, results)
 
 
-def run_mutant(mutant: Mutant, profile: str, seed: int) -> tuple[Mutant, Label, Judged | None]:
-    """Only one that is labelled wrong is judged."""
-    if (found := label(mutant)) != "wrong":
-        return mutant, found, None
-    specimen = Specimen(mutant.name, mutant.step(), (), mutant.change, "mutant")
-    return mutant, found, run_once(specimen, "", profile, seed, whole=False)
+class SmallestSlip(NamedTuple):
+    kind: str
+    model: str
+    size: float | None
 
 
-def smallest_slip(kind: str, model: str, profile: str, seed: int) -> float | None:
+def smallest_slip(kind: str, profile: str, seed: int) -> SmallestSlip:
     """The last of the shrinking slips that fails, before the first that does not."""
-    found = None
+    model, found = GRADED[kind](SLIPS[0]).models[0], None
     for slip in SLIPS:
         if run_once(GRADED[kind](slip), model, profile, seed, whole=False).verdict != "fail":
             break
         found = slip
-    return found
+    return SmallestSlip(kind, model, found)

@@ -13,7 +13,7 @@ from mvcheck.adapters.loading import builtin, load_scheme
 from mvcheck.adapters.runs.saved_run import SavedRun, StatesInMemory
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.calibration.runs import Judged
+from mvcheck.calibration.runs import Judged, summarised
 from mvcheck.calibration.specimens import specimen_model
 from mvcheck.calibration.specimens.run_methods import METHODS
 from mvcheck.checks.saved_run.path.terms import drift_terms, pays_for_pairs, term_values
@@ -24,7 +24,7 @@ from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.models.loading import builtin_models
 from mvcheck.models.model import Model
-from mvcheck.results.records import MAX_ERROR, Result, overall_verdict
+from mvcheck.results.records import MAX_ERROR, Result
 from mvcheck.runner.saved_run import CHECKS, judge_run
 from mvcheck.stats.verdict import FALSE_ALARM, share
 from mvcheck.workers.workers import Workers
@@ -90,14 +90,14 @@ def run_saved(recipe: Recipe, seed: int, with_slips: bool = True) -> tuple[Judge
     method = builtin(recipe.method if recipe.method in _CLAIMED else "tem")
     simulator = Simulator(model, method, seed, Workers())
     setup, results = _judged(recipe, simulator, path)
-    sound = _summary(str(recipe), recipe, seed, results)
+    sound = summarised(str(recipe), recipe.model, seed, results)
     if sound.verdict != "pass" or not with_slips:
         return sound, []
     faulty = []
     for name, make in _slips(recipe, setup, results, path, seed).items():
         if (wrong := make()) is not None:
             results = _judged(recipe, simulator, wrong)[1]
-            faulty.append(_summary(f"{name}; {recipe}", recipe, seed, results))
+            faulty.append(summarised(f"{name}; {recipe}", recipe.model, seed, results))
     return sound, faulty
 
 
@@ -141,13 +141,6 @@ def _judged(recipe: Recipe, simulator: Simulator, path: Array) -> tuple[RunSetup
     allowed = _CLAIMED_ERROR if is_claimed else MAX_ERROR
     setup = RunSetup(run, simulator, is_claimed, alpha, max_error=allowed)
     return setup, judge_run(setup, illustrate=False).results
-
-
-def _summary(name: str, recipe: Recipe, seed: int, results: list[Result]) -> Judged:
-    verdict = overall_verdict(results)
-    telling = [f"{r.check}: {r.reason}" for r in results if r.verdict == verdict != "pass"]
-    checks = {result.check: result.verdict for result in results}
-    return Judged(name, recipe.model, seed, verdict, checks, "".join(telling[:1]))
 
 
 def _slips(

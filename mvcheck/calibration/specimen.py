@@ -1,9 +1,14 @@
-"""A scheme whose right verdict is known."""
+"""Code whose right verdict is known."""
 
+import ast
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Literal
 
 from mvcheck.declaration import Step
+
+Family = Literal["steps", "loops", "formulas"]
 
 
 @dataclass(frozen=True)
@@ -29,5 +34,38 @@ class Shelf(list[Specimen]):
             about = (step.__doc__ or name).splitlines()[0]
             self.append(Specimen(name, step, models, about, self.kind, source))
             return step
+
+        return add
+
+
+@dataclass(frozen=True)
+class Original:
+    """Sound code, of which mutants are made."""
+
+    name: str
+    family: Family
+    source: str  # of one function
+    model: str  # the name or the text of a model file, if the code has its equation written in
+    layout: str
+    group: str  # "held-out" if no check was tuned on its mutants, and else "development"
+
+
+class Originals(list[Original]):
+    def __init__(self, family: Family) -> None:
+        super().__init__()
+        self.family = family
+
+    def add(
+        self, model: str = "", layout: str = "(M,)", held_out: bool = False
+    ) -> Callable[[Step], Step]:
+        def add(function: Step) -> Step:
+            name, decorated = function.__name__, inspect.getsource(function)
+            source = decorated[decorated.index(f"def {name}(") :]
+            if self.family == "loops":  # their mutants are named by places in this form
+                source = ast.unparse(ast.parse(source))
+            group = "held-out" if held_out else "development"
+            text = inspect.cleandoc(model)
+            self.append(Original(name.replace("_", "-"), self.family, source, text, layout, group))
+            return function
 
         return add

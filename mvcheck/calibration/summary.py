@@ -1,16 +1,13 @@
 """A calibration's tally as a report."""
 
 import time
-from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from typing import NamedTuple
 
 from mvcheck.calibration.campaign import Campaign, Tally
-from mvcheck.calibration.loops.labels import LOOP_LABELS
-from mvcheck.calibration.loops.runs import ONE_IN, LoopRun
-from mvcheck.calibration.mutants.labels import LABELS
-from mvcheck.calibration.runs import Judged
-from mvcheck.calibration.slips.summary import naming_tables, wrongly_named
+from mvcheck.calibration.mutants.outcomes import ONE_IN, mutant_tables
+from mvcheck.calibration.runs import Judged, rate_cells
 from mvcheck.calibration.specimens import FAULTY
 from mvcheck.checks.registry import CHECK_IDS
 from mvcheck.files.writing import prepare_folder
@@ -18,7 +15,6 @@ from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import Cell, Report, Result, Table, overall_verdict
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.intervals import proportion
 from mvcheck.stats.verdict import Measurement, decide
 from mvcheck.workers.cluster import open_workers
 
@@ -34,6 +30,7 @@ _NOTES = [
     "gets the default run: three models and the generated equations.",
     "A mutant of a loop gets all the checks on the loop's model if it is wrong only in calls of "
     f"many steps. So does one in {ONE_IN} of those that are wrong at once.",
+    "No check was tuned on the mutants of what is held out.",
 ]
 
 
@@ -58,42 +55,75 @@ def carry_out(
     return report
 
 
-def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> Report:
-    mutants = [run for _, _, run in tally.mutants if run]
-    kinds = [
-        ("survivors", "Wrong mutants that did not fail", mutants, {"pass", "inconclusive"}, 0.0),
-        ("false-alarms", "Sound schemes that failed", tally.sound, {"fail"}, 0.0),
-        ("misses", "Faulty schemes that did not fail", tally.faulty, {"pass", "inconclusive"}, 0.0),
-        (
+class _Rate(NamedTuple):
+    """How many of some runs got a verdict that is wrong for them."""
+
+    check: str
+    title: str
+    runs: list[Judged]
+    wrong: set[str]
+    allowed: float = 0.0  # share of the runs
+
+
+def _rates(tally: Tally) -> list[_Rate]:
+    failed, missed, undecided = {"fail"}, {"pass", "inconclusive"}, {"inconclusive"}
+    judged = [(outcome.mutant, outcome.run) for outcome in tally.mutants if outcome.run]
+    steps = [run for mutant, run in judged if mutant.original.family == "steps"]
+    saved = [sound for sound, _ in tally.saved]
+    slipped = [run for _, runs in tally.saved for run in runs]
+    rates = [
+        _Rate("survivors", "Wrong mutants that did not fail", steps, missed),
+        _Rate("false-alarms", "Sound schemes that failed", tally.sound, failed),
+        _Rate("misses", "Faulty schemes that did not fail", tally.faulty, missed),
+        _Rate(
             "inconclusive-runs",
             "Sound schemes left undecided",
             tally.sound,
-            {"inconclusive"},
+            undecided,
             _INCONCLUSIVE_SHARE,
         ),
-    ]
-    saved = [sound for sound, _ in tally.saved]
-    slipped = [run for _, runs in tally.saved for run in runs]
-    kinds += [
-        ("run-false-alarms", "Sound saved runs that failed", saved, {"fail"}, 0.0),
-        ("run-misses", _RUN_MISSES, slipped, {"pass", "inconclusive"}, 0.0),
+        _Rate("run-false-alarms", "Sound saved runs that failed", saved, failed),
+        _Rate("run-misses", _RUN_MISSES, slipped, missed),
         # Some are made too thin on purpose, so any number may be.
-        ("thin-runs", "Sound saved runs too thin to decide", saved, {"inconclusive"}, 1.0),
+        _Rate("thin-runs", "Sound saved runs too thin to decide", saved, undecided, 1.0),
     ]
-    kinds += _kinds_of_loops(tally.loops)
-    results, rates = [], []
-    for check, title, runs, verdicts, allowed in kinds:
-        if runs:
-            wrong = [run for run in runs if run.verdict in verdicts]
-            results.append(_result(check, title, wrong, int(allowed * len(runs))))
-            rates.append(_rate(title, len(wrong), len(runs)))
+    for group in ("development", "held-out"):
+        loops = [
+            (m, run)
+            for m, run in judged
+            if (m.original.family, m.original.group) == ("loops", group)
+        ]
+        wrong = [run for mutant, run in loops if not mutant.is_unchanged]
+        sound = [run for mutant, run in loops if mutant.is_unchanged]
+        survivors = f"Wrong mutants of {group} loops that did not fail"
+        alarms = f"Sound {group} loops that did not pass"
+        rates += [
+            _Rate(f"{group}-loop-survivors", survivors, wrong, missed),
+            _Rate(f"{group}-loop-false-alarms", alarms, sound, failed | undecided),
+        ]
+    return [rate for rate in rates if rate.runs]
+
+
+def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> Report:
+    results = []
+    rows: list[list[Cell]] = []
+    for check, title, runs, verdicts, allowed in _rates(tally):
+        wrong = [_line(run) for run in runs if run.verdict in verdicts]
+        results.append(_counted(check, title, wrong, int(allowed * len(runs))))
+        rows.append([title, len(wrong), len(runs), *rate_cells(len(wrong), len(runs))])
+    if tally.slips:
+        weak = [kind for kind, _, slip in tally.slips if slip is None or slip > _SLIP_TO_CATCH]
+        results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
+    if any(outcome.mutant.original.family == "formulas" for outcome in tally.mutants):
+        wrong = [_line(o.run) for o in tally.mutants if o.run and o.naming == "named wrongly"]
+        results.append(
+            _counted("wrong-names", "Slips in formulas that were named wrongly", wrong, 0)
+        )
     tables = [
-        Table(title="Rates", columns=["", "runs", "of", "rate", "95 % interval"], rows=rates),
+        Table(title="Rates", columns=["", "runs", "of", "rate", "95 % interval"], rows=rows),
         *_fault_tables(tally.faulty),
         _sound_table(tally.sound),
-        _mutant_table(tally),
-        _loop_table(tally.loops),
-        *naming_tables(tally.namings),
+        *mutant_tables(tally.mutants),
         Table(
             title="Smallest relative slip that fails, in powers of ten",
             columns=["slip in", "model", "smallest"],
@@ -101,12 +131,6 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
         ),
     ]
     complete = len(tally) == len(campaign)
-    if tally.slips:
-        weak = [kind for kind, _, slip in tally.slips if slip is None or slip > _SLIP_TO_CATCH]
-        results.append(_counted("small-slips", "Slips of 1 % that did not fail", weak, 0))
-    if tally.namings:
-        title = "Slips in formulas that were named wrongly"
-        results.append(_counted("wrong-names", title, wrongly_named(tally.namings), 0))
     return Report(
         kind="calibrate",
         verdict=overall_verdict(results, complete),
@@ -121,26 +145,8 @@ def _summarise(campaign: Campaign, tally: Tally, command: str, began: float) -> 
     )
 
 
-def _kinds_of_loops(runs: list[LoopRun]) -> list[tuple[str, str, list[Judged], set[str], float]]:
-    kinds = []
-    for group in dict.fromkeys(run.mutant.loop.group for run in runs):
-        judged = [(m.change, run) for m, _, run in runs if run and m.loop.group == group]
-        wrong = [run for change, run in judged if change]
-        sound = [run for change, run in judged if not change]
-        missed = f"Wrong mutants of {group} loops that did not fail"
-        refused = f"Sound {group} loops that did not pass"
-        kinds += [
-            (f"{group}-loop-survivors", missed, wrong, {"pass", "inconclusive"}, 0.0),
-            (f"{group}-loop-false-alarms", refused, sound, {"fail", "inconclusive"}, 0.0),
-        ]
-    return kinds
-
-
-def _result(check: str, title: str, wrong: list[Judged], allowed: int) -> Result:
-    lines = [
-        f"{run.specimen} on {run.model}, seed {run.seed}. {run.remark}".strip() for run in wrong
-    ]
-    return _counted(check, title, lines, allowed)
+def _line(run: Judged) -> str:
+    return f"{run.specimen} on {run.model}, seed {run.seed}. {run.remark}".strip()
 
 
 def _counted(check: str, title: str, cases: list[str], allowed: int) -> Result:
@@ -154,12 +160,6 @@ def _counted(check: str, title: str, cases: list[str], allowed: int) -> Result:
         claims=[claim],
         notes=cases,
     )
-
-
-def _rate(title: str, events: int, trials: int) -> list[Cell]:
-    rate = proportion(events, trials)
-    low, high = rate.bounds(0.05)
-    return [title, events, trials, f"{rate.value:.1%}", f"{low:.1%} to {high:.1%}"]
 
 
 def _by_specimen(runs: list[Judged]) -> dict[str, list[Judged]]:
@@ -202,28 +202,3 @@ def _sound_table(runs: list[Judged]) -> Table:
         for name, group in _by_specimen(runs).items()
     ]
     return Table(title="Sound schemes", columns=["scheme", *verdicts], rows=rows)
-
-
-def _mutant_table(tally: Tally) -> Table:
-    counts: dict[str, Counter[str]] = {}
-    for mutant, label, run in tally.mutants:
-        row = counts.setdefault(mutant.original, Counter())
-        row[label] += 1
-        if run is not None and run.verdict != "fail":
-            row["survived"] += 1
-    columns = [*LABELS, "survived"]
-    rows: list[list[Cell]] = [[name, *(row[c] for c in columns)] for name, row in counts.items()]
-    return Table(title="Mutants", columns=["of", *columns], rows=rows)
-
-
-def _loop_table(runs: list[LoopRun]) -> Table:
-    counts: dict[tuple[str, str], Counter[str]] = {}
-    for mutant, label, run in runs:
-        if mutant.change:
-            row = counts.setdefault((mutant.loop.name, mutant.loop.group), Counter())
-            row[label] += 1
-            row["judged"] += run is not None
-            row["survived"] += run is not None and run.verdict != "fail"
-    columns = [*LOOP_LABELS, "judged", "survived"]
-    rows: list[list[Cell]] = [[*loop, *(row[c] for c in columns)] for loop, row in counts.items()]
-    return Table(title="Mutants of loops", columns=["of", "set", *columns], rows=rows)

@@ -5,22 +5,33 @@ theorem that it claims on each model that it lists; a sound one has all that it 
 """
 
 from functools import cache
-from importlib import import_module
 from pathlib import Path
 
-from mvcheck.calibration.specimen import Specimen
+from mvcheck.calibration.specimens import (
+    drift,
+    law,
+    long_time,
+    methods,
+    noise,
+    order,
+    rewritings,
+    truncation,
+)
 from mvcheck.models.loading import load_model
 from mvcheck.models.model import Model
 
-
-def _shelves(*names: str) -> list[Specimen]:
-    return [specimen for name in names for specimen in import_module(f"{__name__}.{name}").SHELF]
-
-
-FAULTY = _shelves(
-    "drift", "noise", "law", "truncation", "order", "long_time", "invariant_law", "precision"
-)
-SOUND = _shelves("rewritings", "methods")
+# A run's seed follows from its place in these lists.
+FAULTY = [
+    *drift.SHELF,
+    *noise.SHELF,
+    *law.SHELF,
+    *truncation.SHELF,
+    *order.SHELF,
+    *long_time.SHELF,
+    *long_time.INVARIANT_LAW,
+    *order.PRECISION,
+]
+SOUND = [*rewritings.SHELF, *methods.SHELF]
 
 
 @cache

@@ -9,6 +9,8 @@ from mvcheck.models.model import Model
 from mvcheck.schemes import tamed, tem
 
 SHELF = Shelf("long-time")
+INVARIANT_LAW = Shelf("invariant-law")  # right until a burn-in is over
+_BURN_IN = 8.0
 
 
 @SHELF.on("arctan")
@@ -63,3 +65,27 @@ def law_averaged_over_time(model: Model, x: Array, dt: float, dw: Array, memory:
     weight = 1 / max(tick(memory) - 1 / dt, 1)
     memory["mean"] = (1 - weight) * memory.get("mean", mean) + weight * mean
     return euler(model, y, dt, dw, memory["mean"])
+
+
+@INVARIANT_LAW.on("correlated")
+def dependence_lost(model: Model, x: Array, dt: float, dw: Array, memory: Memory) -> Array:
+    """After the burn-in each component gets noise of the right size, but on its own."""
+    if tick(memory) * dt < _BURN_IN:
+        return tem.step(model, x, dt, dw)
+    return x + model.drift(x) * dt + np.linalg.norm(model.diffusion(x), axis=-1) * dw
+
+
+@INVARIANT_LAW.on("langevin")
+def wrong_temperature(model: Model, x: Array, dt: float, dw: Array, memory: Memory) -> Array:
+    """A splitting of kick and flight, whose thermostat is 1.5 times too hot after the burn-in."""
+    heat = 1.5 if tick(memory) * dt >= _BURN_IN else 1.0
+    kicked = x + (model.drift(x) * dt + np.sqrt(heat) * model.noise(x, dw)) * [0, 1]
+    return kicked + model.drift(kicked) * dt * [1, 0]
+
+
+@INVARIANT_LAW.on("double-well")
+def tunnels(model: Model, x: Array, dt: float, dw: Array, memory: Memory) -> Array:
+    """After the burn-in, a system in the left well is mirrored into the right one."""
+    is_due = tick(memory) == round(_BURN_IN / dt)
+    mirrored = is_due & (x.mean(axis=-2, keepdims=True) < 0)
+    return tem.step(model, np.where(mirrored, -x, x), dt, dw)

@@ -1,4 +1,4 @@
-"""Schemes that converge, but more slowly than they claim."""
+"""Schemes that converge more slowly than they claim, or that lose small steps to rounding."""
 
 import math
 
@@ -9,6 +9,7 @@ from mvcheck.calibration.specimen import Shelf
 from mvcheck.calibration.specimens.parts import (
     EVERY_MODEL,
     MULTIPLICATIVE,
+    SUPERLINEAR,
     euler,
     ito_correction,
     norm,
@@ -18,6 +19,7 @@ from mvcheck.models.model import Model
 from mvcheck.schemes import tem
 
 SHELF = Shelf("order")
+PRECISION = Shelf("precision")
 
 
 def _milstein(model: Model, x: Array, dt: float, dw: Array, weight: float | Array) -> Array:
@@ -79,3 +81,30 @@ def taming_quarter_power(model: Model, x: Array, dt: float, dw: Array) -> Array:
 def coin_flips_claim_strong(model: Model, x: Array, dt: float, dw: Array) -> Array:
     """Weak Euler with the sign of dw, which does not give up the claim of a strong order."""
     return tem.step(model, x, dt, np.sign(dw) * math.sqrt(dt))
+
+
+@PRECISION.on("linear", *SUPERLINEAR, source="jax-md/jax-md issue 218")
+def single_precision(model: Model, x: Array, dt: float, dw: Array) -> Array:
+    """The state is kept in float32, and the drift of a step below about 1e-7 is lost."""
+    return tem.step(model, x, dt, dw).astype(np.float32).astype(float)
+
+
+@PRECISION.on("linear", *SUPERLINEAR)
+def half_precision(model: Model, x: Array, dt: float, dw: Array) -> Array:
+    """The state is kept in float16, and the drift of a step below about 1e-3 is lost."""
+    return tem.step(model, x, dt, dw).astype(np.float16).astype(float)
+
+
+@PRECISION.on(*EVERY_MODEL)
+def step_to_five_decimals(model: Model, x: Array, dt: float, dw: Array) -> Array:
+    """The drift's dt is rounded to five decimals, which only small steps feel."""
+    y = model.truncate(x, dt)
+    return y + model.drift(y) * round(dt, 5) + model.noise(y, dw)
+
+
+@PRECISION.on("quadratic", "linear")
+def small_moves_dropped(model: Model, x: Array, dt: float, dw: Array) -> Array:
+    """Moves below 1e-6 are taken for zero, so small steps and small states stall."""
+    y = model.truncate(x, dt)
+    move = model.drift(y) * dt + model.noise(y, dw)
+    return y + np.where(np.abs(move) < 1e-6, 0, move)

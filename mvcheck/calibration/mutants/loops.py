@@ -2,18 +2,18 @@
 
 import inspect
 import math
-from functools import lru_cache
+from functools import cache
 from types import SimpleNamespace
 from typing import Any, Literal
 
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.calibration.loops.mutation import LoopMutant, unchanged
+from mvcheck.calibration.mutants.mutation import Mutant, unchanged
 
 # "Harmless" differs, as by another seed, but was not shown to be wrong.
-LoopLabel = Literal["raises", "same", "harmless", "wrong at once", "wrong later"]
-LOOP_LABELS: tuple[LoopLabel, ...] = ("raises", "same", "harmless", "wrong at once", "wrong later")
+Label = Literal["raises", "same", "harmless", "wrong at once", "wrong later"]
+LABELS: tuple[Label, ...] = ("raises", "same", "harmless", "wrong at once", "wrong later")
 
 _SHORT, _LONG = (1, 2, 7), (300, 1537, 4096, 6000, 6789)  # steps
 _PARTICLES, _CROWD = 6, 1000
@@ -51,12 +51,11 @@ class _Draws:
         return self._rng.normal(mean, 0 * deviation) + deviation * self.standard_normal(size)
 
 
-@lru_cache(maxsize=128)
 def _move(
-    mutant: LoopMutant, dt: float, steps: int, level: float | None, particles: int = _PARTICLES
+    mutant: Mutant, dt: float, steps: int, level: float | None, particles: int = _PARTICLES
 ) -> Array:
     """(M, d)."""
-    layout = mutant.loop.layout
+    layout = mutant.original.layout
     shape = {"(M,)": (particles,), "(M, d)": (particles, 2), "(d, M)": (2, particles)}[layout]
     x = np.random.default_rng(0).normal(1.0, 0.5, shape)
     draws = _Draws(level, [(2 * steps + _MOST_STEPS) * x.size])
@@ -70,7 +69,15 @@ def _move(
     return (state - x).T if layout == "(d, M)" else (state - x).reshape(particles, -1)
 
 
-def label_loop(mutant: LoopMutant) -> LoopLabel:
+_kept_move = cache(_move)
+
+
+def _moves(mutant: Mutant, *call: Any) -> Array:
+    """(2, M, d): the mutant's, and the original's, which all of its mutants share."""
+    return np.array([_move(mutant, *call), _kept_move(unchanged(mutant.original), *call)])
+
+
+def label(mutant: Mutant) -> Label:
     with np.errstate(all="ignore"):
         try:
             _move(mutant, _SPAN / _LONG[-1], _LONG[0], None)
@@ -89,43 +96,36 @@ def label_loop(mutant: LoopMutant) -> LoopLabel:
     return "same" if short == long == "same" else "harmless"
 
 
-def _compared(mutant: LoopMutant, lengths: tuple[int, ...]) -> Literal["same", "differs", "wrong"]:
+def _compared(mutant: Mutant, lengths: tuple[int, ...]) -> Literal["same", "differs", "wrong"]:
     """At the first length at which it differs, and at the longest."""
     if (first := next((n for n in lengths if _differs(mutant, n)), None)) is None:
         return "same"
     return "wrong" if _is_wrong(mutant, sorted({first, lengths[-1]})) else "differs"
 
 
-def _differs(mutant: LoopMutant, steps: int) -> bool:
-    own, theirs = (
-        _move(code, _SPAN / _LONG[-1], steps, None) for code in (mutant, unchanged(mutant.loop))
-    )
+def _differs(mutant: Mutant, steps: int) -> bool:
+    own, theirs = _moves(mutant, _SPAN / _LONG[-1], steps, None)
     return not np.allclose(own, theirs, rtol=0, atol=1e-11)
 
 
-def _is_wrong(mutant: LoopMutant, lengths: list[int]) -> bool:
+def _is_wrong(mutant: Mutant, lengths: list[int]) -> bool:
     """The drift, the weight of the draws or the variance is another, however small dt is."""
-    pair = mutant, unchanged(mutant.loop)
 
     def gap(dt: float, steps: int) -> float:
-        calm = [_move(code, dt, steps, 0.0) for code in pair]
-        pushed = [_move(code, dt, steps, math.sqrt(dt)) for code in pair]
+        drifts = _moves(mutant, dt, steps, 0.0)
         # Noise of the other sign has the same law.
-        own, theirs = (np.abs(a - b) for a, b in zip(pushed, calm, strict=True))
-        return float(np.abs([calm[0] - calm[1], own - theirs]).max()) / dt
+        noises = np.abs(_moves(mutant, dt, steps, math.sqrt(dt)) - drifts)
+        return float(np.abs([drifts[0] - drifts[1], noises[0] - noises[1]]).max()) / dt
 
     for steps in lengths:
         if not (fine := gap(_FINE, steps)) <= _SLIP and not fine < gap(_COARSE, steps) / 2:
             return True
-    own, theirs = (_move(code, _FINE, lengths[-1], None, _CROWD).var(axis=0) for code in pair)
+    own, theirs = _moves(mutant, _FINE, lengths[-1], None, _CROWD).var(axis=1)
     return not (np.abs(np.log(own / theirs)) < math.log(_VARIANCE)).all()
 
 
-def _drifts_away(mutant: LoopMutant) -> bool:
+def _drifts_away(mutant: Mutant) -> bool:
     """Without noise and over a set time, its gap does not fall with dt."""
-    original = unchanged(mutant.loop)
-    coarse, fine = (
-        np.abs(_move(mutant, _SPAN / n, n, 0.0) - _move(original, _SPAN / n, n, 0.0)).max()
-        for n in (_LONG[1], _LONG[-1])
-    )
+    pairs = (_moves(mutant, _SPAN / n, n, 0.0) for n in (_LONG[1], _LONG[-1]))
+    coarse, fine = (np.abs(own - theirs).max() for own, theirs in pairs)
     return not fine <= max(_LASTING, coarse / 2)

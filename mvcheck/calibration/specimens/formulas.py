@@ -1,15 +1,19 @@
-"""The solvers on whose slips the naming was developed."""
+"""Sound solvers, in whose formulas slips are made for mvcheck to name.
+
+Each takes (x, dt, steps, rng), and draws once a step for each Brownian motion. One on whose slips
+the search for the equation is tuned is held out no more.
+"""
 
 import numpy as np
 from numpy.random import Generator
 
 from mvcheck.arrays import Array
-from mvcheck.calibration.slips.script import Scripts
+from mvcheck.calibration.specimen import Originals
 
-SCRIPTS = Scripts()
+SOLVERS = Originals("formulas")
 
 
-@SCRIPTS.solving("""
+@SOLVERS.add("""
     state = "x"
     drift = "x - x^3 - 0.8*(x - E[x]) + 0.3*sin(x)"
     diffusion = "0.7*sqrt(1 + x^2/4)"
@@ -24,7 +28,7 @@ def wells(x: Array, dt: float, steps: int, rng: Generator) -> Array:
     return x
 
 
-@SCRIPTS.solving(
+@SOLVERS.add(
     """
     state = ["v", "w"]
     drift = ["v - v^3/3 - w + I + J*(E[v] - v)", "c*(v + a - b*w)"]
@@ -44,7 +48,7 @@ def neurons(x: Array, dt: float, steps: int, rng: Generator) -> Array:
     return np.array([v, w])
 
 
-@SCRIPTS.solving(
+@SOLVERS.add(
     """
     state = ["x", "v"]
     drift = ["v", "-gamma*x + K*E[(v' - v)/(1 + (x' - x)^2)^beta]"]
@@ -66,7 +70,7 @@ def flock(state: Array, dt: float, steps: int, rng: Generator) -> Array:
     return np.array([x, v])
 
 
-@SCRIPTS.solving("""
+@SOLVERS.add("""
     state = "theta"
     drift = "omega - h*sin(theta) + K*E[sin(theta' - theta - alpha)]"
     diffusion = "sqrt(2*D)"
@@ -84,7 +88,7 @@ def rotators(theta: Array, dt: float, steps: int, rng: Generator) -> Array:
     return theta
 
 
-@SCRIPTS.solving("""
+@SOLVERS.add("""
     state = "x"
     drift = "-x^3 + a*x + b*E[tanh(x)] + A*cos(omega*t)"
     diffusion = "sigma*(1 + E[x^2])/(2 + x^2)"
@@ -101,7 +105,7 @@ def forced(x: Array, dt: float, steps: int, rng: Generator, t0: float) -> Array:
     return x
 
 
-@SCRIPTS.solving("""
+@SOLVERS.add("""
     state = "x"
     drift = "-lam*(x - m)"
     diffusion = "sigma*(x - m)"
@@ -123,7 +127,7 @@ def consensus(x: Array, dt: float, steps: int, rng: Generator) -> Array:
     return x
 
 
-@SCRIPTS.solving("""
+@SOLVERS.add("""
     state = "x"
     drift = "k*E[(x' - x)*exp(-(x' - x)^2/(2*R^2))] + mu*(c - x)"
     diffusion = "s*(1 - x^2)"
@@ -142,7 +146,7 @@ def opinions(x: Array, dt: float, steps: int, rng: Generator) -> Array:
     return x
 
 
-@SCRIPTS.solving("""
+@SOLVERS.add("""
     state = "x"
     drift = "a*(E[x] - x) - b*tanh(x) - c*x*E[(x - E[x])^2]"
     diffusion = [["sigma*sqrt(1 - rho^2)*(2 + cos(x))", "sigma*rho"]]
@@ -161,3 +165,29 @@ def banks(x: Array, dt: float, steps: int, rng: Generator) -> Array:
         shock = own * rng.standard_normal(len(x)) + shared * rng.standard_normal(1)
         x = x + f * dt + np.sqrt(dt) * shock
     return x
+
+
+@SOLVERS.add(
+    """
+    state = ["u", "v"]
+    drift = ["r*u*(1 - E[u]/K) - a*u*v/(1 + h*u)", "b*u*v/(1 + h*u) - d*v + q*(E[v] - v)"]
+    diffusion = ["0.25*u", "0.15*v"]
+    initial = ["uniform(0.5, 1.5)", "uniform(0.3, 0.9)"]
+    positive = ["u", "v"]
+    parameters = {r = 1.1, K = 2.5, a = 0.9, b = 0.65, h = 0.4, d = 0.45, q = 0.7}
+    """,
+    layout="(d, M)",
+    held_out=True,
+)
+def predators(state: Array, dt: float, steps: int, rng: Generator) -> Array:
+    r, capacity, a, b, h, death, q = 1.1, 2.5, 0.9, 0.65, 0.4, 0.45, 0.7
+    u, v = state
+    for _ in range(steps):
+        eaten = u * v / (1 + h * u)
+        fu = r * u * (1 - u.mean() / capacity) - a * eaten
+        fv = b * eaten - (death + q) * v + q * v.mean()
+        gu = 0.25 * u
+        gv = 0.15 * v
+        u = u + fu * dt + gu * np.sqrt(dt) * rng.standard_normal(len(u))
+        v = v + fv * dt + gv * np.sqrt(dt) * rng.standard_normal(len(v))
+    return np.array([u, v])

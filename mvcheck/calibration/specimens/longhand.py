@@ -6,10 +6,14 @@ from typing import Any
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.calibration.specimen import Originals
 from mvcheck.errors import UnsupportedModel
 from mvcheck.models.model import Model
 
+STEPS = Originals("steps")
 
+
+@STEPS.add()
 def tem(model: Model, x: Array, dt: float, dw: Array) -> Array:
     offset = x - model.centre
     norm = np.sqrt(np.sum(offset**2, axis=-1, keepdims=True))
@@ -19,6 +23,7 @@ def tem(model: Model, x: Array, dt: float, dw: Array) -> Array:
     return y + f * dt + np.einsum("...ij,...j->...i", g, dw)
 
 
+@STEPS.add()
 def milstein(model: Model, x: Array, dt: float, dw: Array) -> Array:
     if model.noise_kind not in ("additive", "commutative"):
         raise UnsupportedModel("The noise must commute.")
@@ -32,6 +37,7 @@ def milstein(model: Model, x: Array, dt: float, dw: Array) -> Array:
     return euler + 0.5 * np.einsum("...ijl,...jl->...i", slopes, pairs)
 
 
+@STEPS.add()
 def balanced(model: Model, x: Array, dt: float, dw: Array) -> Array:
     f = model.drift(x)
     g = model.diffusion(x)
@@ -40,6 +46,7 @@ def balanced(model: Model, x: Array, dt: float, dw: Array) -> Array:
     return x + move / (1.0 + math.sqrt(dt) * size[..., None])
 
 
+@STEPS.add()
 def split_step(model: Model, x: Array, dt: float, dw: Array) -> Array:
     y = x
     for _ in range(100):
@@ -53,6 +60,7 @@ def split_step(model: Model, x: Array, dt: float, dw: Array) -> Array:
     return y + (g @ dw[..., None])[..., 0]
 
 
+@STEPS.add()
 def leimkuhler_matthews(
     model: Model, x: Array, dt: float, dw: Array, memory: dict[str, Any]
 ) -> Array:
@@ -65,6 +73,7 @@ def leimkuhler_matthews(
     return y + model.drift(y) * dt + np.einsum("...ij,...j->...i", model.diffusion(y), mean)
 
 
+@STEPS.add()
 def random_batch(model: Model, x: Array, dt: float, dw: Array, rng: np.random.Generator) -> Array:
     y = model.truncate(x, dt)
     particles = y.shape[-2]
@@ -76,6 +85,7 @@ def random_batch(model: Model, x: Array, dt: float, dw: Array, rng: np.random.Ge
     return y + f * dt + np.einsum("...ij,...j->...i", model.diffusion(y), dw)
 
 
+@STEPS.add(held_out=True)
 def heun(model: Model, x: Array, dt: float, dw: Array) -> Array:
     y = model.truncate(x, dt)
     kick = np.sum(model.diffusion(y, law=y) * dw[..., None, :], axis=-1)

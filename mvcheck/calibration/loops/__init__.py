@@ -1,1 +1,0 @@
-"""Whole loops as people write them, and their mechanical mutants."""

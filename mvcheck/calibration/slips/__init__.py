@@ -1,1 +1,0 @@
-"""How often a slip in the formulas of a solver is named."""
