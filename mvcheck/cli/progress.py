@@ -17,7 +17,7 @@ def progress(title: str, total: int) -> Iterator[Callable[..., None]]:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
     from mvcheck.report.numbers import duration
-    from mvcheck.report.terminal_layout import Printer
+    from mvcheck.report.terminal import Printer
 
     console = Console(stderr=True, markup=False, highlight=False)
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())

@@ -24,8 +24,7 @@ def report(
     from mvcheck.notation import counted
     from mvcheck.report.export import export_csv, export_pdf
     from mvcheck.report.output import DRAWN_FILES, draw_reports
-    from mvcheck.report.terminal import print_report
-    from mvcheck.report.terminal_layout import Printer
+    from mvcheck.report.terminal import Printer, print_report
     from mvcheck.results.storage import load_report, report_file
 
     source = report_file(file)

@@ -4,7 +4,7 @@ import itertools
 import math
 import os
 import time
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
 from mvcheck.adapters.isolation import load_apart
@@ -27,7 +27,7 @@ from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.models.loading import load_models
 from mvcheck.models.model import Model
 from mvcheck.runner.passing import needed_checks
-from mvcheck.runner.request import Request, make_request
+from mvcheck.runner.request import Request
 from mvcheck.stats.verdict import share
 from mvcheck.workers.memory import refuse_beyond_memory
 from mvcheck.workers.workers import TIMEOUT
@@ -186,18 +186,6 @@ def plan_for(request: Request) -> Plan:
         scope=request.scope,
         began=began,
     )
-
-
-def make_plan(
-    schemes: Iterable[Step | str | Scheme],
-    models: Iterable[ModelLike] | ModelLike | None = None,
-    checks: Iterable[str] | str | None = None,
-    overrides: object = None,
-    apart: bool = False,
-    **options: object,
-) -> Plan:
-    given = {"subjects": list(schemes), "models": models, "checks": checks, "set": overrides}
-    return plan_for(make_request({**given, "jobs": None if apart else 0, **options}))
 
 
 def _require_usable(scheme: Scheme, has_models: bool) -> None:

@@ -118,7 +118,7 @@ def gate_on(old: Report | None, plan: Plan, request: Request) -> Finish | None:
     if old is None:
         return None
     path, margin = str(request.baseline), request.margin
-    refuse_if_unlike(old, plan, path, margin)
+    refuse_if_unlike(old, plan, path)
     return partial(compare_with_baseline, old=old, path=path, margin=margin)
 
 

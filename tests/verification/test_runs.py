@@ -1,12 +1,12 @@
 """Runs as users hand them in: arrays, files and scripts, from Python and from the command line."""
 
+import re
 import shlex
 
 import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.report.wording import limits
 
 WELLS = """\
 state = "x"
@@ -40,7 +40,7 @@ def test_a_script_fails_for_its_start_and_passes_once_that_is_mended(folder):
     (folder.path / "sim.py").write_text(SCRIPT.format(spread=0.5))
     status, said = folder.run(line)
     assert status == 0
-    assert "Resolution: it would have failed for a slip of" in said
+    assert "smallest error that would have been detected" in said
     assert "Euler's method itself errs" in said
     page = (folder.path / "out/report.html").read_text()
     assert "Mean of x over time" in page
@@ -114,5 +114,5 @@ def test_the_verdict_line_gives_the_horizon_and_which_run_it_is(tmp_path, model_
     text = "import numpy as np\nfor r in range(4):\n X = np.random.randn(500)\n" + loop
     (tmp_path / "sim.py").write_text(text)
     model = model_file("-x", "1")
-    said = limits(mvcheck.verify_run(tmp_path / "sim.py", model, dt=0.01, variable="X", jobs=0))
-    assert "Horizon: t = 0.03." in said and "this is run 1 of 4" in said
+    said = str(mvcheck.verify_run(tmp_path / "sim.py", model, dt=0.01, variable="X", jobs=0))
+    assert re.search(r"time horizon +t = 0.03\b", said) and "this is run 1 of 4" in said
