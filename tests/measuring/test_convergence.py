@@ -115,6 +115,7 @@ def test_an_order_that_rests_on_the_schemes_own_draws_is_only_bounded(measure):
     found = measure(draws_its_integral, steps=STEPS)
     assert math.isnan(found.strong_order.value)
     assert 0.8 < found.strong_order.low < 1.5 < found.strong_order.high
+    assert "only a lower bound" in found.strong_order.note
 
 
 @pytest.mark.parametrize(
@@ -124,6 +125,7 @@ def test_a_quantity_that_hangs_on_rare_values_gets_no_limit(measure, quantity, c
     found = measure(quantity=quantity, tolerance=0.01)
     assert (found.verdict, found.plan) == ("inconclusive", None)
     assert cause in found.reason and math.isnan(found.limit.value)
+    assert not any(cause in note for note in found.report.notes)  # it is told once
 
 
 def test_a_scheme_that_explodes_gets_no_limit(measure, build):

@@ -9,6 +9,7 @@ def test_a_tamed_drift_loses_to_a_linear_noise(judge, model_file):
     (rate,) = [claim for claim in result.claims if claim.name.startswith("rate at which E|Y|^2")]
     assert (result.verdict, rate.verdict) == ("fail", "fail")
     assert rate.estimate == pytest.approx(2.25, rel=0.1)
+    assert "grows for ever" in result.reason and "expected_failures" in result.diagnosis[1]
 
 
 @pytest.mark.parametrize(("scheme", "diffusion"), [("tamed", "1.5"), ("balanced", "1.5*x")])
