@@ -42,8 +42,9 @@ def measure(setup: Setup) -> Evidence:
         for ladder, values in zip(ladders, setup.run(*orders), strict=True)
     ]
     claims = [_growth_claim(setup, (counts[1], counts[-1]), errors[1], errors[-1])]
-    claims += replication_claim(setup, setup.sizes.particles(_REPEATED))
-    claims += usual_step_claim(setup, max(setup.sizes.particles(_REPEATED), crowd_size(setup)))
+    repeated = setup.sizes.particles(_REPEATED)
+    claims += replication_claim(setup, repeated)
+    claims += usual_step_claim(setup, max(repeated, crowd_size(setup)))
     claims += [
         order_claim(setup, f"order, M = {m}", error, _LEAST_ORDER)
         for m, error in zip(counts, errors, strict=True)
@@ -60,6 +61,7 @@ def measure(setup: Setup) -> Evidence:
             "systems": ", ".join(str(systems) for _, systems in orders),
             "T": times[-1],
         },
+        findings=repeated,
     )
 
 
