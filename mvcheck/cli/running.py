@@ -41,7 +41,7 @@ def run_checks(plan: "Plan", request: "Request", finish: "Finish | None") -> NoR
     """Failures, and the first answer, are told at once."""
     from mvcheck.checks.boundary.warnings import domain_warnings
     from mvcheck.report.diagnoses import Said
-    from mvcheck.report.wording import explanation, printable, result_name
+    from mvcheck.report.wording import printable, result_name
     from mvcheck.verification.verify import carry_out
 
     # Before the checks, which can take minutes on an equation that was not meant.
@@ -52,7 +52,7 @@ def run_checks(plan: "Plan", request: "Request", finish: "Finish | None") -> NoR
 
     def failure_line(result: "Result") -> str:
         name = f"FAIL {result_name(result, len(plan.schemes) > 1)}"
-        return ": ".join([name, *said.news(explanation(result)[:1])])
+        return ": ".join([name, *said.about(result)[:1]])
 
     def work(progress: Callable[..., None]) -> "Report":
         def tell(status: "Status") -> None:
