@@ -1,23 +1,17 @@
-"""The code of a Jupyter notebook, as plain source."""
+"""The code of a Jupyter notebook, as plain source. Its magics become calls of IPython."""
 
+import ast
 import json
 import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from mvcheck.errors import InputError
+from mvcheck.files.dataflow import calls
 from mvcheck.files.decoding import read_text
-from mvcheck.files.parsing import syntax_error
+from mvcheck.files.parsing import parse, syntax_error
 
 _LIMIT_BYTES = 2**29  # figures are stored in the file
-_CELL_MAGIC = re.compile(r"\s*%%(\w+).*")
-_MAGICS_THAT_RUN_THE_CELL = ("time", "capture", "prun")
-_TIMED = re.compile(r"(\s*(?:[\w.,\s]+=\s*)?)%time\s+(.*)")
-_PYLAB = re.compile(r"(\s*)%pylab\b.*")
-# A magic, a shell line, either of them assigned to a name, or a call for help.
-_NOT_PYTHON = re.compile(
-    r"(\s*)(?:[%!?].*|[\w.,\s]+=\s*[%!].*|[\w.]+\?\??\s*|(?:pip|conda|cd|ls)\s.*)"
-)
 
 
 class Code(NamedTuple):
@@ -53,33 +47,20 @@ def _language(metadata: dict[str, Any]) -> str:
 
 
 def _plain_python(cell: str) -> str:
-    lines = cell.split("\n")
-    first = next(number for number, line in enumerate(lines) if line.strip())
-    if magic := _CELL_MAGIC.fullmatch(lines[first]):
-        if magic[1] not in _MAGICS_THAT_RUN_THE_CELL:
-            return "\n" * (len(lines) - 1)
-        lines[first] = ""
-    # Jupyter takes the first line's indent off the whole cell.
-    indent = lines[first].removesuffix(lines[first].lstrip())
-    lines = [line.removeprefix(indent) for line in lines]
-    # Only a line at which Python stops is a magic: `% 2` may continue a formula.
-    while error := syntax_error("\n".join(lines)):
-        if not _replace_magic(lines, min(error.lineno or 1, len(lines)) - 1):
-            break
-    return "\n".join(lines)
+    python = cell
+    if syntax_error(cell):
+        from mvcheck.files.magics import translated
+
+        python = translated(cell)
+    line = cell.strip()
+    if "\n" not in line and _may_be_a_bare_magic(python):
+        call = f"get_ipython().run_cell({line!r}, silent=True)"
+        return "\n".join(call if text.strip() else "" for text in cell.split("\n"))
+    return python
 
 
-def _replace_magic(lines: list[str], at: int) -> bool:
-    """Whether there was one at that line."""
-    if timed := _TIMED.fullmatch(lines[at]):
-        lines[at] = timed[1] + timed[2]
-    elif pylab := _PYLAB.fullmatch(lines[at]):
-        lines[at] = f"{pylab[1]}from pylab import *"
-    elif other := _NOT_PYTHON.fullmatch(lines[at]):
-        last = at
-        while lines[last].endswith("\\") and last + 1 < len(lines):
-            last += 1
-        lines[at : last + 1] = [f"{other[1]}pass", *[""] * (last - at)]
-    else:
-        return False
-    return True
+def _may_be_a_bare_magic(line: str) -> bool:
+    """Alone in a cell, `ls` and `cd data` need no %. Only the shell knows which names those are."""
+    if syntax_error(line):
+        return True
+    return [type(s) for s in parse(line).body] == [ast.Expr] and not calls(parse(line))

@@ -1,5 +1,6 @@
 """Whatever a script does by whatever path, the user's tree is the same afterwards."""
 
+import json
 import os
 import signal
 import subprocess
@@ -76,6 +77,19 @@ def test_a_python_script(means, project, snapshot, monkeypatch, deeds, has_room)
     before = snapshot(project.parent)
     assert last_state(script)[0] == [4, 4, 4]
     assert snapshot(project.parent) == before
+
+
+def test_a_notebook(means, project, snapshot, monkeypatch):
+    monkeypatch.setenv("HOME", str(project.parent))
+    cells = ["%%writefile paths.npy\nlost", f"!rm -r old {project}/results", "%cd ../results"]
+    cells += [f"%%sh\necho lost > {project}/code/paths.npy || true", "rm paths.npy", PRELUDE + LOOP]
+    content = {"cells": [{"cell_type": "code", "source": cell} for cell in cells]}
+    (script := project / "code/sim.ipynb").write_text(json.dumps(content))
+    before = snapshot(project.parent)
+    state, notes = last_state(script)
+    assert state == [4, 4, 4]
+    assert snapshot(project.parent) == before
+    assert any("could change your files" in note for note in notes) == (means == "hooks")
 
 
 @pytest.mark.parametrize("means", ["landlock", "hooks"], indirect=True)

@@ -40,7 +40,7 @@ class Script:
         if file != str(self.file):
             return f"{Path(file).name}, line {line}"
         if self.is_notebook:
-            return "{}, cell {}, line {}".format(self.name, *self._in_cell(line))
+            return "{}, cell {}, line {}".format(self.name, *self.in_cell(line))
         return f"{self.name}, line {line}"
 
     def label(self, file: str, line: int) -> str:
@@ -48,10 +48,11 @@ class Script:
         if file != str(self.file):
             return f"{Path(file).name}:{line}"
         if self.is_notebook:
-            return "{}:{}".format(*self._in_cell(line))
+            return "{}:{}".format(*self.in_cell(line))
         return str(line)
 
-    def _in_cell(self, line: int) -> tuple[int, int]:
+    def in_cell(self, line: int) -> tuple[int, int]:
+        """The number of the cell, and of the line in it."""
         cell = bisect_right(self.cell_starts, line)
         return cell, line - self.cell_starts[cell - 1] + 1
 

@@ -7,7 +7,8 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mvcheck.errors import InputError
-from mvcheck.files.notebooks import read_notebook
+from mvcheck.files.dataflow import name_parts
+from mvcheck.files.notebooks import is_notebook, read_notebook
 from mvcheck.files.parsing import parse, syntax_error
 
 
@@ -18,7 +19,7 @@ class Cell(NamedTuple):
 
 def read_cells(path: Path) -> list[Cell]:
     """A script is one cell. A cell that does not parse defines nothing, as in Jupyter."""
-    if path.suffix.lower() != ".ipynb":
+    if not is_notebook(path):
         source = path.read_bytes()
         if error := syntax_error(source):
             raise InputError(f"{path} is not valid Python: {error.msg} (line {error.lineno}).")
@@ -34,9 +35,28 @@ def read_cells(path: Path) -> list[Cell]:
 
 def _of_notebook(code: str, file: str) -> Cell:
     linecache.cache[file] = (len(code), None, code.splitlines(keepends=True), file)
-    cell = Cell(file, deepcopy(parse(code)).body)
-    for node in (inner for statement in cell.statements for inner in ast.walk(statement)):
+    tree = _WithoutMagics().visit(deepcopy(parse(code)))
+    for node in ast.walk(tree):
         for decorator in getattr(node, "decorator_list", ()):
             if isinstance(decorator, ast.Call):  # numba refuses to cache code that has no file
                 decorator.keywords = [k for k in decorator.keywords if k.arg != "cache"]
-    return cell
+    return Cell(file, tree.body)
+
+
+class _WithoutMagics(ast.NodeTransformer):
+    """No magic or shell command is run for a definition, even where IPython is at hand."""
+
+    def visit_Expr(self, node: ast.Expr) -> ast.AST:
+        if _is_a_magic(node.value):
+            return ast.copy_location(ast.Pass(), node)
+        return self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if _is_a_magic(node):  # as in `files = !ls`. The NameError says why `files` is left out
+            return ast.copy_location(ast.Name("output_of_a_magic", ast.Load()), node)
+        return self.generic_visit(node)
+
+
+def _is_a_magic(node: ast.expr) -> bool:
+    root, *methods = name_parts(node)
+    return isinstance(node, ast.Call) and root == "get_ipython" and bool(methods)

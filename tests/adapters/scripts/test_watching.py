@@ -1,6 +1,5 @@
 """How a Python script is run, and what is said when it fails."""
 
-import json
 import re
 from pathlib import Path
 
@@ -12,11 +11,6 @@ from mvcheck import InputError
 from mvcheck.adapters.scripts.watching import watch_script
 
 LOOP = "X = randn(M)\nfor k in range(n):\n    X += 0.1 * randn(M)\n"  # lines 2 to 4
-
-
-def notebook(*cells):
-    code = [{"cell_type": "code", "source": cell.splitlines(keepends=True)} for cell in cells]
-    return json.dumps({"cells": [{"cell_type": "markdown", "source": "# A title"}, *code]})
 
 
 def test_it_runs_as_the_user_would_run_it_and_writes_over_nothing(watch, tmp_path, monkeypatch):
@@ -167,34 +161,3 @@ def test_other_processes_run_unwatched(watch):
     """
     with pytest.raises(InputError, match=r"last \(20,\)\. simulate .* in another process"):
         watch(code)
-
-
-def test_a_notebook_runs_without_jupyter(watch):
-    cells = notebook(
-        "%matplotlib inline\n!pip install \\\n  nothing\nimport numpy as np\nfiles = !ls\nnp.sum?",
-        "",
-        "%%bash\nexit 1",
-        "from __future__ import annotations\nfrom IPython.display import clear_output\n"
-        "%time X = np.zeros(3)\none = (3\n% 2)\ntext = '''\n!kept'''",
-        "%%time\nfor k in range(4):\n    %time X += one\n    !echo\n    display(X); clear_output()",
-        "assert text == '\\n!kept'",
-        "\nthis is prose",
-    )
-    recording = watch(cells, "X@4:2", "sim.ipynb")
-    assert list(recording.values[:, 0]) == [0, 1, 2, 3, 4]
-    assert "sim.ipynb, cell 4, line 2" in recording.notes[0]
-    assert "NameError" in recording.notes[1] and "cell 6, line 2" in recording.notes[1]
-
-
-@pytest.mark.parametrize(
-    ("text", "words"),
-    [
-        (notebook("X = [1, 2]", "\nfor k in (", "X = 1"), r"SyntaxError.*cell 2, line 2"),
-        ("[]", "not a notebook"),
-        (notebook(), "has no code"),
-        ('{"cells": [], "metadata": {"language_info": {"name": "C++"}}}', "'c\\+\\+'"),
-    ],
-)
-def test_a_bad_notebook_is_refused(watch, text, words):
-    with pytest.raises(InputError, match=words):
-        watch(text, name="sim.ipynb")

@@ -211,3 +211,14 @@ def test_a_script_that_parses_its_arguments_gets_their_defaults(take, monkeypatc
         def noise(): return args.sigma
     """)
     assert script.noise() == 0.6
+
+
+def test_no_magic_is_run_for_a_definition(notebook, tmp_path, monkeypatch):
+    asked = []
+    monkeypatch.setattr("builtins.get_ipython", lambda: asked.append(1), raising=False)
+    function = "def scale():\n    !echo\n    return sqrt(k)\ndef names(): return files"
+    notebook(["%pylab inline\nfiles = []\nfiles = !ls", "%%time\nk = 4", "cd ..", function])
+    module = mvcheck.definitions(tmp_path / "my book.ipynb")
+    assert module.scale() == 2 and not asked
+    with pytest.raises(AttributeError, match=r"`files`.*cell 1, line 3.*output_of_a_magic"):
+        _ = module.files

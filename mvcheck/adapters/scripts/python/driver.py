@@ -1,4 +1,4 @@
-"""The script's process: runs it as `python script.py` would, with hooks in its own files."""
+"""The script's process: runs it as `python script.py` or Jupyter would, with hooks in its files."""
 
 import ast
 import faulthandler
@@ -9,8 +9,10 @@ import traceback
 from collections.abc import Callable, Sequence
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
+from itertools import groupby
 from pathlib import Path
 from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from mvcheck.adapters.scripts.python import quiet
 from mvcheck.adapters.scripts.python.journal import ORDERS, STACK, Place
@@ -21,6 +23,9 @@ from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.files.sources import is_users
 from mvcheck.sandbox.as_at_home import rename_and_remove_as_at_home
 from mvcheck.sandbox.hooks import guard_from_now_on
+
+if TYPE_CHECKING:
+    from mvcheck.adapters.scripts.python.shell import Shell
 
 _Execute = Callable[[ModuleType, SourceFileLoader], None]
 
@@ -35,22 +40,29 @@ class _Loader(SourceFileLoader):
 
 
 class _Driver(MetaPathFinder):
-    def __init__(self, script: Script, variable: Variable, seed: int, scratch: Path) -> None:
-        self._script, self._seed = script, seed
+    def __init__(
+        self, script: Script, variable: Variable, seed: int, scratch: Path, may_start_programs: bool
+    ) -> None:
+        self._script, self._seed, self._scratch = script, seed, scratch
+        self._may_start_programs = may_start_programs
         self._rewriter = Rewriter(script, variable)
         self._watcher = Watcher(variable, scratch)
 
     def run(self) -> None:
         script = self._script
         main = sys.modules["__main__"] = ModuleType("__main__")
-        main.__file__ = str(script.path)
+        vars(main).update({"__file__": str(script.path), WATCHER: self._watcher})
         sys.argv = [str(script.path)]
-        quiet.prepare(self._seed, script.is_notebook)
+        shell = self._shell_for(main) if script.is_notebook else None
+        quiet.prepare(self._seed)
         is_users("any.py")  # its first call imports, which it must not do from within `find_spec`
         sys.path.insert(0, str(script.path.parent))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
         try:
-            self._run_watched(main, str(script.file))
+            if shell is None:
+                self._run_file(str(script.file), vars(main))
+            else:
+                self._run_cells(shell)
         except BaseException as error:
             self._watcher.finish(_described(error), _stack(error), self._rewriter.compiled)
             if isinstance(error, SystemExit) and isinstance(error.code, int):
@@ -58,13 +70,31 @@ class _Driver(MetaPathFinder):
         else:
             self._watcher.finish(None, (), self._rewriter.compiled)
 
-    def _run_watched(self, module: ModuleType, file: str) -> None:
+    def _shell_for(self, main: ModuleType) -> "Shell":
+        from mvcheck.adapters.scripts.python.shell import Shell
+
+        return Shell.instance(
+            main, self._scratch, self._may_start_programs, self._run_file, self._watcher.note
+        )
+
+    def _with_hooks(self, file: str, namespace: dict[str, Any]) -> ast.Module:
         tree = ast.parse(Path(file).read_bytes(), file)
-        if self._script.is_notebook and module.__name__ == "__main__":
-            tree.body.sort(key=lambda statement: not _is_future_import(statement))
-        self._watcher.add_file(self._rewriter.rewrite(tree, file), vars(module))
-        vars(module)[WATCHER] = self._watcher
-        exec(compile(tree, file, "exec", dont_inherit=True), vars(module))
+        self._watcher.add_file(self._rewriter.rewrite(tree, file), namespace)
+        namespace[WATCHER] = self._watcher
+        return tree
+
+    def _run_file(self, file: str, namespace: dict[str, Any]) -> None:
+        exec(compile(self._with_hooks(file, namespace), file, "exec", dont_inherit=True), namespace)
+
+    def _run_cells(self, shell: "Shell") -> None:
+        """They get their hooks together, since one cell goes on with the variable of another."""
+        script, file = self._script, str(self._script.file)
+        sys.path.insert(0, "")  # in Jupyter, imports follow `%cd`
+        statements = self._with_hooks(file, shell.user_ns).body
+        for _, cell in groupby(statements, lambda statement: script.in_cell(statement.lineno)[0]):
+            shell.run_cell("pass")  # for extensions that act between cells, as autoreload does
+            for statement in cell:
+                exec(shell.compile(ast.Module([statement], []), file, "exec"), shell.user_ns)
 
     def find_spec(
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
@@ -82,11 +112,7 @@ class _Driver(MetaPathFinder):
         quiet.adjust(module, self._seed)
 
     def _import_watched(self, module: ModuleType, loader: SourceFileLoader) -> None:
-        self._run_watched(module, loader.path)
-
-
-def _is_future_import(statement: ast.stmt) -> bool:
-    return isinstance(statement, ast.ImportFrom) and statement.module == "__future__"
+        self._run_file(loader.path, vars(module))
 
 
 def _described(error: BaseException) -> str | None:
@@ -114,4 +140,5 @@ def main() -> None:
     rename_and_remove_as_at_home()
     if guard is not None:
         guard_from_now_on(guard)
-    _Driver(script, variable, seed, scratch).run()
+    may_start_programs = guard is None or guard.has_landlock
+    _Driver(script, variable, seed, scratch, may_start_programs).run()

@@ -107,6 +107,22 @@ class Value:
     numbers: dict[str, float]
 
 
+class Why(Enum):
+    INSTALLS = auto()
+    NEEDS_A_USER = auto()
+    TIMES = auto()
+    NOT_INSTALLED = auto()
+    UNSAFE = auto()
+    FAILED = auto()
+
+
+class Omission(NamedTuple):
+    """A magic or a shell command of a notebook that did not have its effect."""
+
+    command: str
+    why: Why
+
+
 class Place(NamedTuple):
     file: str
     line: int
@@ -132,6 +148,7 @@ class Journal:
     scopes: dict[int, Scope] = field(default_factory=dict)
     executions: list[Execution] = field(default_factory=list)  # in the order of their ends
     values: list[Value] = field(default_factory=list)
+    omissions: list[Omission] = field(default_factory=list)
     summary: Summary | None = None
 
     @cached_property
@@ -162,6 +179,8 @@ def read_journal(scratch: Path) -> Journal:
                     journal.executions.append(entry)
                 case Value():
                     journal.values.append(entry)
+                case Omission():
+                    journal.omissions.append(entry)
                 case Summary():
                     journal.summary = entry
     return journal

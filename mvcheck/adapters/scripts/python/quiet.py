@@ -3,7 +3,6 @@
 import builtins
 import random
 import sys
-from importlib.util import find_spec
 from types import ModuleType
 from typing import Any
 
@@ -18,18 +17,10 @@ _SILENCED = {
 ADJUSTED = (*_SILENCED, "torch", "tqdm.notebook")
 
 
-def _do_nothing(*arguments: Any, **keywords: Any) -> None:
-    pass
-
-
-def prepare(seed: int, is_notebook: bool) -> None:
+def prepare(seed: int) -> None:
     random.seed(seed)
     np.random.seed(seed)
     vars(builtins)["input"] = lambda prompt="": ""
-    if is_notebook:
-        vars(builtins)["display"] = _do_nothing
-        if find_spec("IPython") is None:
-            _stand_in_for_ipython()
 
 
 def adjust(module: ModuleType, seed: int) -> None:
@@ -46,12 +37,3 @@ def adjust(module: ModuleType, seed: int) -> None:
 def _stand_in() -> Any:
     """A function of its own, since Matplotlib sets attributes on `show`."""
     return lambda *arguments, **keywords: None
-
-
-def _stand_in_for_ipython() -> None:
-    package, display = ModuleType("IPython"), ModuleType("IPython.display")
-    shown = ("HTML", "Image", "Latex", "Markdown", "Math", "Video", "clear_output", "display")
-    vars(display).update(dict.fromkeys(shown, _do_nothing))
-    # Matplotlib asks any IPython that is loaded for its shell and its version.
-    vars(package).update(display=display, get_ipython=_do_nothing, version_info=(9, 0))
-    sys.modules.update({module.__name__: module for module in (package, display)})

@@ -29,7 +29,7 @@ from mvcheck.adapters.scripts.python.journal import (
 )
 from mvcheck.adapters.scripts.python.state_file import Segment, read_entry, read_joined
 from mvcheck.adapters.scripts.python.time_loop import Choice, Run, TimeLoopFinder
-from mvcheck.adapters.scripts.python.wording import Wording, other_runs
+from mvcheck.adapters.scripts.python.wording import Wording, omissions, other_runs
 from mvcheck.adapters.scripts.variable import Variable
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import decode
@@ -45,6 +45,15 @@ _FRAME = re.compile(r'  File "(.*)", line (\d+) in (.*)')
 def watch_python(job: Job, variable: Variable) -> Recording:
     ended = _run(job, variable)
     journal = read_journal(job.scratch)
+    notes = omissions(journal.omissions)
+    try:
+        recording = _recording_of(job, variable, ended, journal)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *notes])) from None
+    return replace(recording, notes=(*recording.notes, *notes))
+
+
+def _recording_of(job: Job, variable: Variable, ended: Exit, journal: Journal) -> Recording:
     summary = journal.summary or Summary()
     stack = summary.stack
     if dump := _dump(job):

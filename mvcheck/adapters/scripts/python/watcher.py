@@ -22,6 +22,7 @@ from mvcheck.adapters.scripts.python.journal import (
     Ending,
     Execution,
     Loop,
+    Omission,
     Place,
     Scope,
     Summary,
@@ -124,6 +125,11 @@ class Watcher:
                     self._top_levels.append((watched, namespace))
         self._journal.flush()
 
+    def note(self, omission: Omission) -> None:
+        if not self._is_off:
+            pickle.dump(omission, self._journal)
+            self._journal.flush()
+
     def loop(self, number: int, read: Reader) -> Recorder | Unwatched:
         if self._is_off or (site := self._sites[number]).is_dismissed or site.is_busy:
             return _UNWATCHED
@@ -161,17 +167,13 @@ class Watcher:
     def state_file_for(self, recorder: Recorder, like: Array) -> StateFile:
         """The loop's last state file if this execution goes on from there, or else a new one."""
         site, entry = recorder.site, self._open[recorder]
-        state_file = site.state_file
-        fits = state_file is not None and (state_file.shape, state_file.dtype) == (
-            like.shape,
-            like.dtype,
-        )
-        if state_file is not None and fits and not self._begins_a_run(recorder, entry.restarts):
-            return state_file
-        if state_file is not None:
-            state_file.close()
+        if (last := site.state_file) is not None:
+            fits = (last.shape, last.dtype) == (like.shape, like.dtype)
+            if fits and not self._begins_a_run(recorder, entry.restarts):
+                return last
+            last.close()
         site.runs += 1
-        path = self._scratch / f"state_file-{entry.number}"
+        path = self._scratch / f"states-{entry.number}"
         site.state_file = StateFile(path, like, is_stored=site.runs <= self.wanted_run)
         return site.state_file
 

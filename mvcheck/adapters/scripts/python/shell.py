@@ -1,0 +1,151 @@
+"""The IPython shell in a notebook's process. It runs the magics and shell commands, as in Jupyter.
+
+It has no history and no windows, and installs nothing. What it does not run is reported.
+"""
+
+import os
+import re
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from IPython.core.interactiveshell import ExecutionResult, InteractiveShell
+from IPython.utils.text import SList
+from traitlets.config import Config
+
+from mvcheck.adapters.scripts.python.journal import Omission, Why
+from mvcheck.files.notebooks import read_notebook
+
+_OMITTED_MAGICS = {
+    **dict.fromkeys(("conda", "mamba", "micromamba", "pip", "uv"), Why.INSTALLS),
+    **dict.fromkeys(("debug", "edit", "load"), Why.NEEDS_A_USER),
+    "timeit": Why.TIMES,  # as often as the clock allows, so that no seed would repeat the run
+}
+_SCRIPT_MAGICS = {"bash", "cmd", "perl", "pypy", "python", "python3", "ruby", "script", "sh"}
+_INSTALLS = re.compile(
+    r"\b(?:apt|apt-get|brew|conda|mamba|micromamba|pip[\d.]*|poetry|uv)\b[^;&|\n]*"
+    r"\s(?:add|create|download|install|remove|sync|uninstall|update|upgrade)\b"
+)
+# For an installer that a command starts in its turn. The sandbox keeps it from changing a file.
+_OFFLINE = {"PIP_NO_INDEX": "1", "UV_OFFLINE": "1", "CONDA_OFFLINE": "true"}
+
+
+class Shell(InteractiveShell):
+    def __init__(
+        self,
+        main: ModuleType,
+        scratch: Path,
+        may_start_programs: bool,
+        run_file: Callable[[str, dict[str, Any]], None],
+        report: Callable[[Omission], None],
+    ) -> None:
+        """`run_file` runs a Python file in a namespace, for `%run`."""
+        self._may_start_programs = may_start_programs
+        self._run_file, self._report = run_file, report
+        self._first_names = dict(vars(main))
+        (folder := scratch / "ipython").mkdir()
+        os.environ.update(_OFFLINE, IPYTHONDIR=str(folder))
+        config = Config()
+        config.HistoryManager.enabled = False
+        config.DisplayFormatter.active_types = []
+        config.InteractiveShell.display_page = True  # and not a pager
+        super().__init__(ipython_dir=str(folder), user_module=main, config=config)
+
+    def init_virtualenv(self) -> None:
+        """The libraries are those of the Python that runs mvcheck, as for a script."""
+
+    def init_user_ns(self) -> None:
+        """It is called again by `%reset`, which must leave the watcher's hooks working."""
+        super().init_user_ns()
+        self.user_ns.update(self._first_names, exit=sys.exit, quit=sys.exit)
+
+    def enable_gui(self, gui: str | None = None) -> None:
+        pass
+
+    def enable_matplotlib(self, gui: str | None = None) -> tuple[None, str]:
+        return None, "agg"
+
+    def showtraceback(self, *arguments: Any, **keywords: Any) -> None:
+        """An error stops the notebook, as it stops "Run All". IPython would print it, and go on."""
+        if error := sys.exception():
+            raise error
+
+    def run_cell(self, *arguments: Any, **keywords: Any) -> ExecutionResult:
+        result = super().run_cell(*arguments, **keywords)
+        result.raise_error()
+        return result
+
+    def var_expand(self, cmd: str, depth: int = 0, *more: Any, **keywords: Any) -> str:
+        """The user's frame lies two deeper: for this method, and for the one that called it."""
+        return super().var_expand(cmd, depth + 2, *more, **keywords)
+
+    def run_line_magic(self, magic_name: str, line: str, *more: Any, **keywords: Any) -> Any:
+        command = f"%{magic_name} {line}"
+        if self._omits_magic(command, magic_name, "line"):
+            return None
+        try:
+            return super().run_line_magic(magic_name, line, *more, **keywords)
+        except ModuleNotFoundError:
+            if magic_name not in ("load_ext", "reload_ext"):
+                raise
+            self._report(Omission(command, Why.NOT_INSTALLED))
+            return None
+
+    def run_cell_magic(self, magic_name: str, line: str, cell: str) -> Any:
+        command = f"%%{magic_name} {line}\n{cell}"
+        is_a_program = magic_name in _SCRIPT_MAGICS
+        if is_a_program and self._omits_program(command):
+            return None
+        if self._omits_magic(command, magic_name, "cell"):
+            return None
+        return super().run_cell_magic(magic_name, line, cell)
+
+    def system(self, cmd: str) -> None:
+        if not self._omits_program(f"!{cmd}"):
+            self.system_raw(cmd)
+            if self.user_ns["_exit_code"]:  # which the sandbox may have caused
+                self._report(Omission(f"!{cmd}", Why.FAILED))
+
+    def getoutput(self, cmd: str, split: bool = True, depth: int = 0) -> Any:
+        if self._omits_program(f"!{cmd}"):
+            return SList()
+        return super().getoutput(cmd, split, depth)
+
+    def _omits_magic(self, command: str, name: str, kind: str) -> bool:
+        why = _OMITTED_MAGICS.get(name)
+        if why is None and self.find_magic(name, kind) is None:
+            why = Why.NOT_INSTALLED
+        if why:
+            self._report(Omission(command, why))
+        return why is not None
+
+    def _omits_program(self, command: str) -> bool:
+        if _INSTALLS.search(command):
+            self._report(Omission(command, Why.INSTALLS))
+        elif not self._may_start_programs:
+            self._report(Omission(command, Why.UNSAFE))
+        else:
+            return False
+        return True
+
+    def safe_execfile(self, fname: str, *where: dict[str, Any], **keywords: Any) -> None:
+        """For `%run file.py`, whose loops are watched too."""
+        file = Path(fname).expanduser().resolve()
+        sys.path.insert(0, str(file.parent))
+        try:
+            self._run_file(str(file), where[0])
+        except SystemExit as ended:
+            if ended.code:
+                raise
+        finally:
+            sys.path.remove(str(file.parent))
+
+    def safe_execfile_ipy(self, fname: str, *more: Any, **keywords: Any) -> None:
+        """For `%run other.ipynb`, which IPython can read only with nbformat."""
+        if not fname.lower().endswith(".ipynb"):
+            super().safe_execfile_ipy(fname, *more, **keywords)
+            return
+        for cell in read_notebook(Path(fname)).cells:
+            self.run_cell(cell, silent=True)
