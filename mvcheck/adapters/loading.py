@@ -11,7 +11,7 @@ from pathlib import Path
 from mvcheck.adapters.entry_point import AS_A_SCRIPT, entry_point
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.languages.syntax import language_of
-from mvcheck.adapters.runs.suffixes import SUFFIXES
+from mvcheck.adapters.runs.recording import SUFFIXES
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.external import Opened
 from mvcheck.adapters.solvers.function import Function

@@ -1,41 +1,9 @@
-"""Hearing a child process out, and ending it."""
+"""A child process together with its descendants: the time that they take, and ending them."""
 
-import re
 import subprocess
-from collections import deque
 from contextlib import suppress
-from io import BufferedReader
 
 import psutil
-
-CHUNK_BYTES = 2**16
-_LAST_LINES = 3
-_MOST_CHARACTERS = 500
-_COLOURS = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
-
-
-class LastWords:
-    """The end of what a process has printed, however much that is."""
-
-    def __init__(self) -> None:
-        self._chunks: deque[bytes] = deque(maxlen=_MOST_CHARACTERS)
-
-    def hear(self, chunk: bytes) -> None:
-        self._chunks.append(chunk[-4 * _MOST_CHARACTERS :])
-
-    def listen_to(self, stream: BufferedReader) -> None:
-        """Until it ends."""
-        with stream:
-            while chunk := stream.read1(CHUNK_BYTES):
-                self.hear(chunk)
-
-    def forget(self) -> None:
-        self._chunks.clear()
-
-    def __str__(self) -> str:
-        output = _COLOURS.sub("", b"".join(self._chunks.copy()).decode(errors="replace"))
-        lines = [line.strip() for line in output.splitlines() if line.strip()]
-        return " / ".join(lines[-_LAST_LINES:])[-_MOST_CHARACTERS:]
 
 
 def cpu_seconds(child: "subprocess.Popen[bytes]") -> float:
