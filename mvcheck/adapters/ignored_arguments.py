@@ -7,6 +7,7 @@ sequential test decides between that and 19 times in 20, and accuses a solver of
 with a chance of at most one in a million.
 """
 
+from enum import Enum
 from functools import cache
 from itertools import count
 from typing import NamedTuple
@@ -50,53 +51,58 @@ _OTHER_DT = (
 _TINY_STEPS = (_Call(dt=2.0**-18), _Call(dt=2.0**-30))
 _EQUAL_TIMES = (_Call(steps=4, dt=2.0**-2), _Call(steps=64, dt=2.0**-6))
 
-_OWN_START = (
-    "does not depend on `x0`: it is the same from starts that lie far apart. Have the code start "
-    "from `x0`. If it draws its own start, judge a run of it instead: give its script, and name "
-    "the array of states with --variable."
-)
-_UNMOVED = (
-    f"does not depend on `dt` or `steps`: it is `x0` itself, even after {_LONG} steps. Return the "
-    "last state, and not the first."
-)
-_OWN_STEPS = (
-    f"does not depend on `steps`: it is the same after {_USUAL.steps} steps as after {_LONG}. "
-    "Have the code take `steps` steps, or run to the time `steps * dt`, and return the last state."
-)
-_OWN_DT = (
-    "does not depend on `dt`: it is the same for the smallest step as for the largest. Hand `dt` "
-    "to the code, in place of any step that is written in it or that it works out."
-)
-_ONLY_THE_TIME = (
-    "depends only on the time `steps * dt`: it is the same for 4 long steps as for 64 short ones, "
-    "and for two very short times. So the code has a step size of its own. Hand `dt` to it."
-)
+
+class Mistake(Enum):
+    """Each value completes a sentence that begins with "The result of" and the solver's name."""
+
+    OWN_START = (
+        "does not depend on `x0`: it is the same from starts that lie far apart. Have the code "
+        "start from `x0`. If it draws its own start, judge a run of it instead: give its script, "
+        "and name the array of states with --variable."
+    )
+    UNMOVED = (
+        f"does not depend on `dt` or `steps`: it is `x0` itself, even after {_LONG} steps. Return "
+        "the last state, and not the first."
+    )
+    OWN_STEPS = (
+        f"does not depend on `steps`: it is the same after {_USUAL.steps} steps as after {_LONG}. "
+        "Have the code take `steps` steps, or run to the time `steps * dt`, and return the last "
+        "state."
+    )
+    OWN_DT = (
+        "does not depend on `dt`: it is the same for the smallest step as for the largest. Hand "
+        "`dt` to the code, in place of any step that is written in it or that it works out."
+    )
+    ONLY_THE_TIME = (
+        "depends only on the time `steps * dt`: it is the same for 4 long steps as for 64 short "
+        "ones, and for two very short times. So the code has a step size of its own. Hand `dt` to "
+        "it."
+    )
 
 
-def ignored_argument(model: Model, scheme: Scheme) -> str:
-    """The message for the user; empty unless it is shown. An error is for the checks to report."""
+def ignored_argument(model: Model, scheme: Scheme) -> Mistake | None:
+    """None unless one is shown. An error of the solver is for the checks to report."""
     try:
         with np.errstate(all="ignore"):
-            mistake = _mistake(_Trials(model, scheme))
+            return _mistake(_Trials(model, scheme))
     except AdapterMistake:
         raise
     except (SchemeError, InputError):
-        return ""
-    return f"The result of {scheme.name} {mistake}" if mistake else ""
+        return None
 
 
-def _mistake(trials: "_Trials") -> str:
+def _mistake(trials: "_Trials") -> Mistake | None:
     if trials.noise_hides_the_start():
-        return ""
+        return None
     if trials.all_alike(_OTHER_STARTS):
-        return _OWN_START
+        return Mistake.OWN_START
     if trials.equation_moves() and trials.all_alike(_OTHER_STEPS):
-        return _UNMOVED if trials.stays(_USUAL) else _OWN_STEPS
+        return Mistake.UNMOVED if trials.stays(_USUAL) else Mistake.OWN_STEPS
     if trials.needs_dt() and trials.all_alike(_OTHER_DT):
-        return _OWN_DT
+        return Mistake.OWN_DT
     if trials.needs_dt() and trials.only_the_time_counts():
-        return _ONLY_THE_TIME
-    return ""
+        return Mistake.ONLY_THE_TIME
+    return None
 
 
 class _Trials:
@@ -152,7 +158,7 @@ class _Trials:
         return _distance(self.result(call, 0), self._start(call)) == 0
 
     def noise_hides_the_start(self) -> bool:
-        """Between walls, a noise that is far too loud leaves no trace of any argument."""
+        """Between walls, a noise that is far too large leaves no trace of any argument."""
         return _distance(self._start(_USUAL), self._start(_FAR)) <= _CLEAR * self._scatter(_USUAL)
 
     def equation_moves(self) -> bool:

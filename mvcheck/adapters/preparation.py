@@ -104,7 +104,7 @@ def prepare(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
 def prepare_to_judge(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
     """The same, but an adapter's mistake is refused, as a verdict would blame the solver for it."""
     if scheme.runs_own_loop and (mistake := ignored_argument(model, scheme)):
-        raise AdapterMistake(mistake)
+        raise AdapterMistake(f"The result of {scheme.name} {mistake.value}")
     return prepare(model, scheme)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.adapters.ignored_arguments import ignored_argument
+from mvcheck.adapters.ignored_arguments import Mistake, ignored_argument
 from mvcheck.adapters.loading import load_scheme
 
 CALLS = itertools.count()
@@ -76,7 +76,7 @@ def test_a_mistake_is_bad_input(consistency, name, draw):
 @pytest.mark.parametrize("rounded", [np.floor, np.ceil])
 def test_a_step_of_its_own_behind_a_final_time_is_a_mistake(well, rounded):
     said = mistake(well, lambda x, dt, n: euler(x, 0.01, int(rounded(n * dt / 0.01)), seeded))
-    assert "only on the time `steps * dt`" in said
+    assert said is Mistake.ONLY_THE_TIME
 
 
 @pytest.mark.parametrize("draw", [seeded, out_of_reach])
@@ -85,7 +85,7 @@ def test_any_other_solver_is_left_to_the_checks(well, name, draw):
     assert not mistake(well, lambda x, dt, n: NO_MISTAKES[name](x, dt, n, draw))
 
 
-def test_a_loud_noise_that_is_out_of_reach_is_not_taken_for_an_ignored_argument(well):
+def test_a_large_noise_that_is_out_of_reach_is_not_taken_for_an_ignored_argument(well):
     solve = NO_MISTAKES["noise without dt"]
     assert not any(mistake(well, lambda *given: solve(*given, out_of_reach)) for _ in range(100))
 
@@ -110,7 +110,7 @@ def test_given_dw_only_a_drift_needs_dt(build, well):
 
     assert not mistake(build("0", "1"), without_drift)
     assert not mistake(well, without_drift)
-    assert "on `dt`" in mistake(well, step_written_in)
+    assert mistake(well, step_written_in) is Mistake.OWN_DT
 
 
 @pytest.mark.needs("octave")

@@ -1,4 +1,4 @@
-"""What makes a statement too dear to run, where its text does not show it."""
+"""What makes a statement too costly to run, where its text does not show it."""
 
 import ast
 import math
@@ -18,7 +18,7 @@ _TAKE_A_SIZE = {"arange", "empty", "full", "linspace", "ones", "rand", "random",
 
 
 class TooSlow(BaseException):
-    """Not an Exception, lest the file's own handlers swallow it."""
+    """Not an Exception, so that the file's own handlers do not swallow it."""
 
 
 @contextmanager

@@ -22,7 +22,7 @@ from mvcheck.files.definitions.left_out import keep_reasons
 from mvcheck.files.definitions.outline import Outline
 from mvcheck.files.definitions.statements import read_cells
 from mvcheck.files.modules import DEFINITIONS, new_module
-from mvcheck.files.sources import note_use
+from mvcheck.files.sources import PYTHON_SUFFIXES, note_use
 from mvcheck.jit import cache_folder, cached_apart
 from mvcheck.sandbox.scratch import Scratch
 from mvcheck.sandbox.threads import run_confined
@@ -57,10 +57,7 @@ def definitions(path: str | os.PathLike[str]) -> ModuleType:
 
 
 def _found(path: object, caller: str | None) -> Path:
-    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in (
-        ".py",
-        ".ipynb",
-    ):
+    if not isinstance(path, str | os.PathLike) or Path(path).suffix.lower() not in PYTHON_SUFFIXES:
         raise InputError(
             f"mvcheck.definitions takes the path of a .py or .ipynb file, not {path!r}."
         )
@@ -101,8 +98,8 @@ class _Taker:
             self._take_branch(statement, file)
         elif not self._is_wanted(statement):
             self._leave_out(statement, file, _EXPERIMENT)
-        elif trouble := self._run(statement, file):
-            self._leave_out(statement, file, trouble)
+        elif (error := self._run(statement, file)) is not None:
+            self._leave_out(statement, file, self._why(error))
         elif self._outline.sets_up_a_thread(statement):
             self._thread_settings.append((statement, file))
 
@@ -129,7 +126,7 @@ class _Taker:
         try:
             holds = bool(eval(compile(ast.Expression(statement.test), file, "eval"), self._names))
         except Exception as error:
-            self._leave_out(statement, file, self._raises(error))
+            self._leave_out(statement, file, self._why(error))
             return
         for inner in statement.body if holds else statement.orelse:
             self.take(inner, file)
@@ -139,7 +136,7 @@ class _Taker:
                 self.take(inner, file)
             self._settled = before
 
-    def _run(self, statement: ast.stmt, file: str) -> str:
+    def _run(self, statement: ast.stmt, file: str) -> BaseException | None:
         """What went wrong, if anything."""
         imports = any(isinstance(node, Import) for node in in_scope(statement))
         try:
@@ -149,11 +146,9 @@ class _Taker:
             self._flags = code.co_flags & __future__.annotations.compiler_flag
             with nullcontext() if imports else limits.time_limit(str(self._names["__file__"])):
                 exec(code.replace(co_name="<definitions>"), self._names)
-        except limits.TooSlow:
-            return f"which takes over {limits.SECONDS:g} s"
-        except (Exception, SystemExit) as error:
-            return self._raises(error)
-        return ""
+        except (Exception, SystemExit, limits.TooSlow) as error:
+            return error
+        return None
 
     def _leave_out(self, statement: ast.stmt, file: str, why: str) -> None:
         spoilt = self._outline.spoilt_without(statement) - (self._settled or set())
@@ -165,7 +160,9 @@ class _Taker:
             place = self._origins[name] = f"{Path(file).name}, line {statement.lineno}, {why}"
             self.reasons[name] = f"mvcheck.definitions left out `{name}`, of {place}. {mend}."
 
-    def _raises(self, error: BaseException) -> str:
+    def _why(self, error: BaseException) -> str:
+        if isinstance(error, limits.TooSlow):
+            return f"which takes over {limits.SECONDS:g} s"
         if isinstance(error, NameError) and error.name in self._origins:
             return f"which needs `{error.name}`, of {self._origins[error.name]}"
         return f"which raises {type(error).__name__}: {str(error)[:200].rstrip('.')}"
