@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from mvcheck.engine.cost import TIMED_PARTICLES, TIMED_SYSTEMS
 from mvcheck.experiments.figures import log_log, points, slope_guide
-from mvcheck.measuring.findings import Convergence
+from mvcheck.measuring.findings import Convergence, Findings
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.wording import (
     BIAS_IN_M,
@@ -22,7 +22,7 @@ from mvcheck.stats.orders import Curve
 _LONGEST_FORMULA = 24  # characters, in the label of an axis
 
 
-def figures(findings: Sequence[Convergence], request: Request) -> dict[str, Figure]:
+def figures(findings: Findings, request: Request) -> dict[str, Figure]:
     """By the stems of their files."""
     made = {}
     for kind in KINDS:
@@ -42,12 +42,12 @@ def figures(findings: Sequence[Convergence], request: Request) -> dict[str, Figu
     return made
 
 
-def _drawn(findings: Sequence[Convergence], kind: ErrorKind) -> list[tuple[Convergence, Curve]]:
+def _drawn(findings: Findings, kind: ErrorKind) -> list[tuple[Convergence, Curve]]:
     curves = [(found, kind.of(found)) for found in findings]
     return [(found, curve) for found, curve in curves if curve.sizes and not curve.is_rounding]
 
 
-def _label(kind: ErrorKind, findings: Sequence[Convergence], request: Request) -> str:
+def _label(kind: ErrorKind, findings: Findings, request: Request) -> str:
     text = request.quantity.text
     quantity = text if len(text) <= _LONGEST_FORMULA else "the quantity"
     by_paths = all(found.by_paths for found in findings)

@@ -1,6 +1,7 @@
 """What `mvcheck.convergence` returns."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from mvcheck.results.records import Report, Verdict
@@ -91,6 +92,9 @@ class Convergence:
                 f"plan: dt={plan.dt}, particles={plan.particles}, replicates={plan.replicates}"
             )
         return "\n  ".join([f"<Convergence of {self.scheme}", *lines]) + ">"
+
+
+Findings = Sequence[Convergence]  # one for each scheme
 
 
 def _shown(found: Interval) -> str:

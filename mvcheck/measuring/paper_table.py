@@ -1,9 +1,9 @@
 """One booktabs table for a paper: each error by level, the orders, and the limit."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
-from mvcheck.measuring.findings import Convergence
+from mvcheck.measuring.findings import Convergence, Findings
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.wording import (
     IN_M,
@@ -24,7 +24,6 @@ from mvcheck.stats.orders import Curve
 _SIDE_BY_SIDE = 3  # schemes that fit the width of a page. More get a row each, without the levels
 _FONTS = {1: r"\small", 2: r"\footnotesize", 3: r"\scriptsize"}
 _NAME_WIDTH = {1: "6cm", 2: "4.2cm", 3: "3.1cm"}
-Findings = Sequence[Convergence]
 
 
 def paper_table(findings: Findings, request: Request, report: Report) -> str:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from mvcheck.measuring.findings import Convergence, Split
+from mvcheck.measuring.findings import Convergence, Findings, Split
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.wording import (
     KINDS,
@@ -21,8 +21,6 @@ from mvcheck.report.numbers import duration, finite, number
 from mvcheck.results.records import Cell, Table
 from mvcheck.stats.orders import Curve, Interval
 
-Findings = Sequence[Convergence]
-
 
 def summary_tables(findings: Findings, request: Request) -> list[Table]:
     made = [_summary(findings, request), _splits(findings, request)]
@@ -33,7 +31,7 @@ def level_tables(found: Convergence) -> list[Table]:
     return [table for table in (_levels(found, "dt"), _levels(found, "M")) if table.rows]
 
 
-def quantity_text(request: Request) -> str:
+def _quantity_text(request: Request) -> str:
     when = "under the invariant law" if request.is_stationary else f"at t = {request.horizon:g}"
     return f"the mean of {request.quantity.text} {when}"
 
@@ -46,7 +44,7 @@ def _summary(findings: Findings, request: Request) -> Table:
         if any(curve.order.is_known for curve in curves):
             rows.append(["  asymptotic from", *(_beginning(c, kind.axis) for c in curves)])
     rows.append(["limit", *(limit_text(found.limit) for found in findings)])
-    title = f"Orders, and the limit of {quantity_text(request)}, with 95 % intervals"
+    title = f"Orders, and the limit of {_quantity_text(request)}, with 95 % intervals"
     return Table(title=title, columns=["", *(found.scheme for found in findings)], rows=rows)
 
 

@@ -1,11 +1,10 @@
 """The findings as a report, and the files for a paper."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
 
 from mvcheck.measuring.figures import figures
-from mvcheck.measuring.findings import Convergence
+from mvcheck.measuring.findings import Convergence, Findings
 from mvcheck.measuring.paper_table import paper_table
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.tables import error_rows, level_tables, summary_rows, summary_tables
@@ -22,7 +21,6 @@ from mvcheck.runner.description import describe
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import scheme_info
 
-Findings = Sequence[Convergence]
 TABLE, ERRORS, SUMMARY = "table.tex", "errors.csv", "orders.csv"
 _FIGURES = [kind.stem for kind in KINDS] + [f"{k.stem}-against-work" for k in (STRONG, WEAK)]
 PAPER_FILES = (TABLE, ERRORS, SUMMARY, *(f"{stem}.pdf" for stem in _FIGURES))

@@ -8,6 +8,7 @@ import numpy as np
 from mvcheck.analysis.exact.law import InvariantLaw
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
+from mvcheck.checks.long_time.same_law import SAME_LAW
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
 from mvcheck.experiments.figures import guide, line
@@ -24,7 +25,6 @@ from mvcheck.stats.verdict import Measurement
 
 # The smallest distance that the paper's own test rejects: two samples of 6000, at the 5 % level.
 KS_TOLERANCE = 1.358 * math.sqrt(2 / PUBLISHED["long-run"].systems)
-_JOINT = 0.1  # of the spread, as in the checks
 _STARTS = {"from N(0, I)": Normal(0, 1), "from (1, 1)": Normal(1, 0)}
 _GRID = np.linspace(-1, 1, 61)
 _NOTES = [
@@ -87,7 +87,7 @@ def _joint(what: str, clouds: Array, others: Array) -> Measurement:
         f"subsamples costs {excess.value:.1g} more than its floor of {floor:.2g}"
     )
     name = f"joint distance between the {what}"
-    return Measurement(name, sliced.distance, most=_JOINT, detail=detail)
+    return Measurement(name, sliced.distance, most=SAME_LAW, detail=detail)
 
 
 def _two_starts(setup: PaperSetup) -> Evidence:

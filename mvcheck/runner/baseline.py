@@ -38,7 +38,7 @@ def baseline_model(info: ModelInfo) -> Model:
     return renamed(model, info.name) if is_one_of_a_list else model
 
 
-def refuse_if_unlike(old: Report, plan: Plan, path: str, margin: float = 0) -> None:
+def refuse_if_unlike(old: Report, plan: Plan, path: str) -> None:
     if old.kind != "verify" or not old.complete:
         kind = f"a report of `mvcheck {old.kind}`" if old.complete else "an incomplete report"
         raise InputError(f"{path} is {kind}. A baseline is the report of a whole `mvcheck verify`.")

@@ -5,7 +5,7 @@ from mvcheck.experiments.setup import Setup
 from mvcheck.stats.joint import excess_transport
 from mvcheck.stats.verdict import Measurement
 
-_SAME_LAW = 0.1  # about the least distance that shows in a histogram
+SAME_LAW = 0.1  # about the least distance that shows in a histogram
 _LEFT_OF_START = 0.02  # what the burn-in may leave of the start
 # Exact transport on small subsamples is a coarse cross-check, whose noise grows with its floor.
 _TRANSPORT, _OF_FLOOR = 0.1, 0.5
@@ -14,7 +14,7 @@ _MOST_TRANSPORTED = 8  # dimensions
 
 def law_tolerance(setup: Setup) -> float:
     """The distance under which two laws count as the same."""
-    return setup.tolerance(_SAME_LAW) + _LEFT_OF_START
+    return setup.tolerance(SAME_LAW) + _LEFT_OF_START
 
 
 def distance_claim(laws: TwoLaws, name: str, meaning: str, most: float) -> Measurement:
