@@ -73,7 +73,7 @@ def short_calls(monkeypatch):
     )
     if importlib.util.find_spec("mvcheck.checks.whole_loop"):
         with contextlib.suppress(ImportError, AttributeError):
-            monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {2891: math.inf})
+            monkeypatch.setattr("mvcheck.experiments.loop.lengths._LONGEST", {2891: math.inf})
 
 
 @pytest.fixture(autouse=True)
@@ -140,6 +140,21 @@ def saved_case(case, monkeypatch):
             for _ in range(steps):
                 path.append(code(path[-1], 0.01, 1))
         return np.reshape(path, (steps + 1, particles, -1)), model
+
+    return run
+
+
+@pytest.fixture
+def judge():
+    """The one result of a named check. A scheme may be the name of a calibration fault."""
+    from mvcheck.calibration.specimens import FAULTY
+
+    faults = {specimen.name: specimen.step for specimen in FAULTY}
+
+    def run(scheme, model, check, **options):
+        step = faults.get(scheme, scheme) if isinstance(scheme, str) else scheme
+        (result,) = mvcheck.verify(step, [model], [check], jobs=0, **options).results
+        return result
 
     return run
 

@@ -98,24 +98,24 @@ def euler(pull=0.5):
 
 
 def test_a_wrong_equation_fails_though_its_retrial_is_cut_short(consistency, monkeypatch):
-    monkeypatch.setattr("mvcheck.checks.naming.retrial.Simulator", out_of_time)
+    monkeypatch.setattr("mvcheck.diagnosis.consistency.Simulator", out_of_time)
     result = consistency(euler(pull=-0.5))
     assert (result.verdict, result.solves.source) == ("fail", "")
 
 
 def test_what_was_seen_before_the_end_is_told(consistency, monkeypatch):
-    monkeypatch.setattr("mvcheck.checks.one_step.consistency.try_awkward_inputs", out_of_time)
+    monkeypatch.setattr("mvcheck.checks.consistency.inputs.special_clouds", out_of_time)
     result = consistency(euler())
     assert result.verdict == "inconclusive"
     assert "One step has the equation's drift and noise" in result.reason
 
 
 def test_a_short_budget_shortens_the_long_calls_and_the_repeat_line_keeps_that(
-    consistency, monkeypatch
+    consistency, monkeypatch, set_cost
 ):
     monkeypatch.setattr("mvcheck.runner.plan._LEEWAY_SECONDS", 1e6)  # so that no clock stops it
-    monkeypatch.setattr("mvcheck.checks.whole_loop.lengths._LONGEST", {2891: 8.0, 789: 8.0})
-    monkeypatch.setattr("mvcheck.checks.whole_loop.claims.microseconds_a_step", lambda *_: 1000)
+    monkeypatch.setattr("mvcheck.experiments.loop.lengths._LONGEST", {2891: 8.0, 789: 8.0})
+    set_cost(step=1e-3, particle=0)
     result = consistency(euler(), budget=30)
     assert result.sizes["longest call"] == 789
     assert "pace=4000" in result.repeat

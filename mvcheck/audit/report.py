@@ -19,8 +19,8 @@ from mvcheck.audit.verdicts import (
     declared_result,
 )
 from mvcheck.audit.wording import ASSUMPTIONS
-from mvcheck.checks.boundary.warnings import domain_warnings
 from mvcheck.equations.definition import Definition
+from mvcheck.models.domain_warnings import domain_warnings
 from mvcheck.notation import show_state
 from mvcheck.results import provenance
 from mvcheck.results.records import Cell, ModelInfo, Report, Table, overall_verdict

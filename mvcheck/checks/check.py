@@ -1,12 +1,12 @@
 """What a check is, what it is given, and what it hands back."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic
 
 from mvcheck.experiments.effort import SetupT
 from mvcheck.experiments.sizes import Sizes
-from mvcheck.results.records import Cell, Figure, Solved, Table
+from mvcheck.results.records import Cell, Figure, Table
 from mvcheck.stats.verdict import Measurement
 
 
@@ -27,12 +27,24 @@ class Evidence:
     resolution: dict[str, float] = field(default_factory=dict)  # the least slips that would show
     unseen: list[str] = field(default_factory=list)  # what a pass does not cover, in a few words
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
-    counterexample: str = ""
-    solves: Solved | None = None  # the equation that the code solves instead
     danger: str = ""  # from where the code explodes, and how likely a run is to get there
     step_that_would_do: float | None = None  # if the user's own is too large
     # What to add to --sizes, if the check has timed the code.
     sizing: Sizes = field(default_factory=Sizes)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Evidence"], findings: Any) -> "Evidence":
+        """Of the several questions of one check."""
+        whole = cls([], findings=findings)
+        for part in parts:
+            whole.claims += part.claims
+            whole.figures += part.figures
+            whole.sizes |= part.sizes
+            whole.notes += part.notes
+            whole.remarks += part.remarks
+            whole.unseen += part.unseen
+            whole.sizing = whole.sizing.joined(part.sizing)
+        return whole
 
 
 @dataclass(frozen=True)

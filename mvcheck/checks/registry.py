@@ -13,8 +13,8 @@ ANY_EQUATION = "any-equation"
 OWN_RUN = "own-run"
 # Each id, and the package that holds its module.
 _PACKAGES = {
-    ANY_EQUATION: "generated",
-    **dict.fromkeys(("consistency", "exchangeability", "truncation-map"), "one_step"),
+    **dict.fromkeys((ANY_EQUATION, "consistency"), "consistency"),
+    **dict.fromkeys(("exchangeability", "truncation-map"), "one_step"),
     "moment-bounds": "finite_time",
     "step-increment": "one_step",
     **dict.fromkeys(("exit-probability", "strong-rate", "m-independence"), "finite_time"),

@@ -39,7 +39,7 @@ def run_and_report(
 
 def run_checks(plan: "Plan", request: "Request", finish: "Finish | None") -> NoReturn:
     """Failures, and the first answer, are told at once."""
-    from mvcheck.checks.boundary.warnings import domain_warnings
+    from mvcheck.models.domain_warnings import domain_warnings
     from mvcheck.report.diagnoses import Said
     from mvcheck.report.wording import printable, result_name
     from mvcheck.verification.verify import carry_out

@@ -48,8 +48,8 @@ def simulate(
         raise InputError(f"--out must be a file that ends in .npz or .csv, not {out}.")
     import numpy as np
 
-    from mvcheck.checks.boundary.warnings import domain_warnings
     from mvcheck.files.writing import prepare_folder
+    from mvcheck.models.domain_warnings import domain_warnings
     from mvcheck.models.loading import load_model
     from mvcheck.report.ownership import require_ours
     from mvcheck.simulation.simulate import simulate as run_systems

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.boundary.images import other_reading
 from mvcheck.checks.consistency.boundary_symptoms import Fault, Symptom, is_wall
 from mvcheck.diagnosis.explanation import Explanation, Failure
+from mvcheck.equations.nearest_image import other_reading
 from mvcheck.experiments.boundary import across_seams
 from mvcheck.experiments.one_step.curves import DEVIATIONS
 from mvcheck.experiments.one_step.probe import Probe

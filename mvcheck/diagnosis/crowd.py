@@ -2,8 +2,8 @@
 
 from mvcheck.checks.one_step.replication import crowd_size, replication_claim
 from mvcheck.diagnosis.explanation import Explanation, Failure
-from mvcheck.experiments.crowd import FEW, copies_for, effect_of_repeating
 from mvcheck.experiments.loop.lengths import bisected
+from mvcheck.experiments.one_step.crowd import FEW, copies_for, effect_of_repeating
 from mvcheck.experiments.setup import Setup
 from mvcheck.stats.verdict import any_fails
 

@@ -1,25 +1,29 @@
 """The diagnosis of a check is `explain`, in the module of this package that bears its id."""
 
-import os
-import traceback
-from concurrent.futures import CancelledError
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from importlib.util import find_spec
 
-from mvcheck.diagnosis.explanation import Explanation, Failure
-from mvcheck.errors import AdapterMistake
+from mvcheck.diagnosis.explanation import Explanation, Failure, if_possible
+
+_is_wanted = ContextVar("is_wanted", default=True)
 
 
 def explain(check_id: str, failure: Failure) -> Explanation:
-    """If the search for a cause is refused, crashes or runs out of time, none is named."""
     module = f"mvcheck.diagnosis.{check_id.replace('-', '_')}"
-    if find_spec(module) is None:
-        return Explanation()
+    if _is_wanted.get() and find_spec(module):
+        with if_possible():
+            return import_module(module).explain(failure)
+    return Explanation()
+
+
+@contextmanager
+def undiagnosed() -> Iterator[None]:
+    """Inside it, failures are found as usual, but no cause is looked for."""
+    token = _is_wanted.set(False)
     try:
-        return import_module(module).explain(failure)
-    except (AdapterMistake, CancelledError):  # these end the whole run, with no verdict
-        raise
-    except Exception:
-        if os.environ.get("MVCHECK_DEBUG"):
-            traceback.print_exc()
-        return Explanation()
+        yield
+    finally:
+        _is_wanted.reset(token)

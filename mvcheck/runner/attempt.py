@@ -94,7 +94,6 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         sizes=evidence.sizes,
         errors=outcome.errors,
         notes=notes,
-        counterexample=evidence.counterexample,
         remarks=evidence.remarks,
         resolution=evidence.resolution,
         unseen=evidence.unseen,
@@ -107,11 +106,16 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         meanings = [measured.meaning for measured in failed if measured.meaning]
         found = explain(blank.check, Failure(effort, failed, evidence.findings))
         diagnosis = list(dict.fromkeys([*found.sentences, *evidence.diagnosis, *meanings[:1]]))
+        if found.sentences and found.stands_alone:
+            diagnosis = list(found.sentences)
         return result.updated(
             reason=_cause(outcome, diagnosis),
             diagnosis=diagnosis,
-            solves=found.solves or evidence.solves,
-            counterexample=found.counterexample or evidence.counterexample,
+            solves=found.solves,
+            step_that_would_do=found.step_that_would_do or evidence.step_that_would_do,
+            counterexample=found.counterexample,
+            counterexample_checks=list(found.counterexample_checks),
+            obstacle="overflow" if evidence.overflows else "",
         )
     if undecided := outcome.with_verdict("inconclusive"):
         straddles = (

@@ -6,18 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mvcheck.checks.boundary.claims import boundary_evidence
 from mvcheck.checks.check import Check
+from mvcheck.checks.consistency.consistency import solves_another_equation
 from mvcheck.checks.hypotheses import contractive, dissipative, well_posed
-from mvcheck.checks.local_error.claims import local_error
-from mvcheck.checks.one_step.many_steps import stale_quantity
 from mvcheck.deadline import in_doubt
 from mvcheck.declaration import Claims
-from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.setup import Setup
 from mvcheck.results.records import Result
 from mvcheck.runner.attempt import attempt, blank_result, workers_lost
-from mvcheck.workers.workers import TimedOut, WorkerLost
+from mvcheck.workers.workers import WorkerLost
 
 REFERENCE_FAILS = (
     "The reference fails this check too, so the scheme is not to blame. Either the theorem does "
@@ -64,7 +61,7 @@ def judge(
         return blank.updated(reason=grounds.lacking, basis=basis)
 
     # 3. Run it. Once the equation is known to be wrong, one round is all that it is worth.
-    if after_consistency and _solves_another_equation(setup):
+    if after_consistency and solves_another_equation(setup):
         result = _run(check, setup, alpha, most_work=0)
         if result.verdict == "inconclusive" and result.claims:
             return blank.updated(reason=_NOT_PURSUED)
@@ -90,7 +87,7 @@ def judge(
 def _run(check: Check[Setup], setup: Setup, alpha: float, most_work: float = math.inf) -> Result:
     blank = blank_result(check, setup.model.name, setup.scheme.name)
     return attempt(
-        check, setup, alpha, blank, lambda: not _solves_another_equation(setup), most_work
+        check, setup, alpha, blank, lambda: not solves_another_equation(setup), most_work
     )
 
 
@@ -131,7 +128,7 @@ def _reference_may_fail_too(check: Check[Setup], setup: Setup, grounds: _Grounds
         return False
     if grounds.outside and not check.measures_reference:  # the reference has passed already
         return False
-    return not _solves_another_equation(setup)
+    return not solves_another_equation(setup)
 
 
 def _unmet(conditions: Iterable[Callable[[Setup], str | None]], setup: Setup) -> str | None:
@@ -168,18 +165,6 @@ def _reference_fails_too(result: Result, check: Check, setup: Setup) -> Result:
         "with `mvcheck audit`."
     )
     return result.updated(diagnosis=[*result.diagnosis, advice])
-
-
-def _solves_another_equation(setup: Setup) -> bool:
-    """Then no finer step can save the scheme, and no fault of the model's can excuse it."""
-    try:
-        if boundary_evidence(setup).diagnosis:
-            return True
-        return local_error(setup).wrong_equation or bool(stale_quantity(setup))
-    except SchemeError:
-        return True
-    except (TimedOut, WorkerLost, MemoryError, UnsupportedModel):
-        return False
 
 
 def _as_expected(result: Result, why: str | None) -> Result:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from mvcheck.checks.check import Check
-from mvcheck.checks.parameters.caveat import for_a_saved_run
+from mvcheck.checks.fixed_parameters import for_a_saved_run
 from mvcheck.checks.saved_run import (
     accuracy,
     domain,

@@ -10,13 +10,13 @@ from typing import TypeVar
 
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.boundary.warnings import domain_warnings
-from mvcheck.checks.generated.equation import GENERATED, stand_in
 from mvcheck.checks.registry import load_check
 from mvcheck.deadline import OutOfTime, OutOfTimeInDoubt, ending_at, stop_if_due
 from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.generated.equation import GENERATED, stand_in
 from mvcheck.experiments.setup import Setup
 from mvcheck.experiments.sizes import Sizes
+from mvcheck.models.domain_warnings import domain_warnings
 from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, Result, SchemeInfo, Tried, overall_verdict

@@ -8,9 +8,9 @@ from typing import TypeVar
 
 from mvcheck.adapters.loading import load_scheme
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.generated.equation import GENERATED
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
+from mvcheck.experiments.generated.equation import GENERATED
 from mvcheck.experiments.profiles import Profile
 from mvcheck.experiments.sizes import GivenRun
 from mvcheck.models.model import Model

@@ -1,7 +1,7 @@
 import pytest
 
 import mvcheck
-from mvcheck.calibration.specimens import FAULTY, specimen_model
+from mvcheck.calibration.specimens import specimen_model
 
 # drift, diffusion, initial, and further lines
 EQUATIONS = {
@@ -35,18 +35,5 @@ def verify(tmp_path):
 
     def run(scheme, name, *checks, **options):
         return mvcheck.verify(scheme, name and [model(name)], checks or None, jobs=0, **options)
-
-    return run
-
-
-@pytest.fixture
-def judge():
-    """The one result of a named check. A scheme may be the name of a calibration fault."""
-    faults = {specimen.name: specimen.step for specimen in FAULTY}
-
-    def run(scheme, model, check, **options):
-        step = faults.get(scheme, scheme) if isinstance(scheme, str) else scheme
-        (result,) = mvcheck.verify(step, [model], [check], jobs=0, **options).results
-        return result
 
     return run

@@ -63,10 +63,10 @@ def test_the_refusal_of_one_particle_hides_no_fault(well, drift, verdict):
 
 
 def test_a_diagnosis_that_breaks_leaves_the_failure(consistency, monkeypatch):
-    monkeypatch.setattr("mvcheck.checks.local_error.measurement.diagnose", lambda *_: 1 / 0)
+    monkeypatch.setattr("mvcheck.diagnosis.consistency.diagnose_step", lambda *_: 1 / 0)
     result = consistency(euler(drift=1.03))
     assert result.verdict == "fail"
-    assert "does not have the equation's drift and noise" in result.reason
+    assert "drift of one step does not tend to the equation's" in result.reason
 
 
 def test_a_check_that_meets_a_refused_input_is_not_skipped(well):

@@ -2,7 +2,7 @@
 
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.one_step.replication import crowd_size, replication_claim
-from mvcheck.experiments.crowd import Scatter, scatter_of_the_drift
+from mvcheck.experiments.one_step.crowd import Scatter, scatter_of_the_drift
 from mvcheck.experiments.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement

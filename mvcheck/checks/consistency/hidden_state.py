@@ -13,15 +13,15 @@ from mvcheck.adapters.loading import is_builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.check import Evidence
 from mvcheck.errors import SchemeError, UnsupportedModel
-from mvcheck.experiments.call_history import (
+from mvcheck.experiments.one_step.call_history import (
     ProbeAfter,
     aged_noise_error,
     change_after_another_call,
 )
+from mvcheck.experiments.one_step.estimate import held_order, is_wrong
 from mvcheck.experiments.one_step.probe import Probe
-from mvcheck.experiments.one_step.screening import is_wrong
 from mvcheck.experiments.parameters.family import Family
-from mvcheck.experiments.parameters.one_step import held_at, held_order
+from mvcheck.experiments.parameters.one_step import held_at
 from mvcheck.experiments.parameters.variation import SIZES, vary
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model

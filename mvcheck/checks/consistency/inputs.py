@@ -15,7 +15,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.errors import InputError, SchemeError
-from mvcheck.experiments.awkward_inputs import (
+from mvcheck.experiments.one_step.awkward_inputs import (
     at_odd_step,
     at_special_cloud,
     errors_of,
@@ -23,8 +23,8 @@ from mvcheck.experiments.awkward_inputs import (
     with_leading_axes,
 )
 from mvcheck.experiments.one_step.curves import DEVIATIONS
+from mvcheck.experiments.one_step.estimate import is_wrong
 from mvcheck.experiments.one_step.probe import PARTS, Probe, Units
-from mvcheck.experiments.one_step.screening import is_wrong
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step

@@ -3,10 +3,14 @@
 import math
 
 from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.consistency.higher_order import (
+    ceiling_claim,
+    drawn_integrals_claim,
+    unchecked_order,
+)
+from mvcheck.checks.consistency.local_error import local_error, speed_claim
 from mvcheck.checks.finite_time.order import CONVERGED, fit_tables, order_claim
 from mvcheck.checks.hypotheses import rate_theorem
-from mvcheck.checks.local_error.claims import ceiling_claim, local_error, speed_claim
-from mvcheck.checks.local_error.drawn_integrals import drawn_integrals_claim, unchecked_order
 from mvcheck.checks.theorems import strong_rate_scope
 from mvcheck.engine.experiment import Run
 from mvcheck.engine.starts import BULK, INITIAL

@@ -7,8 +7,8 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.consistency.local_error import local_error, speed_claim
 from mvcheck.checks.hypotheses import rate_theorem
-from mvcheck.checks.local_error.claims import local_error, speed_claim
 from mvcheck.engine.experiment import Frames
 from mvcheck.experiments.figures import banded, log_log, slope_guide
 from mvcheck.experiments.ladder import Ladder, at_steps

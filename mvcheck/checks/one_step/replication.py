@@ -1,6 +1,6 @@
 """Repeating every particle leaves the law as it was, and so must leave the step as it was."""
 
-from mvcheck.experiments.crowd import FEW, USUAL_STEP, copies_for, effect_of_repeating
+from mvcheck.experiments.one_step.crowd import FEW, USUAL_STEP, copies_for, effect_of_repeating
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_share, show_step
 from mvcheck.stats.estimate import Estimate

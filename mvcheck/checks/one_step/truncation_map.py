@@ -8,8 +8,8 @@ from mvcheck.analysis.lipschitz import lipschitz_on_ball
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import well_posed
-from mvcheck.checks.one_step.far_states import MOST_FACTOR, bystander_shift, outward_factor
 from mvcheck.experiments.figures import guide, log_log, points
+from mvcheck.experiments.one_step.far_states import MOST_FACTOR, bystander_shift, outward_factor
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 from mvcheck.results.records import Figure

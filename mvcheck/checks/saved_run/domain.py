@@ -4,11 +4,11 @@ from functools import reduce
 
 import numpy as np
 
-from mvcheck.checks.boundary.images import OtherReading, other_reading
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.path.increments import Departures
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.walls import AtAWall
+from mvcheck.equations.nearest_image import OtherReading, other_reading
 from mvcheck.experiments.effort import NotApplicable
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from mvcheck.adapters.calling import OVERFLOW, beyond_walls
-from mvcheck.checks.boundary.warnings import domain_warnings
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.walls import is_within_a_step
+from mvcheck.models.domain_warnings import domain_warnings
 from mvcheck.notation import counted, show_state
 from mvcheck.results.records import Result
 from mvcheck.stats.estimate import Estimate

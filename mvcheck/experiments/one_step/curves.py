@@ -1,4 +1,12 @@
-"""How the error of one step behaves as dt shrinks, read above the level of rounding."""
+"""The local truncation error of a step as dt shrinks, read above the level of rounding.
+
+At a probe cloud x, with the increments dw = sqrt(dt) z at quadrature nodes z:
+
+    drift error(dt) = |mean move / dt - f(x)| / |f|
+    noise error(dt) = |(move - mean move) / sqrt(dt) - g(x) z| / |g z|
+
+A method of strong order p <= 1 has both of size dt^p (Milstein's fundamental theorem).
+"""
 
 import math
 from dataclasses import dataclass
@@ -8,7 +16,7 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.experiments.one_step.probe import Part, Probe, Reading
+from mvcheck.experiments.one_step.probe import PARTS, Part, Probe, Reading
 
 # Sizes of the probe clouds, in the model's lengths. At the far ones a sound scheme may still be
 # truncating or taming at every step that can be read, so only a wrong limit counts there.
@@ -45,9 +53,10 @@ class Curve:
         """Whether the error does not tend to zero at all."""
         return self.order is not None and self.order < _STALLED
 
-
-def is_faulty(curve: Curve) -> bool:
-    return curve.is_wrong if curve.size in NEAR else curve.settled
+    @property
+    def is_faulty(self) -> bool:
+        """Far from the law a sound method may still be taming, so only a wrong limit counts."""
+        return self.is_wrong if self.size in NEAR else self.settled
 
 
 def order_tolerance(probe: Probe) -> float:
@@ -58,8 +67,8 @@ def exact_share(scheme: Scheme) -> float:
     return EXACT if scheme.claims.precision == "float64" else _EXACT_IN_FLOAT32
 
 
-class _Point(NamedTuple):
-    """Of a curve. The error, floor, slack and spread are relative to the equation's own term."""
+class ErrorAtStep(NamedTuple):
+    """The error, floor, slack and spread are relative to the equation's own term."""
 
     dt: float
     value: Array
@@ -73,38 +82,37 @@ class _Point(NamedTuple):
         return self.error <= self.floor
 
 
-def read_curves(probe: Probe, with_milstein: bool) -> tuple[Curve, Curve, list[Reading]]:
+def read_curves(probe: Probe, with_milstein: bool) -> tuple[dict[Part, Curve], list[Reading]]:
     """Past the trusted steps, a curve ends where it meets its floor: no more would be read."""
     halvings = HALVINGS if probe.scheme.claims.is_exact else _INEXACT_HALVINGS
     trusted = sum(k <= _TRUSTED for k in halvings) - 1
-    points: dict[Part, list[_Point]] = {"drift": [], "noise": []}
+    points: dict[Part, list[ErrorAtStep]] = {part: [] for part in PARTS}
     parts, readings = list(points), []
     for k in halvings:
         dt = probe.scales.time * 2.0**-k
         readings.append(probe.read(dt) if "drift" in parts else probe.read(dt, draws=1))
         for part in parts:
-            points[part].append(_point(probe, part, readings[-1], with_milstein))
+            points[part].append(error_at_step(probe, part, readings[-1], with_milstein))
         parts = [p for p in parts if k <= _TRUSTED or not points[p][-1].is_at_floor]
         if not parts:
             break
-    drift, noise = (_curve(probe, part, points[part], trusted) for part in points)
-    return drift, noise, readings
+    return {part: _curve(probe, part, points[part], trusted) for part in probe.parts}, readings
 
 
-def _point(probe: Probe, part: Part, reading: Reading, with_milstein: bool) -> _Point:
+def error_at_step(probe: Probe, part: Part, reading: Reading, with_milstein: bool) -> ErrorAtStep:
     unit, dt = probe.units.of(part), reading.dt
     if part == "drift":
         value, error = reading.drift, probe.rms(reading.drift - probe.f)
         per_step, spread = dt * unit, reading.drift_spread / unit
     else:
-        value, error = reading.noise, noise_error(probe, reading, with_milstein)
+        value, error = reading.noise, _noise_error(probe, reading, with_milstein)
         per_step, spread = math.sqrt(dt) * unit, 0.0
     floor = exact_share(probe.scheme) + probe.rounding / per_step + DEVIATIONS * spread
     slack = floor + (probe.slack - probe.rounding) / per_step
-    return _Point(dt, value, error / unit, floor, slack, spread)
+    return ErrorAtStep(dt, value, error / unit, floor, slack, spread)
 
 
-def _curve(probe: Probe, part: Part, points: list[_Point], trusted: int) -> Curve:
+def _curve(probe: Probe, part: Part, points: list[ErrorAtStep], trusted: int) -> Curve:
     steps, values, errors, floors, slack, spread = map(np.array, zip(*points, strict=True))
     last, unit = _last_readable(errors, floors, slack, trusted), probe.units.of(part)
     change = probe.rms(values[last] - values[max(last - 2, 0)]) / unit
@@ -119,7 +127,7 @@ def _curve(probe: Probe, part: Part, points: list[_Point], trusted: int) -> Curv
     return Curve(part, probe.size, steps, errors, floors, slack, last, order, bool(settled))
 
 
-def noise_error(probe: Probe, reading: Reading, with_milstein: bool) -> float:
+def _noise_error(probe: Probe, reading: Reading, with_milstein: bool) -> float:
     if not with_milstein:
         return probe.rms(reading.noise - probe.noise)
     root = math.sqrt(reading.dt)

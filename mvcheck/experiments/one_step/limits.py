@@ -6,7 +6,7 @@ removes that, and the change from one extrapolated value to the next tells what 
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from mvcheck.arrays import Array
 from mvcheck.equations.roots import lower_root, squared
 from mvcheck.experiments.one_step.curves import DEVIATIONS, EXACT, exact_share
 from mvcheck.experiments.one_step.probe import Part, Probe, Reading
+from mvcheck.models.model import Model
 
 _POWERS = (1.0, 1 / 2, 1 / 3, 1 / 4)  # a method's error is a series in one of these powers of dt
 _ROUND_POWER = 0.05  # or in a multiple of this
@@ -23,22 +24,40 @@ _SETTLED = 0.01  # of a value: if it changes by more, it has no limit that can b
 _MOST_CORRECTION = 0.1  # of a value. Farther from the readings, a series may stop by chance
 _LEAST_SIZE = 0.1  # of the cloud's size in the model's units, for a value that is nearly zero
 _STRAY_ORDER = 0.2  # in dt, at which whatever is not linear in dw must vanish
+_CLEAR = 30.0  # tolerances. A smaller error could be put down to too many causes
 _FINE = 8  # the reading at which that is still far above rounding
+
+
+# "milstein" is the term of order dt that is even in dw, over dt, at each quadrature node.
+Coefficient = Part | Literal["milstein"]
 
 
 @dataclass(frozen=True)
 class Limit:
-    part: Part
+    part: Coefficient
     probe: Probe
-    value: Array  # (2, M, d, 1) for the drift, and (2, M, d, m) for the noise
-    tolerance: Array  # of the root mean square over the particles, for each entry: (d, 1) or (d, m)
+    value: Array  # (2, M, d, columns): 1 for the drift, m for the noise, or one for each node
+    tolerance: Array  # of the root mean square over the particles, for each entry: (d, columns)
     steps: tuple[float, ...]  # from which it was found
     is_settled: bool
 
     @property
     def stated(self) -> Array:
         """What the equation has."""
-        return self.probe.f[..., None] if self.part == "drift" else self.probe.g
+        if self.part == "milstein":
+            return self.shaped(self.probe.milstein_term)
+        return self.shaped(self.probe.f if self.part == "drift" else self.probe.g)
+
+    def shaped(self, coefficient: Array) -> Array:
+        """From the shape that it has in the probe to that of `value`."""
+        if self.part == "milstein":
+            return np.moveaxis(coefficient, 0, -1)
+        return coefficient[..., None] if self.part == "drift" else coefficient
+
+    def of(self, model: Model, time: float | None = None) -> Array:
+        """The drift or the g of another equation, at the probe and by default at its time."""
+        x, model = self.probe.x, model.at(self.probe.model.time if time is None else time)
+        return self.shaped(model.drift(x) if self.part == "drift" else model.diffusion(x))
 
     def misfits(self, candidate: Array) -> Array:
         """For each entry, in tolerances."""
@@ -60,9 +79,10 @@ class _Guess(NamedTuple):
     readings: slice
 
 
-def limit_of(part: Part, probe: Probe, readings: Sequence[Reading]) -> Limit:
+def limit_of(part: Coefficient, probe: Probe, readings: Sequence[Reading]) -> Limit:
     """From two or more readings, each at the same fraction of the step before."""
-    return _drift_limit(probe, readings) if part == "drift" else _noise_limit(probe, readings)
+    limit = {"drift": _drift_limit, "noise": _noise_limit, "milstein": _milstein_limit}[part]
+    return limit(probe, readings)
 
 
 def _drift_limit(probe: Probe, readings: Sequence[Reading]) -> Limit:
@@ -90,17 +110,25 @@ def _noise_limit(probe: Probe, readings: Sequence[Reading]) -> Limit:
     return _extrapolated("noise", probe, steps, values, np.zeros(len(steps)), is_linear)
 
 
+def _milstein_limit(probe: Probe, readings: Sequence[Reading]) -> Limit:
+    """The second half of the nodes mirrors the first, so their sum cancels what is odd in dw."""
+    steps = np.array([reading.dt for reading in readings])
+    noises = np.array([np.moveaxis(r.noise / np.sqrt(r.dt), 0, -1) for r in readings])
+    values = (noises + np.roll(noises, len(probe.nodes) // 2, axis=-1)) / 2
+    return _extrapolated("milstein", probe, steps, values, np.zeros(len(steps)), is_regular=True)
+
+
 def _as_the_model_has_it(probe: Probe, g: Array) -> Array:
     """Where any root of the covariance is right, roots are compared by Cholesky's."""
     return lower_root(squared(g)) if probe.model.definition.takes_any_root else g
 
 
 def _extrapolated(
-    part: Part, probe: Probe, steps: Array, values: Array, sampling: Array, is_regular: bool
+    part: Coefficient, probe: Probe, steps: Array, values: Array, sampling: Array, is_regular: bool
 ) -> Limit:
     length = np.array(probe.scales.length)[:, None]
     values = values / length
-    power = 1.0 if part == "drift" else 0.5  # of dt, by which a move was divided
+    power = 0.5 if part == "noise" else 1.0  # of dt, by which a move was divided
     floors = probe.rounding / steps**power + sampling
     slack = probe.slack / steps**power + sampling
     guesses = sorted(_guesses(values, floors, steps[0] / steps[1]), key=lambda guess: guess.doubt)
@@ -115,7 +143,7 @@ def _extrapolated(
     is_in_sight = _rms(correction) <= _MOST_CORRECTION * size + best.floor
     # A coefficient that fades away with dt has a wrong power of dt in it, and is not just missing.
     fades = _rms(values[0]) > slack[0] and _rms(best.value) < _SETTLED * _rms(values[0])
-    is_due = bool((probe.f if part == "drift" else probe.g).any())
+    is_due = part != "milstein" and bool((probe.f if part == "drift" else probe.g).any())
     return Limit(
         part,
         probe,
@@ -161,6 +189,10 @@ def _lasts(guess: _Guess, values: Array, slack: Array) -> bool:
         <= guess.doubt + _SAFETY * _rms(values[k] - values[k - 1]) + slack[k]
         for k in range(guess.readings.stop, len(values))
     )
+
+
+def are_clearly_wrong(limits: Sequence[Limit]) -> bool:
+    return any(limit.misfits(limit.stated).max() > _CLEAR for limit in limits)
 
 
 def _over_particles(values: Array) -> Array:

@@ -26,7 +26,10 @@ _FEWEST_ROWS = 32
 _LOOP_PAIRS, _LOOP_DRAWS = 4, 256  # of nodes in a draw of a loop; and draws in one request
 # A multi-step scheme is warmed up, and given time to spend an increment that it spreads out.
 _WARM_UP, _SPAN = 2, 4
-_ROUNDINGS = {"float64": 16, "float32": 2}  # of the state, in one step. Room is dear in float32
+_ROUNDINGS = {
+    "float64": 16,
+    "float32": 2,
+}  # of the state, in one step. float32 has few digits to spare
 # An undeclared iterative solver may leave this much in a step, relative to the state or absolutely.
 _SOLVER_SLACK = 3e-8
 _FINEST, _READABLE = 24, 1e-3  # halvings of the unit of time; and the most that rounding may be
@@ -119,6 +122,11 @@ class Probe:
         return self.model.definition.shared(np.stack([nodes, nodes], axis=2))
 
     @property
+    def parts(self) -> tuple[Part, ...]:
+        """Those that are judged path by path. In law, the noise is judged by its moments."""
+        return PARTS if self.scheme.claims.strong_order else ("drift",)
+
+    @property
     def is_defined(self) -> bool:
         """Whether the equation itself has moderate values here."""
         time = self.scales.time
@@ -171,8 +179,11 @@ class Probe:
         moves = (call.finite(x, dt, dw) - x).reshape(-1, 2, copies, *self.x.shape[1:])
         return moves.swapaxes(1, 2).reshape(rows, *self.x.shape)
 
+    def move_without_noise(self, dt: float) -> Array:
+        return self.move(dt, np.zeros((1, 1, *self.nodes.shape[1:])))[0]
+
     def respond(self, dt: float, nodes: Array, age: int = 0) -> Array:
-        """The centred move that one increment brings after `age` calm steps, over sqrt(dt)."""
+        """The centred move from one increment, after `age` steps with dw = 0, over sqrt(dt)."""
         impulse = np.zeros((age + self.span, *nodes.shape))
         impulse[age] = nodes
         moves = self.move(dt, impulse)

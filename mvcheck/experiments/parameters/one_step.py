@@ -6,10 +6,9 @@ from mvcheck.adapters.calling import Overflow
 from mvcheck.adapters.preparation import prepare
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
-from mvcheck.experiments.one_step.curves import is_faulty, read_curves
+from mvcheck.experiments.one_step.bias import MOST_BIAS, largest_bias
+from mvcheck.experiments.one_step.estimate import estimate_step, held_order, is_suspect, is_wrong
 from mvcheck.experiments.one_step.probe import Probe
-from mvcheck.experiments.one_step.sampling import MOST_BIAS, largest_bias
-from mvcheck.experiments.one_step.screening import is_suspect, is_wrong
 from mvcheck.experiments.parameters.variation import SIZES
 from mvcheck.models.model import Model
 
@@ -41,10 +40,6 @@ def _live_noises(model: Model, scheme: Scheme) -> list[bool]:
     return [bool(g[..., column].any()) for column in range(model.noise_dimension)]
 
 
-def held_order(scheme: Scheme) -> float:
-    return min(scheme.claims.strong_order or scheme.claims.weak_order, 1.0)
-
-
 def is_wrong_on(model: Model, scheme: Scheme, seed: int) -> bool:
     """By the rules of `consistency`, on fewer probes."""
     near, far = (Probe(model, scheme, seed, size) for size in SIZES)
@@ -59,7 +54,6 @@ def is_wrong_on(model: Model, scheme: Scheme, seed: int) -> bool:
     try:
         if not (far.is_defined and is_suspect(far, order)):
             return False
-        drift, noise, _ = read_curves(far, with_milstein=False)
+        return estimate_step(far).is_faulty
     except Overflow:  # from far out, that is for the moment bounds to judge
         return False
-    return is_faulty(drift) or is_faulty(noise)

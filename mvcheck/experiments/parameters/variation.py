@@ -16,6 +16,7 @@ from mvcheck.experiments.parameters.values import candidates
 from mvcheck.models.model import Model
 
 SIZES = (NEAR[-1], FAR[1])  # of the probes: the law's own, and one at which a cut-off acts
+ROUNDS = 2  # one on either side of each value
 _MOST_GROWTH = 100.0  # of the drift or the noise. Beyond it the model's units are no guide
 _PERIODIC = 1e-9  # of the drift or the noise: what a whole turn may change by rounding
 _VISIBLE, _VISIBLE_IF_BLURRED = 1e-3, 0.05  # of them: the least change in which a slip would show
@@ -108,3 +109,15 @@ def visible(family: Family, scheme: Scheme, seed: int, variation: Variation) -> 
 
 def _change(before: Array, after: Array) -> float:
     return float(np.linalg.norm(after - before) / (np.linalg.norm(before) + np.finfo(float).tiny))
+
+
+def fresh_variations(
+    family: Family, scheme: Scheme, seed: int, names: Sequence[str]
+) -> list[Variation]:
+    """Others than those of the trial, for a proof."""
+    return [vary(family, scheme, seed, names, ROUNDS + round_) for round_ in range(ROUNDS)]
+
+
+def one_move(model: Model, scheme: Scheme, seed: int) -> Array:
+    probe = Probe(model, scheme, seed, SIZES[0])
+    return probe.move(probe.fine_step(), probe.random_nodes(1, probe.span))

@@ -1,1 +1,0 @@
-"""One long call of a solver, held against the same steps taken in short calls."""

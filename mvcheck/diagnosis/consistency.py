@@ -1,0 +1,97 @@
+"""The cause of a failure of `consistency`: that of the first question that failed."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+from mvcheck.checks.consistency import boundary, crowd, in_law, local_error, loop, parameters
+from mvcheck.checks.consistency.consistency import SUSPECTED, Question, measure
+from mvcheck.diagnosis import boundary as at_a_boundary
+from mvcheck.diagnosis import crowd as in_a_crowd
+from mvcheck.diagnosis import loop as in_a_loop
+from mvcheck.diagnosis import parameters as of_parameters
+from mvcheck.diagnosis.explanation import Explanation, Failure, if_possible
+from mvcheck.diagnosis.naming.own_draws import name_by_own_draws
+from mvcheck.diagnosis.naming.proof import loaded
+from mvcheck.diagnosis.one_step.covariance import describe_covariance
+from mvcheck.diagnosis.one_step.step import diagnose_step, miscount
+from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.setup import Setup
+from mvcheck.stats.verdict import any_fails
+
+Explainer = Callable[[Failure[Setup]], Explanation]
+
+
+def explain(failure: Failure[Setup]) -> Explanation:
+    first = failure.claims[0]
+    question, evidence = next(
+        answer for answer in failure.findings if any(c is first for c in answer.evidence.claims)
+    )
+    if question not in _EXPLAINERS:
+        return Explanation()
+    return _EXPLAINERS[question](replace(failure, findings=evidence.findings))
+
+
+def explain_by_one_step(failure: Failure[Setup]) -> Explanation:
+    found = local_error.local_error(failure.setup)
+    if not found.readings and not found.wrong_equation:
+        return Explanation()
+    return Explanation(_by_path(failure).sentences)
+
+
+def _of_wrong_step(failure: Failure[Setup], otherwise: Explainer) -> Explanation:
+    """Slips of the parameters come first, and then the equation that the code solves."""
+    setup, found = failure.setup, None
+    # A slip can hide which draw is which, so that only the code's law has shown that there is one.
+    if setup.scheme.runs_own_loop and not setup.scheme.is_seeded:
+        with if_possible():
+            found = setup.simulator.call(name_by_own_draws)
+    found = found or otherwise(failure)
+    sentences = list(found.sentences) or [failure.claims[0].meaning]
+    with if_possible():
+        if setup.model.parameters and setup.scheme.parameters:
+            sentences[:0] = setup.simulator.call(of_parameters.slips_at_own_values)
+    sentences += of_parameters.not_passed(setup.model, setup.scheme)
+    is_wrong = local_error.local_error(setup).wrong_equation or found.solves is not None
+    return _with_retrial(replace(found, sentences=sentences, stands_alone=is_wrong), setup)
+
+
+def _with_retrial(found: Explanation, setup: Setup) -> Explanation:
+    """A model file is offered only if the whole check does not fail on it.
+
+    A wrong equation hides other faults, such as one that needs many particles or many steps.
+    """
+    if found.solves is None or not found.solves.source:
+        return found
+    with if_possible():
+        model = loaded(found.solves.source, like=setup.model)
+        assert model is not None  # it was read for the proof
+        simulator = Simulator(model, setup.scheme, setup.simulator.seed, setup.simulator.workers)
+        if not any_fails(measure(replace(setup, simulator=simulator)).claims, SUSPECTED):
+            return found
+    return replace(found, solves=found.solves.updated(source=""))
+
+
+def _by_path(failure: Failure[Setup]) -> Explanation:
+    return failure.setup.simulator.call(diagnose_step, local_error.local_error(failure.setup))
+
+
+def _in_law(failure: Failure[Setup]) -> Explanation:
+    setup = failure.setup
+    if sentence := setup.simulator.call(miscount):
+        return Explanation([sentence])
+    if failure.findings:
+        return Explanation([describe_covariance(failure.findings, setup.model, setup.scheme)])
+    return Explanation()
+
+
+_EXPLAINERS: dict[Question, Explainer] = {
+    boundary.measure: at_a_boundary.explain,
+    local_error.measure: partial(_of_wrong_step, otherwise=_by_path),
+    in_law.covariance: partial(_of_wrong_step, otherwise=_in_law),
+    in_law.variance: partial(_of_wrong_step, otherwise=_in_law),
+    in_law.mean_of_drift: partial(_of_wrong_step, otherwise=_in_law),
+    crowd.measure: in_a_crowd.explain,
+    loop.measure: in_a_loop.explain,
+    parameters.measure: of_parameters.explain,
+}

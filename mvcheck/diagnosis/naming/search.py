@@ -1,0 +1,168 @@
+"""The simplest formulas that have the measured values."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import chain
+
+import numpy as np
+
+from mvcheck.arrays import Array
+from mvcheck.diagnosis.naming.edits import extensions, single_edits, with_a_number
+from mvcheck.diagnosis.naming.fitting import best_start, fitted, unknown
+from mvcheck.diagnosis.naming.sites import Site, sites_of
+from mvcheck.diagnosis.naming.target import Budget, Target, misfit_of
+from mvcheck.diagnosis.naming.terms import with_coefficient, with_other_terms
+from mvcheck.diagnosis.naming.tokens import intricacy
+from mvcheck.diagnosis.naming.vocabulary import Vocabulary
+from mvcheck.equations.calculus import ZERO
+from mvcheck.equations.expression import (
+    Average,
+    Expression,
+    Number,
+    State,
+    free_states,
+    is_constant,
+    walk,
+)
+from mvcheck.equations.printing import formula_text
+from mvcheck.equations.summands import Summand, summands, total
+from mvcheck.equations.trees import children, is_literal, is_operation, places, replaced, tidied
+
+_SHARE = 0.45  # of the budget that is left, which one pass over the sites may take
+_MULTIPLES = np.array([1, -1, 0.1, 0.25, 1 / 3, 0.5, 2 / 3, 0.8, 1.25, 1.5, 2, 3, 4, 6, 10, -2])
+_MOST_NUMBERS = 8  # that are refitted together
+_MOST_FOUND = 40
+
+
+def formulas_for(
+    target: Target, formula: Expression, vocabulary: Vocabulary, names: Sequence[str]
+) -> list[Expression]:
+    """Those that meet the target, the nearest to `formula` first. Each is a tidied edit of it."""
+    for known in (formula, *vocabulary.everything):
+        target.clouds.remember(known)
+    sites, budget = sites_of(formula, vocabulary.everything), target.clouds.budget
+
+    def one_slip(site: Site) -> Iterator[Expression]:
+        edited = map(site.filled, single_edits(site.node, vocabulary))
+        yield from filter(target.is_met_by, edited)
+        yield from _with_one_number(target, site, vocabulary)
+
+    def one_more_operand(site: Site) -> Iterator[Expression]:
+        return filter(target.is_met_by, map(site.filled, extensions(site.node, vocabulary)))
+
+    found = _at_each_site(one_slip, sites, budget)
+    if not found and budget.left > 0:
+        found += filter(_can_be_written, with_other_terms(target, formula, vocabulary))
+        found += _with_all_numbers_refitted(target, formula, vocabulary)
+        found += _with_an_inner_sum_refitted(target, sites, vocabulary)
+        found += _at_each_site(one_more_operand, sites, budget)
+    if not found:
+        found += _with_a_term_edited_and_scaled(target, formula, vocabulary)
+    stated = formula_text(formula, names)
+    texts = {formula_text(other, names): other for other in map(tidied, found[:_MOST_FOUND])}
+    return [texts[text] for text in sorted(texts, key=lambda text: intricacy(stated, text))]
+
+
+def _at_each_site(
+    search: Callable[[Site], Iterator[Expression]], sites: Sequence[Site], budget: Budget
+) -> list[Expression]:
+    found: list[Expression] = []
+    reserve = max(budget.left * (1 - _SHARE), 0)
+    for site in sites:
+        if budget.left <= reserve:
+            break
+        found += filter(_can_be_written, search(site))
+    return found
+
+
+def _with_one_number(target: Target, site: Site, vocabulary: Vocabulary) -> Iterator[Expression]:
+    number = unknown()
+    for edit in with_a_number(site.node, number):
+        formula, starts = site.filled(edit), _MULTIPLES
+        if edit is number and isinstance(site.node, Number):
+            starts = _MULTIPLES * (site.node.value or 1.0)
+        start = best_start(target, formula, number, starts)
+        if found := fitted(target, formula, [number], [start], vocabulary.parameters):
+            yield found
+
+
+def _with_all_numbers_refitted(
+    target: Target, formula: Expression, vocabulary: Vocabulary
+) -> list[Expression]:
+    """Exponents are left alone, since a negative state has no other than whole ones."""
+    exponents = {id(children(n)[1]) for n in walk(formula) if is_operation(n, "power")}
+    numbers = [
+        (path, node)
+        for path, node in places(formula)
+        if isinstance(node, Number) and id(node) not in exponents
+    ]
+    if not 2 <= len(numbers) <= _MOST_NUMBERS:
+        return []
+    unknowns = [unknown() for _ in numbers]
+    for (path, _), number in zip(numbers, unknowns, strict=True):
+        formula = replaced(formula, path, number)
+    starts = [node.value for _, node in numbers]
+    named = [node for _, node in numbers if not is_literal(node)]
+    found = fitted(target, formula, unknowns, starts, [*named, *vocabulary.parameters])
+    return [found] if found else []
+
+
+def _with_an_inner_sum_refitted(
+    target: Target, sites: Sequence[Site], vocabulary: Vocabulary
+) -> Iterator[Expression]:
+    """Each of its terms with a coefficient of its own, and a constant among them."""
+    for site in sites:
+        terms = summands(site.node)
+        is_inner_sum = site.path and is_operation(site.node, "add", "subtract")
+        if not is_inner_sum or len(terms) >= _MOST_NUMBERS or target.clouds.budget.left <= 0:
+            continue
+        if not any(is_constant(term.formula) for term in terms):
+            terms.append(Summand(False, ZERO))
+        unknowns, starts, scaled = [unknown() for _ in terms], [], []
+        for (is_subtracted, term), number in zip(terms, unknowns, strict=True):
+            term, start = with_coefficient(term, number)
+            scaled.append(Summand(is_subtracted, term))
+            starts.append(start)
+        formula = site.filled(total(scaled))
+        if found := fitted(target, formula, unknowns, starts, vocabulary.parameters):
+            yield found
+
+
+def _with_a_term_edited_and_scaled(
+    target: Target, formula: Expression, vocabulary: Vocabulary
+) -> Iterator[Expression]:
+    """One slip does both, where the code has the coefficient elsewhere than the file has."""
+    terms = summands(formula)
+    for k in sorted(range(len(terms)), key=lambda k: -len(list(walk(terms[k].formula)))):
+        if target.clouds.budget.left <= 0:
+            return
+        before, after = terms[:k], terms[k + 1 :]
+        left = target.residuals(total(before + after))
+        search = partial(_proportional_edits, target, left, vocabulary)
+        sites = sites_of(terms[k].formula, vocabulary.everything)
+        for edit in _at_each_site(search, sites, target.clouds.budget):
+            term, coefficient = with_coefficient(edit, number := unknown())
+            edited = total([*before, Summand(terms[k].is_subtracted, term), *after])
+            if found := fitted(target, edited, [number], [coefficient], vocabulary.parameters):
+                yield found
+
+
+def _proportional_edits(
+    target: Target, left: Array, vocabulary: Vocabulary, site: Site
+) -> Iterator[Expression]:
+    """Of a term, of which some multiple is what the other terms have `left`."""
+    for edit in chain(single_edits(site.node, vocabulary), extensions(site.node, vocabulary)):
+        values = target.weighted(term := site.filled(edit))
+        if misfit_of(left - np.vdot(values, left) / np.vdot(values, values) * values) <= 1:
+            yield term
+
+
+def _can_be_written(formula: Expression) -> bool:
+    """In a model file, where E[...] needs another particle in it, and only a moment may nest."""
+    for node in walk(formula):
+        if isinstance(node, Average):
+            inner = [n for part in node.parts for n in walk(part) if isinstance(n, Average)]
+            has_other = any(isinstance(s, State) and s.primed for s in free_states(node.body))
+            if not has_other or any(map(free_states, inner)):
+                return False
+    return True
