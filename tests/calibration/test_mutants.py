@@ -40,8 +40,7 @@ def test_a_transposed_matrix_is_labelled_wrong_and_does_not_survive():
     assert outcome.run.checks["any-equation"] == "fail"
 
 
-def test_a_mutant_that_is_wrong_only_later_is_judged(monkeypatch):
-    monkeypatch.setattr("mvcheck.experiments.loop.lengths._LONGEST", {789: 100.0})
+def test_a_mutant_that_is_wrong_only_later_is_judged():
     outcome = run_mutant(mutant("blocks", "becomes round("), "quick", 0)
     assert (outcome.label, outcome.run.verdict) == ("wrong later", "fail")
 
