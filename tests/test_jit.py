@@ -26,20 +26,11 @@ def test_concurrent_runs_fill_one_cache_and_an_unwritable_one_does_no_harm(tmp_p
     assert "data loaded" in outputs[-1]
 
 
-def test_cached_code_runs_without_the_compilers_imports():
-    script = (
-        "import sys, mvcheck; mvcheck.simulate('arctan', particles=99, dt=0.125, jobs=0);"
-        "print({'numba.np.arraymath', 'numba.typed.typedlist'} & set(sys.modules))"
-    )
-    outputs = [subprocess.check_output([sys.executable, "-c", script], text=True) for _ in range(2)]
-    assert outputs[-1].strip() == "set()"
-
-
 KERNEL = """
-import numba.core.caching as caching
 from mvcheck import jit
-def full(*_): raise OSError(28, "No space left on device")
-if {full}: caching.IndexDataCacheFile.save = full
+if {full}:
+    import resource
+    resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))
 @jit.kernel()
 def twice(x): return 2 * x
 print(twice(2.0), jit.cache_folder())

@@ -100,7 +100,7 @@ def _contract(series: Array, moments: Array, terms: Array) -> None:
         terms[k], terms[k + 1], terms[k + 2], terms[k + 3] = s0, s1, s2, s3
 
 
-@kernel(fused=True, allocates=False)
+@kernel(fused=True)
 def _clenshaw(twice: Array, near: Array, far: Array, terms: Array, out: Array) -> None:
     for k in range(terms.size - 1, 0, -_STRIDE):
         c0, c1, c2, c3 = terms[k], terms[k - 1], terms[k - 2], terms[k - 3]
@@ -120,7 +120,7 @@ def workspace() -> Array:
     return work[(-np.int64(work.ctypes.data // 8)) % _LINE :]
 
 
-@kernel(allocates=False)
+@kernel()
 def system_sums(
     own: Array, other: Array, weights: Array, key: int, series: Array, work: Array, sums: Array
 ) -> None:

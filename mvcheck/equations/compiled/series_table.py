@@ -45,20 +45,14 @@ def _code(number: int, is_large: bool, key: int) -> int:
     return ((2 * number + size_bit) << 32) + key
 
 
-@kernel(inline=True, allocates=False)
+@kernel(inline=True)
 def _entry(codes: Array, code: int) -> int:
-    """Its place, or -1. numba's own search would have each worker import SciPy."""
-    low, high = 0, codes.size
-    while low < high:
-        middle = (low + high) // 2
-        if codes[middle] < code:
-            low = middle + 1
-        else:
-            high = middle
-    return low if low < codes.size and codes[low] == code else -1
+    """Its place, or -1."""
+    place = int(np.searchsorted(codes, code))
+    return place if place < codes.size and codes[place] == code else -1
 
 
-@kernel(allocates=False)
+@kernel()
 def sums(
     own: Array,
     other: Array,
