@@ -1,5 +1,0 @@
-"""Moved to `recording`."""
-
-from mvcheck.adapters.runs.recording import SUFFIXES
-
-__all__ = ["SUFFIXES"]
