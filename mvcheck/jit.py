@@ -118,7 +118,7 @@ def kernel(
         if not (_is_writable(cache_folder()) and source.exists()):
             return jit(function)
         with _caching_in(cache_folder()):
-            compiled = jit(function, cache=True)
+            compiled: Any = jit(function, cache=True)
         _remove_damaged_entries(Path(compiled.stats.cache_path), source.stem)
         return compiled
 
