@@ -26,7 +26,8 @@ def test_a_cap_on_the_neighbours_fails_whatever_the_sizes(consistency, model):
     capped = euler(lambda x, t: x[:600].sum() / len(x) - 2 * x)
     result = consistency(capped, model("E[x] - 2*x"), sizes="largest=64")
     assert result.verdict == "fail"
-    assert "M = 1005" in result.diagnosis[0]
+    assert "right with M = 600, and wrong with M = 615" in result.reason
+    assert "M = 1005" in result.diagnosis[1]
 
 
 @pytest.mark.slow

@@ -237,6 +237,13 @@ def test_a_count_of_steps_by_floor_fails_with_any_generator(measured, steps_of):
     assert "T/dt is not a whole number" in found.said
 
 
+def test_a_failure_stands_if_its_diagnosis_cannot_be_made(consistency, monkeypatch):
+    monkeypatch.setattr("mvcheck.diagnosis.loop.steps_in_a_long_call", None)
+    result = consistency(mvcheck.solver(reseeded, layout="(M,)"))
+    assert result.verdict == "fail"
+    assert "One call of 301 steps is not 301 calls of one step" in result.reason
+
+
 @pytest.mark.parametrize(
     ("solve", "model", "words"),
     [
