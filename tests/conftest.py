@@ -1,11 +1,8 @@
 """Fixtures that the tests of several rooms share."""
 
-import contextlib
 import dataclasses
 import functools
-import importlib.util
 import json
-import math
 import os
 import runpy
 import shutil
@@ -71,9 +68,6 @@ def short_calls(monkeypatch):
         "mvcheck.checks.consistency.loop.length_beyond",
         lambda steps: min(length_beyond(steps), 2891),
     )
-    if importlib.util.find_spec("mvcheck.checks.whole_loop"):
-        with contextlib.suppress(ImportError, AttributeError):
-            monkeypatch.setattr("mvcheck.experiments.loop.lengths._LONGEST", {2891: math.inf})
 
 
 @pytest.fixture(autouse=True)

@@ -1,6 +1,7 @@
 """One uncut run from the initial law is right, and stays finite."""
 
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from dataclasses import replace
 from functools import partial
 
@@ -11,9 +12,8 @@ from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.own_run.by_path import accuracy_by_path, path_evidence
 from mvcheck.checks.own_run.in_law import accuracy_in_law, law_evidence
 from mvcheck.checks.own_run.wide import wide_evidence
-from mvcheck.deadline import OutOfTime
-from mvcheck.errors import SchemeError, UnsupportedModel
-from mvcheck.experiments.effort import NotApplicable, Undecidable
+from mvcheck.errors import AdapterMistake
+from mvcheck.experiments.effort import Undecidable
 from mvcheck.experiments.own_run.explosion import LEAST_CHANCE, Explosion, find_explosion
 from mvcheck.experiments.own_run.shape import (
     Shape,
@@ -29,19 +29,8 @@ from mvcheck.experiments.setup import Setup
 from mvcheck.notation import counted, show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement, any_fails
-from mvcheck.workers.workers import TimedOut, WorkerLost
 
 _SAFE = 0.01  # the chance of an explosion that a run may have
-_OBSTACLES = (
-    SchemeError,
-    UnsupportedModel,
-    NotApplicable,
-    Undecidable,
-    OutOfTime,
-    TimedOut,
-    WorkerLost,
-    MemoryError,
-)
 
 
 def measure(setup: Setup) -> Evidence:
@@ -101,7 +90,9 @@ def _after(claims: list[Measurement], further: Callable[[], Evidence]) -> Eviden
     """If one of the claims has failed, no obstacle to a further experiment may hide that."""
     try:
         return further()
-    except _OBSTACLES:
+    except (AdapterMistake, CancelledError):  # these end the whole run, with no verdict
+        raise
+    except Exception:
         if any_fails(claims):
             return Evidence([])
         raise
@@ -109,13 +100,8 @@ def _after(claims: list[Measurement], further: Callable[[], Evidence]) -> Eviden
 
 def _together(*parts: Evidence) -> Evidence:
     """`findings` holds, by a claim's name, what its diagnosis needs."""
-    return Evidence(
-        [claim for part in parts for claim in part.claims],
-        [figure for part in parts for figure in part.figures],
-        remarks=[remark for part in parts for remark in part.remarks],
-        unseen=[what for part in parts for what in part.unseen],
-        findings={name: kept for part in parts for name, kept in (part.findings or {}).items()},
-    )
+    findings = {name: kept for part in parts for name, kept in (part.findings or {}).items()}
+    return Evidence.joined(parts, findings)
 
 
 def _late_run(setup: Setup, shape: Shape) -> Evidence:

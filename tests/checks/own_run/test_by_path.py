@@ -133,3 +133,12 @@ def test_each_sound_wall_passes_and_eulers_method_mirrors(own_run, case, solver)
     assert result.verdict == "pass"
     own, _, euler, _ = re.findall(r"([\d.]+) %", result.remarks[-1])
     assert solver != "mirrors" or own == euler
+
+
+def test_a_failure_stands_if_the_wide_run_cannot_be_made(own_run, loop, monkeypatch):
+    def out_of_memory(*_):
+        raise MemoryError
+
+    monkeypatch.setattr("mvcheck.checks.own_run.own_run.wide_evidence", out_of_memory)
+    assert own_run(loop(lambda x, dt: -2 * x)).verdict == "fail"
+    assert own_run(loop()).verdict == "inconclusive"
