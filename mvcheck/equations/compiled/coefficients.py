@@ -9,13 +9,16 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.equations.circles import Circles
 from mvcheck.equations.compiled.emitter import Block, Slots
-from mvcheck.equations.compiled.fused_steps import FusedSteps
-from mvcheck.equations.compiled.program import Program
+from mvcheck.equations.compiled.loader import load_kernel
+from mvcheck.equations.compiled.pair_field import MANY_PAIRS, split_field
+from mvcheck.equations.compiled.program import PairAverages, Program
 from mvcheck.equations.compiled.projection import project
 from mvcheck.equations.compiled.separation import separate
+from mvcheck.equations.compiled.series_table import SeriesTable
 from mvcheck.equations.compiled.sources import noise_terms
+from mvcheck.equations.compiled.squares import NO_SQUARE
 from mvcheck.equations.compiled.stepping_source import stepping_source
-from mvcheck.equations.expression import Equation, Expression
+from mvcheck.equations.expression import Average, Equation, Expression
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.reflection import Reflection
 from mvcheck.equations.walls import Walls
@@ -55,7 +58,7 @@ class CompiledCoefficients(InterpretedCoefficients):
             return None
         if (key := (milstein, walls, circles, reflection)) not in self._fused:
             found = stepping_source(self._separated, milstein, walls, circles, reflection)
-            self._fused[key] = FusedSteps(*found, self.dimension, circles) if found else None
+            self._fused[key] = _FusedSteps(*found, self.dimension, circles) if found else None
         return self._fused[key]
 
     @cached_property
@@ -71,3 +74,39 @@ class CompiledCoefficients(InterpretedCoefficients):
 @lru_cache(maxsize=64)
 def _shared(equation: Equation) -> CompiledCoefficients:
     return CompiledCoefficients(equation)
+
+
+class _FusedSteps:
+    """Many steps of the reference in one compiled call.
+
+    The kernel pauses where it lacks a pair kernel's series, which is then fitted here.
+    """
+
+    def __init__(
+        self, source: str, averages: list[Average], dimension: int, circles: Circles | None
+    ) -> None:
+        self._kernel = load_kernel(source, "advance")
+        self._averages = PairAverages(averages, dimension)
+        self._fields = [split_field(average, dimension)[1] for average in averages]
+        self._dimension = dimension
+        self._circles = circles
+        self._table = SeriesTable()
+
+    def __call__(
+        self, x: Array, increments: Array, dt: float, centre: Array, radius: float, start: float
+    ) -> None:
+        kernels = self._fields
+        steps = increments.shape[1]
+        n = x.shape[1] // self._dimension
+        is_large = n * n >= MANY_PAIRS
+        fields = np.empty((len(kernels), len(x), n))
+        keys = np.array([NO_SQUARE] * len(kernels), np.int64)
+        given = (x, increments, dt, centre, radius, start, fields)
+        paused = -1
+        while (paused := self._kernel(*given, *self._table.arrays, keys, paused)) >= 0:
+            system, step = divmod(paused, steps)
+            for k, key in enumerate(keys.tolist()):
+                self._table.add(k, is_large, key, kernels[k].series_for(key, is_large))
+            cloud = x[system].reshape(1, n, -1)
+            cloud = self._circles.wrapped(cloud) if self._circles else cloud
+            fields[:, system] = self._averages(cloud, cloud, start + step * dt)[:, 0]

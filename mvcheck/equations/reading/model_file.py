@@ -7,7 +7,6 @@ from pathlib import Path
 from mvcheck.equations.compiled.coefficients import CompiledCoefficients
 from mvcheck.equations.definition import Definition
 from mvcheck.equations.formulas.tokens import canonical
-from mvcheck.equations.reading.covariance import checked_covariance
 from mvcheck.equations.reading.document import read_document
 from mvcheck.equations.reading.domain import read_domain, read_positive
 from mvcheck.equations.reading.dynamics import (
@@ -17,7 +16,12 @@ from mvcheck.equations.reading.dynamics import (
     read_layout,
 )
 from mvcheck.equations.reading.entry import Entry, printable
-from mvcheck.equations.reading.noise import from_stratonovich, read_choice, read_common_noise
+from mvcheck.equations.reading.noise import (
+    checked_covariance,
+    from_stratonovich,
+    read_choice,
+    read_common_noise,
+)
 from mvcheck.equations.reading.tables import read_constants, read_parameters, read_truncation
 from mvcheck.equations.rewriting import CANNOT_LEAVE_SELF_OUT, can_leave_self_out, off_the_diagonal
 from mvcheck.errors import unknown_name
