@@ -1,5 +1,6 @@
 """Single runs of the checks on schemes whose truth is known."""
 
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import NamedTuple
@@ -8,6 +9,7 @@ from mvcheck.calibration.specimen import Specimen
 from mvcheck.calibration.specimens import SOUND, specimen_model
 from mvcheck.calibration.specimens.graded import GRADED
 from mvcheck.checks.registry import CHECK_IDS
+from mvcheck.diagnosis.registry import undiagnosed
 from mvcheck.errors import AdapterMistake
 from mvcheck.results.records import Cell, Decision, Result, Verdict, overall_verdict
 from mvcheck.runner.plan import DEFAULT_MODELS, plan_for
@@ -73,7 +75,11 @@ def rate_cells(events: int, trials: int) -> list[Cell]:
 
 
 def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: bool) -> Judged:
-    """Unless `whole`, stop at the first failure. With no `model`, it is the default run."""
+    """With no `model`, it is the default run.
+
+    Unless it is `whole`, only its verdict is wanted: it stops at the first failure, and no cause of
+    that is looked for.
+    """
     models = [specimen_model(name) for name in ([model] if model else DEFAULT_MODELS)]
     given = {"subjects": [specimen.step], "models": models, "profile": profile, "seed": seed}
     plan = plan_for(make_request(given))
@@ -83,7 +89,8 @@ def run_once(specimen: Specimen, model: str, profile: str, seed: int, whole: boo
     results, where = [], model or "the default run"
     for case in plan.schedule:
         try:
-            results.append(session.result(case))
+            with nullcontext() if whole else undiagnosed():
+                results.append(session.result(case))
         except AdapterMistake as refusal:  # it gets no pass, whether or not it deserves one
             return Judged(specimen.name, where, seed, "fail", {}, f"refused: {refusal}")
         if results[-1].verdict == "fail" and not whole:

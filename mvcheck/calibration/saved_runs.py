@@ -20,6 +20,7 @@ from mvcheck.checks.saved_run.path.terms import drift_terms, pays_for_pairs, ter
 from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.checks.saved_run.slips import terms_of
 from mvcheck.declaration import Step
+from mvcheck.diagnosis.registry import undiagnosed
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.models.loading import builtin_models
@@ -96,7 +97,8 @@ def run_saved(recipe: Recipe, seed: int, with_slips: bool = True) -> tuple[Judge
     faulty = []
     for name, make in _slips(recipe, setup, results, path, seed).items():
         if (wrong := make()) is not None:
-            results = _judged(recipe, simulator, wrong)[1]
+            with undiagnosed():  # only whether it fails is counted
+                results = _judged(recipe, simulator, wrong)[1]
             faulty.append(summarised(f"{name}; {recipe}", recipe.model, seed, results))
     return sound, faulty
 
