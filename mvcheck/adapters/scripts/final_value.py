@@ -25,10 +25,9 @@ from mvcheck.adapters.languages.octave_source import is_function_file, start_of_
 from mvcheck.adapters.languages.sources import Sources, code_of, sources_of
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.recording import Recording
-from mvcheck.adapters.scripts.missing import missing_variable
 from mvcheck.adapters.scripts.process import Failure, Job, failure_of, run_to_end
 from mvcheck.adapters.scripts.script import Script
-from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.adapters.scripts.variable import Variable, missing_variable
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import decode

@@ -1,13 +1,18 @@
 """What `--variable` says: [function:]name[,name][@loop[,loop]][#run]."""
 
+import math
 import re
+from collections.abc import Mapping
 from dataclasses import dataclass
+from difflib import get_close_matches
 
+from mvcheck.adapters.scripts.script import Script
 from mvcheck.errors import InputError
 
 _FORM = re.compile(
     r"(?:(?P<function>[^:@#]+):)?(?P<names>[^:@#]+)(?:@(?P<loops>[^@#]+))?(?:#(?P<run>[1-9]\d*))?"
 )
+_MOST_ARRAYS_SHOWN = 20
 _LOOP = re.compile(r"(.+:)?[0-9]+")
 
 
@@ -65,3 +70,27 @@ def _without_function(name: str, function: str) -> str:
         if _is_called(function, ".".join(parts[:count])):
             return ".".join(parts[count:])
     return name
+
+
+def missing_variable(
+    script: Script, variable: Variable, arrays: Mapping[str, tuple[int, ...]], hint: str = ""
+) -> InputError:
+    if len(variable.names) > 1:
+        cause = f"{script.name} made no arrays {variable} of real numbers and of one shape."
+    else:
+        cause = f"{script.name} made no array {variable} of real numbers."
+    if not arrays:
+        remedy = "It left no arrays at all: keep the states in a variable, and name that."
+        return InputError(f"{cause} {remedy}{hint}")
+    nearest = get_close_matches(str(variable), set(arrays) - {str(variable)}, n=1)
+    guess = f" Did you mean {nearest[0]}?" if nearest and len(variable.names) == 1 else ""
+    return InputError(f"{cause}{guess} Give --variable one of: {show_arrays(arrays)}.{hint}")
+
+
+def show_arrays(arrays: Mapping[str, tuple[int, ...]]) -> str:
+    """The largest first."""
+    names = sorted(arrays, key=lambda name: -math.prod(arrays[name]))
+    shown = [f"{name} {arrays[name]}" for name in names[:_MOST_ARRAYS_SHOWN]]
+    if len(names) > _MOST_ARRAYS_SHOWN:
+        shown.append(f"and {len(names) - _MOST_ARRAYS_SHOWN} smaller")
+    return ", ".join(shown)

@@ -4,24 +4,28 @@ import __future__
 
 import ast
 import inspect
+import linecache
 import os
 import random
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from copy import deepcopy
 from pathlib import Path
 from types import ModuleType
+from typing import NamedTuple
 
 import cloudpickle
 import numpy as np
 
 from mvcheck.errors import InputError
-from mvcheck.files.dataflow import Definition, Import, in_scope, variables_bound
+from mvcheck.files.dataflow import Definition, Import, in_scope, name_parts, variables_bound
 from mvcheck.files.definitions import limits
 from mvcheck.files.definitions.left_out import keep_reasons
 from mvcheck.files.definitions.outline import Outline
-from mvcheck.files.definitions.statements import read_cells
 from mvcheck.files.modules import DEFINITIONS, new_module
+from mvcheck.files.notebooks import is_notebook, read_notebook
+from mvcheck.files.parsing import parse, syntax_error
 from mvcheck.files.sources import PYTHON_SUFFIXES, note_use
 from mvcheck.jit import cache_folder, cached_apart
 from mvcheck.sandbox.scratch import Scratch
@@ -69,7 +73,7 @@ def _found(path: object, caller: str | None) -> Path:
 
 
 def take_definitions(module: ModuleType, path: Path) -> None:
-    cells = read_cells(path)
+    cells = _read_cells(path)
     taker = _Taker(module, Outline([s for cell in cells for s in cell.statements]))
 
     def take_all() -> None:
@@ -83,6 +87,56 @@ def take_definitions(module: ModuleType, path: Path) -> None:
     taker.repeat_thread_settings()
     keep_reasons(module, taker.reasons)
     _send_by_value(module)
+
+
+class _Cell(NamedTuple):
+    file: str  # as a traceback is to name it
+    statements: list[ast.stmt]
+
+
+def _read_cells(path: Path) -> list[_Cell]:
+    """A script is one cell. A cell that does not parse defines nothing, as in Jupyter."""
+    if not is_notebook(path):
+        source = path.read_bytes()
+        if error := syntax_error(source):
+            raise InputError(f"{path} is not valid Python: {error.msg} (line {error.lineno}).")
+        return [_Cell(str(path), parse(source).body)]
+    notebook = read_notebook(path)
+    if notebook.language != "python":
+        raise InputError(f"{path} is a notebook in {notebook.language!r}, and not in Python.")
+    numbered = enumerate(notebook.cells, start=1)
+    return [
+        _of_notebook(code, f"{path}, cell {n}") for n, code in numbered if not syntax_error(code)
+    ]
+
+
+def _of_notebook(code: str, file: str) -> _Cell:
+    linecache.cache[file] = (len(code), None, code.splitlines(keepends=True), file)
+    tree = _WithoutMagics().visit(deepcopy(parse(code)))
+    for node in ast.walk(tree):
+        for decorator in getattr(node, "decorator_list", ()):
+            if isinstance(decorator, ast.Call):  # numba refuses to cache code that has no file
+                decorator.keywords = [k for k in decorator.keywords if k.arg != "cache"]
+    return _Cell(file, tree.body)
+
+
+class _WithoutMagics(ast.NodeTransformer):
+    """No magic or shell command is run for a definition, even where IPython is at hand."""
+
+    def visit_Expr(self, node: ast.Expr) -> ast.AST:
+        if _is_a_magic(node.value):
+            return ast.copy_location(ast.Pass(), node)
+        return self.generic_visit(node)
+
+    def visit_Call(self, node: ast.Call) -> ast.AST:
+        if _is_a_magic(node):  # as in `files = !ls`. The NameError says why `files` is left out
+            return ast.copy_location(ast.Name("output_of_a_magic", ast.Load()), node)
+        return self.generic_visit(node)
+
+
+def _is_a_magic(node: ast.expr) -> bool:
+    root, *methods = name_parts(node)
+    return isinstance(node, ast.Call) and root == "get_ipython" and bool(methods)
 
 
 class _Taker:

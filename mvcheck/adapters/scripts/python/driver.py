@@ -1,9 +1,11 @@
 """The script's process: runs it as `python script.py` or Jupyter would, with hooks in its files."""
 
 import ast
+import builtins
 import faulthandler
 import os
 import pickle
+import random
 import sys
 import traceback
 from collections.abc import Callable, Sequence
@@ -14,7 +16,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
-from mvcheck.adapters.scripts.python import quiet
+import numpy as np
+
 from mvcheck.adapters.scripts.python.journal import ORDERS, STACK, Place
 from mvcheck.adapters.scripts.python.rewriting import WATCHER, Rewriter
 from mvcheck.adapters.scripts.python.watcher import Watcher
@@ -27,6 +30,13 @@ from mvcheck.sandbox.hooks import guard_from_now_on
 if TYPE_CHECKING:
     from mvcheck.adapters.scripts.python.shell import Shell
 
+# By module: the functions that would open a window, or wait.
+_SILENCED = {
+    "matplotlib": ("use",),
+    "matplotlib.pyplot": ("ginput", "pause", "show", "waitforbuttonpress"),
+    "plotly.io": ("show",),
+}
+_ADJUSTED = (*_SILENCED, "torch", "tqdm.notebook")
 _Execute = Callable[[ModuleType, SourceFileLoader], None]
 
 
@@ -54,7 +64,9 @@ class _Driver(MetaPathFinder):
         vars(main).update({"__file__": str(script.path), WATCHER: self._watcher})
         sys.argv = [str(script.path)]
         shell = self._shell_for(main) if script.is_notebook else None
-        quiet.prepare(self._seed)
+        random.seed(self._seed)
+        np.random.seed(self._seed)
+        vars(builtins)["input"] = lambda prompt="": ""
         is_users("any.py")  # its first call imports, which it must not do from within `find_spec`
         sys.path.insert(0, str(script.path.parent))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
@@ -101,7 +113,7 @@ class _Driver(MetaPathFinder):
     ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path, target)
         if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
-            if name in quiet.ADJUSTED:
+            if name in _ADJUSTED:
                 spec.loader = _Loader(name, spec.origin, self._import_adjusted)
             elif is_users(spec.origin):
                 spec.loader = _Loader(name, spec.origin, self._import_watched)
@@ -109,10 +121,22 @@ class _Driver(MetaPathFinder):
 
     def _import_adjusted(self, module: ModuleType, loader: SourceFileLoader) -> None:
         loader.exec_module(module)
-        quiet.adjust(module, self._seed)
+        _seed_and_silence(module, self._seed)
 
     def _import_watched(self, module: ModuleType, loader: SourceFileLoader) -> None:
         self._run_file(loader.path, vars(module))
+
+
+def _seed_and_silence(module: ModuleType, seed: int) -> None:
+    """One of _ADJUSTED, just after the script has imported it."""
+    if module.__name__ == "torch":
+        module.manual_seed(seed)
+    elif module.__name__ == "tqdm.notebook":
+        plain = sys.modules["tqdm.std"]  # which needs no widgets
+        vars(module).update(tqdm=plain.tqdm, tqdm_notebook=plain.tqdm, trange=plain.trange)
+    for name in _SILENCED.get(module.__name__, ()):
+        # Each is a function of its own, since Matplotlib sets attributes on `show`.
+        vars(module)[name] = lambda *arguments, **keywords: None
 
 
 def _described(error: BaseException) -> str | None:

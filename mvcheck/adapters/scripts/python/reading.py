@@ -13,7 +13,6 @@ import numpy as np
 import mvcheck
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.runs.recording import Recording
-from mvcheck.adapters.scripts.missing import missing_variable, show_arrays
 from mvcheck.adapters.scripts.process import Exit, Failure, Job, failure_of, run_to_end
 from mvcheck.adapters.scripts.python.journal import (
     ORDERS,
@@ -30,7 +29,7 @@ from mvcheck.adapters.scripts.python.journal import (
 from mvcheck.adapters.scripts.python.state_file import Segment, read_entry, read_joined
 from mvcheck.adapters.scripts.python.time_loop import Choice, Run, TimeLoopFinder
 from mvcheck.adapters.scripts.python.wording import Wording, omissions, other_runs
-from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.adapters.scripts.variable import Variable, missing_variable, show_arrays
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import decode
 from mvcheck.files.sources import is_users

@@ -3,7 +3,7 @@
 import zlib
 from dataclasses import dataclass
 from types import TracebackType
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from mvcheck.adapters.scripts.python.journal import Effect, Ending, Loop, ShapeC
 from mvcheck.adapters.scripts.python.state_file import StateFile
 from mvcheck.adapters.scripts.python.values import Reader, has_particle_axis, read_state
 from mvcheck.arrays import Array
+
+if TYPE_CHECKING:
+    from mvcheck.adapters.scripts.python.watcher import Watcher
 
 _IDLE_ITERATIONS = 8  # after which a loop that only might change the variable is taken not to
 _INDEPENDENT_STATES_KEPT = 8
@@ -34,14 +37,6 @@ class Site:
     inputs: dict[str, float] | None = None
 
 
-class Observer(Protocol):
-    wanted_run: int
-
-    def state_file_for(self, recorder: "Recorder", like: Array) -> StateFile: ...
-
-    def leave(self, recorder: "Recorder") -> None: ...
-
-
 class Unwatched:
     """Stands for a recorder, or a call, that there is no need of."""
 
@@ -60,8 +55,8 @@ class Unwatched:
 class Recorder:
     """The rewritten loop calls `record` at the top of each iteration, and `end` if it runs out."""
 
-    def __init__(self, site: Site, read: Reader, observer: Observer, is_inner: bool) -> None:
-        self.site, self.read, self._observer, self._is_inner = site, read, observer, is_inner
+    def __init__(self, site: Site, read: Reader, watcher: "Watcher", is_inner: bool) -> None:
+        self.site, self.read, self._watcher, self._is_inner = site, read, watcher, is_inner
         self.is_on = site.loop.effect is not Effect.FILLS
         self.record = self._first_iteration
         self.ending = Ending.COMPLETE
@@ -106,7 +101,7 @@ class Recorder:
                 self.finish = digest(state)
         self.is_on = False
         self._previous = self._start = None
-        self._observer.leave(self)
+        self._watcher.leave(self)
 
     @property
     def iterations(self) -> int:
@@ -180,7 +175,7 @@ class Recorder:
                 start = np.broadcast_to(start, state.shape).astype(state.dtype, copy=False)
         else:
             start = None
-        self.state_file = state_file = self._observer.state_file_for(self, state)
+        self.state_file = state_file = self._watcher.state_file_for(self, state)
         if start is None:
             self.first_entry = state_file.length
         else:
@@ -216,7 +211,7 @@ class Recorder:
         if self.site.is_named:
             return
         if increments.behaviour is Behaviour.INDEPENDENT and self.site.loop.reinitialises:
-            if state_file.length >= max(_INDEPENDENT_STATES_KEPT, self._observer.wanted_run):
+            if state_file.length >= max(_INDEPENDENT_STATES_KEPT, self._watcher.wanted_run):
                 state_file.is_storing = False
                 increments.close()
         elif increments.is_known:
