@@ -13,15 +13,12 @@ import typer
 
 import mvcheck
 from mvcheck.cli.audit import audit
-from mvcheck.cli.calibrate import calibrate
-from mvcheck.cli.compare import compare
 from mvcheck.cli.convergence import convergence
-from mvcheck.cli.listing import listing
 from mvcheck.cli.report import report
-from mvcheck.cli.reproduce import reproduce
 from mvcheck.cli.simulate import simulate
-from mvcheck.cli.verify import verify
-from mvcheck.errors import InputError, SchemeError
+from mvcheck.cli.studies import calibrate, reproduce
+from mvcheck.cli.verify import compare, verify
+from mvcheck.errors import InputError, SchemeError, unknown_name
 from mvcheck.files.writing import forgive_closed_pipes
 from mvcheck.interrupts import interrupted_by_signals
 from mvcheck.workers.workers import WorkerLost, collect_seldom
@@ -62,6 +59,31 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             raise typer.Exit(_INTERNAL_ERROR) from None
 
     return run
+
+
+def listing(
+    what: Annotated[str | None, typer.Argument(metavar="[schemes|models|checks|profiles]")] = None,
+) -> None:
+    """Show the built-in schemes, models, checks and profiles."""
+    from mvcheck.checks.registry import CHECK_IDS, load_check
+    from mvcheck.experiments.profiles import PROFILES
+    from mvcheck.models.loading import builtin_models
+    from mvcheck.schemes.catalogue import BUILTIN
+
+    sections = {
+        "schemes": BUILTIN,
+        "models": builtin_models(),
+        "checks": {c.id: f"{c.title} ({c.theorem})" for c in map(load_check, CHECK_IDS)},
+        "profiles": {name: profile.description for name, profile in PROFILES.items()},
+    }
+    if what is not None and what not in sections:
+        raise unknown_name("list", what, sections)
+    blocks = [
+        "\n".join([title.capitalize(), *(f"  {name:<22}{text}" for name, text in entries.items())])
+        for title, entries in sections.items()
+        if what in (None, title)
+    ]
+    print("\n\n".join(blocks))
 
 
 for command in (verify, compare, convergence, audit, calibrate, reproduce, simulate, report):

@@ -6,7 +6,7 @@ import typer
 
 from mvcheck.cli.options import Out, Settings
 from mvcheck.cli.running import conclude
-from mvcheck.files.settings import parse_settings
+from mvcheck.files.settings import DEFAULT_OUT, parse_settings
 
 
 def audit(
@@ -21,7 +21,6 @@ def audit(
     from rich.console import Console
 
     from mvcheck.audit.report import audit as run_audit
-    from mvcheck.files.settings import DEFAULT_OUT
     from mvcheck.files.writing import prepare_folder
     from mvcheck.models.loading import load_model
     from mvcheck.report.output import claim_folder, write_reports

@@ -8,8 +8,7 @@ from typing import Annotated
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.progress import progress
-from mvcheck.cli.running import INTERRUPTED, conclude, start
+from mvcheck.cli.running import INTERRUPTED, conclude, progress, start
 from mvcheck.errors import InputError
 from mvcheck.files.settings import parse_settings
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from mvcheck.cli import options
-from mvcheck.cli.progress import progress
+from mvcheck.cli.running import progress
 from mvcheck.errors import InputError
 from mvcheck.files.settings import parse_settings
 

@@ -1,4 +1,4 @@
-"""`mvcheck calibrate`."""
+"""`mvcheck calibrate` and `mvcheck reproduce`, which run none of a user's code."""
 
 from functools import partial
 from typing import Annotated
@@ -7,6 +7,7 @@ import typer
 
 from mvcheck.cli import options
 from mvcheck.cli.running import run_and_report
+from mvcheck.files.settings import DEFAULT_OUT
 
 
 def calibrate(
@@ -33,7 +34,6 @@ def calibrate(
     from mvcheck.calibration.campaign import plan_campaign
     from mvcheck.calibration.summary import carry_out
     from mvcheck.experiments.profiles import load_profile
-    from mvcheck.files.settings import DEFAULT_OUT
     from mvcheck.runner.commands import command_line
 
     campaign = plan_campaign(only or [], runs, seeds, load_profile(profile or "quick").name, seed)
@@ -42,3 +42,29 @@ def calibrate(
     command = command_line("calibrate", only or [], **sizes)
     work = partial(carry_out, campaign, command, jobs, scheduler, out)
     run_and_report("Runs", len(campaign), work, out)
+
+
+def reproduce(
+    experiments: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[EXPERIMENT]...",
+            help="By default all: paths, quadratic-rate, dimensions, dimensions-printed, "
+            "cubic-rate, particles, two-starts, fine-step, tamed-rate, running-time, densities.",
+        ),
+    ] = None,
+    profile: Annotated[
+        str, typer.Option(metavar="quick|paper", help="Small sizes, or the published ones.")
+    ] = "quick",
+    out: options.Out = None,
+    seed: options.Seed = None,
+    jobs: options.Jobs = None,
+) -> None:
+    """Run the paper's experiments again, draw its figures and judge its claims."""
+    from mvcheck.paper.reproduction import carry_out, make_programme
+
+    programme = make_programme(experiments or [], profile, seed or 0)
+    out = out or DEFAULT_OUT
+    advice = "Name the other experiments, with another --out, to run the rest."
+    work = partial(carry_out, programme, jobs, out)
+    run_and_report("Experiments", len(programme.studies), work, out, advice)
