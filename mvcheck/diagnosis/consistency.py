@@ -4,8 +4,13 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
+import numpy as np
+
+from mvcheck.adapters.own_root import Covariance
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.consistency import boundary, crowd, in_law, local_error, loop, parameters
 from mvcheck.checks.consistency.consistency import SUSPECTED, Question, measure
+from mvcheck.checks.consistency.in_law import NOT_COMMON, reuse_hint
 from mvcheck.diagnosis import boundary as at_a_boundary
 from mvcheck.diagnosis import crowd as in_a_crowd
 from mvcheck.diagnosis import loop as in_a_loop
@@ -13,13 +18,15 @@ from mvcheck.diagnosis import parameters as of_parameters
 from mvcheck.diagnosis.explanation import Explanation, Failure, if_possible
 from mvcheck.diagnosis.naming.own_draws import name_by_own_draws
 from mvcheck.diagnosis.naming.proof import loaded
-from mvcheck.diagnosis.one_step.covariance import describe_covariance
+from mvcheck.diagnosis.one_step.causes import times_what_it_should_be
 from mvcheck.diagnosis.one_step.step import diagnose_step, miscount
 from mvcheck.engine.simulator import Simulator
 from mvcheck.experiments.setup import Setup
+from mvcheck.models.model import Model
 from mvcheck.stats.verdict import any_fails
 
 Explainer = Callable[[Failure[Setup]], Explanation]
+_EXPLAINED = 0.01  # of the error, which a named cause may leave
 
 
 def explain(failure: Failure[Setup]) -> Explanation:
@@ -81,7 +88,7 @@ def _in_law(failure: Failure[Setup]) -> Explanation:
     if sentence := setup.simulator.call(miscount):
         return Explanation([sentence])
     if failure.findings:
-        return Explanation([describe_covariance(failure.findings, setup.model, setup.scheme)])
+        return Explanation([_of_covariance(failure.findings, setup.model, setup.scheme)])
     return Explanation()
 
 
@@ -95,3 +102,31 @@ _EXPLAINERS: dict[Question, Explainer] = {
     loop.measure: in_a_loop.explain,
     parameters.measure: of_parameters.explain,
 }
+
+
+def _of_covariance(found: Covariance, model: Model, scheme: Scheme) -> str:
+    own, stated, particles = found.own, found.stated, found.particles
+    error = np.linalg.norm(own - stated)
+    factor = float(np.vdot(own, stated) / np.vdot(stated, stated))
+    if np.linalg.norm(own - factor * stated) < _EXPLAINED * error:
+        sentence = times_what_it_should_be("covariance of the noise", factor - 1)
+        if abs(factor - particles / (particles - 1)) < _EXPLAINED * abs(factor - 1):
+            sentence += f" With M = {particles}, that is M/(M - 1), as np.cov and cov give."
+        return sentence + reuse_hint(scheme, factor)
+    d, names = model.dimension, model.definition.state
+    gaps, owners = np.abs(own - stated), np.arange(len(own)) // d
+    across = np.where(owners[:, None] != owners, gaps, 0.0)
+    worst = across if across.max() > gaps.max() / 2 else gaps
+    first, second = np.unravel_index(worst.argmax(), own.shape)
+    if first // d != second // d:
+        if abs(own[first, second]) < abs(stated[first, second]):
+            return NOT_COMMON
+        return "Particles share their noise: each must have draws of its own."
+    i, j = first % d, second % d
+    what = f"variance of {names[i]}" if i == j else f"covariance of {names[i]} and {names[j]}"
+    unit = model.analysis.scales.length[i] * model.analysis.scales.length[j]
+    return (
+        f"The noise does not have the equation's covariance. In one cloud, a step gives the {what} "
+        f"as {own[first, second] * unit:.4g} dt, where the equation has "
+        f"{stated[first, second] * unit:.4g} dt."
+    )

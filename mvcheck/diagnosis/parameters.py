@@ -12,12 +12,13 @@ from mvcheck.diagnosis.one_step.step import sentences_on
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.probe import Part
 from mvcheck.experiments.parameters.family import Family
-from mvcheck.experiments.parameters.one_step import held_at, is_wrong_on
 from mvcheck.experiments.parameters.slips import Slip, Slips, proved_slips
 from mvcheck.experiments.parameters.trial import Trial
 from mvcheck.experiments.parameters.variation import (
     Variation,
     fresh_variations,
+    held_at,
+    is_wrong_on,
     one_move,
     vary,
     visible,

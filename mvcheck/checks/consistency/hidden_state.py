@@ -21,8 +21,7 @@ from mvcheck.experiments.one_step.call_history import (
 from mvcheck.experiments.one_step.estimate import held_order, is_wrong
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.experiments.parameters.family import Family
-from mvcheck.experiments.parameters.one_step import held_at
-from mvcheck.experiments.parameters.variation import SIZES, vary
+from mvcheck.experiments.parameters.variation import SIZES, held_at, vary
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate

@@ -105,7 +105,7 @@ def reuse_hint(scheme: Scheme, factor: float) -> str:
     """For a variance that is so many times the equation's, if it was taken over several steps."""
     if "memory" not in scheme.extras or factor <= 1.5:
         return ""
-    return " Check whether its steps share their noise, as when a seed is reset in the loop."
+    return " Check whether a seed is reset in the loop, or a draw is used twice."
 
 
 def mean_of_drift(setup: Setup) -> Evidence:

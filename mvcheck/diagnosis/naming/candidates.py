@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.diagnosis.naming.edits import vocabulary_of
 from mvcheck.diagnosis.naming.search import formulas_for
 from mvcheck.diagnosis.naming.sites import Likeness, shape_of
 from mvcheck.diagnosis.naming.target import Budget, Clouds, Target
-from mvcheck.diagnosis.naming.vocabulary import vocabulary_of
 from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.expression import Equation, Expression
 from mvcheck.equations.restating import StatedModel

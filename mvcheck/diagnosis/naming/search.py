@@ -7,13 +7,12 @@ from itertools import chain
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.diagnosis.naming.edits import extensions, single_edits, with_a_number
+from mvcheck.diagnosis.naming.edits import Vocabulary, extensions, single_edits, with_a_number
 from mvcheck.diagnosis.naming.fitting import best_start, fitted, unknown
 from mvcheck.diagnosis.naming.sites import Site, sites_of
 from mvcheck.diagnosis.naming.target import Budget, Target, misfit_of
 from mvcheck.diagnosis.naming.terms import with_coefficient, with_other_terms
 from mvcheck.diagnosis.naming.tokens import intricacy
-from mvcheck.diagnosis.naming.vocabulary import Vocabulary
 from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.expression import (
     Average,

@@ -6,9 +6,9 @@ from itertools import combinations_with_replacement, product
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.diagnosis.naming.edits import Vocabulary
 from mvcheck.diagnosis.naming.fitting import fitted, linear_fit, unknown
 from mvcheck.diagnosis.naming.target import Target, misfit_of
-from mvcheck.diagnosis.naming.vocabulary import Vocabulary
 from mvcheck.equations.calculus import ONE
 from mvcheck.equations.evaluation import evaluate_at
 from mvcheck.equations.expression import (

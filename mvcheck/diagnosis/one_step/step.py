@@ -17,8 +17,7 @@ from mvcheck.diagnosis.explanation import Explanation
 from mvcheck.diagnosis.loop import describe_miscount, miscounted_steps
 from mvcheck.diagnosis.naming.naming import name_equation
 from mvcheck.diagnosis.one_step import symptoms
-from mvcheck.diagnosis.one_step.causes import known_cause, milsteins_term
-from mvcheck.diagnosis.one_step.clock import wrong_time
+from mvcheck.diagnosis.one_step.causes import known_cause, milsteins_term, wrong_time
 from mvcheck.diagnosis.one_step.jump import why_it_jumps
 from mvcheck.equations.calculus import ONE, plus
 from mvcheck.equations.interpreted import InterpretedCoefficients

@@ -16,8 +16,7 @@ from mvcheck.experiments.one_step.curves import DEVIATIONS
 from mvcheck.experiments.one_step.limits import limit_of
 from mvcheck.experiments.one_step.probe import PARTS, Part, Probe
 from mvcheck.experiments.parameters.family import Family, Values, equation_of
-from mvcheck.experiments.parameters.one_step import held_at, is_wrong_on
-from mvcheck.experiments.parameters.variation import SIZES, Variation
+from mvcheck.experiments.parameters.variation import SIZES, Variation, held_at, is_wrong_on
 from mvcheck.models.model import Model
 
 _MOST_SLIPS = 3  # in one coefficient

@@ -10,11 +10,12 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.probe import Part
 from mvcheck.experiments.parameters.family import Family, Values
-from mvcheck.experiments.parameters.one_step import held_at, is_wrong_on
 from mvcheck.experiments.parameters.slips import Slips, proved_slips
 from mvcheck.experiments.parameters.variation import (
     ROUNDS,
     fresh_variations,
+    held_at,
+    is_wrong_on,
     one_move,
     vary,
     visible,

@@ -1,18 +1,21 @@
-"""Moving parameters as far as the model stays defined, and the code accepts them."""
+"""Moving parameters as far as the model and the code allow, and one step at the new values."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.calling import Caller, Overflow
+from mvcheck.adapters.preparation import prepare
 from mvcheck.adapters.scheme import Scheme
+from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.arrays import Array
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.one_step.bias import MOST_BIAS, largest_bias
 from mvcheck.experiments.one_step.curves import FAR, NEAR
+from mvcheck.experiments.one_step.estimate import estimate_step, held_order, is_suspect, is_wrong
 from mvcheck.experiments.one_step.probe import Probe
-from mvcheck.experiments.parameters.family import Family, Values
-from mvcheck.experiments.parameters.values import candidates
+from mvcheck.experiments.parameters.family import Family, Values, candidates
 from mvcheck.models.model import Model
 
 SIZES = (NEAR[-1], FAR[1])  # of the probes: the law's own, and one at which a cut-off acts
@@ -20,6 +23,7 @@ ROUNDS = 2  # one on either side of each value
 _MOST_GROWTH = 100.0  # of the drift or the noise. Beyond it the model's units are no guide
 _PERIODIC = 1e-9  # of the drift or the noise: what a whole turn may change by rounding
 _VISIBLE, _VISIBLE_IF_BLURRED = 1e-3, 0.05  # of them: the least change in which a slip would show
+_EULERS_ORDER = 0.5
 
 
 @dataclass(frozen=True)
@@ -121,3 +125,47 @@ def fresh_variations(
 def one_move(model: Model, scheme: Scheme, seed: int) -> Array:
     probe = Probe(model, scheme, seed, SIZES[0])
     return probe.move(probe.fine_step(), probe.random_nodes(1, probe.span))
+
+
+def held_at(variant: Model, own: Model, scheme: Scheme) -> Scheme:
+    """The scheme as it is judged at other values.
+
+    Its draws may be others, as a noise that was 0 had none. And an order that it claims for
+    additive noise is not asked of it where a value makes the noise multiplicative.
+    """
+    if isinstance(scheme.step, Solver) and _live_noises(variant, scheme) != _live_noises(
+        own, scheme
+    ):
+        unwired = replace(scheme, step=replace(scheme.step, wiring=None))
+        scheme = prepare(variant, unwired).applied_to(unwired)
+    if (scheme.claims.strong_order or 0) > _EULERS_ORDER and _structure(variant) != _structure(own):
+        scheme = replace(scheme, claims=replace(scheme.claims, strong_order=_EULERS_ORDER))
+    return scheme
+
+
+def _structure(model: Model) -> tuple[str, bool]:
+    return model.noise_kind, model.analysis.noise_commutes
+
+
+def _live_noises(model: Model, scheme: Scheme) -> list[bool]:
+    g = Probe(model, scheme, 0, SIZES[0]).g
+    return [bool(g[..., column].any()) for column in range(model.noise_dimension)]
+
+
+def is_wrong_on(model: Model, scheme: Scheme, seed: int) -> bool:
+    """By the rules of `consistency`, on fewer probes."""
+    near, far = (Probe(model, scheme, seed, size) for size in SIZES)
+    order = held_order(scheme)
+    try:
+        if is_wrong(near, order):
+            return True
+    except Overflow:
+        return True
+    if near.is_sampled:
+        return largest_bias(near).size > MOST_BIAS
+    try:
+        if not (far.is_defined and is_suspect(far, order)):
+            return False
+        return estimate_step(far).is_faulty
+    except Overflow:  # from far out, that is for the moment bounds to judge
+        return False
