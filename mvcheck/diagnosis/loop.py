@@ -6,8 +6,6 @@ import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.consistency.long_calls import LongCalls, PathFault
-from mvcheck.checks.consistency.long_variances import call_ratios, step_ratios
-from mvcheck.checks.consistency.loop import unit_of_time
 from mvcheck.diagnosis.explanation import Explanation, Failure
 from mvcheck.errors import SchemeError
 from mvcheck.experiments.loop.comparison import Comparison, loop_of
@@ -17,7 +15,6 @@ from mvcheck.experiments.loop.faulty_loops import (
     steps_in_a_short_call,
 )
 from mvcheck.experiments.loop.lengths import PIECE, bisected, bracket
-from mvcheck.experiments.loop.variances import InLaw, Moves, step_variances
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
@@ -33,11 +30,8 @@ _LATER = 10  # times the first difference's step, likewise
 def explain(failure: Failure[Setup]) -> Explanation:
     setup, meaning = failure.setup, failure.claims[0].meaning
     found: LongCalls | None = failure.findings
-    if found is None:
+    if found is None or found.by_path is None or (fault := found.fault) is None:
         return Explanation()
-    if found.by_path is None or (fault := found.fault) is None:
-        assert found.in_law is not None
-        return Explanation(_in_law(setup, found.in_law, meaning))
     sentences = [meaning, *_advice(fault, setup.model)]
     if fault.kind == "at a step" or (fault.kind == "does not vanish" and fault.step > PIECE):
         sentences.insert(0, setup.simulator.call(_at_the_step, fault, found.by_path.longest))
@@ -147,24 +141,3 @@ def _without_noise(noiseless: Comparison, step: int) -> str:
             "noise. Look for whatever saves, resets or rescales it."
         )
     return "It does so without noise too."
-
-
-def _in_law(setup: Setup, found: InLaw, meaning: str) -> list[str]:
-    if any(ratio.is_wrong for ratio in call_ratios(found)):
-        return [meaning, "Look for draws that are used again, miscounted steps, and any reset."]
-    wrong = [ratio.variance.steps for ratio in step_ratios(found.steps) if ratio.is_wrong]
-    if not wrong:
-        return []
-    first = setup.simulator.call(_first_wrong_divisor, unit_of_time(setup), found.systems, wrong[0])
-    again = f", and again at step {wrong[0]}" if first < wrong[0] else ""
-    return [f"The loop goes wrong at step {first} or the next{again}."]
-
-
-def _first_wrong_divisor(
-    model: Model, scheme: Scheme, seed: int, unit: float, systems: int, step: int
-) -> int:
-    """A fault that recurs has a period that divides the step at which it was seen."""
-    divisors = (n for n in range(4, step) if step % n == 0)
-    with np.errstate(all="ignore"):
-        ratios = step_ratios(step_variances(Moves(model, scheme, seed, unit), systems, divisors))
-        return next((ratio.variance.steps for ratio in ratios if ratio.is_wrong), step)

@@ -16,7 +16,6 @@ from mvcheck.checks.consistency.boundary_symptoms import (
     Symptom,
     fault_of,
     is_ordinary,
-    is_wall,
 )
 from mvcheck.checks.consistency.inputs import misses_the_equation
 from mvcheck.equations.walls import End
@@ -75,9 +74,7 @@ def _crossed(probe: Probe, ends: Sequence[End]) -> AtTheEnds:
     try:
         found = crossings(probe, ends, [0.0] * len(ends))
     except SchemeError as error:
-        at_a_wall = is_wall(probe.model, ends[0])
-        symptom = Symptom.RAISES_AT_A_WALL if at_a_wall else Symptom.RAISES_AT_THE_SEAM
-        return _blamed(probe, Fault(symptom, ends[0], error=str(error)), ends)
+        return _blamed(probe, Fault(Symptom.RAISES, ends[0], error=str(error)), ends)
     # A state that is lost spoils all the others through the law, so then each end is tried alone.
     if len(ends) > 1 and not all(np.isfinite(crossing.own).all() for crossing in found):
         alone = (_crossed(probe, [end]) for end in ends)

@@ -54,8 +54,7 @@ class Symptom(Enum):
         "Particles are not reflected at the wall at {place}: their paths part from the reflected "
         "ones by up to {size:.2g} times a step's longest move."
     )
-    RAISES_AT_A_WALL = "The code fails when particles reach a reflecting wall."
-    RAISES_AT_THE_SEAM = "The code fails when particles reach the seam."
+    RAISES = "The code fails when particles reach a wall or the seam."
     LOST_AT_THE_SEAM = (
         "The wrapping at the seam {place} is wrong: particles that cross it become NaN or infinite."
     )

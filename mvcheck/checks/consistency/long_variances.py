@@ -1,6 +1,5 @@
 """Long calls have the right variance. It is asked of a solver that cannot be given a path."""
 
-from collections.abc import Iterable
 from typing import NamedTuple
 
 from mvcheck.experiments.loop.variances import UNRELATED, InLaw, Variance
@@ -25,40 +24,38 @@ class Ratio(NamedTuple):
         return max(low / (1 + self.tolerance), (1 - self.tolerance) / max(high, 1e-300))
 
     @property
-    def is_wrong(self) -> bool:
-        return self.excess > 1
-
-    @property
     def resolution(self) -> float:
         """The least relative error that would fail."""
         low, _ = self.variance.estimate().bounds(STRICT)
         return (1 + self.tolerance) * self.variance.ratio / low - 1 if low else 0.0
 
 
-def call_ratios(found: InLaw) -> list[Ratio]:
+def _call_ratios(found: InLaw) -> list[Ratio]:
     """A method with a memory may not have spent the last of its n increments."""
     return [Ratio(call, _CALL_TOLERANCE + 1 / call.steps) for call in found.calls]
 
 
-def step_ratios(steps: Iterable[list[Variance]]) -> Iterable[Ratio]:
-    """For each step, that of its worst component."""
-    for components in steps:
-        ratios = (Ratio(variance, _STEP_TOLERANCE) for variance in components)
-        worst = max(ratios, key=lambda ratio: ratio.excess)
-        if worst.variance.ratio < UNRELATED:
-            yield worst
+def _step_ratios(found: InLaw) -> list[Ratio]:
+    """For each round step, that of its worst component."""
+    worst = (
+        max((Ratio(variance, _STEP_TOLERANCE) for variance in step), key=lambda ratio: ratio.excess)
+        for step in found.steps
+    )
+    return [ratio for ratio in worst if ratio.variance.ratio < UNRELATED]
 
 
 def variance_claims(found: InLaw) -> list[Measurement]:
     return _claim(
         "variance of a long call",
-        call_ratios(found),
+        _call_ratios(found),
         "A call of {steps} steps spreads the particles with {ratio:.3g} times the variance that "
-        "it should, though a short call is right.",
+        "it should, though a short call is right. Look for draws that are used again, steps that "
+        "are miscounted, and whatever resets the state.",
     ) + _claim(
         "variance of a round step",
-        list(step_ratios(found.steps)),
-        "Step {steps} and the next add {ratio:.2g} times the variance that two others do.",
+        _step_ratios(found),
+        "Step {steps} and the next add {ratio:.2g} times the variance that two others do. Look "
+        "at what the loop does at round numbers of steps.",
     )
 
 
@@ -67,7 +64,7 @@ def _claim(name: str, ratios: list[Ratio], meaning: str) -> list[Measurement]:
     if not ratios:
         return []
     nearest = max(ratios, key=lambda ratio: ratio.excess)
-    variance, tolerance = next((ratio for ratio in ratios if ratio.is_wrong), nearest)
+    variance, tolerance = next((ratio for ratio in ratios if ratio.excess > 1), nearest)
     claim = Measurement(
         name,
         variance.estimate(comparisons=len(ratios)),
@@ -79,7 +76,7 @@ def _claim(name: str, ratios: list[Ratio], meaning: str) -> list[Measurement]:
 
 
 def resolution_remarks(found: InLaw) -> list[str]:
-    if not (ratios := call_ratios(found)):
+    if not (ratios := _call_ratios(found)):
         return []
     short, long = ratios[0], ratios[-1]
     return [

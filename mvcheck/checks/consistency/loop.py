@@ -64,10 +64,6 @@ def stale_quantities(setup: Setup) -> Evidence:
     return Evidence([claim])
 
 
-def is_stale(setup: Setup) -> bool:
-    return setup.scheme.remembers and setup.simulator.call(_frozen_quantity) is not None
-
-
 def _frozen_quantity(model: Model, scheme: Scheme, seed: int) -> Frozen | None:
     probe, horizon = Probe(model, scheme, seed, 1.0), model.analysis.horizon
     if not probe.is_defined:
@@ -94,7 +90,7 @@ def _is_frozen(found: Distances) -> bool:
 
 def measure(setup: Setup) -> Evidence:
     """A solver takes the steps that it is asked for, and each is the step that it takes alone."""
-    if not setup.scheme.runs_own_loop or is_stale(setup):
+    if not setup.scheme.runs_own_loop:
         return Evidence([])
     count = _count_of_steps(setup)
     if not all(claim.accepts(claim.estimate.value) for claim in count.claims):
@@ -159,11 +155,6 @@ def _surplus(call: Probe, dt: float) -> int:
     return 0 if abs(surplus) < 0.5 + DEVIATIONS * error else round(surplus)
 
 
-def unit_of_time(setup: Setup) -> float:
-    """A power of two, so that no count of steps depends on rounding."""
-    return 2.0 ** math.floor(math.log2(setup.time))
-
-
 def _long_calls(setup: Setup) -> Evidence:
     until = last_start(setup) or setup.horizon
     if setup.model.definition.is_autonomous:
@@ -173,7 +164,8 @@ def _long_calls(setup: Setup) -> Evidence:
     needed = length_beyond(own if own and setup.scope == "run" else math.inf)
     microseconds = pace(setup, needed)
     limits = Limits(microseconds * 1e-6, own, needed)
-    found = setup.simulator.call(try_long_calls, unit_of_time(setup), until, limits)
+    unit = 2.0 ** math.floor(math.log2(setup.time))  # so that no count depends on rounding
+    found = setup.simulator.call(try_long_calls, unit, until, limits)
     if not found.longest:
         return Evidence([], unseen=["calls of many steps against single steps"])
     claims = [_path_claim(found)] if found.by_path else []

@@ -1,7 +1,6 @@
 """The variance of long calls, for a solver whose draws cannot be matched to its steps."""
 
 import math
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -56,10 +55,9 @@ class InLaw:
     longest: int = 0
     calls: list[Variance] = field(default_factory=list)  # for each length and component
     steps: list[list[Variance]] = field(default_factory=list)  # for each round step, likewise
-    systems: int = 0  # on which those steps were measured
 
 
-class Moves:
+class _Moves:
     """The moves of calls over so short a time that the coefficients stand still."""
 
     def __init__(self, model: Model, scheme: Scheme, seed: int, unit: float) -> None:
@@ -102,7 +100,7 @@ def compare_in_law(
     model: Model, scheme: Scheme, seed: int, unit: float, by_step: bool, limits: Limits
 ) -> InLaw:
     """`by_step` asks for single steps too, which is needless if they were compared by path."""
-    moves = Moves(model, scheme, seed, unit)
+    moves = _Moves(model, scheme, seed, unit)
     if not moves.is_readable(_LENGTHS[0]):
         return InLaw()
 
@@ -123,14 +121,14 @@ def compare_in_law(
     count = min(systems(max(_ROUND_STEPS)), _MOST_SYSTEMS_BY_STEP)
     if not (by_step and count >= _FEWEST_SYSTEMS and lengths[-1] > max(_ROUND_STEPS)):
         return InLaw(lengths[-1], calls)
-    return InLaw(lengths[-1], calls, list(step_variances(moves, count, _ROUND_STEPS)), count)
+    return InLaw(lengths[-1], calls, _round_steps(moves, count))
 
 
-def step_variances(moves: Moves, systems: int, steps: Iterable[int]) -> Iterator[list[Variance]]:
-    """What each of the `steps` and the next add to each component, over what two others add.
+def _round_steps(moves: _Moves, systems: int) -> list[list[Variance]]:
+    """What each round step and the next add to each component, over what two others add.
 
     From one seed, a longer call is usually a shorter one with some steps added. If it is not,
-    nothing is yielded.
+    there are none.
     """
     dt = moves.span / max(_ROUND_STEPS)
 
@@ -142,7 +140,11 @@ def step_variances(moves: Moves, systems: int, steps: Iterable[int]) -> Iterator
         return moves.squares(after - before)
 
     plain = added(_PLAIN_STEP)
-    if all(0 < squares.mean() < UNRELATED for squares in plain):
-        for step in steps:
-            pairs = zip(added(step), plain, strict=True)
-            yield [Variance(step, a.mean() / b.mean(), a.size, b.size) for a, b in pairs]
+    if not all(0 < squares.mean() < UNRELATED for squares in plain):
+        return []
+
+    def ratios(step: int) -> list[Variance]:
+        pairs = zip(added(step), plain, strict=True)
+        return [Variance(step, a.mean() / b.mean(), a.size, b.size) for a, b in pairs]
+
+    return [ratios(step) for step in _ROUND_STEPS]

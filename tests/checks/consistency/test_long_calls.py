@@ -212,7 +212,7 @@ def test_a_reset_is_not_put_down_to_the_order_of_draws(consistency):
 
 @pytest.mark.parametrize(
     ("fault", "words"),
-    [({"hundredth_weight": 2.0}, "at step 100 or the next"), ({"centred_at": 500}, "700 steps")],
+    [({"hundredth_weight": 2.0}, "Step 1000 and the next"), ({"centred_at": 500}, "700 steps")],
 )
 def test_a_generator_out_of_reach_hides_no_gross_fault(measured, fault, words):
     found = measured(compiled(**fault), longest=2891, given_sizes=Sizes(pace=3))
