@@ -11,7 +11,7 @@ from mvcheck.deadline import OutOfTime, OutOfTimeInDoubt, ending_at
 from mvcheck.experiments.effort import Effort
 from mvcheck.runner.description import describe
 from mvcheck.runner.sequential import measure_until_decided
-from mvcheck.runner.time_left import TimeLeft
+from mvcheck.runner.sizing import TimeLeft
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
@@ -75,9 +75,7 @@ def test_the_analysis_of_a_model_stops_too(build):
 
 def test_the_time_left_moves_while_no_experiment_ends(monkeypatch):
     clock = iter(range(0, 1000, 10))
-    monkeypatch.setattr(
-        "mvcheck.runner.time_left.time", type("", (), {"monotonic": clock.__next__})
-    )
+    monkeypatch.setattr("mvcheck.runner.sizing.time", type("", (), {"monotonic": clock.__next__}))
     monkeypatch.setattr(TimeLeft, "_work_of", lambda *_: (20.0, 0.0))
     left = TimeLeft(pairs=1, capacity=1, deadline=75)
     assert [left.seconds({}) for _ in range(7)] == [30, 20, 10, 15, 20, 15, 5]

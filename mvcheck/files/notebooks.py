@@ -6,12 +6,17 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from IPython.core.inputtransformer2 import TransformerManager
+
 from mvcheck.errors import InputError
 from mvcheck.files.dataflow import calls
 from mvcheck.files.decoding import read_text
 from mvcheck.files.parsing import parse, syntax_error
 
 _LIMIT_BYTES = 2**29  # figures are stored in the file
+_WRAPS_A_CELL = re.compile(r"[ \t]*%%(time|capture|prun)\b(.*)")
+_TIMED = re.compile(r"""get_ipython\(\)\.run_line_magic\('time', (['"][^-].*)\)$""")
+_PYLAB = re.compile(r"(?=get_ipython\(\)\.run_line_magic\('pylab')")
 
 
 class Code(NamedTuple):
@@ -49,7 +54,7 @@ def _language(metadata: dict[str, Any]) -> str:
 def _plain_python(cell: str) -> str:
     python = cell
     if syntax_error(cell):
-        from mvcheck.files.magics import translated
+        from mvcheck.files.notebooks import translated
 
         python = translated(cell)
     line = cell.strip()
@@ -64,3 +69,32 @@ def _may_be_a_bare_magic(line: str) -> bool:
     if syntax_error(line):
         return True
     return [type(s) for s in parse(line).body] == [ast.Expr] and not calls(parse(line))
+
+
+class _LineForLine(TransformerManager):
+    def do_one_token_transform(self, lines: list[str]) -> tuple[bool, list[str]]:
+        has_changed, new = super().do_one_token_transform(lines)
+        if has_changed:
+            at = next(k for k, line in enumerate(new) if line != lines[k])
+            line = _TIMED.sub(lambda timed: ast.literal_eval(timed[1]), new[at])
+            line = _PYLAB.sub("from pylab import *; ", line)  # for definitions, which run no magic
+            continuations = ["\n"] * (len(lines) - len(new))
+            new[at : at + 1] = [line, *continuations]
+        return has_changed, new
+
+
+def translated(cell: str) -> str:
+    """With as many lines. What IPython cannot read is returned as it is."""
+    lines = cell.split("\n")
+    first = next((number for number, line in enumerate(lines) if line.strip()), 0)
+    if magic := _WRAPS_A_CELL.fullmatch(lines[first]):
+        # The magic is still run, on nothing, since `%%capture out` defines a name.
+        call = f"get_ipython().run_cell_magic({magic[1]!r}, {magic[2].strip()!r}, 'pass')"
+        python = f"{call}\n" + translated("\n".join(lines[first + 1 :]))
+    else:
+        try:
+            python = _LineForLine().transform_cell("\n".join(lines[first:]))
+        except Exception:  # IPython too takes any error here for one in the cell's syntax
+            return cell
+    python = "\n" * first + python.rstrip("\n")
+    return python + "\n" * (cell.count("\n") - python.count("\n"))

@@ -11,8 +11,7 @@ from mvcheck.checks.check import Evidence
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
 from mvcheck.experiments.figures import guide
-from mvcheck.paper.examples import ARCTAN, Normal
-from mvcheck.paper.laws import density_line, ecdf_line, exact_law, ks_distance
+from mvcheck.paper.examples import ARCTAN, Normal, density_line, ecdf_line, exact_law, ks_distance
 from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
 from mvcheck.results.records import Cell, Figure, Table
 from mvcheck.stats.estimate import Estimate, largest, smallest

@@ -13,8 +13,7 @@ from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.summaries import states
 from mvcheck.experiments.figures import guide, line
 from mvcheck.notation import show_step
-from mvcheck.paper.examples import CUBIC, Normal
-from mvcheck.paper.laws import ecdf, ecdf_line, exact_law, ks_distance
+from mvcheck.paper.examples import CUBIC, Normal, ecdf, ecdf_line, exact_law, ks_distance
 from mvcheck.paper.sizes import PUBLISHED
 from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
 from mvcheck.results.records import Cell, Figure, Table

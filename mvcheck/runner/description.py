@@ -1,16 +1,22 @@
-"""A model as a report records it."""
+"""A model, and what was tried of a scheme, as a report records them."""
 
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 
+from mvcheck.adapters.footprint import Footprint
+from mvcheck.adapters.scheme import Scheme
 from mvcheck.analysis.truncation import derived_tables
 from mvcheck.deadline import OutOfTime
 from mvcheck.equations.evaluation import evaluate
 from mvcheck.equations.typesetting import equation_lines
 from mvcheck.files.fingerprint import fingerprint
+from mvcheck.files.unrun import unrun_stretches
 from mvcheck.models.model import Model
-from mvcheck.results.records import ModelInfo
+from mvcheck.results.records import ModelInfo, Size, Tried, UnrunLines
+
+_LONGEST_TEXT = 160
 
 
 def describe(model: Model, with_horizon: bool = False) -> ModelInfo:
@@ -58,3 +64,29 @@ def model_fingerprint(model: Model) -> str:
     if definition.reflection:
         words.append(f"reflecting {definition.reflection.walls}")
     return fingerprint(" ".join(words))
+
+
+def tried(scheme: Scheme, footprint: Footprint) -> Tried:
+    (most_particles, its_steps), (most_steps, its_particles) = (
+        footprint.extent.widest,
+        footprint.extent.longest,
+    )
+    ran = dict(footprint.lines.ran)
+    return Tried(
+        scheme=scheme.name,
+        runs_own_loop=scheme.runs_own_loop,
+        widest=Size(particles=most_particles, steps=its_steps),
+        longest=Size(particles=its_particles, steps=most_steps),
+        lines_run={_shown(path): sorted(numbers) for path, numbers in ran.items()},
+        lines_not_run=[
+            UnrunLines(file=_shown(path), first=first, last=last, text=text[:_LONGEST_TEXT])
+            for path, numbers in ran.items()
+            for first, last, text in unrun_stretches(path, numbers) or []
+        ],
+        lines_unknown=footprint.lines.has_gaps,
+    )
+
+
+def _shown(path: str) -> str:
+    here = Path.cwd().resolve()
+    return Path(path).relative_to(here).as_posix() if Path(path).is_relative_to(here) else path

@@ -23,13 +23,11 @@ from mvcheck.results.records import Report, Result, SchemeInfo, Tried, overall_v
 from mvcheck.results.tried import joined
 from mvcheck.runner.attempt import blank_result
 from mvcheck.runner.commands import command, with_commands
-from mvcheck.runner.description import describe
+from mvcheck.runner.description import describe, tried
 from mvcheck.runner.judging import judge
 from mvcheck.runner.passing import lacking, with_what_a_pass_needs
 from mvcheck.runner.plan import Case, Plan
-from mvcheck.runner.sizing import OMITTED, Choice, LazySizes, choose
-from mvcheck.runner.time_left import TimeLeft
-from mvcheck.runner.tried import tried
+from mvcheck.runner.sizing import OMITTED, Choice, LazySizes, TimeLeft, choose
 from mvcheck.workers.workers import Workers
 
 Key = tuple[str, str, str]

@@ -1,6 +1,8 @@
-"""Choosing sizes that suit a scheme's cost, and leaving out what does not fit a budget."""
+"""Sizes that suit a scheme's cost, what does not fit the budget, and the time that is left."""
 
-from collections.abc import Callable
+import math
+import time
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import chain
@@ -11,7 +13,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.registry import load_check, urgency
 from mvcheck.engine.cost import FEW_PARTICLES, Cost
 from mvcheck.engine.experiment import Experiment, Run, Sample
-from mvcheck.engine.simulator import Order
+from mvcheck.engine.simulator import Order, Simulator
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.experiments.effort import NotApplicable, Undecidable
 from mvcheck.experiments.setup import Setup
@@ -29,6 +31,10 @@ _MERGE = 8
 _ROUNDS = 1.5  # a run takes about this many times its first rounds
 _ONE_STEP_CALLS = 20_000  # about so many are made by the checks that run no experiment
 _HEADLINES = ("strong-rate", "moment-bounds", "weak-rate", "invariant-error")  # first on a budget
+_OVERHEAD = 1.5  # what further rounds and statistics add to the pilots' estimates
+_TRUSTED_SHARE = 0.3  # of the work, from which on the run's own pace is the better guide
+_ESTIMATE_SECONDS = 0.5  # between estimates
+_OVERDUE = 0.5  # of the time for which no experiment has ended, which it may well take again
 
 
 @dataclass(frozen=True)
@@ -163,3 +169,41 @@ def _within(budget: float, choice: Choice) -> Choice:
         elif wanted[name]:
             omitted[name] = _ROUNDS * choice.costs.seconds(dict(wanted[name]))
     return replace(kept, omitted=omitted)
+
+
+class TimeLeft:
+    """It counts down between two experiments' ends, and up once the next is overdue."""
+
+    def __init__(self, pairs: int, capacity: int, deadline: float) -> None:
+        self._pairs, self._capacity, self._deadline = pairs, capacity, deadline
+        self._began = self._looked = self._renewed = time.monotonic()
+        self._work = (0.0, 0.0)  # planned and finished, in seconds of one core
+        self._estimate = math.inf
+
+    def seconds(self, choices: Mapping[Simulator, Choice]) -> float | None:
+        now = time.monotonic()
+        if now - self._looked > _ESTIMATE_SECONDS:
+            self._looked = now
+            if (work := self._work_of(choices)) != self._work:
+                self._work, self._renewed = work, now
+                self._estimate = self._estimated(*work, elapsed=now - self._began)
+        waited = now - self._renewed
+        left = min(max(self._estimate - waited, _OVERDUE * waited), self._deadline - now)
+        return max(left, 0.0) if math.isfinite(left) else None
+
+    def _work_of(self, choices: Mapping[Simulator, Choice]) -> tuple[float, float]:
+        planned = finished = 0.0
+        for simulator, choice in list(choices.items()):
+            done = {e: n for e, n in dict(simulator.finished).items() if e.uses_scheme}
+            finished += choice.costs.seconds(done)
+            ordered = {e: n for e, n in dict(simulator.ordered).items() if e.uses_scheme}
+            planned += choice.costs.seconds(choice.orders | ordered)
+        return planned * self._pairs / max(len(choices), 1), finished
+
+    def _estimated(self, planned: float, finished: float, elapsed: float) -> float:
+        """From the pilots' estimates, corrected by what the finished experiments took."""
+        if not planned:
+            return math.inf
+        if (share := finished / planned) > _TRUSTED_SHARE:
+            return elapsed * max(1 - share, 0.0) / share
+        return (planned - finished) * _OVERHEAD / self._capacity

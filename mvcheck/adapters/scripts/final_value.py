@@ -20,8 +20,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mvcheck.adapters.languages import octave_source
-from mvcheck.adapters.languages.interpreters import interpreter_for
 from mvcheck.adapters.languages.octave_source import is_function_file, start_of_statement
+from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.sources import Sources, code_of, sources_of
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.recording import Recording

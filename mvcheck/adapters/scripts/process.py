@@ -11,7 +11,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from mvcheck.adapters.languages.children import end_with_descendants
+from mvcheck.adapters.languages.processes import end_with_descendants
 from mvcheck.adapters.scripts.script import Script
 from mvcheck.errors import InputError
 from mvcheck.sandbox.processes import Sandbox

@@ -12,7 +12,7 @@ from contextlib import contextmanager, suppress
 from io import BufferedReader
 from typing import cast
 
-from mvcheck.adapters.languages.children import cpu_seconds, end_with_descendants
+from mvcheck.adapters.languages.processes import cpu_seconds, end_with_descendants
 from mvcheck.adapters.solvers.solver import WrongAnswer
 from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import AdapterMistake, InputError

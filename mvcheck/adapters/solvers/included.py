@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from mvcheck.adapters.languages.interpreters import interpreter_for
+from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.signatures import Argument, julia_arguments, r_arguments
 from mvcheck.adapters.languages.sources import julia_project_of, sources_of
 from mvcheck.adapters.languages.syntax import language_of, strings_in

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvcheck.adapters.languages.interpreters import interpreter_for
 from mvcheck.adapters.languages.octave_source import local_functions
+from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.signatures import octave_arguments
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.solvers.connection import Connection

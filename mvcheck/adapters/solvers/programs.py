@@ -7,7 +7,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from mvcheck.adapters.languages.interpreters import interpreter_for
+from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.solvers.connection import Connection

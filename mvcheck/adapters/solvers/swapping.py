@@ -14,7 +14,7 @@ import numpy as np
 
 from mvcheck.adapters.solvers.generators import LEGACY, stand_ins
 from mvcheck.adapters.solvers.twins import GENERATORS, Twins, is_own_kind
-from mvcheck.files.modules import source_of
+from mvcheck.files.importing import source_of
 from mvcheck.files.sources import is_users
 from mvcheck.jit import kernel, while_compiling
 

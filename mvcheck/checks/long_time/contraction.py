@@ -2,7 +2,7 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import autonomous, contractive, contracts
-from mvcheck.checks.long_time.decay import decay_evidence
+from mvcheck.checks.long_time.trends import decay_evidence
 from mvcheck.experiments.effort import NotApplicable
 from mvcheck.experiments.long_time.decay import measure_decay
 from mvcheck.experiments.setup import Setup

@@ -6,7 +6,7 @@ from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import contractive, long_time_notes
 from mvcheck.checks.long_time.conditions import approaches, limit_note, mixing_notes, reaches_a_law
-from mvcheck.checks.long_time.decay import RATE_TOLERANCE
+from mvcheck.checks.long_time.trends import RATE_TOLERANCE
 from mvcheck.experiments.figures import banded, guide, over_time
 from mvcheck.experiments.long_time.invariant_law import (
     Approach,

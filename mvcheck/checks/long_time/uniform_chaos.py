@@ -3,7 +3,7 @@
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import contractive, long_time_notes, paths_converge
 from mvcheck.checks.long_time.conditions import forgets_its_start
-from mvcheck.checks.long_time.growth import LEVEL_TOLERANCE, growth_claim, long_times
+from mvcheck.checks.long_time.trends import LEVEL_TOLERANCE, growth_claim, long_times
 from mvcheck.engine.experiment import Run
 from mvcheck.experiments.figures import mean_series, over_time
 from mvcheck.experiments.ladder import Ladder

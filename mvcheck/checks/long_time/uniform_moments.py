@@ -3,7 +3,7 @@
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.hypotheses import autonomous, dissipative, long_time_notes
 from mvcheck.checks.long_time.conditions import reaches_a_law
-from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, growth_claim, long_times
+from mvcheck.checks.long_time.trends import LATE, LEVEL_TOLERANCE, growth_claim, long_times
 from mvcheck.engine.experiment import Experiment, Run
 from mvcheck.engine.starts import Start
 from mvcheck.engine.summaries import Moments

@@ -7,7 +7,7 @@ from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.finite_time.order import order_claim
 from mvcheck.checks.hypotheses import contractive, paths_converge, uniform_rate_notes
 from mvcheck.checks.long_time.conditions import forgets_its_start
-from mvcheck.checks.long_time.growth import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
+from mvcheck.checks.long_time.trends import LATE, LEVEL_TOLERANCE, RECORDS, growth_claim
 from mvcheck.engine.experiment import Run
 from mvcheck.engine.starts import BULK
 from mvcheck.experiments.effort import NotApplicable

@@ -11,8 +11,7 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 
 from mvcheck.files.definitions.taking import take_definitions
-from mvcheck.files.importing import run_whole
-from mvcheck.files.modules import DEFINITIONS, settle, source_of
+from mvcheck.files.importing import DEFINITIONS, run_whole, settle, source_of
 
 
 class _Finder(MetaPathFinder, Loader):

@@ -23,7 +23,7 @@ from mvcheck.files.dataflow import Definition, Import, in_scope, name_parts, var
 from mvcheck.files.definitions import limits
 from mvcheck.files.definitions.left_out import keep_reasons
 from mvcheck.files.definitions.outline import Outline
-from mvcheck.files.modules import DEFINITIONS, new_module
+from mvcheck.files.importing import DEFINITIONS, new_module
 from mvcheck.files.notebooks import is_notebook, read_notebook
 from mvcheck.files.parsing import parse, syntax_error
 from mvcheck.files.sources import PYTHON_SUFFIXES, note_use

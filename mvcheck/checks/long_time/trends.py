@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.hypotheses import long_time_notes
 from mvcheck.experiments.figures import guide, mean_series, over_time
@@ -9,9 +10,14 @@ from mvcheck.experiments.long_time.decay import Decay
 from mvcheck.experiments.long_time.mixing import required_gap
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step
+from mvcheck.stats.intervals import ratio_of_means
 from mvcheck.stats.verdict import Measurement
 
 RATE_TOLERANCE = 0.2  # the theorems' epsilon, as a share of their rate
+RECORDS = 32
+# Steady growth gives a ratio of 4 between these.
+EARLY, LATE = slice(RECORDS // 8, RECORDS // 4), slice(RECORDS // 2, None)
+LEVEL_TOLERANCE = 1.0  # so an error may double, which is half of what steady growth gives
 
 
 def decay_evidence(setup: Setup, decay: Decay, quantity: str, finding: str) -> Evidence:
@@ -43,4 +49,27 @@ def decay_evidence(setup: Setup, decay: Decay, quantity: str, finding: str) -> E
         [over_time(f"Decay of {quantity}", quantity, series)],
         {"dt": dt, "M": decay.particles, "systems": decay.systems, "T": end, "q": 2},
         long_time_notes(setup),
+    )
+
+
+def long_times(setup: Setup, relaxation: float) -> tuple[float, ...]:
+    """32 relaxation times; twice as many after each refinement, to outlast a slow transient."""
+    return tuple(relaxation * 2**setup.refinements * k for k in range(1, RECORDS + 1))
+
+
+def growth_claim(
+    quantity: str, sample: Array, *, floor: float, most: float, finding: str
+) -> Measurement:
+    """(late mean + floor) / (early mean + floor) <= most, so nothing under the floor counts.
+
+    `sample` is (systems, times). `finding` is the sentence with which a failure opens.
+    """
+    ratio = ratio_of_means(sample[:, LATE].mean(1) + floor, sample[:, EARLY].mean(1) + floor)
+    return Measurement(
+        f"growth of {quantity}",
+        ratio,
+        most=most,
+        detail="its mean for t in (T/2, T], divided by its mean for t in (T/8, T/4]",
+        meaning=f"{finding} Late in the run, {quantity} is {ratio.value:.3g} times its early size.",
+        asymptotic=True,
     )
