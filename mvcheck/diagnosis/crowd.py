@@ -1,6 +1,6 @@
 """The number of particles from which a step goes wrong."""
 
-from mvcheck.checks.one_step.replication import crowd_size, replication_claim
+from mvcheck.checks.consistency.crowd import crowd_size, replication_claim
 from mvcheck.diagnosis.explanation import Explanation, Failure
 from mvcheck.experiments.loop.lengths import bisected
 from mvcheck.experiments.one_step.crowd import FEW, copies_for, effect_of_repeating

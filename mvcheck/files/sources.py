@@ -1,5 +1,6 @@
-"""Which files are a user's own, and which of them have taken definitions from which."""
+"""Which files are a user's own, which take definitions from which, and their digests."""
 
+import hashlib
 import site
 import sys
 import sysconfig
@@ -55,3 +56,12 @@ def forget_uses(user: Path) -> None:
 
 def uses_of(user: Path) -> set[Path]:
     return _uses.get(user, set())
+
+
+def fingerprint(text: str) -> str:
+    return hashlib.sha256(text.encode("utf-8", "replace")).hexdigest()[:16]
+
+
+def file_fingerprint(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()[:16]

@@ -11,7 +11,7 @@ from mvcheck.analysis.truncation import derived_tables
 from mvcheck.deadline import OutOfTime
 from mvcheck.equations.evaluation import evaluate
 from mvcheck.equations.typesetting import equation_lines
-from mvcheck.files.fingerprint import fingerprint
+from mvcheck.files.sources import fingerprint
 from mvcheck.files.unrun import unrun_stretches
 from mvcheck.models.model import Model
 from mvcheck.results.records import ModelInfo, Size, Tried, UnrunLines

@@ -9,7 +9,7 @@ from mvcheck.adapters.runs.formats.npy import read_npy, read_npz
 from mvcheck.adapters.runs.recording import SUFFIXES, Recording
 from mvcheck.adapters.runs.text.reading import read_table
 from mvcheck.errors import InputError
-from mvcheck.files.fingerprint import file_fingerprint
+from mvcheck.files.sources import file_fingerprint
 
 
 def read_recording(path: Path, variable: str | None, state_names: Sequence[str]) -> Recording:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.consistency.crowd import crowd_size, replication_claim, usual_step_claim
 from mvcheck.checks.finite_time.order import order_claim
 from mvcheck.checks.hypotheses import paths_converge, rate_theorem
-from mvcheck.checks.one_step.replication import crowd_size, replication_claim, usual_step_claim
 from mvcheck.engine.experiment import Run
 from mvcheck.engine.starts import BULK
 from mvcheck.experiments.figures import log_log, mean_series

@@ -1,4 +1,4 @@
-"""The claim of `stability` and `contraction`: a mean square decays at nearly the theorem's rate."""
+"""Claims on a trend over long times: a mean square decays, or a quantity levels off."""
 
 import numpy as np
 

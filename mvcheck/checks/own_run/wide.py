@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from mvcheck.adapters.calling import overflowed
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.one_step.replication import replication_claim
+from mvcheck.checks.consistency.crowd import replication_claim
 from mvcheck.checks.own_run.in_law import as_saved_run, without_power
 from mvcheck.checks.saved_run import drift, independence, noise
 from mvcheck.checks.saved_run.setup import RunSetup
