@@ -69,10 +69,6 @@ class Said:
             if _symptom(result) in self._breakdowns:
                 return []
             self._breakdowns.add(_symptom(result))
-        return self.news(own_words(result))
-
-    def news(self, sentences: list[str]) -> list[str]:
-        """Those that have not been said. From now on they have."""
-        new = [sentence for sentence in sentences if sentence not in self._sentences]
+        new = [sentence for sentence in own_words(result) if sentence not in self._sentences]
         self._sentences.update(new)
         return new

@@ -33,7 +33,7 @@ def verdict_word(holder: Result | Report) -> str:
     return holder.label or VERDICT_WORDS[holder.verdict]
 
 
-limits = not_checked = str  # for tests that do not yet read `str(report)`
+limits = str  # for tests that do not yet read `str(report)`
 
 
 def side_by_side(solved: Solved) -> list[str]:
