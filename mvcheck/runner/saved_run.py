@@ -1,4 +1,4 @@
-"""Judging a saved run: which checks its records allow, and in which order they speak."""
+"""Judging a saved run: which checks its records allow, and in which order they run."""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -16,15 +16,16 @@ from mvcheck.checks.saved_run import (
     independence,
     law,
     noise,
-    pictures,
     records,
     start,
     tails,
 )
-from mvcheck.checks.saved_run.reference import reference_outline
-from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.errors import SchemeError
 from mvcheck.experiments.effort import Undecidable
+from mvcheck.experiments.saved_run import figures
+from mvcheck.experiments.saved_run.law import is_worth_its_cost
+from mvcheck.experiments.saved_run.reference import reference_outline
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.models.model import Model
 from mvcheck.results.records import Figure, Result
 from mvcheck.runner.attempt import attempt, blank_result
@@ -35,14 +36,15 @@ _MODULES = (records, domain, start, drift, noise, independence, law, tails, equa
 CHECKS = tuple(module.CHECK for module in _MODULES)
 _TOO_FAR_APART = "It needs the increments, and the records lie too far apart or unevenly."
 _NO_PATH = "It needs the increments, and there is only one record."
-_TOO_DEAR = "The start and the increments fix the law, and so large a reference would take long."
-_FAILS_ALREADY = "A check that tells more has failed."
-_NO_NUMBERS = "It cannot be judged until `run-records` passes."
-_NOT_INDEPENDENT = "It needs independent noise, and `run-independence` fails."
-_AFTER_THE_DRIFT = "It needs the right drift, and `run-drift` fails by enough to disturb it."
-_START_NOT_SAVED = (
-    "The first record is not the start, and has the law of one record later. It is taken for that."
+_TOO_DEAR = (
+    "The start and the increments determine the law, and a reference solution of this size would "
+    "take long."
 )
+_FAILS_ALREADY = "An earlier check has failed, and tells more about the cause."
+_NO_NUMBERS = "It cannot be judged until `run-records` passes."
+_NOT_INDEPENDENT = "Its standard errors need independent residuals, and `run-independence` fails."
+_AFTER_THE_DRIFT = "It needs the right drift, and `run-drift` fails by enough to disturb it."
+_START_NOT_SAVED = "The start was not saved: the first record has the law of t = {:g}."
 
 
 def checks_of(*models: Model) -> list[Check[RunSetup]]:
@@ -62,7 +64,7 @@ class Judgement:
 def judge_run(
     setup: RunSetup, advance: Callable[[], None] = lambda: None, illustrate: bool = True
 ) -> Judgement:
-    """Decides which checks can speak of this run, and runs them."""
+    """Decides which checks apply to this run, and runs them."""
     results: dict[str, Result] = {}
     checks = checks_of(setup.model)
 
@@ -91,7 +93,7 @@ def judge_run(
     # 2. The start. Many a loop saves its state only after each step.
     if start.begins_a_record_later(setup):
         run = setup.run
-        notes = (*run.notes, _START_NOT_SAVED)
+        notes = (*run.notes, _START_NOT_SAVED.format(setup.span))
         run = replace(run, steps=run.steps + run.steps[1], is_timed=True, notes=notes)
         setup = replace(setup, run=run)
         blank = blank_result(records.CHECK, setup.model.name, run.name)
@@ -116,7 +118,7 @@ def judge_run(
     if has_failed(drift.CHECK):
         for module in (noise, independence):
             if has_failed(module.CHECK) and (
-                setup.reading.is_swamped_by_drift or module.may_follow_from_drift(setup)
+                drift.swamps_the_noise(setup) or module.may_follow_from_drift(setup)
             ):
                 withdraw(module.CHECK, _AFTER_THE_DRIFT)
     if has_failed(independence.CHECK):
@@ -124,11 +126,11 @@ def judge_run(
             withdraw(check, _NOT_INDEPENDENT)
 
     # 5. The rest name no cause, and so add nothing to a failure that has one. Last come the two
-    # that a pass needs: the run shows its equation, and its step is small enough.
+    # that a pass needs: the run identifies its equation, and its step is small enough.
     for check in (law.CHECK, tails.CHECK, equation.CHECK, accuracy.CHECK):
         if any(has_failed(other) for other in checks[1:] if other.id in results):
             conclude(check, _FAILS_ALREADY)
-        elif check is law.CHECK and not law.is_worth_its_cost(setup):
+        elif check is law.CHECK and not is_worth_its_cost(setup):
             conclude(check, _TOO_DEAR)
         else:
             conclude(check)
@@ -138,11 +140,11 @@ def judge_run(
 
 
 def _illustrated(judgement: Judgement, setup: RunSetup) -> Judgement:
-    """No verdict hangs on the pictures, so trouble with them costs only the pictures."""
+    """No verdict depends on the figures, so trouble with them costs only the figures."""
     with suppress(Undecidable, SchemeError, TimedOut, WorkerLost):
         if setup.run.steps[-1] > 0:
             outline = reference_outline(setup)
-            judgement.figures = pictures.over_time(setup, outline)
-            judgement.figures += pictures.last_laws(setup, outline)
-            judgement.notes = [pictures.step_error_note(setup, outline)]
+            judgement.figures = figures.over_time(setup, outline)
+            judgement.figures += figures.last_laws(setup, outline)
+            judgement.notes = [accuracy.step_error_note(setup, outline)]
     return judgement

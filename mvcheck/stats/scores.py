@@ -1,7 +1,11 @@
 """Many one-parameter regressions at once, on a stream of innovations that is too long to keep.
 
-Each innovation y has the mean 0 given the past, and a known variance. A slip would give it the mean
-c a, for a known weight a. So c is estimated by the sum of a y over the sum of a^2.
+The innovations y are martingale differences with a known conditional variance. A wrong equation
+would give them the mean c a, for a known weight a. The least-squares estimate of c is
+
+    sum(a y) / sum(a^2),
+
+whose numerator, the score, is a martingale. Its quadratic variation gives the standard error.
 """
 
 import math
@@ -18,15 +22,15 @@ from mvcheck.stats.estimate import Estimate
 class Scores(NamedTuple):
     """Sums over the innovations of one step or of many. The last axis runs over the regressions."""
 
-    top: Array  # of a y
-    bottom: Array  # of a^2
-    variance: Array  # of the top, as it should be
-    squares: Array  # of (a y)^2
-    third: Array  # a bound on the top's third cumulant
-    # Products of each step's top and bottom, from which the spread between steps follows.
-    top_top: Array
-    top_bottom: Array
-    bottom_bottom: Array
+    score: Array  # the sum of a y
+    weight: Array  # the sum of a^2
+    predictable_variation: Array  # of the score: the sum of a^2 Var(y)
+    quadratic_variation: Array  # the sum of (a y)^2
+    third_cumulant: Array  # a bound on that of the score
+    # Products of each step's score and weight, from which the variance between steps follows.
+    score_score: Array
+    score_weight: Array
+    weight_weight: Array
 
     @classmethod
     def of_steps(
@@ -37,20 +41,20 @@ class Scores(NamedTuple):
         The innovations are normal or, if `is_square`, the centred squares of normal numbers.
         """
         squared = weights * weights
-        top = _sums(weights, innovations)
-        bottom = squared.sum(axis=-1)
-        third = np.zeros_like(top)
+        score = _sums(weights, innovations)
+        weight = squared.sum(axis=-1)
+        third = np.zeros_like(score)
         if is_square:
             third = _sums(squared * np.abs(weights), math.sqrt(8) * variance * np.sqrt(variance))
         return cls(
-            top,
-            bottom,
+            score,
+            weight,
             _sums(squared, variance),
             _sums(squared, innovations * innovations),
             third,
-            top * top,
-            top * bottom,
-            bottom * bottom,
+            score * score,
+            score * weight,
+            weight * weight,
         )
 
     def total(self) -> "Scores":
@@ -60,16 +64,18 @@ class Scores(NamedTuple):
     def plus(self, other: "Scores") -> "Scores":
         return Scores(*(own + theirs for own, theirs in zip(self, other, strict=True)))
 
-    def slips(self) -> "Slips":
-        """The error is the largest of three, so that no fault of the noise makes it too small:
-        what it should be, what the innovations show, and what whole steps show.
+    def fits(self) -> "Fits":
+        """The score's variance is the largest of three estimates, so that no fault of the noise
+        makes it too small. The last treats each step as one cluster of dependent innovations.
         """
         with np.errstate(all="ignore"):
-            value = self.top / self.bottom
-            of_steps = self.top_top - 2 * value * self.top_bottom + value**2 * self.bottom_bottom
-            variance = np.maximum(np.maximum(self.variance, self.squares), of_steps)
-            skewness = np.nan_to_num(self.third / self.variance**1.5, posinf=0.0)
-            return Slips(value, np.sqrt(variance) / self.bottom, skewness)
+            c = self.score / self.weight
+            clustered = self.score_score - 2 * c * self.score_weight + c**2 * self.weight_weight
+            variance = np.max(
+                [self.predictable_variation, self.quadratic_variation, clustered], axis=0
+            )
+            skewness = self.third_cumulant / self.predictable_variation**1.5
+            return Fits(c, np.sqrt(variance) / self.weight, np.nan_to_num(skewness, posinf=0.0))
 
 
 def _sums(weights: Array, values: Array) -> Array:
@@ -91,8 +97,8 @@ def normal_quantile(alpha: float) -> float:
 
 
 @dataclass(frozen=True)
-class Slips:
-    """NaN where a regression had no weight."""
+class Fits:
+    """Estimated coefficients and their standard errors. NaN where a regression had no weight."""
 
     value: Array
     error: Array
@@ -123,7 +129,7 @@ def variance_ratio(ratio: float, freedom: float, among: int = 1) -> Estimate:
 
 
 def normal_mean(value: float, error: float, among: int = 1) -> Estimate:
-    return Slips(np.array([value]), np.array([error]), np.zeros(1)).estimate(0, among)
+    return Fits(np.array([value]), np.array([error]), np.zeros(1)).estimate(0, among)
 
 
 def most_excessive(value: Array, error: Array, least: Array, most: Array) -> tuple[int, ...]:

@@ -4,13 +4,13 @@ import pytest
 from mvcheck.stats.scores import Scores, most_excessive, variance_ratio
 
 
-def test_intervals_cover_a_slip_as_often_as_they_say():
+def test_intervals_cover_a_coefficient_as_often_as_they_say():
     rng, misses = np.random.default_rng(0), 0
     for _ in range(1000):
         weights = rng.normal(size=(20, 1, 50))
         innovations = 0.1 * weights[:, 0] + rng.normal(size=(20, 50))
-        slips = Scores.of_steps(weights, innovations, np.ones((20, 50))).total().slips()
-        low, high = slips.estimate(0).bounds(0.1)
+        fits = Scores.of_steps(weights, innovations, np.ones((20, 50))).total().fits()
+        low, high = fits.estimate(0).bounds(0.1)
         misses += not low <= 0.1 <= high
     assert 30 < misses < 120
 
@@ -18,7 +18,7 @@ def test_intervals_cover_a_slip_as_often_as_they_say():
 def test_noise_that_a_step_shares_widens_the_interval():
     rng, ones = np.random.default_rng(0), np.ones((400, 100))
     shared = rng.normal(size=(400, 1)) * ones
-    error = Scores.of_steps(ones[:, None], shared, ones).total().slips().error[0]
+    error = Scores.of_steps(ones[:, None], shared, ones).total().fits().error[0]
     assert error == pytest.approx(1 / np.sqrt(400), rel=0.15)
 
 

@@ -3,16 +3,19 @@
 This is the method's bias at the user's own step, and not the run's sampling error.
 """
 
-import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 
+from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.saved_run.bias import (
+from mvcheck.checks.saved_run.law import TIMES_EULERS
+from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.saved_run.bias import (
     LAST,
     LATER_HALF,
     MOMENTS,
@@ -21,35 +24,70 @@ from mvcheck.checks.saved_run.bias import (
     errors_of_the_method,
     errors_of_the_run,
     settled_outline,
+    unit_of,
 )
-from mvcheck.checks.saved_run.law import TIMES_EULERS
-from mvcheck.checks.saved_run.reference import (
+from mvcheck.experiments.saved_run.reference import (
     Outline,
     Trial,
     coordinate_names,
     outline_of,
     reference_outline,
 )
-from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.experiments.effort import NotApplicable
-from mvcheck.misses import explaining
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import Measurement
+from mvcheck.stats.verdict import STRICT, Measurement
 
-_ENLARGED = 4
-_FINER = 4  # each step that is tried in the search for one that would do
-_MOST_STEPS_TRIED, _PARTICLES_TRIED = 6000, 128
-_MARGIN = 0.8  # of the allowed error, at which a step that is not tried aims
-_ORDERS = (0.25, 1.0)  # between which the error is taken to fall beyond the steps that were tried
+_WRONG_PASS = 1e-3  # the chance that an error just beyond the bound is taken to be within it
+_ENLARGED = 4  # times the systems, which halves the standard error
+_ROUNDING = 1e-9
 _RARE = (
     "The run errs more than its step explains: {}. If the code is right, such a run is rare, or "
     "the law has heavy tails. Look for particles that explode, and run it again with another seed."
 )
 
 
-class Finding(NamedTuple):
-    errors: Errors  # by which the run is judged
+@dataclass(frozen=True)
+class Bias:
+    """What a diagnosis needs, to find a step that would do."""
+
+    trial: Trial
+    size: float
+    allowed: float
+
+
+@dataclass(frozen=True)
+class _Bounds:
+    """Of the errors' sizes: |value| -+ (Student's t x standard error + reference's error)."""
+
+    value: Array
+    least: Array  # at the level of a claim, and without outliers
+    most: Array  # at the level of a wrong pass
+
+    @classmethod
+    def of(cls, errors: Errors) -> "_Bounds":
+        value, robust = errors.value, errors.robust
+        to_fail, to_pass = (
+            -scipy.special.stdtrit(errors.freedom, chance) * errors.standard_error
+            + errors.reference_error
+            for chance in (STRICT / value.size, _WRONG_PASS)
+        )
+        shown = np.where(value * robust > 0, np.minimum(np.abs(value), np.abs(robust)), 0.0)
+        return cls(value, np.maximum(shown - to_fail, 0.0), np.abs(value) + to_pass)
+
+    @property
+    def likely(self) -> Array:
+        """The lower bound at the level of `most`, outliers and all. It only ever denies a pass."""
+        return 2 * np.abs(self.value) - self.most
+
+    def worst(self, allowed: float) -> tuple[int, ...]:
+        """The place of the error that is surest to be too large, or else of one that may be."""
+        sizes = self.least if self.least.max() > allowed else self.most
+        return tuple(map(int, np.unravel_index(sizes.argmax(), sizes.shape)))
+
+
+class _Finding(NamedTuple):
+    errors: _Bounds  # by which the run is judged
     doubt: str = ""
     if_open: str = ""
 
@@ -67,55 +105,55 @@ def of_a_method(trial: Trial, allowed: float) -> Evidence:
     return _with_enough_systems(trial, allowed, _by_running_it)
 
 
-def _by_running_it(outline: Outline) -> Finding:
-    return Finding(errors_of_the_method(outline), if_open="Take a smaller step, or allow more.")
+def _by_running_it(outline: Outline) -> _Finding:
+    errors = _Bounds.of(errors_of_the_method(outline))
+    return _Finding(errors, if_open="Take a smaller step, or allow more.")
 
 
-def _of_a_claimed_method(setup: RunSetup, outline: Outline) -> Finding:
-    """The method's error speaks for the run, unless the run's own numbers belie it."""
-    own, finding = errors_of_the_run(setup, outline), _by_running_it(outline)
+def _of_a_claimed_method(setup: RunSetup, outline: Outline) -> _Finding:
+    """The method's error stands for the run's, unless the run's own moments contradict it."""
+    own, finding = _Bounds.of(errors_of_the_run(setup, outline)), _by_running_it(outline)
     if finding.errors.most.max() <= setup.max_error < own.likely.max():
-        return Finding(own, doubt=_RARE.format(_described(outline.trial, own, setup.max_error)))
+        return _Finding(own, doubt=_RARE.format(_described(outline.trial, own, setup.max_error)))
     return finding
 
 
-def _of_an_unknown_method(setup: RunSetup, outline: Outline) -> Finding:
+def _of_an_unknown_method(setup: RunSetup, outline: Outline) -> _Finding:
     allowed = setup.max_error
-    own, eulers = errors_of_the_run(setup, outline), errors_of_the_method(outline)
+    own = _Bounds.of(errors_of_the_run(setup, outline))
+    eulers = _Bounds.of(errors_of_the_method(outline))
 
     # 1. Euler's method is accurate at this step, and the run is not seen to err more.
     if eulers.most.max() <= allowed and own.likely.max() <= eulers.most.max():
-        return Finding(eulers)
+        return _Finding(eulers)
 
-    # 2. Its own numbers show that it is accurate. One record is too few to ask that of the last.
+    # 2. Its own moments show that it is accurate. One record is too few to ask that of the last.
     if own.most[LATER_HALF].max() <= allowed and own.likely.max() <= allowed:
         later_half = [LATER_HALF, LATER_HALF]
-        return Finding(Errors(own.value[later_half], own.least[later_half], own.most[later_half]))
+        return _Finding(_Bounds(own.value[later_half], own.least[later_half], own.most[later_half]))
 
     # 3. No sound method errs so much at this step, so the step is not shown to be the cause.
     if TIMES_EULERS * eulers.most.max() <= allowed:
-        return Finding(own, doubt=_RARE.format(_described(outline.trial, own, allowed)))
+        return _Finding(own, doubt=_RARE.format(_described(outline.trial, own, allowed)))
 
-    # 4. Its own numbers fail it, or leave it open.
-    too_thin = (
-        f"Euler's method is off by {show_share(np.abs(eulers.value).max())} there, and the run's "
-        "own numbers are too few to decide. Take a smaller step or more particles, or name the "
+    # 4. Its own moments fail it, or leave it open.
+    too_few = (
+        f"Euler's method is off by {show_share(np.abs(eulers.value).max())} there, and the run "
+        "has too few particles to decide. Take a smaller step or more particles, or name the "
         "method with --method."
     )
-    return Finding(own, if_open=too_thin)
+    return _Finding(own, if_open=too_few)
 
 
 def _with_enough_systems(
-    trial: Trial, allowed: float, judge: Callable[[Outline], Finding]
+    trial: Trial, allowed: float, judge: Callable[[Outline], _Finding]
 ) -> Evidence:
     """The reference gets more systems if the first leave it open, and that is cheap."""
     outline = settled_outline(trial, allowed)
     finding = judge(outline)
     larger = replace(outline.trial, enlarged=_ENLARGED)
-    if (
-        finding.errors.least.max() <= allowed < finding.errors.most.max()
-        and larger.work <= MOST_WORK
-    ):
+    is_open = finding.errors.least.max() <= allowed < finding.errors.most.max()
+    if is_open and larger.work <= MOST_WORK:
         finding = judge(outline_of(larger))
     return _evidence(trial, finding, allowed)
 
@@ -126,34 +164,24 @@ def error_claim(estimate: Estimate, allowed: float) -> Measurement:
     return Measurement(name, estimate, most=allowed, detail=detail)
 
 
-def _evidence(trial: Trial, finding: Finding, allowed: float) -> Evidence:
+def _evidence(trial: Trial, finding: _Finding, allowed: float) -> Evidence:
     errors, doubt, if_open = finding
-    size = float(abs(errors.value[_worst(errors, allowed)]))
+    size = float(abs(errors.value[errors.worst(allowed)]))
     least, most = float(errors.least.max()), float(errors.most.max())
-    advice, would_do = "Take a smaller step.", None
-    if least > allowed and not doubt:
-        with explaining():
-            would_do, advice = _step_that_would_do(trial, size, allowed)
     found = f"with dt = {trial.dt:g}, {_described(trial, errors, allowed)}"
     unsure = f"but it may be anywhere from {show_share(least)} to {show_share(most)}"
     bound = f"--max-error allows {show_share(allowed)}"
     claim = replace(
         error_claim(Estimate(size, lambda _: (least, most)), allowed),
-        meaning=f"The step is too large: {found}, and {bound}. {advice}",
+        meaning=f"The step is too large: {found}, and {bound}.",
         if_open=f"The step may be too large: {found}, {unsure}, and {bound}. {if_open}",
         doubt=doubt,
     )
-    return Evidence([claim], step_that_would_do=would_do)
+    return Evidence([claim], findings=Bias(trial, size, allowed))
 
 
-def _worst(errors: Errors, allowed: float) -> tuple[int, ...]:
-    """The place of the error that is surest to be too large, or else of the one that may be."""
-    sizes = errors.least if errors.least.max() > allowed else errors.most
-    return tuple(map(int, np.unravel_index(sizes.argmax(), sizes.shape)))
-
-
-def _described(trial: Trial, errors: Errors, allowed: float) -> str:
-    span, moment, k = place = _worst(errors, allowed)
+def _described(trial: Trial, errors: _Bounds, allowed: float) -> str:
+    span, moment, k = place = errors.worst(allowed)
     name, end = coordinate_names(trial.simulator.model)[k], trial.times[-1]
     when = (
         f"at t = {end:g}" if span == LAST else f"on average over the later half, up to t = {end:g}"
@@ -164,23 +192,17 @@ def _described(trial: Trial, errors: Errors, allowed: float) -> str:
     )
 
 
-def _step_that_would_do(trial: Trial, error: float, allowed: float) -> tuple[float, str]:
-    """A method that can be run is tried at smaller steps, as long as that is cheap."""
-    order, dt, particles = _ORDERS[1], trial.dt, min(trial.particles, _PARTICLES_TRIED)
-    while trial.claims_method and trial.times[-1] / dt * _FINER <= _MOST_STEPS_TRIED:
-        dt /= _FINER
-        outline = settled_outline(replace(trial, dt=dt, particles=particles), allowed)
-        before, error = error, float(np.abs(errors_of_the_method(outline).value).max())
-        if error <= _MARGIN * allowed:
-            return dt, f"A step of {dt:.3g} would do: there it is off by {show_share(error)}."
-        order = float(np.clip(math.log(before / error, _FINER), *_ORDERS))
-    step = _rounded_down(dt * (_MARGIN * allowed / error) ** (1 / order))
-    return step, f"A step of {step:g} would do, if the method's order is {order:.2g}."
-
-
-def _rounded_down(step: float) -> float:
-    unit = 10.0 ** math.floor(math.log10(step))
-    return float(f"{math.floor(step / unit) * unit:.1g}")
+def step_error_note(setup: RunSetup, outline: Outline) -> str:
+    width = np.maximum(outline.spreads[:, -1].mean(axis=0), outline.means[:, -1].std(axis=0))
+    unit = unit_of(width, setup.model.analysis.scales)
+    mean, spread = np.abs(outline.errors[:, -1] / unit).max(axis=1)
+    if max(mean, spread) < _ROUNDING:
+        return f"At dt = {setup.run.dt:g}, Euler's method has no error in this law."
+    return (
+        f"At dt = {setup.run.dt:g}, Euler's method itself errs at t = {setup.times[-1]:g} by about "
+        f"{show_share(mean)} in the mean and {show_share(spread)} in the standard deviation, as "
+        f"shares of the law's {'usual size' if (unit != width).any() else 'standard deviation'}."
+    )
 
 
 CHECK = Check(

@@ -1,22 +1,30 @@
-"""The run is reflected at its walls, and its particles see each other across a seam."""
+"""The run is reflected at its walls, and its particles see each other across a seam.
 
-from functools import reduce
+Sound methods mirror, project, refuse a step, or put a particle back only at the next step. None
+leaves it far beyond the wall, holds it there for long, or throws it far.
+"""
 
-import numpy as np
+import math
+
+import scipy
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.saved_run.path.increments import Departures
-from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.saved_run.walls import AtAWall
 from mvcheck.equations.nearest_image import OtherReading, other_reading
 from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.saved_run.setup import RunSetup
+from mvcheck.experiments.saved_run.walls import BESIDE, Extreme, Wall, seam_scores
 from mvcheck.models.model import Model
+from mvcheck.notation import counted, show_share
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.scores import Scores
+from mvcheck.stats.intervals import proportion
 from mvcheck.stats.verdict import Measurement
 
-_MOST_PAIRS = 1e9  # that are summed for the seam, which takes a few seconds
-_FEWEST_RECORDS, _MOST_RECORDS = 8, 2048
+_FEW_DIGITS = 0.1  # standard deviations. Coarser rounding makes particles seem to stand still
+_STAYS = 5 / 6  # the chance of another step on the wall, for a noise of three values
+_MOST_DRIFT = 0.5  # a step's drift over its noise. With more, a sound method crowds the wall
+_LAYER = 2.0  # standard deviations
+_CROWDED = 0.7  # of the particles within that layer. Projection leaves 0.3 to 0.6 on the wall
+_SETTLED = 16  # steps, after which a start on the wall is forgotten
 _HALFWAY = 0.5  # between the model's reading of its kernel and the other
 _TOO_FEW_MEET = (
     "The run does not show whether its particles interact across the seam, since too few of its "
@@ -32,52 +40,128 @@ def applies_to(model: Model) -> bool:
 def measure(setup: RunSetup) -> Evidence:
     definition = setup.model.definition
     ends = definition.reflection.walls.ends if definition.reflection else []
-    claims = [claim for end in ends for claim in AtAWall(setup, end).claims()]
-    other = other_reading(definition)
-    at_seam = _seam_claim(setup, other) if other and setup.has_increments else []
-    if other and not any(_tells_the_readings_apart(setup, claim) for claim in at_seam):
-        name = "readings of the kernel that the run fits as well"
-        at_seam.append(Measurement(name, Estimate.exact(1), most=0, doubt=_TOO_FEW_MEET))
-    if not claims and not at_seam:
+    claims = [claim for end in ends for claim in _wall_claims(setup, Wall(setup, end))]
+    if other := other_reading(definition):
+        claims += _seam_claims(setup, other)
+    if not claims:
         raise NotApplicable("Nothing could be measured at the walls.")
-    return Evidence(claims + at_seam)
+    return Evidence(claims)
 
 
-def _tells_the_readings_apart(setup: RunSetup, claim: Measurement) -> bool:
-    low, high = claim.estimate.bounds(setup.level)
-    return not (low <= _HALFWAY and high >= 1)
+def _wall_claims(setup: RunSetup, wall: Wall) -> list[Measurement]:
+    """In the order in which they explain each other."""
+    claims = [_leak_claim(wall)]
+    is_readable = wall.rounding < _FEW_DIGITS * wall.usual.noise_at_wall
+    if is_readable and wall.usual.drift_over_noise <= _MOST_DRIFT:
+        claims += [_stay_claim(setup, wall), *_crowd_claim(setup, wall)]
+    if setup.has_increments:
+        claims.append(_throw_claim(setup, wall))
+    return claims
 
 
-def _seam_claim(setup: RunSetup, other: OtherReading) -> list[Measurement]:
-    """The increments are regressed on what the other reading would add to the drift."""
-    affordable = _MOST_PAIRS / (setup.systems * setup.particles**2)
-    count = int(np.clip(affordable, _FEWEST_RECORDS, _MOST_RECORDS))
-    records = np.unique(np.linspace(0, setup.records - 2, count).round().astype(int))
-    scores = reduce(Scores.plus, (_scores(setup, other, int(record)) for record in records))
-    if not scores.bottom[0] > 0:
+def _leak_claim(wall: Wall) -> Measurement:
+    deepest = wall.deepest
+    return Measurement(
+        f"depth beyond the wall {_name(wall)}",
+        Estimate.exact(deepest.size / wall.possible_move(deepest.record)),
+        most=1.0,
+        detail="as a multiple of the farthest that one step can go",
+        meaning=f"Particles leak through the reflecting wall at {_name(wall)}: "
+        f"{_who(wall, deepest)} is at {_place(wall, deepest):.3g}, farther out than one step can "
+        "go.",
+    )
+
+
+def _throw_claim(setup: RunSetup, wall: Wall) -> Measurement:
+    move = wall.longest_move
+    return Measurement(
+        f"longest move from the wall {_name(wall)}",
+        Estimate.exact(move.size / wall.possible_move(move.record, setup.every)),
+        most=1.0,
+        detail="as a multiple of the farthest that the equation can take a particle",
+        meaning=f"Particles that reach the reflecting wall at {_name(wall)} are taken from it, as "
+        f"if it absorbed them: {_who(wall, move)} jumps from there to {_place(wall, move):.3g}.",
+    )
+
+
+def _stay_claim(setup: RunSetup, wall: Wall) -> Measurement:
+    """A particle stays only if its step points outwards, with a chance of at most p whatever came
+    before. So a stay of n + 1 records has a chance of at most (particles x records) p^n.
+    """
+    stay = wall.longest_stay
+    chance = max(_STAYS, float(scipy.special.ndtr(wall.usual.drift_over_noise + _MOST_DRIFT)))
+    tries = setup.systems * setup.particles * setup.records
+    return Measurement(
+        f"longest stay on the wall {_name(wall)}",
+        Estimate.exact(stay.size),
+        most=1 + math.ceil(math.log(setup.level / tries) / math.log(chance)),
+        detail="on it or beyond it, in records",
+        meaning=f"{_held(wall, stay.record)}: {_who(wall, stay)} has not come away from it for "
+        f"{counted(int(stay.size), 'record')}.",
+    )
+
+
+def _crowd_claim(setup: RunSetup, wall: Wall) -> list[Measurement]:
+    last = setup.records - 1
+    if setup.model.definition.common_noise or setup.run.steps[last] < _SETTLED:
+        return []  # then all the particles may be on the wall at once
+    distances = wall.distances(last)
+    held = int((distances <= wall.thickness).sum())
+    near = int((distances <= _LAYER * wall.usual.noise_at_wall).sum())
+    if not near:
         return []
     claim = Measurement(
-        "the other reading of the kernel at the seam",
-        scores.slips().estimate(0),
-        detail="0 for the model's own, and 1 for the other: with or without the nearest image",
-        meaning=other.sentence("run") if scores.top[0] > 0 else "The drift is wrong at the seam.",
-        sound=(-_HALFWAY, _HALFWAY),
+        f"share on the wall {_name(wall)}",
+        proportion(held, near),
+        detail="or beyond it, of the particles within two steps' noise, at the last record",
+        meaning=f"{_held(wall, last)}: at t = {setup.times[last]:g}, "
+        f"{show_share(held / distances.size)} of them are on it or beyond it, far more than "
+        "projection leaves there.",
+        sound=(0.0, _CROWDED),
     )
     return [claim]
 
 
-def _scores(setup: RunSetup, other: OtherReading, record: int) -> Scores:
-    run, time = setup.run, float(setup.times[record])
-    span = float(setup.times[1] - setup.times[0])
-    times = np.full(setup.systems, time)
-    departures = Departures(
-        setup.model, run.states.record(record), times, span, run.dt, run.rounding
+def _name(wall: Wall) -> str:
+    return f"{wall.setup.names[wall.end.component]} = {wall.end.place:.6g}"
+
+
+def _who(wall: Wall, extreme: Extreme) -> str:
+    step = wall.setup.run.steps[extreme.record]
+    return f"at step {step}, {wall.setup.particle(extreme.particle)} (counted from 1)"
+
+
+def _place(wall: Wall, extreme: Extreme) -> float:
+    states = wall.setup.run.states.record(extreme.record)
+    return float(states[..., wall.end.component].ravel()[extreme.particle])
+
+
+def _held(wall: Wall, record: int) -> str:
+    """Those that have leaked go on outwards, and those that stick stay within a step."""
+    if wall.distances(record).min() < -(BESIDE + 1) * wall.usual.noise - wall.usual.drift:
+        return f"Particles leak through the reflecting wall at {_name(wall)}"
+    return f"Particles stick to the reflecting wall at {_name(wall)}, or are absorbed there"
+
+
+def _seam_claims(setup: RunSetup, other: OtherReading) -> list[Measurement]:
+    """The coefficient of the other reading is nearer to 0 than to 1, and is not both at once."""
+    name = "readings of the kernel that the run fits as well"
+    undecided = Measurement(name, Estimate.exact(1), most=0, doubt=_TOO_FEW_MEET)
+    if not setup.has_increments:
+        return [undecided]
+    scores = seam_scores(setup, other.coefficients)
+    if not scores.weight[0] > 0:
+        return [undecided]
+    estimate = scores.fits().estimate(0)
+    claim = Measurement(
+        "the other reading of the kernel at the seam",
+        estimate,
+        detail="0 for the model's own, and 1 for the other: with or without the nearest image",
+        meaning=other.sentence("run") if estimate.value > 0 else "The drift is wrong at the seam.",
+        sound=(-_HALFWAY, _HALFWAY),
     )
-    residuals = departures.arriving_at(run.states.record(record + 1)).residuals
-    change = other.coefficients.drift(departures.x, departures.x, time) - departures.f
-    weights = (change * span * departures.weight).reshape(setup.systems, 1, -1)
-    variance = departures.own_variance.reshape(setup.systems, -1)
-    return Scores.of_steps(weights, residuals.reshape(setup.systems, -1), variance).total()
+    low, high = estimate.bounds(setup.level)
+    return [claim, undecided] if low <= _HALFWAY and high >= 1 else [claim]
 
 
 CHECK = Check(

@@ -1,76 +1,91 @@
-"""Each term of the drift has its size, everywhere and at all times."""
+"""The residuals have the mean 0: along each term of the drift, everywhere and at all times."""
 
 from dataclasses import replace
 
 import numpy as np
 
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.saved_run.drift_diagnosis import diagnose, factor_table, plus_one
-from mvcheck.checks.saved_run.evenness import shifted_claims
-from mvcheck.checks.saved_run.path.tallies import WIDEST_NORMAL
-from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.saved_run.slips import MOST_TERMS, Slip, slips_of, terms_of, worst
-from mvcheck.checks.saved_run.thinness import with_advice
+from mvcheck.checks.saved_run.coefficients import (
+    Coefficient,
+    Scopes,
+    coefficients,
+    interval_text,
+    term_claims,
+    terms_of,
+    worst,
+)
+from mvcheck.checks.saved_run.tolerance import with_advice
+from mvcheck.checks.saved_run.uniformity import mean_claims
 from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.saved_run.setup import RunSetup
+from mvcheck.experiments.saved_run.tallies import WIDEST_NORMAL
 from mvcheck.notation import show_share
+from mvcheck.results.records import Cell, Table
 from mvcheck.stats.estimate import Estimate
+from mvcheck.stats.scores import normal_mean
 from mvcheck.stats.verdict import Measurement
 
-_GROSS = 0.5  # of a component's drift
-_WIDER_THAN_SEEN = 10.0  # a whole run has far more increments than the witnesses took
-_ONE_MOVE = 2.0  # by which a step across a jump of the drift may differ, in the residuals' unit
-_FACTOR = "the factor by which it differs from the equation's, if all else is right"
+GROSS = 0.5  # of a component's drift: a pass must exclude an error of this size
+_TIMES_THE_LARGEST_SEEN = 10.0  # a whole run has far more increments than the comparison methods
+_ACROSS_A_DISCONTINUITY = 2.0  # a drift that changes its sign moves a residual by two units
+_SWAMPING = 0.1  # of the quadratic variation
+_SINGULAR = 1e10  # a condition number at which terms cannot be fitted together
+_WHERE_METHODS_DIFFER = (
+    "near a wall, outside the truncation's ball or where the drift is stiff, where sound methods "
+    "differ widely"
+)
 
 
 def measure(setup: RunSetup) -> Evidence:
-    wholes, shapes = slips_of(setup, "drift", "whole"), slips_of(setup, "drift", "shape")
+    wholes, shapes = coefficients(setup, "drift", "whole"), coefficients(setup, "drift", "shape")
     if not shapes:
-        raise NotApplicable("Every increment begins where sound methods differ widely.")
+        raise NotApplicable(f"Every increment begins {_WHERE_METHODS_DIFFER}.")
     terms = terms_of(setup, "drift")
 
-    claims = [_whole_claim(setup, slip) for slip in wholes]
-    for slip in terms if len(terms) <= MOST_TERMS else [worst(terms)]:
-        claims.append(slip.claim(f"term {slip.name}", plus_one, _FACTOR))
-    claims.append(
-        worst(shapes).claim(
-            "misfit of the drift's shape",
-            detail="along the worst of some polynomials in the state, in units of a step's noise",
-        )
-    )
-    if wholes:
-        late = worst(wholes, in_windows=True)
-        claims.append(late.claim("size of the drift at the worst time", plus_one, late.when))
-    late = worst(shapes, in_windows=True)
-    claims.append(late.claim("misfit of its shape at the worst time", detail=late.when))
-    claims += [*shifted_claims(setup), _jump_claim(setup)]
+    sizes, of_terms = [_size_claim(setup, whole) for whole in wholes], term_claims(terms)
+    detail = "along the worst of some polynomials in the state, in units of a step's noise"
+    shape = worst(shapes).claim("misfit of the drift's shape", detail)
+    windows = []
+    for name, found in (("size of the drift", wholes), ("misfit of its shape", shapes)):
+        if found:
+            late = worst(found, in_windows=True)
+            windows.append(late.claim(f"{name} at the worst time", late.when))
+    local = [*mean_claims(setup), _jump_claim(setup)]
 
-    resolution = {f"the drift{setup.of(s.regressor.component)}": s.resolution() for s in wholes}
     return Evidence(
-        [replace(claim, meaning="") for claim in claims],  # the diagnosis has those that tell
-        tables=factor_table(setup, terms or wholes),
-        diagnosis=diagnose(setup, claims),
+        [*sizes, *of_terms, shape, *windows, *local],
+        tables=_factor_table(setup, terms or wholes),
+        findings=Scopes([*sizes, shape, *of_terms], windows, local),
         notes=_left_out_note(setup),
-        remarks=_allowance_remark(setup, wholes),
-        resolution=resolution,
+        remarks=_tolerance_remark(setup, wholes),
+        resolution={f"drift{setup.of(w.regressor.component)}": w.resolution() for w in wholes},
     )
 
 
-def _whole_claim(setup: RunSetup, slip: Slip) -> Measurement:
-    drift = f"drift{setup.of(slip.regressor.component)}"
-    claim = slip.claim(f"size of the {drift}", plus_one, "as a multiple of the equation's")
-    if not setup.rests_on_increments:  # then the law must show a gross slip
+def swamps_the_noise(setup: RunSetup) -> bool:
+    """Whether so much of the residuals is a wrong drift that their noise cannot be judged."""
+    ratio = setup.path.variance_ratio
+    return bool(((ratio > 0) & (setup.path.drift_misfit > _SWAMPING * ratio)).any())
+
+
+def _size_claim(setup: RunSetup, whole: Coefficient) -> Measurement:
+    drift = f"drift{setup.of(whole.regressor.component)}"
+    claim = whole.claim(f"size of the {drift}", "as a multiple of the equation's")
+    if not setup.rests_on_increments:  # then the law must exclude a gross error
         return claim
-    claim = replace(claim, least=1 - _GROSS, most=1 + _GROSS)
+    claim = replace(claim, least=1 - GROSS, most=1 + GROSS)
     more = "steps or systems" if setup.model.definition.common_noise else "particles or steps"
     return with_advice(claim, setup, f"a {drift} that is off by half", more)
 
 
 def _jump_claim(setup: RunSetup) -> Measurement:
-    jumps = setup.reading.jumps
-    # A noise that is too loud throughout is for its own check to find.
-    loudness = np.sqrt(np.maximum(setup.reading.evenness.level, 1))
-    excess = np.maximum(jumps.excess - WIDEST_NORMAL * (loudness - 1), 0)
-    shares = excess / (_WIDER_THAN_SEEN * setup.allowance.largest_gap + _ONE_MOVE)
+    """No residual exceeds 16 standard deviations + 10 (largest local error seen) + 2."""
+    jumps = setup.path.jumps
+    # A noise that is too large throughout is for its own check to find.
+    noise_factor = np.sqrt(np.maximum(setup.path.variance_ratio, 1))
+    excess = np.maximum(jumps.excess - WIDEST_NORMAL * (noise_factor - 1), 0)
+    largest_error = setup.local_errors.largest + setup.slack
+    shares = excess / (_TIMES_THE_LARGEST_SEEN * largest_error + _ACROSS_A_DISCONTINUITY)
     k = int(np.argmax(shares))
     step, particle, move = jumps.places[k]
     return Measurement(
@@ -85,25 +100,52 @@ def _jump_claim(setup: RunSetup) -> Measurement:
 
 
 def _left_out_note(setup: RunSetup) -> list[str]:
-    if not setup.reading.left_out:
+    share = setup.path.left_out
+    note = (
+        f"{show_share(share)} of the increments were left out. They begin {_WHERE_METHODS_DIFFER}."
+    )
+    return [note] if share else []
+
+
+def _tolerance_remark(setup: RunSetup, wholes: list[Coefficient]) -> list[str]:
+    if not wholes:
         return []
+    tolerances = np.abs([whole.tolerance for whole in wholes]).max(axis=1)
+    if not tolerances.max() < 1:
+        of = setup.of(wholes[int(tolerances.argmax())].regressor.component)
+        return [f"The step is too large to test the size of the drift{of} from the increments."]
+    method = setup.simulator.scheme.name if setup.claims_method else "a sound method"
     return [
-        f"{show_share(setup.reading.left_out)} of the increments were left out. They begin near a "
-        "wall, outside the truncation's ball or where the drift is stiff, and sound methods differ "
-        "widely there."
+        f"The drift's tolerance is {show_share(tolerances.max())}: over a time of {setup.span:g}, "
+        f"the local truncation error of {method} may bias it by that much."
     ]
 
 
-def _allowance_remark(setup: RunSetup, wholes: list[Slip]) -> list[str]:
-    if not wholes:
-        return []
-    columns = [slip.column for slip in wholes]
-    room = max(-setup.allowance.least[0, columns].min(), setup.allowance.most[0, columns].max())
-    method = setup.simulator.scheme.name if setup.claims_method else "a sound method"
-    span = float(setup.times[1] - setup.times[0])
+def _factor_table(setup: RunSetup, terms: list[Coefficient]) -> list[Table]:
+    rows: list[list[Cell]] = []
+    for k in sorted({term.regressor.component for term in terms}):
+        own = [term for term in terms if term.regressor.component == k]
+        for term, together in zip(own, _fitted_together(setup, k, own), strict=True):
+            text = term.regressor.text or "the whole drift"
+            rows.append([setup.names[k], text, term.text, together, show_share(term.resolution())])
+    columns = ["of", "term", "fitted alone", "fitted together", "resolution"]
+    table = Table(title="The factor of each term of the drift", columns=columns, rows=rows)
+    return [table] if rows else []
+
+
+def _fitted_together(setup: RunSetup, k: int, terms: list[Coefficient]) -> list[str]:
+    """By least squares, with sandwich errors. Terms that look alike get wide intervals."""
+    path, places = setup.path, [term.regressor.index for term in terms]
+    gram, covariance = (a[k][np.ix_(places, places)] for a in (path.grams, path.covariances))
+    norms = np.sqrt(gram.diagonal())
+    if np.linalg.cond(gram / np.outer(norms, norms)) > _SINGULAR:
+        return ["cannot be told apart"] * len(terms)
+    inverse = np.linalg.inv(gram)
+    factors = 1 + inverse @ path.scores.score[0, [term.column for term in terms]]
+    errors = np.sqrt((inverse @ covariance @ inverse).diagonal().clip(0))
     return [
-        f"Over a time of {span:g}, {method} may be off by up to {show_share(room)} of the drift. "
-        "That much is allowed."
+        interval_text(normal_mean(factor, error), setup.level)
+        for factor, error in zip(factors, errors, strict=True)
     ]
 
 

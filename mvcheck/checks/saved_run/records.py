@@ -1,13 +1,13 @@
 """The records are numbers, and reach the stated horizon."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from mvcheck.adapters.calling import OVERFLOW, beyond_walls
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.saved_run.walls import is_within_a_step
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.models.domain_warnings import domain_warnings
 from mvcheck.notation import counted, show_state
 from mvcheck.results.records import Result
@@ -18,23 +18,30 @@ _BLOCK_VALUES = 2**18
 _SLACK = 1e-6  # of a step, for a horizon that was typed or divided
 
 
+class Lost(NamedTuple):
+    """The first state that overflows or is NaN."""
+
+    record: int
+    particle: int
+
+
 def measure(setup: RunSetup) -> Evidence:
     lost, excursion = _scan(setup)
     unfilled = _unfilled(setup)
     claims = [
         Measurement(
             "first record that overflows or is NaN",
-            Estimate.exact(1 if lost else 0),
+            Estimate.exact(0 if lost is None else 1),
             most=0,
             detail="1 if there is one",
-            meaning=lost,
+            meaning="" if lost is None else _where(setup, lost),
         ),
         Measurement(
             "records at the end that were never filled",
             Estimate.exact(unfilled),
             most=0,
-            meaning=f"The loop stops before it has filled its array: the last "
-            f"{counted(unfilled, 'record')} of {setup.records} hold nothing but zeros.",
+            meaning=f"The array is not filled: the last {counted(unfilled, 'record')} of "
+            f"{setup.records} hold nothing but zeros. Check where the loop stops.",
         ),
         *_horizon_claim(setup),
     ]
@@ -42,6 +49,7 @@ def measure(setup: RunSetup) -> Evidence:
     return Evidence(
         claims,
         sizes={**sizes, "dt": setup.run.dt, "last time": float(setup.times[-1])},
+        findings=lost,
         remarks=[
             *domain_warnings(setup.model.definition),
             *setup.run.notes,
@@ -57,7 +65,7 @@ def are_whole(result: Result) -> bool:
     return bool(result.claims) and all(claim.verdict == "pass" for claim in result.claims[:2])
 
 
-def _scan(setup: RunSetup) -> tuple[str, list[str]]:
+def _scan(setup: RunSetup) -> tuple[Lost | None, list[str]]:
     """Where the first number is lost, and where the run first leaves its domain."""
     states = setup.run.states
     excursion: list[str] = []
@@ -68,32 +76,26 @@ def _scan(setup: RunSetup) -> tuple[str, list[str]]:
         if not np.abs(block).max() < OVERFLOW:
             is_lost = ~(np.abs(block) < OVERFLOW).all(axis=-1)
             record, particle = np.argwhere(is_lost.reshape(len(block), -1))[0]
-            return _how_it_was_lost(setup, first + int(record), int(particle)), excursion
+            return Lost(first + int(record), int(particle)), excursion
         if has_walls and not excursion and (where := beyond_walls(setup.model, block)):
             excursion.append(f"The run leaves the domain: {where}.")
-    return "", excursion
+    return None, excursion
 
 
-def _how_it_was_lost(setup: RunSetup, record: int, particle: int) -> str:
-    def state(index: int) -> str:
-        return show_state(setup.run.states.record(index).reshape(-1, len(setup.names))[particle])
-
-    kind = "has a NaN" if "nan" in state(record) else "overflows"
+def _where(setup: RunSetup, lost: Lost) -> str:
+    record, particle = lost
+    state, before = (
+        setup.run.states.record(index).reshape(-1, len(setup.names))[particle]
+        for index in (record, max(record - 1, 0))
+    )
+    kind = "has a NaN" if np.isnan(state).any() else "overflows"
     sentence = (
         f"The run {kind}, first at step {setup.run.steps[record]} (t = {setup.times[record]:g}), "
-        f"where {setup.particle(particle)} (counted from 1) is at {state(record)}."
+        f"where {setup.particle(particle)} (counted from 1) is at {show_state(state)}."
     )
-    if not record:
-        return sentence
-    sentence += f" At the record before, it was at {state(record - 1)}."
-    reflection = setup.model.definition.reflection
-    for end in reflection.walls.ends if reflection else ():
-        if is_within_a_step(setup, end, record - 1, particle):
-            return (
-                f"{sentence} That is within a step of the wall at {setup.names[end.component]} = "
-                f"{end.place:.6g}, which should reflect particles and not absorb them."
-            )
-    return sentence
+    return (
+        f"{sentence} At the record before, it was at {show_state(before)}." if record else sentence
+    )
 
 
 def _unfilled(setup: RunSetup) -> int:
@@ -148,7 +150,7 @@ def _overrun(setup: RunSetup) -> list[str]:
 
 CHECK = Check(
     id="run-records",
-    title="The records are whole",
+    title="The states are finite and reach the horizon",
     theorem="",
     statement="Every state is a finite number, and the records reach the stated horizon.",
     measure=measure,

@@ -13,7 +13,8 @@ import scipy
 
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Check, Evidence
-from mvcheck.checks.saved_run.reference import (
+from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.saved_run.reference import (
     COARSE,
     FINE,
     RANKS,
@@ -24,8 +25,7 @@ from mvcheck.checks.saved_run.reference import (
     outlined_records,
     reference_outline,
 )
-from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.experiments.effort import NotApplicable
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import normal_quantile
 from mvcheck.stats.verdict import Measurement
@@ -74,7 +74,7 @@ def _distances(ends: Array, centres: Array) -> Array:
 
 
 def _bounds(setup: RunSetup, outline: Outline, centres: Array, length: Array) -> Array:
-    """(times, ranks, coordinates)."""
+    """Of the distances, by the rule above: (times, ranks, coordinates)."""
     runs = {COARSE, FINE, outline.trial.method}
     distances = np.max([_distances(outline.ends[..., run, :], centres) for run in runs], axis=0)
     logarithms = np.log(distances + _LEAST_DISTANCE * length)

@@ -6,8 +6,8 @@ import pytest
 import mvcheck
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.runs.saved_run import SavedRun, StatesInMemory
-from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.engine.simulator import Simulator
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.runner.saved_run import judge_run
 from mvcheck.workers.workers import Workers
 

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.report.wording import limits
 
 METHODS = {  # the factor of the state, and the variance of the noise
     "euler": lambda h: (1 - h, h),
@@ -34,14 +33,14 @@ def test_a_coarse_step_fails_with_both_answers_and_the_step_would_do(verdict_on)
     report, result = verdict_on("exponential", 0.5)
     assert (report.verdict, result.check, result.verdict) == ("fail", "run-accuracy", "fail")
     assert result.claims[0].estimate == pytest.approx((1 - np.exp(-1)) ** -0.5 - 1, abs=0.03)
-    assert re.match(r"It .*solve the equation, .* its step is too large", limits(report))
+    assert re.search(r"The code .*solves? the equation, .* its step is too large", str(report))
     assert verdict_on("exponential", result.step_that_would_do, steps=300)[0].verdict == "pass"
 
 
 def test_a_larger_error_may_be_allowed(verdict_on):
     report, result = verdict_on("exponential", 0.5, max_error=0.5)
     assert result.verdict == "pass"
-    assert "Allowed error: 50 %" in limits(report)
+    assert re.search("error allowed by --max-error +50 %", str(report))
 
 
 def test_an_exact_method_is_accurate_where_eulers_is_not(verdict_on):
@@ -65,7 +64,7 @@ def test_sampling_error_is_no_bias(verdict_on):
 
 
 def test_the_allowed_error_must_be_positive(verdict_on):
-    with pytest.raises(mvcheck.InputError, match="--max-error must be a positive"):
+    with pytest.raises(mvcheck.InputError, match=r"max.error must be a positive"):
         verdict_on("euler", 0.01, max_error=0)
 
 

@@ -2,6 +2,7 @@ import re
 
 import numpy as np
 import pytest
+import scipy
 
 import mvcheck
 
@@ -28,7 +29,7 @@ def test_a_halved_coupling_is_named(herd_path, failures):
 
 @pytest.mark.parametrize("side", [-1, 1])
 def test_a_slip_of_the_stated_resolution_fails(herd_path, judged, side):
-    factor = 1 + side * judged(herd_path())["run-drift"].resolution["the drift"]
+    factor = 1 + side * judged(herd_path())["run-drift"].resolution["drift"]
     assert judged(herd_path(lambda x: factor * drift()(x)))["run-drift"].verdict == "fail"
 
 
@@ -38,13 +39,13 @@ def test_a_gross_slip_is_not_blamed_on_the_noise_too(herd_path, failures):
 
 def test_no_term_is_named_for_a_slip_that_none_accounts_for(herd_path, failures):
     found = failures(herd_path(lambda x: drift()(x) + np.cos(8 * (x - x.mean()))))
-    assert "no one term's size accounts for that" in found["run-drift"]
+    assert "No change of one term was found" in found["run-drift"]
 
 
 def test_uniform_draws_are_an_extra_move(herd_path, failures):
-    found = failures(herd_path(noise=lambda z, _: np.argsort(z) / len(z)))
+    found = failures(herd_path(noise=lambda z, _: scipy.special.ndtr(z)))
     assert list(found) == ["run-drift"]
-    assert "draws whose mean is not 0" in found["run-drift"]
+    assert re.search(r"constant 4\.0 .* The noise is 0\.3 ", found["run-drift"])
 
 
 def test_one_recentring_is_placed(herd_path, failures):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mvcheck
-from mvcheck.checks.saved_run.path.rivals import rivals_of
+from mvcheck.experiments.saved_run.alternatives import alternatives_of
 
 
 def euler(drift, noise=lambda x: 1.0, start=0.0, particles=100, steps=1000):
@@ -17,10 +17,10 @@ def euler(drift, noise=lambda x: 1.0, start=0.0, particles=100, steps=1000):
 
 
 def texts(model):
-    return [rival.text for rival in rivals_of(model.definition)]
+    return [alternative.text for alternative in alternatives_of(model.definition)]
 
 
-def test_each_average_and_each_term_has_its_rivals(build):
+def test_each_average_and_each_term_has_its_alternatives(build):
     assert texts(build("-x + 2*E[x]", "1 + E[x^2]")) == [
         "E[x] replaced by 0 in the drift",
         "E[x] replaced by the particle's own value in the drift",
@@ -31,7 +31,7 @@ def test_each_average_and_each_term_has_its_rivals(build):
     ]
 
 
-def test_an_edit_that_changes_nothing_is_no_rival(build):
+def test_an_edit_that_changes_nothing_is_no_alternative(build):
     model = build("-x + k*E[x]", "1", tables="[parameters]\nk = 0")
     assert texts(model) == ["-x left out in the drift", "1 left out in the noise"]
 

@@ -13,7 +13,7 @@ NOISES = {
     "150 steps apart": lambda z, step: seeded(step % 150, z),
     "share their noise": lambda z, step: np.full_like(z, z[0]),
     "cancel each other": lambda z, step: z - z.mean(),
-    "very increments of another": lambda z, step: np.append(z[:-1], z[3]),
+    "for 1 of 1000 particles": lambda z, step: np.append(z[:-1], z[3]),
 }
 
 

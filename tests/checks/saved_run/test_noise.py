@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 NOISES = {
-    "The noise is 0.8": lambda z, step: 0.85 * z,
+    "The noise is 0.85": lambda z, step: 0.85 * z,
     "it has dt for sqrt(dt)": lambda z, step: 0.1 * z,
     "sqrt(dt) is left out": lambda z, step: 10 * z,
     "The noise is missing": lambda z, step: 0 * z,

@@ -34,7 +34,7 @@ def test_a_slightly_wide_start_is_not_taken_for_a_later_record(herd_path, judged
 def test_a_loop_that_saves_after_each_step_passes(herd_path, judged, build):
     model = build("-x + 2*(E[x] - x) + cos(3*x)", "0.8", "1")
     results = judged(herd_path(start=lambda _, size: np.ones(size))[1:], model, horizon=4.0)
-    assert "not the start" in results["run-records"].remarks[0]
+    assert "start was not saved" in results["run-records"].remarks[0]
     assert {result.verdict for result in results.values()} == {"pass", "skipped"}
 
 

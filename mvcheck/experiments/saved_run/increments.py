@@ -1,6 +1,8 @@
-"""The increments of a path, less the equation's drift and in units of its noise.
+"""The residuals of a path: its increments less the equation's drift, in units of their size.
 
-Given the state, an increment of Euler's method has a known mean and covariance. So these residuals
+    e = (X_next - X - f(X) h) / unit
+
+For Euler's method these are martingale differences with the covariance g g^T h / unit^2. So they
 are uncorrelated over particles and steps, whatever the interaction.
 """
 
@@ -13,9 +15,9 @@ import numpy as np
 
 from mvcheck.adapters.runs.saved_run import Rounding
 from mvcheck.arrays import Array
-from mvcheck.checks.saved_run.path.rivals import Change
-from mvcheck.checks.saved_run.path.terms import Term, drift_terms, noise_terms, term_values
 from mvcheck.errors import InputError
+from mvcheck.experiments.saved_run.alternatives import Change
+from mvcheck.experiments.saved_run.terms import Term, drift_terms, noise_terms, term_values
 from mvcheck.models.model import Model
 
 # Sound methods differ widely in these places, so increments that begin there are left out.
@@ -29,7 +31,8 @@ _LEAST_MOVE = 100 * _SOLVER
 
 
 class Departures:
-    """Clouds x (N, M, d) at `times` (N,), and what the equation says of the next `span` of time.
+    """The clouds x (N, M, d) from which increments depart, at `times` (N,), and the law that the
+    equation gives to their increments over the next `span` of time.
 
     Moves are measured in a unit of each particle's own: its noise or, where that is small, its
     drift. `weight` is one over that unit, and 0 where an increment is left out.
@@ -86,7 +89,7 @@ class Departures:
         return self._terms(terms, self.g[..., component, column])
 
     def change_by(self, change: Change) -> Array:
-        """(N, M), and 0 where the rival is not defined."""
+        """(N, M), and 0 where the alternative is not defined."""
         if change not in self._changes:
             if self.model.definition.is_autonomous:
                 values = change(self.x, 0.0, self.f, self.g)
@@ -101,8 +104,8 @@ class Departures:
         distance = np.abs(self.x - scales.centre) + scales.length
         is_ordinary = move <= _STIFF * distance
         if scales.bounds.bounded.any():
-            room = np.minimum(self.x - scales.bounds.low, scales.bounds.high - self.x)
-            is_ordinary &= room > _NEAR_A_WALL * self._spread + move
+            to_wall = np.minimum(self.x - scales.bounds.low, scales.bounds.high - self.x)
+            is_ordinary &= to_wall > _NEAR_A_WALL * self._spread + move
         is_in_ball = (truncated(self.model, self.x, dt) - self.x) ** 2 <= self._rounding**2
         return is_ordinary & is_in_ball.all(axis=-1, keepdims=True)
 
@@ -152,7 +155,7 @@ class Departures:
         return directions * (sizes > 1e-9)[..., None, :]
 
     def without_common(self, residuals: Array) -> Array:
-        """Less all that any common increment could account for."""
+        """(I - P) e, where P projects on all that a common Brownian increment could add."""
         if not self.common:
             return residuals
         directions, columns = self._common_directions, residuals.swapaxes(1, 2)[..., None]

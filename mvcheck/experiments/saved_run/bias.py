@@ -4,11 +4,10 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
-import scipy
 
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
-from mvcheck.checks.saved_run.reference import (
+from mvcheck.experiments.saved_run.reference import (
     COARSE,
     FINE,
     Outline,
@@ -17,12 +16,10 @@ from mvcheck.checks.saved_run.reference import (
     outline_of,
     outlined_records,
 )
-from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.stats.verdict import STRICT
+from mvcheck.experiments.saved_run.setup import RunSetup
 
 MOMENTS = ("mean", "standard deviation")
 LAST, LATER_HALF = 0, 1
-_WRONG_PASS = 1e-3  # the chance that an error just beyond the bound is taken to be within it
 _MOST_GROUPS = 64  # of systems, which the jackknife leaves out in turn
 _POINT = 0.01  # lengths: the errors of a narrower law are measured against the length
 _SETTLED = 0.1  # of the error in question, by which halving the reference's step may change it
@@ -36,24 +33,15 @@ class Errors:
     """Each array is (spans, moments, coordinates). The spans of time are LAST and LATER_HALF."""
 
     value: Array
-    least: Array  # that the size of each is shown to have
-    most: Array  # and that it is shown not to exceed
-
-    @property
-    def likely(self) -> Array:
-        """A size that each very likely has, outliers and all. It only ever denies a pass."""
-        return 2 * np.abs(self.value) - self.most
+    robust: Array  # the same, without outliers
+    standard_error: Array
+    freedom: int  # of that standard error
+    reference_error: Array  # a bound on what Richardson's extrapolation has left
 
     @classmethod
-    def of(cls, outline: Outline, value: Array, robust: Array, error: Array) -> "Errors":
-        """`error` is the standard error, and `robust` the value without outliers."""
+    def of(cls, outline: Outline, value: Array, robust: Array, standard_error: Array) -> "Errors":
         freedom = min(len(outline.moments), _MOST_GROUPS) - 1
-        to_fail, to_pass = (
-            -scipy.special.stdtrit(freedom, chance) * error + _unsettled(outline)
-            for chance in (STRICT / value.size, _WRONG_PASS)
-        )
-        shown = np.where(value * robust > 0, np.minimum(np.abs(value), np.abs(robust)), 0.0)
-        return cls(value, np.maximum(shown - to_fail, 0.0), np.abs(value) + to_pass)
+        return cls(value, robust, standard_error, freedom, _unsettled(outline))
 
 
 def unit_of(spreads: Array, scales: Scales) -> Array:
@@ -131,7 +119,7 @@ def _method_error(outline: Outline, moments: Array) -> Array:
 
 
 def _unsettled(outline: Outline) -> Array:
-    """A bound on what Richardson's rule has left."""
+    """What halving the reference's step has changed."""
     pooled = _pooled(outline.moments)
     return np.abs(_in_spans(outline, pooled[:, :, COARSE] - pooled[:, :, FINE]))
 

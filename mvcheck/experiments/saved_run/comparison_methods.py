@@ -1,9 +1,9 @@
-"""Sound methods whose steps err in different ways. What any of them leaves is allowed."""
+"""Six consistent one-step methods, whose local truncation errors are of different forms."""
 
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.saved_run.path.terms import drift_terms, term_values
+from mvcheck.experiments.saved_run.terms import drift_terms, term_values
 from mvcheck.models.model import Model
 
 _SUBSTEPS = 8
@@ -20,14 +20,14 @@ def nearly_exact(model: Model, x: Array, dt: float, dw: Array, rng: np.random.Ge
     return x
 
 
-def drift_at_the_end(model: Model, x: Array, dt: float, dw: Array, _: object) -> Array:
+def implicit_drift(model: Model, x: Array, dt: float, dw: Array, _: object) -> Array:
     """To first order, implicit Euler, and a splitting that takes the noise first."""
     noisy = x + model.noise(x, dw)
     end = inside(model, noisy + model.drift(x) * dt)
     return noisy + model.at(model.time + dt).drift(end) * dt
 
 
-def noise_at_the_end(model: Model, x: Array, dt: float, dw: Array, _: object) -> Array:
+def split_step(model: Model, x: Array, dt: float, dw: Array, _: object) -> Array:
     """To first order, the split-step method."""
     later = model.at(model.time + dt)
     moved = inside(model, x + later.drift(inside(model, x + model.drift(x) * dt)) * dt)
@@ -72,10 +72,10 @@ def inside(model: Model, x: Array) -> Array:
     return x if scales.circles is None else scales.circles.wrapped(x)
 
 
-WITNESSES = (
+COMPARISON_METHODS = (
     nearly_exact,
-    drift_at_the_end,
-    noise_at_the_end,
+    implicit_drift,
+    split_step,
     tamed,
     terms_in_turn,
     terms_in_reverse,

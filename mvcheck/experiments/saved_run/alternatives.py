@@ -1,7 +1,7 @@
-"""The equations that a run must be told apart from: the model's, with one part of it altered.
+"""The alternative hypotheses for a run: the model's equation, with one part of it altered.
 
-An average is replaced by 0 or by the particle's own value, or loses its weights. A term is left
-out. If the run could as well be of such an equation, it does not show that it solves the model's.
+An average is replaced by 0 or by the particle's own value, or loses its weights. Or a term is left
+out. A run that could as well be of such an equation does not show that it solves the model's.
 """
 
 from collections.abc import Callable, Iterator
@@ -14,7 +14,6 @@ from typing import Literal
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.saved_run.path.terms import has_pair_kernel
 from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.coefficients import CallableCoefficients, Coefficient, Coefficients
 from mvcheck.equations.definition import Definition
@@ -26,6 +25,7 @@ from mvcheck.equations.rewriting import without_self
 from mvcheck.equations.summands import summands, total
 from mvcheck.equations.trees import children, substituted, tidied, unprimed
 from mvcheck.errors import ModelError
+from mvcheck.experiments.saved_run.terms import has_pair_kernel
 
 _LONGEST_TEXT = 48
 _SPREADS = np.geomspace(1e-6, 1e3, 10)[:, None, None]  # of clouds round the initial law
@@ -34,7 +34,7 @@ Change = Callable[[Array, float, Array, Array], Array]
 
 
 @dataclass(frozen=True)
-class Rival:
+class Alternative:
     text: str  # as it follows "the equation with"
     part: Literal["drift", "noise"]
     component: int
@@ -56,32 +56,44 @@ class _Edit:
 
 
 @lru_cache(maxsize=16)
-def rivals_of(definition: Definition) -> tuple[Rival, ...]:
+def alternatives_of(definition: Definition) -> tuple[Alternative, ...]:
     """Those of the interaction come first."""
     equation = definition.coefficients.equation
     if equation is None:
-        rivals = list(_of_callables(definition))
+        alternatives = list(_of_callables(definition))
     else:
         found = [*_of_the_drift(definition, equation), *_of_the_noise(definition, equation)]
-        rivals = [
-            rival for _, rival in sorted(found, key=lambda pair: not pair[0].is_of_an_average)
+        alternatives = [
+            alternative
+            for _, alternative in sorted(found, key=lambda pair: not pair[0].is_of_an_average)
         ]
-    return tuple(rival for rival in rivals if _is_another(rival.coefficients, definition))
+    return tuple(
+        alternative
+        for alternative in alternatives
+        if _is_another(alternative.coefficients, definition)
+    )
 
 
-def _is_another(rival: Coefficients, definition: Definition) -> bool:
+def _is_another(alternative: Coefficients, definition: Definition) -> bool:
     """An edit changes nothing where a parameter is 0, or a callable ignores the law."""
     rng, stated = np.random.default_rng(0), definition.coefficients
     if stated.equation is not None:
         stated = InterpretedCoefficients(stated.equation)
-    x = definition.initial(rng, 8) + _SPREADS * rng.normal(size=(len(_SPREADS), 8, rival.dimension))
+    x = definition.initial(rng, 8) + _SPREADS * rng.normal(
+        size=(len(_SPREADS), 8, alternative.dimension)
+    )
     with np.errstate(all="ignore"), suppress(ModelError):  # it cannot be run with such a law
-        pairs = (rival.drift(x, x), stated.drift(x, x)), (rival.entries(x, x), stated.entries(x, x))
+        pairs = (
+            (alternative.drift(x, x), stated.drift(x, x)),
+            (alternative.entries(x, x), stated.entries(x, x)),
+        )
         return not all(np.allclose(a, b, rtol=1e-12, atol=0, equal_nan=True) for a, b in pairs)
     return False
 
 
-def _of_the_drift(definition: Definition, equation: Equation) -> Iterator[tuple[_Edit, Rival]]:
+def _of_the_drift(
+    definition: Definition, equation: Equation
+) -> Iterator[tuple[_Edit, Alternative]]:
     def change(edit: _Edit, k: int, x: Array, time: float, f: Array, g: Array) -> Array:
         return _difference(definition, edit, x, time, f[..., k])
 
@@ -90,10 +102,12 @@ def _of_the_drift(definition: Definition, equation: Equation) -> Iterator[tuple[
             drift = (*equation.drift[:k], edit.altered, *equation.drift[k + 1 :])
             coefficients = InterpretedCoefficients(replace(equation, drift=drift))
             text = f"{edit.text} in the drift{_of(definition, k)}"
-            yield edit, Rival(text, "drift", k, coefficients, partial(change, edit, k))
+            yield edit, Alternative(text, "drift", k, coefficients, partial(change, edit, k))
 
 
-def _of_the_noise(definition: Definition, equation: Equation) -> Iterator[tuple[_Edit, Rival]]:
+def _of_the_noise(
+    definition: Definition, equation: Equation
+) -> Iterator[tuple[_Edit, Alternative]]:
     def change(edit: _Edit, k: int, j: int, x: Array, time: float, f: Array, g: Array) -> Array:
         if equation.is_covariance:
             return _difference(definition, edit, x, time, (g[..., k, :] ** 2).sum(axis=-1))
@@ -112,7 +126,7 @@ def _of_the_noise(definition: Definition, equation: Equation) -> Iterator[tuple[
                 rows[k] = (*row[:place], edit.altered, *row[place + 1 :])
                 coefficients = InterpretedCoefficients(replace(equation, diffusion=tuple(rows)))
                 text = f"{edit.text} in the noise{_of(definition, k)}"
-                yield edit, Rival(text, "noise", k, coefficients, partial(change, edit, k, j))
+                yield edit, Alternative(text, "noise", k, coefficients, partial(change, edit, k, j))
 
 
 def _edits(formula: Expression, definition: Definition) -> list[_Edit]:
@@ -171,26 +185,34 @@ def _difference(definition: Definition, edit: _Edit, x: Array, time: float, whol
     return value(edit.after) - (whole if edit.before is None else value(edit.before))
 
 
-def _of_callables(definition: Definition) -> Iterator[Rival]:
+def _of_callables(definition: Definition) -> Iterator[Alternative]:
     """Their averages cannot be seen, so the whole law is replaced."""
     stated = definition.coefficients
     columns = None if stated.diagonal else stated.noise_dimension
     own = [j for j in range(stated.noise_dimension) if j not in definition.common_noise]
 
-    def drift_change(rival: Coefficients, k: int, x: Array, _: float, f: Array, g: Array) -> Array:
-        return (rival.drift(x, x) - f)[..., k]
+    def drift_change(
+        alternative: Coefficients, k: int, x: Array, _: float, f: Array, g: Array
+    ) -> Array:
+        return (alternative.drift(x, x) - f)[..., k]
 
-    def noise_change(rival: Coefficients, k: int, x: Array, _: float, f: Array, g: Array) -> Array:
-        return (rival.diffusion(x, x) ** 2 - g**2)[..., k, own].sum(axis=-1)
+    def noise_change(
+        alternative: Coefficients, k: int, x: Array, _: float, f: Array, g: Array
+    ) -> Array:
+        return (alternative.diffusion(x, x) ** 2 - g**2)[..., k, own].sum(axis=-1)
 
     for words, altered in (("a point at 0", _at_zero), ("the particle itself", _alone)):
         for k in range(stated.dimension):
             text = f"the law replaced by {words} in the {{}}{_of(definition, k)}"
             drift, noise = (_in_one(k, c, altered(c)) for c in (stated.drift, stated.entries))
-            rival = CallableCoefficients(drift, stated.entries, stated.dimension, columns)
-            yield Rival(text.format("drift"), "drift", k, rival, partial(drift_change, rival, k))
-            rival = CallableCoefficients(stated.drift, noise, stated.dimension, columns)
-            yield Rival(text.format("noise"), "noise", k, rival, partial(noise_change, rival, k))
+            alternative = CallableCoefficients(drift, stated.entries, stated.dimension, columns)
+            yield Alternative(
+                text.format("drift"), "drift", k, alternative, partial(drift_change, alternative, k)
+            )
+            alternative = CallableCoefficients(stated.drift, noise, stated.dimension, columns)
+            yield Alternative(
+                text.format("noise"), "noise", k, alternative, partial(noise_change, alternative, k)
+            )
 
 
 def _at_zero(coefficient: Coefficient) -> Coefficient:

@@ -6,14 +6,10 @@ from functools import cached_property
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.saved_run.path.increments import Increments
+from mvcheck.experiments.saved_run.increments import Increments
 from mvcheck.models.model import Model
 
-_KEPT_SIGNS = 2**21
-_DEAD_ZONE = 0.1  # standard deviations. A smaller residual has no sign: it may be no noise at all
-_FAINT = 0.05  # of a move. A fainter noise has no sign either: a method's error may outweigh it
 _MOSTLY_NOISE = 0.25  # of a move's square. Below it, a method's error would add up in a sum
-SIGNATURE = 64  # steps, whose signs no two independent particles share
 WIDEST_NORMAL = 16.0  # standard deviations: twice what any sample of normal numbers reaches
 _CAP = 64.0  # a square that no sample of normal numbers reaches
 
@@ -42,7 +38,7 @@ class Block:
         return np.sqrt(self.variance)
 
 
-class Evenness:
+class Margins:
     """Sums for each step and for each particle, (sums, steps or particles, d).
 
     With residuals e of variance v, they are of e sqrt(v), v e^2, v and v^2.
@@ -65,64 +61,14 @@ class Evenness:
         self.sizes += (np.abs(weighted) * block.variance).sum(axis=(0, 1))
         self.count += block.steps * weighted.shape[1]
 
-    @property
-    def level(self) -> Array:
-        """For each component, the residuals' mean square as a multiple of the equation's."""
-        _, squares, _, fourths = self.of_steps.sum(axis=1)
-        return np.divide(squares, fourths, out=np.zeros_like(squares), where=fourths > 0)
 
-
-class Signs:
-    """The residuals' signs: of some particles at all steps, of all at some, and of all at first."""
-
-    def __init__(self, shape: tuple[int, int, int, int]) -> None:
-        systems, records, particles, d = shape
-        steps, width = records - 1, systems * particles
-        self._particle_stride = -(-steps * width * d // _KEPT_SIGNS)
-        self._step_stride = min(self._particle_stride, steps)
-        self._along: list[Array] = []
-        self._across: list[Array] = []
-        self._first: list[Array] = []
-        self._clear, self._faintness = np.zeros(d), np.zeros(d)
-
-    def add(self, block: Block) -> None:
-        is_clear = (np.abs(block.residuals) > _DEAD_ZONE * block.spread) & (block.spread > _FAINT)
-        self._clear += is_clear.sum(axis=(0, 1))
-        self._faintness += np.where(is_clear, 1 / block.variance, 0.0).sum(axis=(0, 1))
-        signs = np.where(is_clear, np.sign(block.residuals), 0).astype(np.int8)
-        self._along.append(signs[:, :: self._particle_stride].copy())
-        self._across.append(signs[-block.first % self._step_stride :: self._step_stride].copy())
-        if block.first < SIGNATURE:
-            self._first.append(signs[: SIGNATURE - block.first])
-
-    @property
-    def faintness(self) -> Array:
-        """How many times its noise's variance the square of a signed move is, on average."""
-        return np.maximum(self._faintness / np.maximum(self._clear, 1), 1)
-
-    @property
-    def along_time(self) -> Array:
-        """(steps, some particles, d)."""
-        return np.concatenate(self._along)
-
-    @property
-    def across_particles(self) -> Array:
-        """(particles, some steps, d)."""
-        return np.concatenate(self._across).swapaxes(0, 1)
-
-    @property
-    def signatures(self) -> Array:
-        """(particles, the first steps, d)."""
-        return np.concatenate(self._first).swapaxes(0, 1)
-
-
-class Sums:
+class SystemSums:
     """Squares of the residuals' sums over a system, each over its expectation, and their count."""
 
     def __init__(self, model: Model) -> None:
         d, c = model.dimension, len(model.definition.common_noise)
         self.of_own = np.zeros((2, d))
-        self.of_own_capped = np.zeros(d)  # the same squares, to which a rare jolt adds little
+        self.of_own_capped = np.zeros(d)  # the same squares, to which a rare jump adds little
         # Along each column of common noise: in each component, and last in all of them together.
         self.of_common = np.zeros((2, d + 1, c))
         self.over_systems = np.zeros((2, c))  # the last of those, summed over the systems
@@ -133,7 +79,7 @@ class Sums:
             self._add_common(block)
 
     def _add_own(self, block: Block) -> None:
-        """Two steps' sums are subtracted, which removes what a slip in the drift would add."""
+        """Two steps' sums are subtracted, which removes what a wrong drift would add."""
         departures = block.increments.departures
         shape = (block.steps, -1, *departures.x.shape[1:])
         sums = (block.residuals * block.spread).reshape(shape).sum(axis=2)

@@ -1,19 +1,19 @@
-"""The increments are alike at every step and for every particle."""
+"""The residuals have the mean 0 and the right variance at every step and for every particle."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.checks.saved_run.tolerance import moment_tolerance
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.stats.scores import most_excessive, normal_mean, normal_quantile, variance_ratio
 from mvcheck.stats.verdict import Measurement
 
 _FEWEST = 200  # residuals in a group, below which a sound method's skew would show in their tails
-_MARGIN = 1.5  # on the witnesses' gap, which bounds what they change in a mean or a spread
-_OF_A_PARTICLE = 3.0  # more, since one particle may stay where the gap is larger than on average
-_STANDS_OUT = 8.0  # times the usual misfit. A group in a hundred gives 10
+# Times the tolerance of a step: one particle may stay where the local error is above its average.
+_OF_A_PARTICLE = 2.0
 
 
 @dataclass(frozen=True)
@@ -29,9 +29,9 @@ class _Groups:
 
     @classmethod
     def of(cls, setup: RunSetup, of_steps: bool) -> "_Groups":
-        evenness = setup.reading.evenness
-        sums = evenness.of_steps if of_steps else evenness.of_particles
-        size = math.ceil(_FEWEST * sums.shape[1] / evenness.count)
+        margins = setup.path.margins
+        sums = margins.of_steps if of_steps else margins.of_particles
+        size = math.ceil(_FEWEST * sums.shape[1] / margins.count)
         starts = np.arange(0, max(sums.shape[1] - size + 1, 1), size)
         weighted, squares, variances, fourths = np.add.reduceat(sums, starts, axis=1)
         with np.errstate(all="ignore"):
@@ -45,8 +45,8 @@ class _Groups:
         return "step" if self.of_steps else "particle"
 
     @property
-    def room(self) -> Array:
-        return self.setup.allowance.gap * (_MARGIN if self.of_steps else _OF_A_PARTICLE)
+    def tolerance(self) -> Array:
+        return moment_tolerance(self.setup) * (1 if self.of_steps else _OF_A_PARTICLE)
 
     def where(self, worst: int, is_off: Array) -> str:
         """Names the worst group, or the pattern of all that are off."""
@@ -60,7 +60,7 @@ class _Groups:
             last = min((worst + 1) * self.size, len(steps) - 1)
             return f"in steps {steps[worst * self.size] + 1} to {steps[last]}"
         periods = set(np.diff(steps[off + 1]).tolist())
-        if len(off) > 2 and periods == {int(steps[1] - steps[0])}:
+        if len(off) > 2 and periods == {self.setup.every}:
             return f"in steps {steps[off[0]] + 1} to {steps[off[-1] + 1]}"
         if len(off) > 2 and len(periods) == 1:
             return f"once in every {periods.pop()} steps, first at step {steps[off[0] + 1]}"
@@ -73,59 +73,48 @@ def _both_ways(setup: RunSetup) -> list[_Groups]:
     return [groups for groups in both if np.isfinite(groups.freedom).sum() > 1]
 
 
-def is_local(setup: RunSetup) -> bool:
-    """Whether a wrong move is that of a few steps or particles, and not a matter of the state.
-
-    Then the worst group's is far larger than the regressions on the state account for.
-    """
-    usual = np.sqrt(setup.reading.drift_misfit)
-    return any((np.abs(groups.mean) > _STANDS_OUT * usual).any() for groups in _both_ways(setup))
-
-
-def shifted_claims(setup: RunSetup) -> list[Measurement]:
+def mean_claims(setup: RunSetup) -> list[Measurement]:
     """No step moves all the particles, and no particle moves in all steps, beyond the drift."""
     claims = []
     for groups in _both_ways(setup):
-        level = np.sqrt(np.maximum(groups.ratio, 1))  # a noise that is too loud is not to blame
-        error = level / np.sqrt(groups.freedom)
-        place = most_excessive(groups.mean, error, -groups.room, groups.room)
+        # A group's own variance is taken if it is larger, so that a wrong noise does not fail here.
+        error = np.sqrt(np.maximum(groups.ratio, 1)) / np.sqrt(groups.freedom)
+        tolerance = groups.tolerance
+        place = most_excessive(groups.mean, error, -tolerance, tolerance)
         k, z = place[1], normal_quantile(setup.level / error.size)
-        is_off = np.abs(groups.mean[:, k]) > groups.room[k] + z * error[:, k]
+        is_off = np.abs(groups.mean[:, k]) > tolerance[k] + z * error[:, k]
         claims.append(
             Measurement(
                 f"mean move of the worst {groups.noun}",
                 normal_mean(float(groups.mean[place]), float(error[place]), error.size),
                 detail="beyond the drift, in standard deviations of the noise",
-                meaning=f"The mean move{setup.of(k)} is not the drift's "
+                meaning=f"The increments{setup.of(k)} do not have the equation's mean "
                 f"{groups.where(place[0], is_off)}: it is off by {groups.mean[place]:.2g} "
                 "standard deviations of the noise.",
-                sound=(-float(groups.room[k]), float(groups.room[k])),
+                sound=(-float(tolerance[k]), float(tolerance[k])),
             )
         )
     return claims
 
 
-def loudness_claims(
-    setup: RunSetup, level: float = 1.0, only: int | None = None
-) -> list[Measurement]:
-    """Against `level` times the equation's variance, in all components or `only` one."""
+def variance_claims(setup: RunSetup) -> list[Measurement]:
     claims = []
     for groups in _both_ways(setup):
-        is_judged = [only in (None, k) for k in range(len(setup.names))]
-        groups = replace(groups, ratio=np.where(is_judged, groups.ratio / level, 1.0))
         size, error = np.sqrt(groups.ratio), 1 / np.sqrt(2 * groups.freedom)
-        place = most_excessive(size, error, 1 - groups.room, 1 + groups.room)
+        tolerance = groups.tolerance
+        place = most_excessive(size, error, 1 - tolerance, 1 + tolerance)
         k, z = place[1], normal_quantile(setup.level / error.size)
-        is_off = np.abs(size[:, k] - 1) > groups.room[k] + z * error[:, k]
+        is_off = np.abs(size[:, k] - 1) > tolerance[k] + z * error[:, k]
         ratio = variance_ratio(float(groups.ratio[place]), float(groups.freedom[place]), error.size)
         claims.append(
             Measurement(
                 f"noise of the worst {groups.noun}",
                 ratio.map(np.sqrt),
                 detail="as a multiple of the equation's",
-                meaning=f"The noise{setup.of(k)} is {size[place]:.2g} times what it should be "
-                f"{groups.where(place[0], is_off)}.",
-                sound=(1 - float(groups.room[k]), 1 + float(groups.room[k])),
+                meaning=f"The increments{setup.of(k)} do not have the equation's variance "
+                f"{groups.where(place[0], is_off)}: their standard deviation is "
+                f"{size[place]:.2g} times the equation's.",
+                sound=(1 - float(tolerance[k]), 1 + float(tolerance[k])),
             )
         )
     return claims

@@ -1,4 +1,11 @@
-"""What the residuals are regressed on: each term, and shapes that any other slip would have."""
+"""The regressions of the residuals e, each of which has the coefficient 0 for the right equation.
+
+    drift         e                   on each term of the drift, and on polynomials in the state
+    noise         e^2 - Var(e)        on each term of the noise, and on the same polynomials
+    correlation   e_k e_l - Cov       on a constant, and on the equation's correlation
+
+The first two are also regressed on what each alternative equation would add.
+"""
 
 from dataclasses import dataclass
 from itertools import combinations
@@ -7,43 +14,55 @@ from typing import Literal
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.checks.saved_run.path.increments import Departures, Increments
-from mvcheck.checks.saved_run.path.rivals import Rival, rivals_of
-from mvcheck.checks.saved_run.path.terms import drift_terms, noise_terms
+from mvcheck.experiments.saved_run.alternatives import Alternative, alternatives_of
+from mvcheck.experiments.saved_run.increments import Departures, Increments
+from mvcheck.experiments.saved_run.terms import drift_terms, noise_terms
 from mvcheck.models.model import Model
 from mvcheck.stats.scores import Scores, joined
 
 Part = Literal["drift", "noise", "correlation"]
-_SHAPES = 4  # Hermite's polynomials in the particle's place, from the constant on
-_NEIGHBOURS = 8  # other components on which a slip may depend, or with which it may be correlated
+Kind = Literal["whole", "term", "taming", "constant", "shape", "alternative"]
+_WINDOWS = 8  # stretches of time, in each of which the regressions are also made alone
+_DEGREES = 4  # of Hermite's polynomials in the particle's place, from the constant on
+_NEIGHBOURS = 8  # other components on which an error may depend, or with which it may be correlated
 
 
 @dataclass(frozen=True)
 class Regressor:
     part: Part
     component: int
-    kind: Literal["whole", "term", "shape", "taming", "constant", "rival"]
-    text: str = ""  # the term, the rival, or the other component of a correlation
+    # Its place in the group that a "whole" heads or, for an alternative, in `alternatives_of`.
+    index: int
+    kind: Kind
+    text: str  # the term, the shape, the alternative, or the other component of a correlation
+
+
+def window_edges(increments: int) -> Array:
+    """The index of each window's first increment, and last the number of increments."""
+    return np.unique(np.linspace(0, increments, _WINDOWS + 1).round().astype(int))
 
 
 def regressors(model: Model) -> list[Regressor]:
     """In the order of the scores."""
-    found = []
+    found: list[Regressor] = []
+
+    def add(part: Part, k: int, group: list[tuple[Kind, str]]) -> None:
+        found.extend(Regressor(part, k, index, *label) for index, label in enumerate(group))
+
     for k in range(model.dimension):
-        found.append(Regressor("drift", k, "whole"))
-        found += [Regressor("drift", k, "term", term.text) for term in drift_terms(model, k)]
-        found += [Regressor("drift", k, "taming"), Regressor("drift", k, "constant")]
-        found += [Regressor("drift", k, "shape")] * (_SHAPES + len(_others(model, k)))
+        terms: list[tuple[Kind, str]] = [("term", term.text) for term in drift_terms(model, k)]
+        shaped = _shape_labels(model, k)
+        add("drift", k, [("whole", ""), *terms, ("taming", ""), ("constant", ""), *shaped])
     for k in range(model.dimension):
-        found.append(Regressor("noise", k, "whole"))
-        for j in _own_columns(model):
-            found += [Regressor("noise", k, "term", term.text) for term in noise_terms(model, k, j)]
-        found += [Regressor("noise", k, "shape")] * (_SHAPES + len(_others(model, k)))
+        terms = [("term", t.text) for j in _own_columns(model) for t in noise_terms(model, k, j)]
+        add("noise", k, [("whole", ""), *terms, *_shape_labels(model, k)])
     for k, other in _pairs(model):
         name = model.definition.state[other]
-        found += [Regressor("correlation", k, kind, name) for kind in ("whole", "shape")]
-    for group in _rival_groups(model):
-        found += [Regressor(rival.part, rival.component, "rival", rival.text) for rival in group]
+        add("correlation", k, [("whole", name), ("shape", name)])
+    for group in _alternative_groups(model):
+        found += [
+            Regressor(a.part, a.component, n, "alternative", a.text) for n, a in group.items()
+        ]
     return found
 
 
@@ -55,27 +74,33 @@ def scores(increments: Increments) -> Scores:
         [_drift_scores(increments, k, drift_weights(departures, k)) for k in components]
         + [_noise_scores(increments, k, _noise_weights(departures, k)) for k in components]
         + [_correlation_scores(increments, *pair) for pair in _pairs(model)]
-        + [_rival_scores(increments, group) for group in _rival_groups(model)]
+        + [_alternative_scores(increments, [*g.values()]) for g in _alternative_groups(model)]
     )
 
 
-def _rival_groups(model: Model) -> list[list[Rival]]:
-    """Those that alter the same part of the same component."""
-    groups: dict[tuple[str, int], list[Rival]] = {}
-    for rival in rivals_of(model.definition):
-        groups.setdefault((rival.part, rival.component), []).append(rival)
+def _alternative_groups(model: Model) -> list[dict[int, Alternative]]:
+    """Those that alter the same part of the same component, by their numbers."""
+    groups: dict[tuple[str, int], dict[int, Alternative]] = {}
+    for number, alternative in enumerate(alternatives_of(model.definition)):
+        groups.setdefault((alternative.part, alternative.component), {})[number] = alternative
     return list(groups.values())
 
 
-def _rival_scores(increments: Increments, group: list[Rival]) -> Scores:
-    """The slip is 0 for the equation, and 1 for the rival."""
-    departures, k = increments.departures, group[0].component
-    changes = np.stack([departures.change_by(rival.change) for rival in group], axis=1)
+def alternative_weights(departures: Departures, group: list[Alternative]) -> Array:
+    """What each adds to the mean or the variance of the residuals: (N, alternatives, M)."""
+    k = group[0].component
+    changes = np.stack([departures.change_by(one.change) for one in group], axis=1)
     weight = departures.weight[:, None, :, k]
     if group[0].part == "drift":
-        return _drift_scores(increments, k, changes * departures.span * weight)
-    kept = _kept_by_the_projection(departures, k)
-    return _noise_scores(increments, k, changes * departures.span * weight**2 * kept)
+        return changes * departures.span * weight
+    return changes * departures.span * weight**2 * _kept_by_the_projection(departures, k)
+
+
+def _alternative_scores(increments: Increments, group: list[Alternative]) -> Scores:
+    """The coefficient is 0 for the equation, and 1 for the alternative."""
+    regress = _drift_scores if group[0].part == "drift" else _noise_scores
+    weights = alternative_weights(increments.departures, group)
+    return regress(increments, group[0].component, weights)
 
 
 def _others(model: Model, component: int) -> list[int]:
@@ -91,7 +116,14 @@ def _own_columns(model: Model) -> list[int]:
     return [j for j in range(model.noise_dimension) if j not in model.definition.common_noise]
 
 
-def shapes(departures: Departures, component: int) -> Array:
+def _shape_labels(model: Model, k: int) -> list[tuple[Kind, str]]:
+    names = model.definition.state
+    polynomials = [f"a polynomial of degree {n} in {names[k]}" for n in range(1, _DEGREES)]
+    others = [f"a linear function of {names[other]}" for other in _others(model, k)]
+    return [("shape", text) for text in ("a constant", *polynomials, *others)]
+
+
+def _shapes(departures: Departures, component: int) -> Array:
     """(N, shapes, M), each of size about 1."""
     z = departures.places[..., component]
     polynomials = [np.ones_like(z), z, (z * z - 1) / 2**0.5, z * (z * z - 3) / 6**0.5]
@@ -100,16 +132,19 @@ def shapes(departures: Departures, component: int) -> Array:
 
 
 def drift_weights(departures: Departures, k: int) -> Array:
-    """(N, regressors, M). A whole drift's or a term's slip is its factor less 1."""
+    """(N, regressors, M). The coefficient of the whole drift or of a term is its factor less 1.
+
+    Taming by 1 / (1 + c |f|) adds -c f |f| to first order.
+    """
     f = departures.f[..., None, :, k]
     taming = f * np.sqrt(np.einsum("...i,...i", departures.f, departures.f))[:, None]
     moves = np.concatenate([f, departures.drift_terms[k], taming, np.ones_like(f)], axis=1)
     moves *= departures.span * departures.weight[:, None, :, k]
-    return np.concatenate([moves, shapes(departures, k) * departures.is_used[:, None, :, k]], 1)
+    return np.concatenate([moves, _shapes(departures, k) * departures.is_used[:, None, :, k]], 1)
 
 
 def common_effects(departures: Departures, k: int, weights: Array) -> Array:
-    """What a standard common increment adds to each top, (N, regressors, c)."""
+    """What a standard common increment adds to each score, (N, regressors, c)."""
     return weights @ departures.loadings[:, :, k, departures.common]
 
 
@@ -117,7 +152,7 @@ def _drift_scores(increments: Increments, k: int, weights: Array) -> Scores:
     departures = increments.departures
     found = Scores.of_steps(weights, increments.residuals[..., k], departures.own_variance[..., k])
     common = (common_effects(departures, k, weights) ** 2).sum(axis=-1)
-    return found._replace(variance=found.variance + common)
+    return found._replace(predictable_variation=found.predictable_variation + common)
 
 
 def noise_changes(departures: Departures, k: int) -> tuple[Array, Array]:
@@ -143,7 +178,7 @@ def _kept_by_the_projection(departures: Departures, k: int) -> Array:
 
 
 def _noise_weights(departures: Departures, k: int) -> Array:
-    shaped = 2 * departures.variance_without_common[:, None, :, k] * shapes(departures, k)
+    shaped = 2 * departures.variance_without_common[:, None, :, k] * _shapes(departures, k)
     return np.concatenate([noise_changes(departures, k)[0], shaped], axis=1)
 
 
@@ -154,7 +189,7 @@ def _noise_scores(increments: Increments, k: int, weights: Array) -> Scores:
 
 
 def _correlation_scores(increments: Increments, k: int, other: int) -> Scores:
-    """The slip is the correlation less the equation's, and that weighted by the equation's."""
+    """The coefficients are errors of the covariance, in units of the equation's two deviations."""
     departures = increments.departures
     variance, own = departures.variance_without_common, departures.own_variance
     loadings = departures.loadings[..., departures.own]

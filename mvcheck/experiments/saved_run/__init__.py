@@ -1,0 +1,1 @@
+"""What is measured on a saved run: its increments, its start, its law and its walls."""
