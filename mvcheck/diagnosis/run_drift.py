@@ -9,7 +9,7 @@ from mvcheck.checks.saved_run.coefficients import Scopes, coefficients
 from mvcheck.diagnosis.explanation import Explanation, Failure
 from mvcheck.diagnosis.run_corrections import proved_cause
 from mvcheck.experiments.saved_run.setup import RunSetup
-from mvcheck.experiments.saved_run.signs import sides_of_the_median
+from mvcheck.experiments.saved_run.tallies import sides_of_the_median
 from mvcheck.stats.verdict import Measurement
 
 _MOST_TOLD = 3  # measurements

@@ -33,8 +33,9 @@ _AT_REST = (
     "taken. Give its whole path, more particles or another start."
 )
 _COPIES = (
-    "The run does not show that its noises are independent: {}. Shared draws would do this, and so "
-    "would a shared start with little noise. Give its whole path."
+    "The run does not show that its noises are independent: {} end with the correlation {:.2g}. "
+    "Shared draws would do this, and so would a shared start with little noise. Give its whole "
+    "path."
 )
 
 
@@ -67,8 +68,8 @@ def _first_doubt(setup: RunSetup, by_number: dict[int, Coefficient]) -> str | No
     if (first == last).all() and not _law_rejects(setup, gaps, None):
         return _AT_REST
     has_noise = setup.model.noise_dimension > len(setup.model.definition.common_noise)
-    if has_noise and not setup.has_increments and (copies := copies_at_the_end(setup)) is not None:
-        return _COPIES.format(copies)
+    if has_noise and not setup.has_increments and (copies := copies_at_the_end(setup)):
+        return _COPIES.format(copies[0].who, copies[0].correlation)
     for number, alternative in enumerate(alternatives_of(setup.model.definition)):
         coefficient = by_number.get(number)
         if not (_increments_reject(coefficient) or _law_rejects(setup, gaps, number)):

@@ -16,7 +16,7 @@ from mvcheck.checks.saved_run.coefficients import coefficients, worst
 from mvcheck.checks.saved_run.tolerance import TIMES_THE_EXPLAINED_MISFIT
 from mvcheck.experiments.effort import NotApplicable
 from mvcheck.experiments.saved_run.setup import RunSetup
-from mvcheck.experiments.saved_run.signs import SIGNATURE, Autocorrelation, sides_of_the_median
+from mvcheck.experiments.saved_run.tallies import SIGNATURE, Autocorrelation, sides_of_the_median
 from mvcheck.notation import counted
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.scores import most_excessive, variance_ratio
@@ -32,6 +32,7 @@ _GROSS_RATIO = 3.0  # of a variance to what it should be
 _LEAST_RATIO = 0.01  # of the quadratic variation. With less there is no noise to test
 _COPIED = 0.7  # a mean product of signs, which is that of the correlation 0.9
 _NEARLY_ALL, _ENOUGH_SIGNS = 0.9, 64  # so many signs do not agree so well by chance
+Between = Literal["steps", "particles", "systems", "components", "start"]
 
 
 @dataclass(frozen=True)
@@ -39,10 +40,12 @@ class Dependence:
     """A claim that two sets of residuals are uncorrelated, with what was found."""
 
     claim: Measurement
-    between: Literal["steps", "particles", "systems", "components", "start"]
+    between: Between
     components: tuple[int, ...]
     correlation: float
     pairs: float  # on which it was measured
+    lag: int = 0
+    who: str = ""  # as in "particles 3 apart"
 
 
 def measure(setup: RunSetup) -> Evidence:
@@ -134,25 +137,15 @@ def _systems_claim(setup: RunSetup) -> list[Measurement]:
     return [claim]
 
 
-@dataclass(frozen=True)
-class _Peak:
-    """Of the autocorrelation of some signs: where it lies farthest beyond its tolerance."""
-
-    lag: int
-    component: int
-    pairs: float
-    claim: Measurement  # about the correlation, and with no name yet
-
-    @property
-    def correlation(self) -> float:
-        return self.claim.estimate.value
-
-
-def _peak(signs: Autocorrelation, tolerance: Array) -> _Peak | None:
+def _sign_claim(
+    setup: RunSetup, between: Between, signs: Autocorrelation, tolerance: Array
+) -> list[Dependence]:
+    """At the lag where the signs' mean product lies farthest beyond its tolerance."""
     if not signs.pairs.size or not signs.pairs.max() > 0:
-        return None
+        return []
     mean, error = signs.products / signs.pairs, 1 / np.sqrt(signs.pairs)
     place = most_excessive(mean, error, -tolerance, tolerance)
+    lag, k = place[0] + 1, place[1]
 
     def bounds(alpha: float) -> tuple[float, float]:
         """By Azuma and Hoeffding's inequality for martingales, at all the lags at once."""
@@ -162,14 +155,23 @@ def _peak(signs: Autocorrelation, tolerance: Array) -> _Peak | None:
     def as_correlation(mean_product: float) -> float:
         return math.sin(math.pi / 2 * min(mean_product, 1.0))
 
-    most = as_correlation(tolerance[place[1]])
+    name, who = f"correlation between {between}", f"particles {lag} apart"
+    if between == "start":
+        name, who = "correlation with the start", "the first step and the initial states"
+    elif between == "steps":
+        who = f"one particle {counted(lag * setup.every, 'step')} apart"
+    elif lag % setup.particles == 0:
+        between, who = "systems", f"systems {lag // setup.particles} apart"
+    correlation = Estimate(float(mean[place]), bounds).map(as_correlation)
     claim = Measurement(
-        "",
-        Estimate(float(mean[place]), bounds).map(as_correlation),
+        name,
+        correlation,
         detail="from the residuals' signs, at the distance where it is strongest",
-        sound=(-most, most),
+        meaning=f"Less the drift, the increments{setup.of(k)} of {who} have the correlation "
+        f"{correlation.value:.2g}.",
+        sound=(-as_correlation(tolerance[k]), as_correlation(tolerance[k])),
     )
-    return _Peak(place[0] + 1, place[1], float(signs.pairs[place]), claim)
+    return [Dependence(claim, between, (k,), correlation.value, signs.pairs[place], lag, who)]
 
 
 def _sign_tolerance(setup: RunSetup) -> Array:
@@ -183,61 +185,28 @@ def _from_the_projection(setup: RunSetup) -> float:
 
 
 def _between_steps(setup: RunSetup) -> list[Dependence]:
-    if not (peak := _peak(setup.path.signs.between_steps, _sign_tolerance(setup))):
-        return []
-    meaning = (
-        f"Less the drift, a particle's increments{setup.of(peak.component)} that lie "
-        f"{counted(peak.lag * setup.every, 'step')} apart have the correlation "
-        f"{peak.correlation:.2g}."
-    )
-    claim = replace(peak.claim, name="correlation between steps", meaning=meaning)
-    return [Dependence(claim, "steps", (peak.component,), peak.correlation, peak.pairs)]
+    return _sign_claim(setup, "steps", setup.path.signs.between_steps, _sign_tolerance(setup))
 
 
 def _between_particles(setup: RunSetup) -> list[Dependence]:
-    if not (peak := _peak(setup.path.signs.between_particles, _sign_tolerance(setup))):
-        return []
-    meaning = (
-        f"Less the drift, the increments{setup.of(peak.component)} of {_who(setup, peak.lag)} have "
-        f"the correlation {peak.correlation:.2g}."
-    )
-    claim = replace(peak.claim, name="correlation between particles", meaning=meaning)
-    found = Dependence(claim, "particles", (peak.component,), peak.correlation, peak.pairs)
-    return [found if peak.lag % setup.particles else replace(found, between="systems")]
+    signs = setup.path.signs.between_particles
+    return _sign_claim(setup, "particles", signs, _sign_tolerance(setup))
 
 
 def _with_the_start(setup: RunSetup) -> list[Dependence]:
     """Only a copy fails, since a wrong drift correlates the first increment with the start too."""
-    sides, first = (
-        sides_of_the_median(setup.run.states.record(0)),
-        setup.path.signs.signatures[:, 0],
-    )
-    signs = Autocorrelation.of(np.stack([sides, first]))
-    if not (peak := _peak(signs, _COPIED + _sign_tolerance(setup))):
-        return []
-    meaning = (
-        f"Less the drift, the first increments{setup.of(peak.component)} have the correlation "
-        f"{peak.correlation:.2g} with the start."
-    )
-    claim = replace(peak.claim, name="correlation with the start", meaning=meaning)
-    return [Dependence(claim, "start", (peak.component,), peak.correlation, peak.pairs)]
+    sides = sides_of_the_median(setup.run.states.record(0))
+    signs = Autocorrelation.of(np.stack([sides, setup.path.signs.signatures[:, 0]]))
+    return _sign_claim(setup, "start", signs, _COPIED + _sign_tolerance(setup))
 
 
-def copies_at_the_end(setup: RunSetup) -> str | None:
-    """Which particles end so alike as to have had one noise, if any. It needs no increments.
-
-    Neighbours do not count, since a cloud may be sorted.
-    """
+def copies_at_the_end(setup: RunSetup) -> list[Dependence]:
+    """Particles that end so alike as to have had one noise. This needs no increments."""
     sides = sides_of_the_median(setup.run.states.record(setup.records - 1))
-    peak = _peak(Autocorrelation.of(sides[..., None]), np.array([_COPIED]))  # of all components
-    if peak is None or peak.lag == 1 or not fails(peak.claim, setup.level):
-        return None
-    return f"{_who(setup, peak.lag)} end with the correlation {peak.correlation:.2g}"
-
-
-def _who(setup: RunSetup, lag: int) -> str:
-    systems, rest = divmod(lag, setup.particles)
-    return f"particles {lag} apart" if rest else f"systems {systems} apart"
+    signs = Autocorrelation.of(sides[..., None])  # of all the components together
+    found = _sign_claim(setup, "particles", signs, np.array([_COPIED]))
+    # Neighbours do not count, since a cloud may be sorted.
+    return [one for one in found if one.lag != 1 and fails(one.claim, setup.level)]
 
 
 def _duplicates(setup: RunSetup) -> list[Dependence]:

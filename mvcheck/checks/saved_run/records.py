@@ -14,7 +14,6 @@ from mvcheck.results.records import Result
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
-_BLOCK_VALUES = 2**18
 _SLACK = 1e-6  # of a step, for a horizon that was typed or divided
 
 
@@ -67,12 +66,9 @@ def are_whole(result: Result) -> bool:
 
 def _scan(setup: RunSetup) -> tuple[Lost | None, list[str]]:
     """Where the first number is lost, and where the run first leaves its domain."""
-    states = setup.run.states
     excursion: list[str] = []
-    size = max(_BLOCK_VALUES // (setup.systems * setup.particles * states.shape[-1]), 1)
     has_walls = setup.model.definition.intervals or setup.model.definition.positive
-    for first in range(0, setup.records, size):
-        block = states.read(first, min(first + size, setup.records)).swapaxes(0, 1)
+    for first, block in setup.blocks():
         if not np.abs(block).max() < OVERFLOW:
             is_lost = ~(np.abs(block) < OVERFLOW).all(axis=-1)
             record, particle = np.argwhere(is_lost.reshape(len(block), -1))[0]

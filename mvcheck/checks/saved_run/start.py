@@ -5,7 +5,6 @@ then independent standard normal numbers, whatever the law is.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 import scipy
@@ -37,19 +36,14 @@ _OF_THE_CHANGE = 0.1
 _TAILS = (0.7, 0.3, 0.05, 0.01)
 
 
-class _Claims(NamedTuple):
-    all: list[Measurement]
-    of_spreads: list[Measurement]
-
-
 def measure(setup: RunSetup) -> Evidence:
     if setup.run.steps[0] > 0:
         raise NotApplicable("The start is not among the records.")
     cloud, law = first_cloud(setup), initial_law(setup)
-    claims = _claims(setup, cloud, law)
-    spreads = [resolution(claim, setup.level) for claim in claims.of_spreads]
+    claims, of_spreads = _claims(setup, cloud, law)
+    spreads = [resolution(claim, setup.level) for claim in of_spreads]
     return Evidence(
-        claims.all,
+        claims,
         two_laws("The start", list(setup.names), cloud, law.sample, "the initial law"),
         {"particles": len(cloud)},
         resolution={SPREAD: max(spreads)} if spreads else {},
@@ -58,7 +52,7 @@ def measure(setup: RunSetup) -> Evidence:
 
 def is_rejected(setup: RunSetup, law: Law) -> bool:
     """As that of the first record."""
-    return any_fails(_claims(setup, first_cloud(setup), law).all, setup.level)
+    return any_fails(_claims(setup, first_cloud(setup), law)[0], setup.level)
 
 
 def begins_a_record_later(setup: RunSetup) -> bool:
@@ -70,7 +64,8 @@ def begins_a_record_later(setup: RunSetup) -> bool:
     return not is_rejected(setup, law_one_record_later(setup))
 
 
-def _claims(setup: RunSetup, cloud: Array, law: Law) -> _Claims:
+def _claims(setup: RunSetup, cloud: Array, law: Law) -> tuple[list[Measurement], list[Measurement]]:
+    """All of them, and those on the standard deviations."""
     blur = law.blur + setup.run.rounding.of(cloud)
     claims, spreads, scores = [], [], {}
     for k in range(cloud.shape[1]):
@@ -88,7 +83,7 @@ def _claims(setup: RunSetup, cloud: Array, law: Law) -> _Claims:
         claims.append(_tails_claim(setup, k, scores[k], law))
         spreads.append(spread)
     claims += _dependence_claim(setup, scores, law) + _repeats_claim(setup, cloud, law)
-    return _Claims(claims, spreads)
+    return claims, spreads
 
 
 def _effective_size(scores: Array, law: Law) -> float:

@@ -48,9 +48,16 @@ class _Groups:
     def tolerance(self) -> Array:
         return moment_tolerance(self.setup) * (1 if self.of_steps else _OF_A_PARTICLE)
 
-    def where(self, worst: int, is_off: Array) -> str:
+    def worst(self, offsets: Array, error: Array) -> tuple[tuple[int, ...], float, str]:
+        """The place of the offset farthest beyond its tolerance, that tolerance, and in words."""
+        group, k = place = most_excessive(offsets, error, -self.tolerance, self.tolerance)
+        z = normal_quantile(self.setup.level / error.size)
+        is_off = np.abs(offsets[:, k]) > self.tolerance[k] + z * error[:, k]
+        return place, float(self.tolerance[k]), self._where(group, np.flatnonzero(is_off))
+
+    def _where(self, worst: int, off: Array) -> str:
         """Names the worst group, or the pattern of all that are off."""
-        steps, off = self.setup.run.steps, np.flatnonzero(is_off)
+        steps = self.setup.run.steps
         if not self.of_steps:
             first = f"{self.setup.particle(worst * self.size)} (counted from 1)"
             others = " and its neighbours" if self.size > 1 else ""
@@ -79,21 +86,16 @@ def mean_claims(setup: RunSetup) -> list[Measurement]:
     for groups in _both_ways(setup):
         # A group's own variance is taken if it is larger, so that a wrong noise does not fail here.
         error = np.sqrt(np.maximum(groups.ratio, 1)) / np.sqrt(groups.freedom)
-        tolerance = groups.tolerance
-        place = most_excessive(groups.mean, error, -tolerance, tolerance)
-        k, z = place[1], normal_quantile(setup.level / error.size)
-        is_off = np.abs(groups.mean[:, k]) > tolerance[k] + z * error[:, k]
-        claims.append(
-            Measurement(
-                f"mean move of the worst {groups.noun}",
-                normal_mean(float(groups.mean[place]), float(error[place]), error.size),
-                detail="beyond the drift, in standard deviations of the noise",
-                meaning=f"The increments{setup.of(k)} do not have the equation's mean "
-                f"{groups.where(place[0], is_off)}: it is off by {groups.mean[place]:.2g} "
-                "standard deviations of the noise.",
-                sound=(-float(tolerance[k]), float(tolerance[k])),
-            )
+        place, tolerance, where = groups.worst(groups.mean, error)
+        claim = Measurement(
+            f"mean move of the worst {groups.noun}",
+            normal_mean(float(groups.mean[place]), float(error[place]), error.size),
+            detail="beyond the drift, in standard deviations of the noise",
+            meaning=f"The increments{setup.of(place[1])} do not have the equation's mean {where}: "
+            f"it is off by {groups.mean[place]:.2g} standard deviations of the noise.",
+            sound=(-tolerance, tolerance),
         )
+        claims.append(claim)
     return claims
 
 
@@ -101,20 +103,15 @@ def variance_claims(setup: RunSetup) -> list[Measurement]:
     claims = []
     for groups in _both_ways(setup):
         size, error = np.sqrt(groups.ratio), 1 / np.sqrt(2 * groups.freedom)
-        tolerance = groups.tolerance
-        place = most_excessive(size, error, 1 - tolerance, 1 + tolerance)
-        k, z = place[1], normal_quantile(setup.level / error.size)
-        is_off = np.abs(size[:, k] - 1) > tolerance[k] + z * error[:, k]
+        place, tolerance, where = groups.worst(size - 1, error)
         ratio = variance_ratio(float(groups.ratio[place]), float(groups.freedom[place]), error.size)
-        claims.append(
-            Measurement(
-                f"noise of the worst {groups.noun}",
-                ratio.map(np.sqrt),
-                detail="as a multiple of the equation's",
-                meaning=f"The increments{setup.of(k)} do not have the equation's variance "
-                f"{groups.where(place[0], is_off)}: their standard deviation is "
-                f"{size[place]:.2g} times the equation's.",
-                sound=(1 - float(tolerance[k]), 1 + float(tolerance[k])),
-            )
+        claim = Measurement(
+            f"noise of the worst {groups.noun}",
+            ratio.map(np.sqrt),
+            detail="as a multiple of the equation's",
+            meaning=f"The increments{setup.of(place[1])} do not have the equation's variance "
+            f"{where}: their standard deviation is {size[place]:.2g} times the equation's.",
+            sound=(1 - tolerance, 1 + tolerance),
         )
+        claims.append(claim)
     return claims

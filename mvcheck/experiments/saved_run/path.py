@@ -18,8 +18,7 @@ from mvcheck.experiments.saved_run.regressions import (
     scores,
     window_edges,
 )
-from mvcheck.experiments.saved_run.signs import Signs
-from mvcheck.experiments.saved_run.tallies import Block, Jumps, Margins, SystemSums
+from mvcheck.experiments.saved_run.tallies import Block, Jumps, Margins, Signs, SystemSums
 from mvcheck.models.model import Model
 from mvcheck.stats.scores import Scores, stacked
 

@@ -1,5 +1,6 @@
 """What a check of a saved run is handed."""
 
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass
 from typing import ClassVar
@@ -25,6 +26,7 @@ _MOST_LEFT_OUT = 0.01  # of the increments. Beyond it, the law must be judged fo
 # increments tend to Euler's has one that tends to 0.
 _UNLIKE_EULERS = 0.5
 _USUAL_CLAIMS = 16
+_BLOCK_VALUES = 2**18
 
 
 @dataclass
@@ -113,6 +115,12 @@ class RunSetup(Effort):
         other = copy(self)
         other._measured = self._corrected[corrections], self.local_errors  # noqa: SLF001
         return other
+
+    def blocks(self) -> Iterator[tuple[int, Array]]:
+        """All the records: the index of a block's first, and its states (records, R, M, d)."""
+        size = max(_BLOCK_VALUES // (self.systems * self.particles * len(self.names)), 1)
+        for first in range(0, self.records, size):
+            yield first, self.run.states.read(first, min(first + size, self.records)).swapaxes(0, 1)
 
     def of(self, component: int) -> str:
         """As in "the drift of v". A single component needs no name."""

@@ -13,7 +13,6 @@ from mvcheck.experiments.saved_run.increments import Departures
 from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.stats.scores import Scores
 
-_BLOCK_VALUES = 2**18
 _SAMPLED = 24  # records, at which the coefficients are taken
 _WIDEST = 8.0  # standard deviations, which no sample of normal numbers reaches
 BESIDE = 4.0  # standard deviations of a step: from so near, it may reach the wall
@@ -77,10 +76,8 @@ class Wall:
     def _scan(self) -> None:
         setup, beside = self.setup, BESIDE * self.usual.noise + self.usual.drift
         width = setup.systems * setup.particles
-        size = max(_BLOCK_VALUES // (width * len(setup.names)), 1)
         before, stays = np.full(width, np.inf), np.zeros(width)
-        for first in range(0, setup.records, size):
-            block = setup.run.states.read(first, min(first + size, setup.records)).swapaxes(0, 1)
+        for first, block in setup.blocks():
             for record, now in enumerate(_distances(self.end, block).reshape(-1, width), first):
                 is_held = (now <= self.thickness) | ((now == before) & (now < beside))
                 stays = np.where(is_held, stays + 1, 0)
