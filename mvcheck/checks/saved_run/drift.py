@@ -116,8 +116,8 @@ def _tolerance_remark(setup: RunSetup, wholes: list[Coefficient]) -> list[str]:
         return [f"The step is too large to test the size of the drift{of} from the increments."]
     method = setup.simulator.scheme.name if setup.claims_method else "a sound method"
     return [
-        f"The drift's tolerance is {show_share(tolerances.max())}: over a time of {setup.span:g}, "
-        f"the local truncation error of {method} may bias it by that much."
+        f"An error of {show_share(tolerances.max())} in the drift is tolerated, since the local "
+        f"truncation error of {method} can be that large over a time of {setup.span:g}."
     ]
 
 

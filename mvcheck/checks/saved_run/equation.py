@@ -124,7 +124,7 @@ def _too_little_to_tell(
 
 CHECK = Check(
     id="run-equation",
-    title="The run is told apart from altered equations",
+    title="The run rules out simpler equations",
     theorem="",
     statement="The run is told apart from every equation in which one average is replaced by 0 or "
     "by the particle's own value, or one term is left out.",

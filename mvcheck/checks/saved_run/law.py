@@ -23,8 +23,8 @@ from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.stats.scores import most_excessive
 from mvcheck.stats.verdict import Measurement, resolution
 
-LAST_MEAN = "mean at the last time (relative to the standard deviation)"
-LAST_VARIANCE = "variance at the last time"
+LAST_MEAN = "final mean (relative to the standard deviation)"
+LAST_VARIANCE = "final variance"
 
 # A method that takes the noise first leaves three times Euler's error in a linear equation's law.
 TIMES_EULERS = 4.0

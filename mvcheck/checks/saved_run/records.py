@@ -146,7 +146,7 @@ def _overrun(setup: RunSetup) -> list[str]:
 
 CHECK = Check(
     id="run-records",
-    title="The states are finite and reach the horizon",
+    title="All states are finite, up to the horizon",
     theorem="",
     statement="Every state is a finite number, and the records reach the stated horizon.",
     measure=measure,

@@ -28,7 +28,7 @@ from mvcheck.stats.intervals import proportion
 from mvcheck.stats.scores import most_excessive, normal_mean, variance_ratio
 from mvcheck.stats.verdict import Measurement, any_fails, resolution
 
-SPREAD = "standard deviation of the start"
+SPREAD = "initial standard deviation"
 # Errors that a pass must exclude: in standard deviations, and as a factor of that deviation.
 _GROSS_SHIFT, _GROSS_FACTOR = 1.0, 1.75
 # A first record that is later than the start has the method's own error: this share of the change.
@@ -219,7 +219,7 @@ def _moments(setup: RunSetup, k: int, values: Array, sample: Array) -> str:
 
 CHECK = Check(
     id="run-start",
-    title="The start has the initial law",
+    title="The first state has the initial law",
     theorem="",
     statement="The first record is a sample of the model's initial law.",
     measure=measure,

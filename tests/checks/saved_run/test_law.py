@@ -13,7 +13,7 @@ def test_thinned_records_and_a_last_state_are_judged_in_law(herd_path, judged, k
     sound = judged(herd_path(steps=200, particles=4000)[kept], every=50, first=first)
     assert sound["run-law"].verdict == "pass"
     assert sound["run-drift"].verdict == "skipped"
-    assert 0 < sound["run-law"].resolution["variance at the last time"] < 1
+    assert 0 < sound["run-law"].resolution["final variance"] < 1
     wrong = judged(herd_path(uncoupled, steps=200, particles=4000)[kept], every=50, first=first)
     assert "The run's law is not the equation's" in wrong["run-law"].reason
 
