@@ -16,13 +16,15 @@ from mvcheck.arrays import Array
 from mvcheck.calibration.runs import Judged, summarised
 from mvcheck.calibration.specimens import specimen_model
 from mvcheck.calibration.specimens.run_methods import METHODS
-from mvcheck.checks.saved_run.path.terms import drift_terms, pays_for_pairs, term_values
-from mvcheck.checks.saved_run.setup import RunSetup
-from mvcheck.checks.saved_run.slips import terms_of
+from mvcheck.checks.saved_run.coefficients import terms_of
+from mvcheck.checks.saved_run.law import LAST_MEAN
+from mvcheck.checks.saved_run.start import SPREAD
 from mvcheck.declaration import Step
 from mvcheck.diagnosis.registry import undiagnosed
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.experiments.saved_run.setup import RunSetup
+from mvcheck.experiments.saved_run.terms import drift_terms, pays_for_pairs, term_values
 from mvcheck.models.loading import builtin_models
 from mvcheck.models.model import Model
 from mvcheck.results.records import MAX_ERROR, Result
@@ -164,19 +166,19 @@ def _slips(
             _simulated, recipe, model, step, seed + _ANOTHER_NOISE
         )
 
-    for name, extra in ((f"the drift{setup.of(k)}", _drift), (f"the noise{setup.of(k)}", _noise)):
+    for name, extra in ((f"drift{setup.of(k)}", _drift), (f"noise{setup.of(k)}", _noise)):
         stepped(name, stated.get(name), extra)
     terms = terms_of(setup, "drift") if setup.rests_on_increments else []
     if terms := [slip for slip in terms if slip.regressor.component == k]:
         term = terms[rng.integers(len(terms))]
         stepped(term.name, term.resolution(), partial(_term, term.regressor.text))
-    if (size := stated.get("the start's spread")) and (start := path[:, 0]).std(axis=1).all():
+    if (size := stated.get(SPREAD)) and (start := path[:, 0]).std(axis=1).all():
         middle = start.mean(axis=(0, 1))
         narrower = middle + (start - middle) * max(1 - _SLIP * size, 0.0)
         slips["a narrower start"] = partial(
             _simulated, recipe, model, _step_of(recipe), seed, narrower
         )
-    if size := stated.get("the last mean, of the spread"):
+    if size := stated.get(LAST_MEAN):
         slips["a shifted last law"] = partial(_shifted, model, path, k, side * _SLIP * size)
     return slips
 
