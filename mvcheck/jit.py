@@ -1,7 +1,7 @@
 """Compiling with numba, and the folder in which compiled code is kept between runs.
 
 numba raises an error, at a kernel's first call, if it cannot read or write its cache. That would
-look like a fault of the scheme, so the cache is checked before numba is given it.
+look like a fault of the scheme, so such a kernel is compiled without the cache.
 """
 
 import atexit
@@ -24,7 +24,6 @@ from llvmlite import binding
 from numba.core import event
 from platformdirs import user_cache_path
 
-_SPACE_BYTES = 2**23  # a few times what a run adds to an empty cache
 
 
 @cache
@@ -51,28 +50,13 @@ def _processor() -> list[object]:
     return facts
 
 
-@cache
 def _is_writable(folder: Path) -> bool:
-    """Found by writing, which also shows a full disk or quota."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        with tempfile.TemporaryFile(dir=folder) as file:
-            file.write(bytes(_SPACE_BYTES))
+        tempfile.TemporaryFile(dir=folder).close()
     except OSError:
         return False
     return True
-
-
-@cache
-def _remove_damaged_entries(folder: Path, module: str) -> None:
-    """numba's indexes (.nbi) and code (.nbc) are pickles. It compiles a missing one again."""
-    for path in folder.glob(f"{module}.*.nb[ic]"):
-        try:
-            stream = BytesIO(path.read_bytes())
-            for _ in range(2 if path.suffix == ".nbi" else 1):  # an index starts with a version
-                list(pickletools.genops(stream))  # parses one pickle, and runs nothing
-        except (OSError, ValueError):
-            path.unlink(missing_ok=True)
 
 
 @contextmanager
@@ -114,15 +98,40 @@ def kernel(
     )
 
     def decorate(function: Callable[..., Any]) -> Any:
-        source = Path(function.__code__.co_filename)
-        if not (_is_writable(cache_folder()) and source.exists()):
+        try:
+            with _caching_in(cache_folder()):
+                cached = jit(function, cache=True)
+        except (RuntimeError, OSError):  # there is no source file, or nowhere to keep the code
             return jit(function)
-        with _caching_in(cache_folder()):
-            compiled: Any = jit(function, cache=True)
-        _remove_damaged_entries(Path(compiled.stats.cache_path), source.stem)
-        return compiled
+        return _forgiving(cached, cache(lambda: jit(function)))
 
     return decorate
+
+
+def _forgiving(cached: Any, uncached: Callable[[], Any]) -> Any:
+    """Has numba's dispatcher go on without its cache, if the disk is full or an entry damaged."""
+    compile_with_cache = cached.compile
+
+    def compile_anyway(signature: tuple[Any, ...]) -> Any:
+        try:
+            return compile_with_cache(signature)
+        except Exception:  # unpickling can raise anything. An error in the code comes again below
+            _remove_entries(cached)
+        if signature not in cached.overloads:  # it is there if only the saving failed
+            uncached().compile(signature)
+            cached.add_overload(uncached().overloads[signature])
+        return cached.overloads[signature].entry_point
+
+    cached.compile = compile_anyway
+    return cached
+
+
+def _remove_entries(cached: Any) -> None:
+    """Its index (.nbi) and code (.nbc). A new index beside old code would be trusted next time."""
+    module = Path(cached.py_func.__code__.co_filename).stem
+    with suppress(OSError):
+        for path in Path(cached.stats.cache_path).glob(f"{module}.*{cached.__name__}-*.nb[ic]"):
+            path.unlink(missing_ok=True)
 
 
 class _Compiling(event.Listener):
