@@ -8,9 +8,8 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.deadline import stop_if_due
 from mvcheck.equations.definition import Definition
-from mvcheck.equations.evaluation import MEAN_FIELD
+from mvcheck.equations.evaluation import MEAN_FIELD, Tape
 from mvcheck.equations.expression import uses_law
-from mvcheck.equations.interpreted import Tape
 from mvcheck.equations.roots import lower_root
 
 

@@ -1,12 +1,80 @@
 """Formulas evaluated with plain NumPy: the definition that compiled code is tested against."""
 
+from collections.abc import Iterable
+
 import numpy as np
 
 from mvcheck.arrays import Array
-from mvcheck.equations.expression import Apply, Expression, Number, State, Variable
+from mvcheck.equations.expression import Apply, Average, Expression, Number, State, Variable
 from mvcheck.equations.operations import NUMPY, average
 
 MEAN_FIELD = 2.0**30  # the value of M where a law stands for infinitely many particles
+
+
+class Tape:
+    """Formulas as a list of their distinct nodes, each after its inputs."""
+
+    def __init__(self, formulas: Iterable[Expression]) -> None:
+        self.steps: list[tuple[Expression, list[int]]] = []
+        self._places: dict[object, int] = {}
+        self._last_use: dict[int, int] = {}
+        self.outputs = [self._place(formula) for formula in formulas]
+        self._last_use |= dict.fromkeys(self.outputs, len(self.steps))
+
+    def _place(self, node: Expression) -> int:
+        if isinstance(node, Apply):
+            inputs = list(map(self._place, node.arguments))
+            key: object = (node.operation, *inputs)
+        elif isinstance(node, Average):
+            inputs = list(map(self._place, node.parts))
+            key = ("average", *inputs)
+        else:
+            inputs, key = [], node
+        if key not in self._places:
+            self._places[key] = len(self.steps)
+            self._last_use |= dict.fromkeys(inputs, len(self.steps))
+            self.steps.append((node, inputs))
+        return self._places[key]
+
+    def __call__(
+        self, x: Array, law: Array, t: float = 0.0, count: float = 0.0, weights: Array | None = None
+    ) -> Array:
+        """(..., M, formulas), at states (..., M, d) under clouds (..., N, d).
+
+        Averages are direct sums over the cloud, with `weights` (N,) that sum to 1, by default
+        equal. `count` is the value of M in a formula.
+        """
+        done: dict[int, Array] = {}
+        count = count or float(max(x.shape[-2], law.shape[-2]))
+        with np.errstate(all="ignore"):
+            for place, (node, inputs) in enumerate(self.steps):
+                if isinstance(node, Apply):
+                    done[place] = NUMPY[node.operation](*[done[k] for k in inputs])
+                elif isinstance(node, Number):
+                    done[place] = np.array([[node.value]])
+                elif isinstance(node, State):
+                    k, own = node.index, law if node.in_law else x
+                    done[place] = law[..., None, :, k] if node.primed else own[..., :, None, k]
+                elif isinstance(node, Variable):
+                    done[place] = np.full((1, 1), t if node.name == "t" else count)
+                else:
+                    done[place] = _weighted_average(weights, *[done[k] for k in inputs])
+                for k in inputs:
+                    if self._last_use[k] == place:  # a pair kernel's arrays have M N entries
+                        done.pop(k, None)
+        batch = np.broadcast_shapes(x.shape[:-2], law.shape[:-2])
+        values = np.empty((*batch, x.shape[-2], len(self.outputs)))
+        for column, k in enumerate(self.outputs):
+            values[..., column] = done[k][..., 0]
+        return values
+
+
+def _weighted_average(weights: Array | None, body: Array, log_weight: Array | None = None) -> Array:
+    if weights is None:
+        return average(body, log_weight)
+    if log_weight is not None:
+        return average(body, log_weight + np.log(weights))
+    return (body * weights).sum(axis=-1, keepdims=True)
 
 
 def evaluate(
@@ -16,34 +84,10 @@ def evaluate(
     weights: Array | None = None,
     time: float = 0.0,
 ) -> Array:
-    """The value at each particle of `x` (..., M, d), with shape (..., M).
-
-    Averages are direct sums over the particles of `law` (..., N, d), by default `x`, with
-    `weights` (N,) that sum to 1, by default equal.
-    """
-    others = (x if law is None else law)[..., None, :, :]
-    own = x[..., :, None, :]
-    count = MEAN_FIELD if weights is not None else float(max(x.shape[-2], others.shape[-2]))
-
-    def value(node: Expression) -> Array:
-        if isinstance(node, Number):
-            return np.array([[node.value]])
-        if isinstance(node, State):
-            if node.in_law:
-                return others.swapaxes(-2, -3)[..., node.index]
-            return others[..., node.index] if node.primed else own[..., node.index]
-        if isinstance(node, Variable):
-            return np.full((1, 1), time if node.name == "t" else count)
-        if isinstance(node, Apply):
-            return NUMPY[node.operation](*map(value, node.arguments))
-        if weights is None:
-            return average(*map(value, node.parts))
-        if node.log_weight is not None:
-            return average(value(node.body), value(node.log_weight) + np.log(weights))
-        return (value(node.body) * weights).sum(axis=-1, keepdims=True)
-
-    with np.errstate(all="ignore"):
-        return value(expression)[..., 0] + np.zeros(x.shape[:-1])
+    """One formula at each particle of `x`, (..., M). The law is by default that of `x`."""
+    count = 0.0 if weights is None else MEAN_FIELD
+    values = Tape([expression])(x, x if law is None else law, time, count, weights)
+    return values[..., 0] + 0.0  # -0.0 becomes 0.0
 
 
 def evaluate_at(expression: Expression, variable: float = 0.0) -> float:

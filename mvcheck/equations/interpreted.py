@@ -3,66 +3,16 @@
 from collections.abc import Callable, Iterable
 from functools import cached_property
 
-import numpy as np
-
 from mvcheck.arrays import Array
 from mvcheck.equations.calculus import derivative
 from mvcheck.equations.coefficients import Coefficients
-from mvcheck.equations.expression import Apply, Equation, Expression, Number, State, Variable
-from mvcheck.equations.operations import NUMPY, average
+from mvcheck.equations.evaluation import Tape
+from mvcheck.equations.expression import Equation, Expression
 from mvcheck.equations.rewriting import CANNOT_LEAVE_SELF_OUT, can_leave_self_out, without_self
 from mvcheck.equations.roots import lower_root, slopes_of_root
 from mvcheck.errors import UnsupportedModel
 
 Runnable = Callable[[Array, Array, float], Array]
-
-
-class Tape:
-    """Formulas as a list of their distinct nodes, each after its inputs."""
-
-    def __init__(self, formulas: Iterable[Expression]) -> None:
-        self.steps: list[tuple[Expression, list[int]]] = []
-        self._places: dict[object, int] = {}
-        self.outputs = [self._place(formula) for formula in formulas]
-
-    def _place(self, node: Expression) -> int:
-        if isinstance(node, Number | State | Variable):
-            inputs: list[int] = []
-            key: object = node
-        elif isinstance(node, Apply):
-            inputs = [self._place(argument) for argument in node.arguments]
-            key = (node.operation, *inputs)
-        else:
-            inputs = [self._place(part) for part in node.parts]
-            key = ("average", *inputs)
-        if key not in self._places:
-            self._places[key] = len(self.steps)
-            self.steps.append((node, inputs))
-        return self._places[key]
-
-    def __call__(self, x: Array, law: Array, t: float = 0.0, count: float = 0.0) -> Array:
-        """(..., M, formulas), at states (..., M, d) under clouds (..., N, d)."""
-        done: list[Array] = []
-        count = count or float(max(x.shape[-2], law.shape[-2]))
-        with np.errstate(all="ignore"):
-            for node, inputs in self.steps:
-                if isinstance(node, Number):
-                    done.append(np.full((1, 1), node.value))
-                elif isinstance(node, State):
-                    k = node.index
-                    own = law if node.in_law else x
-                    done.append(law[..., None, :, k] if node.primed else own[..., :, None, k])
-                elif isinstance(node, Variable):
-                    done.append(np.full((1, 1), t if node.name == "t" else count))
-                elif isinstance(node, Apply):
-                    done.append(NUMPY[node.operation](*(done[k] for k in inputs)))
-                else:
-                    done.append(average(*(done[k] for k in inputs)))
-        batch = np.broadcast_shapes(x.shape[:-2], law.shape[:-2])
-        values = np.empty((*batch, x.shape[-2], len(self.outputs)))
-        for column, k in enumerate(self.outputs):
-            values[..., column] = done[k][..., 0]
-        return values
 
 
 class InterpretedCoefficients(Coefficients):

@@ -9,9 +9,10 @@ from mvcheck.arrays import Array
 from mvcheck.equations.circles import Circles
 from mvcheck.equations.compiled.program import Program
 from mvcheck.equations.definition import Definition
+from mvcheck.equations.evaluation import Tape
 from mvcheck.equations.expression import Average, Expression, State, free_states, walk
 from mvcheck.equations.formulas.scope import Scope
-from mvcheck.equations.interpreted import Runnable, Tape
+from mvcheck.equations.interpreted import Runnable
 from mvcheck.equations.reading.document import read_document
 from mvcheck.equations.reading.dynamics import read_definitions, read_layout
 from mvcheck.equations.reading.entry import Entry

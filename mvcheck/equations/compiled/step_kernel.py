@@ -6,8 +6,8 @@ import numpy as np
 
 from mvcheck.arrays import Array
 from mvcheck.equations.compiled.separation import step_sides
+from mvcheck.equations.evaluation import Tape
 from mvcheck.equations.expression import Expression, State, with_states
-from mvcheck.equations.interpreted import Tape
 from mvcheck.jit import kernel
 
 

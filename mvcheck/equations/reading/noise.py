@@ -8,8 +8,8 @@ from mvcheck.arrays import Array
 from mvcheck.equations import limits
 from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.definition import InitialLaw
+from mvcheck.equations.evaluation import Tape
 from mvcheck.equations.expression import Equation, Expression, apply, walk
-from mvcheck.equations.interpreted import Tape
 from mvcheck.equations.reading.entry import Entry
 from mvcheck.equations.rewriting import as_ito, is_correlated_with_law
 from mvcheck.equations.roots import lower_root
