@@ -7,14 +7,12 @@ look like a fault of the scheme, so such a kernel is compiled without the cache.
 import atexit
 import hashlib
 import os
-import pickletools
 import shutil
 import tempfile
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager, suppress
 from functools import cache, partial
-from io import BytesIO
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
@@ -23,7 +21,6 @@ import numba
 from llvmlite import binding
 from numba.core import event
 from platformdirs import user_cache_path
-
 
 
 @cache

@@ -4,12 +4,12 @@ A model that gives only a covariance leaves the root open. Code with another roo
 has other paths on the same increments, and the same law.
 """
 
-from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.own_noise import ShortRun
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.equations.roots import squared
@@ -52,16 +52,18 @@ def fewest_particles(model: Model) -> int:
 
 def why_paths_differ(model: Model, scheme: Scheme) -> str:
     """Empty unless it is shown. Code with a wrong covariance is left to be found out by path."""
-    is_fed = scheme.is_seeded or not scheme.runs_own_loop
-    if is_fed and all(_has_the_models_root(model, scheme, x) for x in _clouds(model)):
-        return ""
-    if not scheme.runs_own_loop and _draws_its_own_noise(model, scheme):
+    clouds = _clouds(model)
+    is_random_step = "rng" in scheme.extras and not scheme.runs_own_loop
+    if is_random_step and clouds and all(_draws_its_own_noise(model, scheme, x) for x in clouds):
         return _OWN_DRAWS
+    takes_our_path = scheme.is_seeded or not scheme.runs_own_loop
+    if takes_our_path and all(_has_the_models_root(model, scheme, x) for x in clouds):
+        return ""
     found = own_covariances(model, scheme)
     if not found or any(covariance.error for covariance in found):
         return ""
-    if not is_fed and not any(covariance.is_astray for covariance in found):
-        return ""  # it may have the model's root, and be unfed for another cause
+    if not takes_our_path and not any(covariance.is_astray for covariance in found):
+        return ""  # it may have the model's root, and not follow our path for another cause
     return _WIDE_ROOT if found[0].draws > len(found[0].own) else _OTHER_ROOT
 
 
@@ -95,23 +97,21 @@ def _has_the_models_root(model: Model, scheme: Scheme, x: Array) -> bool:
     stated = model.noise(x, impulse[:, 0]) / length
 
     def response(dt: float) -> Array:
-        up, down = (
-            Caller(scheme, model, rng).advance(x, dt, s * dt**0.5 * impulse) for s in (1, -1)
-        )
-        return (up - down) / (2 * dt**0.5 * length)
+        run = ShortRun(model, scheme, x, dt, impulse.shape[1], rng)
+        return (run.on_increments(impulse) - run.on_increments(-impulse)) / (2 * length)
 
     steps, floor = _steps(model, scheme)
     coarse, fine = map(response, steps)
     return not _lasting_error(coarse, fine, stated, floor)
 
 
-def _draws_its_own_noise(model: Model, scheme: Scheme) -> bool:
+def _draws_its_own_noise(model: Model, scheme: Scheme, x: Array) -> bool:
+    """Whether a step depends on its generator, and not at all on the increment."""
     (_, dt), _ = _steps(model, scheme)
-    x, rng = _clouds(model)[0], np.random.default_rng(0)
-    first, second = (Caller(scheme, model, rng)(x, dt, np.zeros_like(x)) for _ in range(2))
-    return bool(
-        np.abs(first - second).max() > _SETTLED * np.abs(model.diffusion(x)).max() * dt**0.5
-    )
+    run = ShortRun(model, scheme, x, dt)
+    z = np.random.default_rng(0).normal(size=run.draws)
+    reseeded = replace(run, rng=np.random.default_rng(1))
+    return not run.odd_part(z).any() and bool((run.move(z) != reseeded.move(z)).any())
 
 
 def _remembers(scheme: Scheme) -> bool:
@@ -166,34 +166,14 @@ def _root_of_call(model: Model, scheme: Scheme, x: Array, dt: float, steps: int)
     """The response (M d, draws) to each draw that has one. None unless it is all the noise."""
     if not steps:
         return np.empty((x.size, 0))
-    move, count = _mover(model, scheme, x, dt, steps)
-    if not 0 < count <= _MOST_DRAWS:
+    run = ShortRun(model, scheme, x, dt, steps, np.random.default_rng(0))
+    if not 0 < run.draws <= _MOST_DRAWS:
         return None
-    scale = np.tile(model.analysis.scales.length, x.shape[1]) * dt**0.5
-
-    def response(draws: Array) -> Array:
-        return (move(draws) - move(-draws)).ravel() / (2 * scale)
-
-    root = np.transpose([response(unit) for unit in np.eye(count)])
-    draws = np.random.default_rng(0).normal(size=count)
-    if not np.linalg.norm(response(draws) - root @ draws) <= _LINEAR * np.linalg.norm(root):
+    length = np.array(model.analysis.scales.length)
+    root = (run.responses() / length).reshape(run.draws, -1).T
+    z = np.random.default_rng(0).normal(size=run.draws)
+    nonlinear = (run.odd_part(z) / length).ravel() - root @ z
+    if not np.linalg.norm(nonlinear) <= _LINEAR * np.linalg.norm(root):
         return None
     sizes = np.linalg.norm(root, axis=0)
     return root[:, sizes > _EXACT * sizes.max()]
-
-
-def _mover(
-    model: Model, scheme: Scheme, x: Array, dt: float, steps: int
-) -> tuple[Callable[[Array], Array], int]:
-    """The last state as a function of the standard normal draws, and their number."""
-    rng, calm = np.random.default_rng(0), np.zeros((1, steps, x.shape[1], model.noise_dimension))
-
-    def on_increments(draws: Array) -> Array:
-        return Caller(scheme, model, rng).advance(x, dt, dt**0.5 * draws.reshape(calm.shape))
-
-    def on_draws(draws: Array) -> tuple[Array, int]:
-        return Caller(scheme, model, rng).on_draws(x, dt, calm, draws)
-
-    if not scheme.draws_its_own_noise:
-        return on_increments, calm.size
-    return lambda draws: on_draws(draws)[0], on_draws(np.empty(0))[1]

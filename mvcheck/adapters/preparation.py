@@ -7,20 +7,19 @@ from itertools import cycle
 import numpy as np
 
 from mvcheck.adapters.calling import Caller
-from mvcheck.adapters.draw_order import other_order
+from mvcheck.adapters.draw_order import Unwired, find_wiring, other_order, trial_cloud
 from mvcheck.adapters.ignored_arguments import ignored_argument
-from mvcheck.adapters.own_noise import adaptive_draws, unrepeatable_draws
+from mvcheck.adapters.own_noise import ShortRun, adaptive_draws, unrepeatable_draws
 from mvcheck.adapters.own_root import fewest_particles, why_paths_differ
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.adapters.solvers.solver import Solver
-from mvcheck.adapters.solvers.wiring import Unwired, Wiring, find_wiring
+from mvcheck.adapters.solvers.solver import Solver, Wiring
 from mvcheck.arrays import Array
 from mvcheck.errors import AdapterMistake, InputError, SchemeError
 from mvcheck.models.model import Model
 
 _SMALL_STEP = 2.0**-16  # the noise of such a step is 256 times its drift, and far above rounding
 _TRIED = ((16, 8), (2100, 8), (2, 300))  # steps and M: a usual run, a long one and a wide one
-_AGREES = 0.999  # the cosine between a move and the noise that was fed
+_AGREES = 0.999  # the cosine between a move and the noise of the given increments
 _SAME_NOISE = (
     "Every call of the solver has the same noise, from a generator that mvcheck cannot reach, so "
     "there is no law to judge. {}"
@@ -36,7 +35,7 @@ class Preparation:
     precision: str = ""
     takes_the_model: bool = False
     wiring: Wiring | None = None
-    unfed: str = ""  # why, for a solver whose noise cannot be fed
+    unfed: str = ""  # why, for a solver that cannot be given the Brownian increments
     unshared: str = ""  # why, for a solver that two runs cannot give the same noise
     other_root: str = ""  # why its paths are not the model's, which gives only a covariance
     is_one_step: bool = False
@@ -55,8 +54,8 @@ class Preparation:
         why_unfed = f"{self.other_root}." if self.other_root else ""
         if self.unfed:
             why_unfed = (
-                f"Its noise cannot be fed, since {self.unfed}. A solver that takes `dw` gets every "
-                "check."
+                f"It cannot be given the Brownian increments, since {self.unfed}. A solver that "
+                "takes `dw` gets every check."
             )
         if why_unfed:
             claims = replace(claims, strong_order=None)
@@ -64,7 +63,10 @@ class Preparation:
         if not isinstance(scheme.step, Solver):
             return replace(scheme, claims=claims, notes=tuple(notes), why_unfed=why_unfed)
         if self.wiring:
-            notes.append("Its own generator was fed the Brownian path of the checks.")
+            notes.append(
+                "mvcheck supplied the solver's normal variates, so it was compared with the "
+                "reference on the same Brownian path."
+            )
         extras = scheme.extras - {"memory"} if self.is_one_step else scheme.extras
         step = replace(scheme.step, wiring=self.wiring)
         return replace(
@@ -108,8 +110,8 @@ def prepare_to_judge(model: Model, scheme: Scheme, _: int = 0) -> Preparation:
     return prepare(model, scheme)
 
 
-def _caller(model: Model, scheme: Scheme) -> Caller:
-    return Caller(scheme, model, np.random.default_rng(0))
+def _caller(model: Model, scheme: Scheme, seed: int = 0) -> Caller:
+    return Caller(scheme, model, np.random.default_rng(seed))
 
 
 def _cloud(model: Model, particles: int, steps: int) -> tuple[Array, Array]:
@@ -127,19 +129,19 @@ def _with_wiring(found: Preparation, model: Model, scheme: Scheme, dt: float) ->
     if cause := adaptive_draws(model, scheme):
         return replace(found, unfed=cause if scheme.claims.strong_order else "", unshared=cause)
     if scheme.claims.strong_order:
-        found = _with_fed_generator(found, model, scheme, dt)
+        found = _with_order_of_draws(found, model, scheme, dt)
     return found if found.wiring else replace(found, unshared=unrepeatable_draws(model, scheme))
 
 
-def _with_fed_generator(found: Preparation, model: Model, scheme: Scheme, dt: float) -> Preparation:
-    def trial(steps: int, particles: int, draws: Array, shift: int) -> tuple[Array, Array, int]:
-        x, dw = _cloud(model, particles, steps)
-        x = np.roll(x, shift, axis=1)
-        state, drawn = _caller(model, scheme).on_draws(x, dt, dw, draws)
-        return (state - x)[0] / np.sqrt(dt), model.diffusion(x[0]), drawn
+def _with_order_of_draws(
+    found: Preparation, model: Model, scheme: Scheme, dt: float
+) -> Preparation:
+    def trial(steps: int, particles: int, shift: int) -> tuple[ShortRun, Array]:
+        x = trial_cloud(model, particles, shift)
+        return ShortRun(model, scheme, x, dt, steps), model.diffusion(x[0])
 
     try:
-        wiring = find_wiring(trial, model.definition.common_noise, fewest_particles(model))
+        wiring = find_wiring(model, trial)
         wired = replace(found, wiring=wiring)
         _require_same_order(model, wired.applied_to(scheme), dt)
         _require_same_count_at_walls(model, scheme, dt)
@@ -161,7 +163,7 @@ def _with_its_root(found: Preparation, model: Model, scheme: Scheme) -> Preparat
 def _require_same_order(model: Model, scheme: Scheme, dt: float) -> None:
     """Code that draws in blocks shows that only in a large run.
 
-    One that strays from the fed path for no cause that can be shown stays fed, to be found out.
+    One that strays from our path for no cause that can be shown is still judged by path.
     """
     assert isinstance(scheme.step, Solver) and scheme.step.wiring
     for steps, usual in _TRIED:
@@ -187,8 +189,7 @@ def _checked_order(model: Model, scheme: Scheme) -> float | None:
         return None
     (x, normals), dt = _cloud(model, 16, 4), model.analysis.scales.time / 64
     first, second = (
-        Caller(scheme, model, np.random.default_rng(seed)).advance(x, dt, np.sqrt(dt) * normals)
-        for seed in range(2)
+        _caller(model, scheme, seed).advance(x, dt, np.sqrt(dt) * normals) for seed in range(2)
     )
     return allowed if (first != second).any() else None
 
@@ -197,14 +198,12 @@ def _require_same_count_at_walls(model: Model, scheme: Scheme, dt: float) -> Non
     """Code that draws a step again until it stays inside shifts all the draws that follow."""
     if (reflection := model.definition.reflection) is None:
         return
-    x, dw = _cloud(model, 64, 8)
+    x, _ = _cloud(model, 64, 8)
     beside = x.copy()
     for particle, (k, place, side) in zip(range(0, 64, 2), cycle(reflection.walls.ends)):
         beside[0, particle, k] = place + side * model.analysis.scales.negligible
     with suppress(SchemeError):  # which the test of the walls reports
-        usual, drawn = (
-            _caller(model, scheme).on_draws(start, dt, dw, np.empty(0))[1] for start in (x, beside)
-        )
+        usual, drawn = (ShortRun(model, scheme, start, dt, 8).draws for start in (x, beside))
         if drawn > usual:
             raise Unwired("it draws more numbers when a particle reaches a wall")
 
@@ -212,7 +211,7 @@ def _require_same_count_at_walls(model: Model, scheme: Scheme, dt: float) -> Non
 def _repeats_its_noise(model: Model, scheme: Scheme, dt: float) -> bool:
     x, normals = _cloud(model, 16, 1)
     first, second = (
-        Caller(scheme, model, np.random.default_rng(seed)).advance(x, dt, np.sqrt(dt) * dw) - x
+        _caller(model, scheme, seed).advance(x, dt, np.sqrt(dt) * dw) - x
         for seed, dw in enumerate((normals, -normals))
     )
     noise = np.abs(model.noise(x, np.sqrt(dt) * normals[:, 0])).max()

@@ -31,3 +31,19 @@ def test_what_is_no_root_is_not_taken_for_one(case, solver):
     scheme = prepared(model, code)
     assert "has the model's covariance" not in scheme.notes[0]
     assert max(covariance.error for covariance in own_covariances(model, scheme)) > 0.01
+
+
+def wide_step(model, x, dt, dw, rng):
+    particles, offsets = x.shape[-2], x - x.mean(axis=-2, keepdims=True)
+    draws = rng.normal(size=(*x.shape[:-1], particles))
+    return x + model.drift(x) * dt + (2 * dt / particles) ** 0.5 * draws @ offsets
+
+
+def step_with_extra_noise(model, x, dt, dw, rng):
+    return x + model.drift(x) * dt + model.noise(x, dw + dt**0.5 * rng.normal(size=dw.shape) / 4)
+
+
+@pytest.mark.parametrize(("step", "order"), [(wide_step, None), (step_with_extra_noise, 0.5)])
+def test_a_step_is_judged_in_law_only_if_all_its_noise_is_its_own(case, step, order):
+    model, _ = case("kalman", "cholesky")
+    assert prepared(model, step).claims.strong_order == order

@@ -1,4 +1,4 @@
-"""Solvers whose noise cannot be fed."""
+"""Solvers that cannot be given the Brownian increments."""
 
 import numpy as np
 import pytest

@@ -10,12 +10,12 @@ from functools import cache
 
 import numpy as np
 
-from mvcheck.adapters.calling import Caller
+from mvcheck.adapters.draw_order import Unwired, find_wiring, trial_cloud
+from mvcheck.adapters.own_noise import ShortRun
 from mvcheck.adapters.own_root import fewest_particles
 from mvcheck.adapters.preparation import is_one_step
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.solver import Solver
-from mvcheck.adapters.solvers.wiring import Unwired, find_wiring
 from mvcheck.arrays import Array
 from mvcheck.diagnosis.explanation import Explanation
 from mvcheck.diagnosis.naming.naming import has_formulas, name_equation
@@ -36,7 +36,7 @@ _OPPOSITE = -0.9995  # the cosine between a column and the model's, if the draw 
 @np.errstate(all="ignore")
 def name_by_own_draws(model: Model, scheme: Scheme, seed: int) -> Explanation | None:
     """A task for a worker."""
-    if not has_formulas(model):
+    if not (has_formulas(model) and scheme.draws_its_own_noise):
         return None
     with suppress(Unwired, SchemeError, UnsupportedModel, InputError):
         by_path, limits = _by_path(model, scheme), []
@@ -56,37 +56,24 @@ def _by_path(model: Model, scheme: Scheme) -> Scheme:
     assert isinstance(scheme.step, Solver)
     dt = model.analysis.scales.time * _SMALL_STEP
 
-    def cloud(particles: int, shift: int) -> Array:
-        offsets = np.random.default_rng(particles).uniform(0.3, 1.3, (particles, model.dimension))
-        return model.analysis.scales.place(np.roll(offsets, shift, axis=0))
-
-    def move(steps: int, particles: int, draws: Array, shift: int) -> tuple[Array, int]:
-        x = cloud(particles, shift)[None]
-        dw = np.zeros((1, steps, particles, model.noise_dimension))
-        state, drawn = Caller(scheme, model, np.random.default_rng(0)).on_draws(x, dt, dw, draws)
-        return (state - x)[0] / np.sqrt(dt), drawn
-
     @cache
     def columns_as_drawn(particles: int, shift: int) -> Array:
-        drawn = move(1, particles, np.empty(0), shift)[1]
-        if not 0 < drawn <= _MOST_DRAWS * particles * model.noise_dimension:
+        run = ShortRun(model, scheme, trial_cloud(model, particles, shift), dt)
+        if not 0 < run.draws <= _MOST_DRAWS * particles * model.noise_dimension:
             raise Unwired("it does not take a few draws for each particle")
-        still = move(1, particles, np.zeros(drawn), shift)[0]
-        moves = [move(1, particles, unit, shift)[0] for unit in np.eye(drawn)]
-        return _columns(np.array(moves) - still)
+        return _columns(run.responses(about=np.zeros(run.draws)))
 
-    fewest = fewest_particles(model)
-    count = max(_PARTICLES, fewest)
-    to_model = _matching(columns_as_drawn(count, 0), model.diffusion(cloud(count, 0)))
+    count = max(_PARTICLES, fewest_particles(model))
+    to_model = _matching(columns_as_drawn(count, 0), model.diffusion(trial_cloud(model, count)[0]))
 
-    def trial(steps: int, particles: int, draws: Array, shift: int) -> tuple[Array, Array, int]:
+    def trial(steps: int, particles: int, shift: int) -> tuple[ShortRun, Array]:
         columns = columns_as_drawn(particles, shift)
         if columns.shape[-1] != len(to_model):
             raise Unwired("it has other Brownian motions at other sizes")
-        state, drawn = move(steps, particles, draws, shift)
-        return state, columns @ to_model, drawn
+        x = trial_cloud(model, particles, shift)
+        return ShortRun(model, scheme, x, dt, steps), columns @ to_model
 
-    solver = replace(scheme.step, wiring=find_wiring(trial, model.definition.common_noise, fewest))
+    solver = replace(scheme.step, wiring=find_wiring(model, trial))
     wired = replace(scheme, step=solver, claims=replace(scheme.claims, strong_order=0.5))
     return replace(wired, extras=wired.extras - {"memory"}) if is_one_step(model, wired) else wired
 

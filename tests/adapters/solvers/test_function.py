@@ -96,7 +96,7 @@ def test_a_function_from_a_notebooks_cell(well, monkeypatch):
     exec(compile(CELL, "<cell>", "exec"), vars(notebook))
     report = mvcheck.verify(notebook.solve, [well], ["chaos"], jobs=2)
     assert report.verdict == "pass"
-    assert "was fed" in report.results[0].remarks[0]
+    assert "on the same Brownian path" in report.results[0].remarks[0]
     assert report._repr_html_().startswith("<iframe")
 
 
