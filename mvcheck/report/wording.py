@@ -33,9 +33,6 @@ def verdict_word(holder: Result | Report) -> str:
     return holder.label or VERDICT_WORDS[holder.verdict]
 
 
-limits = str  # for tests that do not yet read `str(report)`
-
-
 def side_by_side(solved: Solved) -> list[str]:
     """The two equations, one under the other, with carets under what differs."""
     lines = []
