@@ -56,6 +56,8 @@ def regressions(report: Report) -> list[Change]:
 
 def warning(report: Report) -> str:
     """Why a report with no failure in it must still not be read as a pass, if that is so."""
+    if report.verdict == "fail":
+        return ""
     if not report.complete:
         return "This run did not finish. Results are missing, so it cannot count as a pass."
     if report.verdict != "pass" or report.kind in ("verify", "run"):
@@ -74,6 +76,8 @@ def caution(report: Report) -> str:
 def sentences(report: Report) -> list[str]:
     """What follows the verdict line, where the word alone could mislead."""
     said = []
+    if report.verdict == "fail" and not report.complete:
+        said.append("The run stopped early, so some checks were not made.")
     if report.verdict == "inconclusive" and report.kind in _JUDGES_CODE and not warning(report):
         said.append("The evidence is not enough for either a pass or a failure.")
     explosions = list(_explosions(report))

@@ -27,6 +27,7 @@ Obstacle = Literal[
     "reference-fails",
     "reference-overflows",
     "reference-unconverged",
+    "needs-change",  # the scheme must be changed before it can be judged
 ]
 Scale = Literal["linear", "log", "log2", "symlog"]
 Style = Literal["points", "line", "steps", "guide", "path"]

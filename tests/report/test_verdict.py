@@ -103,3 +103,8 @@ def test_a_step_that_is_too_large_gets_both_answers(of_the_equation, opening):
     ]
     said = verdict.sentences(Report(verdict="fail", results=results))
     assert [sentence.startswith(opening) for sentence in said] == ([True] if opening else [])
+
+
+def test_a_failing_run_that_stopped_early_is_not_warned_against_passing(sample):
+    text = str(sample("mixed").updated(complete=False))
+    assert "stopped early" in text and "count as a pass" not in text
