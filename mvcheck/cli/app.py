@@ -73,7 +73,10 @@ def listing(
     sections = {
         "schemes": BUILTIN,
         "models": builtin_models(),
-        "checks": {c.id: f"{c.title} ({c.theorem})" for c in map(load_check, CHECK_IDS)},
+        "checks": {
+            check.id: f"{check.title} ({check.theorem})" if check.theorem else check.title
+            for check in map(load_check, CHECK_IDS)
+        },
         "profiles": {name: profile.description for name, profile in PROFILES.items()},
     }
     if what is not None and what not in sections:

@@ -24,10 +24,11 @@ def convergence(
     model: Annotated[list[str] | None, typer.Option(metavar="NAME|FILE", help="The model.")] = None,
     settings: options.Settings = None,
     quantity: Annotated[
-        str | None, typer.Option(metavar="FORMULA", help="A formula in the state (|x|^2).")
+        str | None,
+        typer.Option(metavar="FORMULA", help="The formula whose mean is estimated (|x|^2)."),
     ] = None,
     horizon: Annotated[
-        str | None, typer.Option(metavar="T|inf", help="Its time; inf for the invariant law.")
+        str | None, typer.Option(metavar="T|inf", help="The final time; inf for the invariant law.")
     ] = None,
     tolerance: Annotated[
         str | None,
@@ -35,10 +36,13 @@ def convergence(
     ] = None,
     steps: Annotated[
         str | None,
-        typer.Option("--steps", "--dt", metavar="LIST", help="As 2^-4..2^-8 or 0.1,0.05,0.025."),
+        typer.Option(
+            "--steps", "--dt", metavar="LIST", help="Step sizes, as 2^-4..2^-8 or 0.1,0.05,0.025."
+        ),
     ] = None,
     particles: Annotated[
-        str | None, typer.Option(metavar="LIST", help="As 16..256 or 50,100,200; or one number.")
+        str | None,
+        typer.Option(metavar="LIST", help="Numbers of particles, as 16..256 or 50,100,200."),
     ] = None,
     replicates: Annotated[
         int | None,
@@ -46,7 +50,7 @@ def convergence(
     ] = None,
     reference_dt: Annotated[
         str | None,
-        typer.Option(metavar="STEP", help="A plain reference at this step, as in most papers."),
+        typer.Option(metavar="STEP", help="Use one reference step, without extrapolation."),
     ] = None,
     seed: options.Seed = None,
     jobs: options.Jobs = None,

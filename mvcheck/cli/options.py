@@ -48,7 +48,8 @@ Budget = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Fit the run's sizes to about this time.")
 ]
 Sizes = Annotated[
-    str | None, typer.Option(metavar="SIZES", help="Those of an earlier run, from its repeat line.")
+    str | None,
+    typer.Option(metavar="SIZES", help="The sizes of an earlier run, from its repeat line."),
 ]
 Step = Annotated[
     str | None,
@@ -58,7 +59,8 @@ MaxError = Annotated[
     float | None,
     typer.Option(
         metavar="SHARE",
-        help="How far your run's mean and standard deviation may be off, over the law's (0.1).",
+        help="The bias allowed in your run's mean and standard deviation, as a share of the "
+        "law's standard deviation (0.1).",
     ),
 ]
 Particles = Annotated[
@@ -73,19 +75,21 @@ Every = Annotated[
 ]
 Variable = Annotated[
     str | None,
-    typer.Option(
-        metavar="NAME", help="The array of states. With a script: run it, and watch that."
-    ),
+    typer.Option(metavar="NAME", help="The array that holds the states, in a file or a script."),
 ]
 Layout = Annotated[
     str | None, typer.Option(metavar="AXES", help='The order of its axes, as in "(R, t, M, d)".')
 ]
 Method = Annotated[
     str | None,
-    typer.Option(metavar="SCHEME", help="The method that a run claims, for the error of its step."),
+    typer.Option(
+        metavar="SCHEME", help="The method that made the run, whose error is allowed for."
+    ),
 ]
 FailFast = Annotated[bool, typer.Option("--fail-fast", help="Stop at the first failure.")]
-Resume = Annotated[bool, typer.Option("--resume", help="Go on from the report in the folder.")]
+Resume = Annotated[
+    bool, typer.Option("--resume", help="Continue the interrupted run in the --out folder.")
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option("--set", metavar="NAME=VALUE", help="Override a parameter of the model."),

@@ -28,7 +28,8 @@ def simulate(
         typer.Option(metavar="STEP", help="As 0.01 or 2^-10; by default 1/1024 of the horizon."),
     ] = None,
     horizon: Annotated[
-        str | None, typer.Option(metavar="T", help="By default the model's own time scale.")
+        str | None,
+        typer.Option(metavar="T", help="The final time; by default the model's time scale."),
     ] = None,
     record: Annotated[
         list[str] | None,

@@ -141,7 +141,7 @@ def _settling(result: Result, plan: Plan) -> str:
         return command(plan, jobs=1)
     if result.obstacle == "timed-out":
         return command(replace(plan, timeout=10 * plan.timeout))
-    if not result.claims and not result.obstacle:
+    if result.obstacle == "needs-change" or not (result.claims or result.obstacle):
         return command(plan)  # once the scheme is changed as the reason says
     if result.obstacle == "reference-fails" and plan.models[0].definition.spec:
         return audit_line(plan.models[0])

@@ -17,16 +17,30 @@ def add_options(parser: "pytest.Parser") -> None:
     add = parser.getgroup("mvcheck", "checks of schemes for McKean-Vlasov SDEs").addoption
     add("--mvcheck-profile", metavar="NAME", help="quick (the default), standard or paper.")
     add("--mvcheck-seed", metavar="N", type=int, help="The seed of every check (default 0).")
-    add("--mvcheck-horizon", metavar="T", type=float, help="Of the finite-time checks.")
-    add("--mvcheck-dt", metavar="STEP", type=float, help="Of your own run.")
-    add("--mvcheck-particles", metavar="M", type=int, help="Of your own run.")
-    add("--mvcheck-max-error", metavar="SHARE", type=float, help="Of your own run (0.1).")
+    add("--mvcheck-horizon", metavar="T", type=float, help="The final time of the checks.")
+    add("--mvcheck-dt", metavar="STEP", type=float, help="The step of your own run.")
+    add("--mvcheck-particles", metavar="M", type=int, help="The particles in your own run.")
+    add(
+        "--mvcheck-max-error",
+        metavar="SHARE",
+        type=float,
+        help="The bias allowed in your own run (0.1).",
+    )
     add("--mvcheck-scope", metavar="NAME", help="theorems (the default), or run.")
-    add("--mvcheck-timeout", metavar="SECONDS", type=float, help="For one call of a scheme (300).")
+    add(
+        "--mvcheck-timeout",
+        metavar="SECONDS",
+        type=float,
+        help="The limit on one call of a scheme (300).",
+    )
     add(
         "--mvcheck-budget", metavar="SECONDS", type=float, help="Fit the checks to about this time."
     )
-    add("--mvcheck-sizes", metavar="SIZES", help="Those of an earlier run, from its repeat line.")
+    add(
+        "--mvcheck-sizes",
+        metavar="SIZES",
+        help="The sizes of an earlier run, from its repeat line.",
+    )
     add(
         "--mvcheck-set",
         metavar="NAME=VALUE,...",
