@@ -87,7 +87,9 @@ def measure(setup: Setup) -> Evidence:
     scatter = setup.simulator.call(scatter_of_the_drift)
     if scatter and _has_a_fixed_subsample(scatter):
         name = "fixed subsamples of the law"
-        claims.append(Measurement(name, Estimate.exact(1), most=0, doubt=_DOUBT))
+        claims.append(
+            Measurement(name, Estimate.exact(1), most=0, doubt=_DOUBT, obstacle="needs-change")
+        )
     return Evidence(claims)
 
 

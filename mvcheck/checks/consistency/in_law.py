@@ -120,7 +120,11 @@ def mean_of_drift(setup: Setup) -> Evidence:
         resolution = Estimate.exact(bias.resolution)
         claims.append(
             Measurement(
-                "resolution of the random drift", resolution, most=_COARSEST_RESOLUTION, doubt=doubt
+                "resolution of the random drift",
+                resolution,
+                most=_COARSEST_RESOLUTION,
+                doubt=doubt,
+                obstacle="needs-change",
             )
         )
     return Evidence(claims, remarks=remarks)

@@ -23,7 +23,7 @@ from mvcheck.experiments.one_step.awkward_inputs import (
     with_leading_axes,
 )
 from mvcheck.experiments.one_step.curves import DEVIATIONS
-from mvcheck.experiments.one_step.estimate import is_wrong
+from mvcheck.experiments.one_step.estimate import held_order, is_wrong
 from mvcheck.experiments.one_step.probe import PARTS, Probe, Units
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
@@ -140,8 +140,7 @@ def _odd_step(probe: Probe, dt: float) -> _Answer:
 
 def misses_the_equation(probe: Probe) -> bool:
     """The error must vanish. How fast is for the usual probes to say."""
-    order = min(probe.scheme.claims.strong_order or probe.scheme.claims.weak_order, 0.25)
-    return probe.is_defined and is_wrong(probe, order)
+    return probe.is_defined and is_wrong(probe, min(held_order(probe.scheme), 0.25))
 
 
 def _may_have_slipped(probe: Probe, units: Units) -> bool:

@@ -55,7 +55,7 @@ def stale_quantities(setup: Setup) -> Evidence:
             "start."
         )
     claim = Measurement(
-        "stale quantities",
+        "quantities that the loop does not update",
         Estimate.exact(frozen is not None),
         most=0,
         detail="the law or the time, over a call of many steps",

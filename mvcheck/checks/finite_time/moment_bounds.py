@@ -158,7 +158,7 @@ def _claim(
         f"moment ratio, p = {power:g}",
         ratio,
         most=bound,
-        detail="how many times more 1 + E|Y|^p grows than for a sound method, and at least 1",
+        detail="the growth of 1 + E|Y|^p, divided by that of a correct method; 1 if it is less",
         meaning=meaning,
         asymptotic=not blown,
     )
