@@ -19,8 +19,8 @@ from mvcheck.experiments.sizes import Sizes
 from mvcheck.models.domain_warnings import domain_warnings
 from mvcheck.models.model import Model, leaving_self_out
 from mvcheck.results import provenance
+from mvcheck.results.provenance import joined
 from mvcheck.results.records import Report, Result, SchemeInfo, Tried, overall_verdict
-from mvcheck.results.tried import joined
 from mvcheck.runner.attempt import blank_result
 from mvcheck.runner.commands import command, with_commands
 from mvcheck.runner.description import describe, tried

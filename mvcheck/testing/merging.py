@@ -4,8 +4,8 @@ import json
 
 from mvcheck.checks.registry import select_checks
 from mvcheck.results import provenance
+from mvcheck.results.provenance import joined
 from mvcheck.results.records import ModelInfo, Report, Result, Tried, overall_verdict
-from mvcheck.results.tried import joined
 from mvcheck.runner.passing import with_what_a_pass_needs
 from mvcheck.runner.plan import Plan
 from mvcheck.runner.session import Key, key_of, scheme_info
