@@ -1,11 +1,13 @@
-"""Whether a run's error is due to its step, and which smaller runs do not have it."""
+"""Why a whole run is wrong: whether its step is the cause, and which smaller runs are right."""
 
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 
 from mvcheck.checks.own_run.by_path import OnAPath, has_an_order, is_cheap_to_refine, tolerance
-from mvcheck.checks.own_run.wide import Repeated
+from mvcheck.checks.own_run.wide import AsSaved, Repeated
+from mvcheck.checks.saved_run.accuracy import Bias
+from mvcheck.diagnosis import registry, run_accuracy
 from mvcheck.diagnosis.crowd import where_it_begins
 from mvcheck.diagnosis.explanation import Explanation, Failure
 from mvcheck.errors import SchemeError
@@ -14,6 +16,7 @@ from mvcheck.experiments.own_run.path_errors import FINER, PathErrors, path_erro
 from mvcheck.experiments.own_run.shape import Shape
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_share
+from mvcheck.stats.verdict import fails
 
 _DIVISORS, _FEWEST = (2, 4, 16), 100  # of a run's steps or particles, and the fewest that are tried
 
@@ -26,6 +29,13 @@ def explain(failure: Failure[Setup]) -> Explanation:
             return Explanation([claim.meaning, *finer, *_smaller_runs(setup, errors)])
         case Repeated(particles):
             return Explanation([claim.meaning, *where_it_begins(setup, particles)])
+        case AsSaved(check, run, evidence, where):
+            failed = [made for made in evidence.claims if fails(made, run.level)]
+            found = registry.explain(check.id, Failure(run, failed, evidence.findings))
+            if found.sentences:
+                return Explanation([f"{found.sentences[0]} {where}"], stands_alone=True)
+        case Bias() as bias:
+            return run_accuracy.explain(replace(failure, findings=bias))
     return Explanation()
 
 

@@ -14,8 +14,6 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
 from mvcheck.checks.saved_run import accuracy
-from mvcheck.checks.saved_run.pictures import two_laws
-from mvcheck.checks.saved_run.reference import Trial, outlined_particles
 from mvcheck.deadline import in_doubt
 from mvcheck.errors import SchemeError
 from mvcheck.experiments.effort import Undecidable
@@ -30,6 +28,8 @@ from mvcheck.experiments.own_run.path_errors import (
 )
 from mvcheck.experiments.own_run.shape import Shape
 from mvcheck.experiments.own_run.uncut import can_be_fed
+from mvcheck.experiments.saved_run.figures import two_laws
+from mvcheck.experiments.saved_run.reference import Trial, outlined_particles
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_share
 from mvcheck.stats.estimate import Estimate

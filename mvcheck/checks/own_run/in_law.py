@@ -8,12 +8,13 @@ import numpy as np
 from mvcheck.adapters.runs.saved_run import Rounding, SavedRun, StatesInMemory
 from mvcheck.arrays import Array
 from mvcheck.checks.check import Evidence
-from mvcheck.checks.saved_run import accuracy, law, pictures
-from mvcheck.checks.saved_run.reference import reference_outline
-from mvcheck.checks.saved_run.setup import RunSetup
+from mvcheck.checks.saved_run import accuracy, law
 from mvcheck.checks.saved_run.tails import tail_claim
 from mvcheck.experiments.own_run.shape import Shape
 from mvcheck.experiments.own_run.uncut import last_states
+from mvcheck.experiments.saved_run.figures import last_laws
+from mvcheck.experiments.saved_run.reference import reference_outline
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_share
 from mvcheck.stats.verdict import FALSE_ALARM, STRICT, Measurement, resolution, share
@@ -54,9 +55,9 @@ def law_evidence(setup: Setup, shape: Shape) -> Evidence:
     remark = (
         f"The mean of the run of {shape} is off by {show_share(abs(mean.estimate.value))} of the "
         f"law's spread, and an error under {show_share(resolution(mean, STRICT))} could be chance "
-        f"or a sound method's. {pictures.step_error_note(run, outline)}"
+        f"or a sound method's. {accuracy.step_error_note(run, outline)}"
     )
-    return Evidence(claims, pictures.last_laws(run, outline), remarks=[remark])
+    return Evidence(claims, last_laws(run, outline), remarks=[remark])
 
 
 def accuracy_in_law(setup: Setup, shape: Shape) -> Evidence:

@@ -63,7 +63,6 @@ def _given_run(setup: Setup) -> Evidence:
         found,
         sizes={"dt": shape.dt, "M": shape.particles, "steps": shape.steps},
         danger=_danger(setup, explosion) if explosion and not is_wrong else "",
-        step_that_would_do=None if any_fails(wide.claims) else run.step_that_would_do,
     )
 
 
@@ -137,7 +136,8 @@ def _run_evidence(setup: Setup, shape: Shape) -> Evidence:
     if not setup.given_run.has_step or any_fails(found.claims):
         return found
     accuracy = measure_accuracy()
-    return replace(_together(found, accuracy), step_that_would_do=accuracy.step_that_would_do)
+    findings = {claim.name: accuracy.findings for claim in accuracy.claims}
+    return _together(found, replace(accuracy, findings=findings))
 
 
 def _safety_claim(setup: Setup, explosion: Explosion) -> Measurement:

@@ -8,10 +8,10 @@ from mvcheck.checks.check import Check, Evidence
 from mvcheck.checks.consistency.crowd import replication_claim
 from mvcheck.checks.own_run.in_law import as_saved_run, without_power
 from mvcheck.checks.saved_run import drift, independence, noise
-from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.experiments.effort import NotApplicable
 from mvcheck.experiments.own_run.shape import Shape
 from mvcheck.experiments.own_run.uncut import first_and_last_states, require_finite
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.experiments.setup import Setup
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import STRICT, Measurement, any_fails, fails
@@ -40,6 +40,7 @@ class AsSaved:
     check: Check[RunSetup]
     run: RunSetup
     evidence: Evidence
+    where: str  # the run, in words
 
 
 def wide_evidence(setup: Setup, particles: int) -> Evidence:
@@ -84,9 +85,8 @@ def _is_right_when_narrow(setup: Setup, shape: Shape, systems: int) -> bool:
 
 def _increments(setup: Setup, run: RunSetup, shape: Shape) -> Evidence:
     """A claim for each of three checks. A dependent noise disturbs the others, and so is first."""
-    where = f"In a run of {shape}"
-    if setup.scheme.draws_its_own_noise:
-        where += ", with its own generators and nothing replaced"
+    how = ", with the code's own generators" if setup.scheme.draws_its_own_noise else ""
+    where = f"That is in a run of {shape}{how}."
     claims, findings = [], {}
     for check in (independence.CHECK, noise.CHECK, drift.CHECK):
         try:
@@ -95,10 +95,9 @@ def _increments(setup: Setup, run: RunSetup, shape: Shape) -> Evidence:
             continue
         if found.claims:
             claim = _worst(found.claims)
-            seen = next(iter(found.diagnosis), claim.meaning) or "It is not the equation's."
-            name, meaning = f"wide run: {claim.name}", f"{where}: {seen[0].lower()}{seen[1:]}"
+            name, meaning = f"wide run: {claim.name}", f"{claim.meaning} {where}"
             claims.append(replace(claim, name=name, meaning=meaning))
-            findings[name] = AsSaved(check, run, found)
+            findings[name] = AsSaved(check, run, found, where)
     return Evidence(claims, findings=findings)
 
 

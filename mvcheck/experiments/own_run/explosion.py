@@ -11,6 +11,7 @@ from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
 from mvcheck.errors import SchemeError
 from mvcheck.experiments.own_run.shape import Shape
+from mvcheck.experiments.saved_run.increments import truncated
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 
@@ -118,9 +119,7 @@ def chance_of_leaving(
             walkers, weights = _resampled(
                 walkers[~has_left], weights[~has_left], progress, edges, rng
             )
-            if model.analysis.has_radius(dt):
-                cloud = model.truncate(cloud, dt)
-            now = model.at(step * dt)
+            now, cloud = model.at(step * dt), truncated(model, cloud, dt)
             walkers, cloud = stepped(now, walkers, cloud), stepped(now, cloud, cloud)
     later = np.mean(losses[len(losses) // 2 :]) * (shape.steps - len(losses))
     return -math.expm1(-shape.particles * float(sum(losses) + later))

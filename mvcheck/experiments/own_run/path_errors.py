@@ -6,7 +6,6 @@ import numpy as np
 
 from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
@@ -14,6 +13,7 @@ from mvcheck.engine.stepping import Stepper
 from mvcheck.experiments.effort import ReferenceOverflows, Undecidable
 from mvcheck.experiments.own_run.shape import Shape
 from mvcheck.experiments.own_run.uncut import require_finite, uncut_stepper
+from mvcheck.experiments.saved_run.bias import unit_of
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model, projecting
 
@@ -146,8 +146,3 @@ def _error_of_moments(model: Model, x: Array, reference: Array) -> float:
     gaps = np.abs([own.mean(axis=0) - theirs.mean(axis=0), own.std(axis=0) - theirs.std(axis=0)])
     shares = (gaps + _sampling_error(own - theirs)) / unit_of(theirs.std(axis=0), scales)
     return float(np.nan_to_num(shares, nan=np.inf).max())
-
-
-def unit_of(spreads: Array, scales: Scales) -> Array:
-    length = np.array(scales.of_coordinates(scales.length))
-    return np.where(spreads < 0.01 * length, length, spreads)

@@ -22,7 +22,7 @@ def test_a_mean_of_the_first_chunk_fails_beyond_it_and_passes_below(own_run, loo
 
 def test_the_same_fails_where_the_noise_cannot_be_fed(own_run, loop):
     assert own_run(loop(draw=out_of_reach)).verdict == "pass"
-    assert "the drift is not the equation's" in own_run(loop(first_chunk, out_of_reach)).reason
+    assert "The drift is not the equation's" in own_run(loop(first_chunk, out_of_reach)).reason
 
 
 @pytest.mark.parametrize("sizes", [{}, {"dt": 0.01, "particles": 20}])
@@ -55,7 +55,7 @@ def test_a_generator_out_of_reach_that_is_reseeded_fails(own_run, loop):
 
     result = own_run(solve)
     assert result.verdict == "fail"
-    assert "with its own generators and nothing replaced" in result.reason
+    assert "with the code's own generators" in result.reason
     assert "noise" in result.reason
 
 
