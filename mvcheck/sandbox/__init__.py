@@ -7,5 +7,5 @@ A process gets the first of these that the system allows:
 3. `hooks`: the same, but only Python's audit hooks refuse. No other language can be run so.
 
 `processes` makes that choice. `threads` does it for code that must run in our own process.
-`workers` adds Landlock to the hooks that guard a Python solver.
+`guards` says what the hooks refuse, and adds Landlock to those of a Python solver.
 """

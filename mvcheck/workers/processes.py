@@ -23,7 +23,7 @@ import psutil
 
 from mvcheck.errors import SchemeError
 from mvcheck.files.writing import forgive_closed_pipes
-from mvcheck.sandbox.workers import allow_restriction, was_restricted
+from mvcheck.sandbox.guards import allow_restriction, was_restricted
 from mvcheck.workers import output, watch
 from mvcheck.workers.memory import require_room_for
 from mvcheck.workers.pickling import CannotPickle, deliver, pack

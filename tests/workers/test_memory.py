@@ -6,7 +6,7 @@ import sys
 import pytest
 
 import mvcheck
-from mvcheck.workers import limits
+from mvcheck.workers import memory
 from mvcheck.workers.memory import jobs_that_fit, refuse_beyond_memory, within_limits
 
 GB = 10**9
@@ -25,8 +25,8 @@ FIRST_IN_A_CONTAINER = {
 
 @pytest.fixture(autouse=True)
 def cgroups(tmp_path, monkeypatch):
-    monkeypatch.setattr(limits, "_MEMBERSHIP", tmp_path / "membership")
-    monkeypatch.setattr(limits, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_MEMBERSHIP", tmp_path / "membership")
+    monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     return tmp_path
 
 

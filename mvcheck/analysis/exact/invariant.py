@@ -4,9 +4,9 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from mvcheck.analysis.exact.fixed_point import FixedPoint, LawMap, spread
 from mvcheck.analysis.exact.law import InvariantLaw
 from mvcheck.analysis.exact.scalar import Cloud, ScalarEquation, Uncertified, own_formulas
+from mvcheck.analysis.exact.stationary import FixedPoint, LawMap, spread
 from mvcheck.analysis.exact.support import find_gates
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array

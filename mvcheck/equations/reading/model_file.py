@@ -10,18 +10,16 @@ from mvcheck.equations.formulas.tokens import canonical
 from mvcheck.equations.reading.document import read_document
 from mvcheck.equations.reading.domain import read_domain, read_positive
 from mvcheck.equations.reading.dynamics import (
+    checked_covariance,
+    from_stratonovich,
+    read_choice,
+    read_common_noise,
     read_definitions,
     read_equation,
     read_initial,
     read_layout,
 )
 from mvcheck.equations.reading.entry import Entry, printable
-from mvcheck.equations.reading.noise import (
-    checked_covariance,
-    from_stratonovich,
-    read_choice,
-    read_common_noise,
-)
 from mvcheck.equations.reading.tables import read_constants, read_parameters, read_truncation
 from mvcheck.equations.rewriting import CANNOT_LEAVE_SELF_OUT, can_leave_self_out, off_the_diagonal
 from mvcheck.errors import unknown_name
