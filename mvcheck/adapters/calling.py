@@ -196,7 +196,8 @@ class Caller:
 
 def _is_about_a_file(error: BaseException) -> bool:
     """Which says nothing of the method. Compiled code gives the system's words, but no OSError."""
-    return any(os.strerror(code) in str(error) for code in (errno.EACCES, errno.ENOENT))
+    codes = (errno.EACCES, errno.ENOENT, errno.ENOSPC, errno.EDQUOT)
+    return any(os.strerror(code) in str(error) for code in codes)
 
 
 def _with_array(step: Step, arguments: tuple, extras: dict[str, Any]) -> tuple[Any, Array]:

@@ -17,7 +17,6 @@ class Evidence:
     sizes: dict[str, Cell] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
     tables: list[Table] = field(default_factory=list)
-    diagnosis: list[str] = field(default_factory=list)  # shown if a claim fails, the cause first
     # The experiment's own results, for `mvcheck.diagnosis` to read if a claim fails.
     findings: Any = None
     overflows: bool = False  # then that is the cause
@@ -28,7 +27,6 @@ class Evidence:
     unseen: list[str] = field(default_factory=list)  # what a pass does not cover, in a few words
     unconfirmed: str = ""  # why the property is not shown, even if every claim passes
     danger: str = ""  # from where the code explodes, and how likely a run is to get there
-    step_that_would_do: float | None = None  # if the user's own is too large
     # What to add to --sizes, if the check has timed the code.
     sizing: Sizes = field(default_factory=Sizes)
 

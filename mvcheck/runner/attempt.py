@@ -98,25 +98,10 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         resolution=evidence.resolution,
         unseen=evidence.unseen,
         danger=evidence.danger,
-        step_that_would_do=evidence.step_that_would_do,
         sizing=str(evidence.sizing) if evidence.sizing != Sizes() else "",
     )
     if failed := outcome.with_verdict("fail"):
-        # Claims that fail together have one cause, and the first tells it.
-        meanings = [measured.meaning for measured in failed if measured.meaning]
-        found = explain(blank.check, Failure(effort, failed, evidence.findings))
-        diagnosis = list(dict.fromkeys([*found.sentences, *evidence.diagnosis, *meanings[:1]]))
-        if found.sentences and found.stands_alone:
-            diagnosis = list(found.sentences)
-        return result.updated(
-            reason=_cause(outcome, diagnosis),
-            diagnosis=diagnosis,
-            solves=found.solves,
-            step_that_would_do=found.step_that_would_do or evidence.step_that_would_do,
-            counterexample=found.counterexample,
-            counterexample_checks=list(found.counterexample_checks),
-            obstacle="overflow" if evidence.overflows else "",
-        )
+        return _explained(result, Failure(effort, failed, evidence.findings), evidence.overflows)
     if undecided := outcome.with_verdict("inconclusive"):
         straddles = (
             f'The confidence interval of "{undecided[0].name}" holds both accepted and rejected '
@@ -130,13 +115,23 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
     return result if outcome.claims else result.updated(reason="Nothing could be measured.")
 
 
-def _cause(outcome: Outcome, diagnosis: list[str]) -> str:
-    """In the user's terms. Only a claim that has none to offer is given as the test saw it."""
-    if outcome.evidence.overflows:
-        return BLOWS_UP
-    if diagnosis:
-        return diagnosis[0]
-    return _outside(next(claim for claim in outcome.claims if claim.verdict == "fail"))
+def _explained(result: Result, failure: Failure, overflows: bool) -> Result:
+    """The verdict is final. Only now is its cause sought."""
+    found = explain(result.check, failure)
+    diagnosis = list(found.sentences)
+    if not (diagnosis and found.stands_alone):
+        # Claims that fail together have one cause, and the first tells it.
+        diagnosis += [measured.meaning for measured in failure.claims if measured.meaning][:1]
+    claim = next(claim for claim in result.claims if claim.verdict == "fail")
+    return result.updated(
+        reason=BLOWS_UP if overflows else next(iter(diagnosis), _outside(claim)),
+        obstacle="overflow" if overflows else "",
+        diagnosis=list(dict.fromkeys(diagnosis)),
+        solves=found.solves,
+        step_that_would_do=found.step_that_would_do,
+        counterexample=found.counterexample,
+        counterexample_checks=list(found.counterexample_checks),
+    )
 
 
 def _outside(claim: Claim) -> str:

@@ -4,7 +4,7 @@
 2. The run is accurate: where the user gave the step, the check of that step has reached one.
 3. No miss was lost: what keeps a check from its verdict makes it inconclusive, and never skipped.
 
-The third is kept where checks are run, by `attempt` and by `mvcheck.misses`.
+The third is kept where checks are run, by `attempt`. It seeks a diagnosis only after the verdict.
 """
 
 from collections.abc import Iterable
