@@ -7,6 +7,7 @@ from typing import Annotated
 
 import typer
 
+from mvcheck.arguments import parse_number
 from mvcheck.cli import options
 from mvcheck.cli.running import INTERRUPTED, conclude, progress, start
 from mvcheck.errors import InputError
@@ -117,12 +118,12 @@ def _ladder(option: str, given: str | float | None) -> list | None:
     numbers: list[float] = []
     for part in str(given).split(","):
         first, is_range, last = part.strip().partition("..")
-        numbers += _doublings(option, first, last) if is_range else [options.number(option, first)]
+        numbers += _doublings(option, first, last) if is_range else [parse_number(option, first)]
     return [int(number) if number.is_integer() else number for number in numbers]
 
 
 def _doublings(option: str, first: str, last: str) -> list[float]:
-    low, high = sorted(options.number(option, end) for end in (first, last))
+    low, high = sorted(parse_number(option, end) for end in (first, last))
     numbers = [low * 2.0**k for k in range(_MOST_DOUBLINGS) if low * 2.0**k < high * (1 + 1e-9)]
     if not (low > 0 and numbers and math.isclose(numbers[-1], high)):
         raise InputError(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mvcheck.errors import InputError
+from mvcheck.arguments import parse_number
 from mvcheck.files.settings import parse_settings
 
 if TYPE_CHECKING:
@@ -115,29 +115,8 @@ def request_of(arguments: dict[str, Any]) -> "Request":
     # A flag that is off, like a list that is empty, was not given.
     given = {name: v for name, v in arguments.items() if v is not False and v != []}
     given["set"] = parse_settings(arguments["set"])
-    given["dt"] = number_or_name(arguments["dt"])
-    given["horizon"] = number_or_name(arguments["horizon"])
     return make_request(given, spelling)
 
 
-def number_or_name(given: str | float | None) -> str | float | None:
-    """What is no number is left as text, to be looked up among a run's variables."""
-    try:
-        return optional_number("", given)
-    except InputError:
-        return given
-
-
 def optional_number(option: str, given: str | float | None) -> float | None:
-    return number(option, given) if isinstance(given, str) else given
-
-
-def number(option: str, text: str) -> float:
-    """A decimal, a power such as 2^-10, or a fraction such as 1/256."""
-    base, _, exponent = text.replace("**", "^").partition("^")
-    top, _, bottom = base.partition("/")
-    try:
-        power = float(exponent.strip("()") or 1)
-        return float(float(top) / float(bottom) ** power if bottom else float(top) ** power)
-    except (ValueError, TypeError, ArithmeticError):
-        raise InputError(f"{option} must be a number, as 0.01 or 2^-10, not {text!r}.") from None
+    return parse_number(option, given) if isinstance(given, str) else given

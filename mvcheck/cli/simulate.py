@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mvcheck.arguments import parse_number
 from mvcheck.cli import options
 from mvcheck.cli.running import progress
 from mvcheck.errors import InputError
@@ -56,9 +57,9 @@ def simulate(
     from mvcheck.simulation.simulate import simulate as run_systems
 
     equation = load_model(model, parse_settings(settings))
-    end = equation.analysis.scales.time if horizon is None else options.number("--horizon", horizon)
-    step = abs(end) / 1024 or 1.0 if dt is None else options.number("--dt", dt)
-    times = [options.number("--record", time) for time in record or [] if time != "all"]
+    end = equation.analysis.scales.time if horizon is None else parse_number("--horizon", horizon)
+    step = abs(end) / 1024 or 1.0 if dt is None else parse_number("--dt", dt)
+    times = [parse_number("--record", time) for time in record or [] if time != "all"]
     require_ours([out])
     prepare_folder(out.parent)
     with progress("Systems", replicates) as advance:

@@ -125,8 +125,6 @@ def _verify_run(request: "Request", project: "Settings") -> None:
     if request.scope != "run":  # which is what a saved run is judged for in any case
         _refuse(request, ["scope"], because)
     request = request.with_settings(project, is_run=True)
-    sizes = {name: options.number_or_name(getattr(request, name)) for name in ("dt", "horizon")}
-    request = request.model_copy(update=sizes)  # the project's may be text, such as "2^-10"
     assert request.out is not None
     total = len(CHECKS) * len(request.models or [])
     run_and_report("Checks", total, partial(carry_out_run, request), request.out)

@@ -6,12 +6,14 @@ must be. Names (of a model, a check, a profile) are looked up later, by whoever 
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import suppress
 from numbers import Integral, Real
 from pathlib import Path
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationError, field_validator
 
+from mvcheck.arguments import parse_number
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import ProjectTable
 from mvcheck.models.loading import settings_that_apply
@@ -65,6 +67,14 @@ class _Options(BaseModel):
         if isinstance(value, bool) or not isinstance(value, Real):
             return value
         return int(value) if isinstance(value, Integral) else float(value)
+
+    @field_validator("dt", "horizon", mode="before", check_fields=False)
+    @classmethod
+    def _number_or_name(cls, value: object) -> object:
+        """Text that is no number, as 2^-10 is, is the name of a run's variable."""
+        with suppress(InputError):
+            return parse_number("", value) if isinstance(value, str) else value
+        return value
 
     @field_validator("models", "checks", mode="before", check_fields=False)
     @classmethod

@@ -51,3 +51,9 @@ def test_a_project_fills_in_only_what_is_left_open_and_applies(tmp_path):
     assert request.set == {"a": [1], "b": ["1", "2"]}
     assert (request.dt, request.horizon, request.particles) == (None, None, None)
     assert asked.with_settings(project, is_run=True).dt == "h"
+
+
+def test_a_projects_step_may_be_written_as_a_power(tmp_path):
+    (tmp_path / "pyproject.toml").write_text('[tool.mvcheck]\ndt = "2^-10"\nhorizon = "T"')
+    request = make_request({}).with_settings(make_settings(read_project_table(tmp_path)))
+    assert (request.dt, request.horizon) == (2**-10, None)
