@@ -8,6 +8,7 @@ from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.runs.saved_run import SavedRun, StatesInMemory
 from mvcheck.engine.simulator import Simulator
 from mvcheck.experiments.saved_run.setup import RunSetup
+from mvcheck.runner.attempt import attempt, blank_result
 from mvcheck.runner.saved_run import judge_run
 from mvcheck.workers.workers import Workers
 
@@ -58,18 +59,39 @@ def herd_path():
 
 
 @pytest.fixture(scope="session")
-def judged(models):
-    """The results by check, of a path (t, M) or (t, M, d)."""
+def setup_of(models):
+    """Of a path (t, M) or (t, M, d)."""
 
-    def judge(path, model=models["herd"], *, every=1, first=0, dt=DT, horizon=None, method=None):
+    def set_up(path, model=models["herd"], *, every=1, first=0, dt=DT, horizon=None, method=None):
         states = StatesInMemory(path.reshape(1, *path.shape[:2], -1))
         steps = first + every * np.arange(len(path))
         run = SavedRun("run", states, dt, steps, is_timed=first > 0, horizon=horizon)
         simulator = Simulator(model, builtin(method or "tem"), 0, Workers())
-        setup = RunSetup(run, simulator, method is not None, alpha=1e-5)
-        return {result.check: result for result in judge_run(setup, illustrate=False).results}
+        return RunSetup(run, simulator, method is not None, alpha=1e-5)
+
+    return set_up
+
+
+@pytest.fixture(scope="session")
+def judged(setup_of):
+    """The results by check."""
+
+    def judge(*given, **options):
+        results = judge_run(setup_of(*given, **options), illustrate=False).results
+        return {result.check: result for result in results}
 
     return judge
+
+
+@pytest.fixture(scope="session")
+def checked(setup_of):
+    """The result of one check alone, which spares the others' simulations."""
+
+    def check_alone(module, *given, **options):
+        setup = setup_of(*given, **options)
+        return attempt(module.CHECK, setup, setup.alpha, blank_result(module.CHECK, "model", "run"))
+
+    return check_alone
 
 
 @pytest.fixture(scope="session")

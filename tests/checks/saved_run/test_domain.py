@@ -1,5 +1,7 @@
 import pytest
 
+from mvcheck.checks.saved_run import domain
+
 
 @pytest.mark.parametrize("solver", ["mirrors", "projects"])
 def test_a_reflected_run_passes(saved_case, failures, solver):
@@ -20,16 +22,16 @@ def test_a_fault_at_a_wall_fails_and_is_named(saved_case, failures, solver, chec
 
 
 @pytest.mark.parametrize("solver", ["nearest_image", "blind_to_the_seam"])
-def test_a_crowd_across_the_seam_shows_whether_the_run_sees_it(saved_case, judged, solver):
+def test_a_crowd_across_the_seam_shows_whether_the_run_sees_it(saved_case, checked, solver):
     def start(rng, particles):
         return rng.normal(-0.1, 0.3, particles) % 10
 
-    result = judged(*saved_case("ring", solver, steps=30, start=start))["run-domain"]
+    result = checked(domain, *saved_case("ring", solver, steps=30, start=start))
     assert ("blind to the seam" in result.reason) == (solver == "blind_to_the_seam")
     assert (result.verdict == "pass") == (solver == "nearest_image")
 
 
-def test_a_run_too_short_to_show_the_seam_is_no_pass(saved_case, judged):
-    result = judged(*saved_case("ring", "blind_to_the_seam", particles=100, steps=30))["run-domain"]
+def test_a_run_too_short_to_show_the_seam_is_no_pass(saved_case, checked):
+    result = checked(domain, *saved_case("ring", "blind_to_the_seam", particles=100, steps=30))
     assert result.verdict == "inconclusive"
     assert "interact across the seam" in result.reason

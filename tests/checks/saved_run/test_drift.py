@@ -5,14 +5,15 @@ import pytest
 import scipy
 
 import mvcheck
+from mvcheck.checks.saved_run import drift as run_drift
 
 
 def drift(coupling=2.0, wave=1.0):
     return lambda x: -x + coupling * (x.mean() - x) + wave * np.cos(3 * x)
 
 
-def test_a_sound_run_passes_and_each_term_has_its_factor(herd_path, judged):
-    result = judged(herd_path())["run-drift"]
+def test_a_sound_run_passes_and_each_term_has_its_factor(herd_path, checked):
+    result = checked(run_drift, herd_path())
     assert result.verdict == "pass"
     rows = result.tables[0].rows
     assert [row[1] for row in rows] == ["-x", "2*(E[x] - x)", "cos(3*x)"]
@@ -28,9 +29,9 @@ def test_a_halved_coupling_is_named(herd_path, failures):
 
 
 @pytest.mark.parametrize("side", [-1, 1])
-def test_a_slip_of_the_stated_resolution_fails(herd_path, judged, side):
-    factor = 1 + side * judged(herd_path())["run-drift"].resolution["drift"]
-    assert judged(herd_path(lambda x: factor * drift()(x)))["run-drift"].verdict == "fail"
+def test_a_slip_of_the_stated_resolution_fails(herd_path, checked, side):
+    factor = 1 + side * checked(run_drift, herd_path()).resolution["drift"]
+    assert checked(run_drift, herd_path(lambda x: factor * drift()(x))).verdict == "fail"
 
 
 def test_a_gross_slip_is_not_blamed_on_the_noise_too(herd_path, failures):
@@ -65,21 +66,21 @@ def test_another_step_than_the_stated_one_is_named(herd_path, failures):
     assert "about 0.02 apart in time" in failures(herd_path(dt=0.02))["run-drift"]
 
 
-def test_thin_data_are_inconclusive_and_say_how_much_would_do(herd_path, judged):
-    result = judged(herd_path(particles=100, steps=20))["run-drift"]
+def test_thin_data_are_inconclusive_and_say_how_much_would_do(herd_path, checked):
+    result = checked(run_drift, herd_path(particles=100, steps=20))
     assert result.verdict == "inconclusive"
     factor = int(re.search(r"About (\d+) times as many particles or steps", result.reason)[1])
-    assert judged(herd_path(particles=100 * factor, steps=20))["run-drift"].verdict == "pass"
+    assert checked(run_drift, herd_path(particles=100 * factor, steps=20)).verdict == "pass"
 
 
-def test_strong_taming_passes_only_where_it_is_claimed(herd_path, judged, models):
+def test_strong_taming_passes_only_where_it_is_claimed(herd_path, checked, models):
 
     run = mvcheck.simulate(
         models["herd"], "tamed", particles=2000, dt=0.01, horizon=5.0, record="all", jobs=0
     )
     path = run.states[:, 0]
-    assert judged(path, method="tamed")["run-drift"].verdict == "pass"
-    assert judged(path, method="em")["run-drift"].verdict == "fail"
+    assert checked(run_drift, path, method="tamed").verdict == "pass"
+    assert checked(run_drift, path, method="em").verdict == "fail"
 
 
 def test_a_term_that_is_zero_on_the_run_does_not_stop_the_diagnosis(herd_path, judged, build):

@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from mvcheck.checks.saved_run import noise as run_noise
+
 NOISES = {
     "The noise is 0.85": lambda z, step: 0.85 * z,
     "it has dt for sqrt(dt)": lambda z, step: 0.1 * z,
@@ -19,21 +21,21 @@ def test_a_wrong_noise_fails_alone_and_is_named(herd_path, failures, words):
     assert "run-independence" not in found
 
 
-def test_a_claimed_method_is_held_more_tightly(herd_path, judged):
+def test_a_claimed_method_is_held_more_tightly(herd_path, checked):
     path = herd_path(noise=lambda z, step: 0.985 * z)  # as an implicit step would give
-    assert judged(path)["run-noise"].verdict == "pass"
-    assert judged(path, method="em")["run-noise"].verdict == "fail"
+    assert checked(run_noise, path).verdict == "pass"
+    assert checked(run_noise, path, method="em").verdict == "fail"
 
 
-def test_coin_flips_are_sound_in_law_but_not_as_eulers_method(herd_path, judged):
+def test_coin_flips_are_sound_in_law_but_not_as_eulers_method(herd_path, checked):
     path = herd_path(noise=lambda z, step: np.sign(z))
-    in_law = judged(path)["run-noise"]
+    in_law = checked(run_noise, path)
     assert in_law.verdict == "pass"
     assert "not made of normal numbers" in in_law.remarks[0]
-    assert "not made of normal numbers" in judged(path, method="em")["run-noise"].reason
+    assert "not made of normal numbers" in checked(run_noise, path, method="em").reason
 
 
-def test_noise_in_a_component_that_has_none_fails(judged, build):
+def test_noise_in_a_component_that_has_none_fails(checked, build):
     model = build(["y", "-x - y"], ["0", "1"])
     rng = np.random.default_rng(0)
 
@@ -45,5 +47,5 @@ def test_noise_in_a_component_that_has_none_fails(judged, build):
             states.append(states[-1] + 0.01 * np.stack([y, -x - y], axis=-1) + noise)
         return np.array(states)
 
-    assert judged(path(0.0), model)["run-noise"].verdict == "pass"
-    assert "gives it no noise" in judged(path(0.1), model)["run-noise"].reason
+    assert checked(run_noise, path(0.0), model).verdict == "pass"
+    assert "gives it no noise" in checked(run_noise, path(0.1), model).reason
