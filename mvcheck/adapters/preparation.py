@@ -51,17 +51,17 @@ class Preparation:
         notes = []
         if claims.precision != "float64":
             notes.append(f"It is judged as {claims.precision}.")
-        why_unfed = f"{self.other_root}." if self.other_root else ""
+        why_in_law = f"{self.other_root}." if self.other_root else ""
         if self.unfed:
-            why_unfed = (
+            why_in_law = (
                 f"It cannot be given the Brownian increments, since {self.unfed}. A solver that "
                 "takes `dw` gets every check."
             )
-        if why_unfed:
+        if why_in_law:
             claims = replace(claims, strong_order=None)
-            notes.append(f"It is judged in law and not path by path. {why_unfed}")
+            notes.append(f"It is judged in law and not path by path. {why_in_law}")
         if not isinstance(scheme.step, Solver):
-            return replace(scheme, claims=claims, notes=tuple(notes), why_unfed=why_unfed)
+            return replace(scheme, claims=claims, notes=tuple(notes), why_in_law=why_in_law)
         if self.wiring:
             notes.append(
                 "mvcheck supplied the solver's normal variates, so it was compared with the "
@@ -76,7 +76,7 @@ class Preparation:
             extras=extras,
             notes=tuple(notes),
             obstacle=self.obstacle,
-            why_unfed=why_unfed,
+            why_in_law=why_in_law,
             unshared_noise=self.unshared,
         )
 

@@ -19,7 +19,7 @@ class Scheme:
     fingerprint: str
     notes: tuple[str, ...] = ()  # on how it is judged
     obstacle: str = ""  # why it cannot be judged at all
-    why_unfed: str = ""  # if it claims paths, and is judged in law since its noise cannot be fed
+    why_in_law: str = ""  # if it claims paths, and is judged in law since its noise cannot be set
     unshared_noise: str = ""  # why two runs from different starts cannot have the same noise
     # Its own strong order, if that rests on draws of its own and `claims` holds a lower one.
     claimed_order: float | None = None
@@ -60,7 +60,7 @@ class Scheme:
 
     @property
     def is_unfed(self) -> bool:
-        return bool(self.why_unfed)
+        return bool(self.why_in_law)
 
     @property
     def declares_paths(self) -> bool:

@@ -13,8 +13,8 @@ from mvcheck.analysis.assumptions.inequalities import (
     steepest,
     term_factors,
 )
+from mvcheck.analysis.assumptions.search import Space, magnitude
 from mvcheck.analysis.assumptions.slopes import Sample
-from mvcheck.analysis.assumptions.space import Space, magnitude
 from mvcheck.analysis.field import Field
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array

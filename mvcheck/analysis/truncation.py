@@ -11,8 +11,7 @@ import numpy as np
 from mvcheck.analysis.assumptions.constants import last_digit, round_up
 from mvcheck.analysis.assumptions.hypotheses import Hypotheses
 from mvcheck.analysis.assumptions.inequalities import Bound, steepest
-from mvcheck.analysis.assumptions.search import Search
-from mvcheck.analysis.assumptions.space import Space, magnitude
+from mvcheck.analysis.assumptions.search import Search, Space, magnitude
 from mvcheck.analysis.lipschitz import MARGIN, Ball, ball_of, below_phi
 from mvcheck.analysis.pilot.survey import STABLE, USUAL_STEP, survey
 from mvcheck.analysis.scales import Scales

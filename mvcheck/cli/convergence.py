@@ -84,8 +84,8 @@ def convergence(
         project.timeout if timeout is None else timeout,
         jobs,
     )
-    is_a_name = isinstance(project.horizon, str) and project.horizon != "inf"  # of a run's variable
-    projects_horizon = None if is_a_name else project.horizon
+    # Text is the name of a run's variable.
+    projects_horizon = None if isinstance(project.horizon, str) else project.horizon
     counts = _ladder("--particles", _either(particles, project.particles))
     request = make_request(
         plan.models[0],

@@ -7,9 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from mvcheck.adapters.loading import builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.engine.beside import Beside, method_beside
+from mvcheck.declaration import Claims
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.starts import INITIAL, Start
@@ -17,9 +18,21 @@ from mvcheck.engine.stepping import stepper_for
 from mvcheck.models.model import Model, projecting
 from mvcheck.notation import show_step
 
+Beside = Literal["tem", "em", "milstein", "tamed", "noise alone"]
 # At each recorded time, every run's particles (systems, M, d), in `Scales.coordinates`.
 Frames = Iterator[list[Array]]
 Method = Literal["scheme"] | Beside
+
+
+def _noise_alone(model: Model, x: Array, dt: float, dw: Array) -> Array:
+    return x + model.noise(x, dw)
+
+
+_NOISE_ALONE = Scheme(_noise_alone, "noise alone", "", Claims(), frozenset(), "")
+
+
+def method_beside(name: Beside) -> Scheme:
+    return _NOISE_ALONE if name == "noise alone" else builtin(name)
 
 
 @dataclass(frozen=True)

@@ -11,10 +11,9 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.equations.coefficients import CallableCoefficients, Coefficient
 from mvcheck.equations.definition import Constants, Definition, InitialLaw
-from mvcheck.equations.reflection import Reflection
 from mvcheck.equations.roots import lower_root
 from mvcheck.equations.truncation import Truncation
-from mvcheck.equations.walls import Walls
+from mvcheck.equations.walls import Reflection, Walls
 from mvcheck.errors import InputError, unknown_name
 
 # Unlike sizes, so that no axis can pass for another.

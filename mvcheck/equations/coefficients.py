@@ -9,9 +9,8 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.equations.circles import Circles
 from mvcheck.equations.expression import Equation
-from mvcheck.equations.reflection import Reflection
 from mvcheck.equations.truncation import project
-from mvcheck.equations.walls import Walls
+from mvcheck.equations.walls import Reflection, Walls
 from mvcheck.errors import ModelError
 
 Coefficient = Callable[[Array, Array], Array]

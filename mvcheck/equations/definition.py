@@ -12,9 +12,8 @@ from mvcheck.equations.circles import Circles
 from mvcheck.equations.coefficients import Coefficients
 from mvcheck.equations.evaluation import evaluate
 from mvcheck.equations.expression import Equation, Expression, uses_variable
-from mvcheck.equations.reflection import Reflection
 from mvcheck.equations.truncation import Truncation
-from mvcheck.equations.walls import Walls
+from mvcheck.equations.walls import Reflection, Walls
 
 # Draws the (particles, d) starting states of one system.
 InitialLaw = Callable[[np.random.Generator, int], Array]

@@ -8,10 +8,10 @@ from mvcheck.equations.definition import Definition
 from mvcheck.equations.expression import Equation, Expression
 from mvcheck.equations.formulas.scope import Allowance, Scope
 from mvcheck.equations.formulas.tokens import canonical
+from mvcheck.equations.printing import Shorthand
 from mvcheck.equations.reading.document import read_document
 from mvcheck.equations.reading.dynamics import read_definitions, read_equation, read_layout
 from mvcheck.equations.reading.entry import Entry
-from mvcheck.equations.shorthand import Shorthand
 from mvcheck.equations.trees import tidied
 
 # What the author said of their own equation need not hold of another.

@@ -1,4 +1,4 @@
-"""Ends of an interval that a state cannot cross, and a step that does not cross them either.
+"""Ends of an interval that a state cannot cross: a step that stays inside, and reflection.
 
 Where Euler's step comes within a few standard deviations of a wall, the distance from the wall is
 drawn from the lognormal law with the same mean and variance, on the same increment. So the mean
@@ -116,3 +116,35 @@ def kept_inside(
     if step > high:
         return high
     return step
+
+
+@dataclass(frozen=True)
+class Reflection:
+    """A step that crosses a wall is mirrored back or, if it `projects`, put on the wall.
+
+    Both converge to the reflected equation. Projection has weak order 1/2, and mirroring 1.
+    """
+
+    walls: Walls
+    projects: bool = False
+
+    def __call__(self, x: Array) -> Array:
+        return x.clip(self.walls.low, self.walls.high) if self.projects else self.walls.reflected(x)
+
+
+@kernel(inline=True)
+def projected(x: float, low: float, high: float) -> float:
+    if x < low:
+        return low
+    return high if x > high else x
+
+
+@kernel(inline=True)
+def mirrored(x: float, low: float, high: float) -> float:
+    """`Walls.reflected` for one number, in a compiled loop."""
+    if not (x < low or x > high):
+        return x
+    width = high - low
+    if math.isinf(width):
+        return low + (low - x) if x < low else high - (x - high)
+    return projected(high - abs((x - low) % (2 * width) - width), low, high)

@@ -11,7 +11,7 @@ from mvcheck.engine.starts import BULK
 from mvcheck.experiments.ladder import Ladder, at_steps
 from mvcheck.experiments.setup import Setup
 from mvcheck.stats.intervals import outlier_weights
-from mvcheck.stats.slopes import fitted_slope
+from mvcheck.stats.regression import fitted_slope
 
 # Weighting by the reference's outliers leaves the scheme's errors about at the edge of being
 # outliers, where the weight is 1. A weight under this marks an outlier of the scheme's own.

@@ -17,7 +17,7 @@ from mvcheck.measuring.findings import Convergence
 from mvcheck.measuring.request import Request, make_request
 from mvcheck.measuring.study import STAGES, study
 from mvcheck.measuring.writeup import PAPER_FILES, make_report, write_files
-from mvcheck.models.settings import ParameterSettings
+from mvcheck.models.loading import ParameterSettings
 from mvcheck.report.output import claim_folder
 from mvcheck.runner.plan import ModelLike, Plan, plan_for
 from mvcheck.runner.request import make_request as verify_request

@@ -48,7 +48,7 @@ def measure_strong(setup: Setup, request: Request, design: Design, is_consistent
 def _why_no_paths(setup: Setup) -> str:
     if not setup.scheme.is_unfed:
         return "It is declared to converge in law only, so its paths are not compared."
-    return f"Its paths cannot be compared with the solution's. {setup.scheme.why_unfed}"
+    return f"Its paths cannot be compared with the solution's. {setup.scheme.why_in_law}"
 
 
 @dataclass(frozen=True)

@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mvcheck.analysis.analysis import Analysis
-from mvcheck.analysis.noise_fields import derivative_along
-from mvcheck.analysis.noise_kind import NoiseKind
+from mvcheck.analysis.noise_kind import NoiseKind, derivative_along
 from mvcheck.arrays import Array
 from mvcheck.equations.callables import define
 from mvcheck.equations.coefficients import Coefficient, Coefficients

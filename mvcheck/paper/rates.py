@@ -20,7 +20,7 @@ from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
 from mvcheck.results.records import Cell, Figure, Series, Table
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import jackknife
-from mvcheck.stats.slopes import slope
+from mvcheck.stats.regression import slope
 from mvcheck.stats.verdict import Measurement
 
 ORDER_MARGIN = 0.1  # as in `strong-rate`

@@ -16,8 +16,7 @@ from pydantic import BaseModel, ConfigDict, Field, PositiveFloat, ValidationErro
 from mvcheck.arguments import parse_number
 from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.settings import ProjectTable
-from mvcheck.models.loading import settings_that_apply
-from mvcheck.models.settings import value_lists
+from mvcheck.models.loading import settings_that_apply, value_lists
 from mvcheck.results.records import MAX_ERROR
 from mvcheck.stats.verdict import FALSE_ALARM
 from mvcheck.workers.workers import TIMEOUT

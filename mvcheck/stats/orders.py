@@ -10,7 +10,7 @@ import numpy as np
 from mvcheck.arrays import Array
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.intervals import jackknife
-from mvcheck.stats.slopes import fitted_slope
+from mvcheck.stats.regression import fitted_slope
 
 ALPHA = 0.05  # every interval here is one of 95 %
 # An error whose interval reaches further, as a share of it, has no usable logarithm. A root mean

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     import pytest
 
     from mvcheck.declaration import Step
-    from mvcheck.models.settings import ParameterSettings
+    from mvcheck.models.loading import ParameterSettings
     from mvcheck.runner.plan import ModelLike
 
 

@@ -19,9 +19,8 @@ from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.declaration import Step
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import InputError
-from mvcheck.models.loading import load_models
+from mvcheck.models.loading import ParameterSettings, load_models
 from mvcheck.models.model import Model
-from mvcheck.models.settings import ParameterSettings
 from mvcheck.report.output import claim_folder, write_reports
 from mvcheck.results import provenance
 from mvcheck.results.records import Report, SchemeInfo, overall_verdict

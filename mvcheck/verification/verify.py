@@ -12,7 +12,7 @@ from mvcheck.checks.registry import ANY_EQUATION, CHECK_IDS
 from mvcheck.deadline import ending_at
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError
-from mvcheck.models.settings import ParameterSettings
+from mvcheck.models.loading import ParameterSettings
 from mvcheck.report.output import claim_folder, prepare_to_draw, write_reports
 from mvcheck.results.records import Report, overall_verdict
 from mvcheck.results.storage import load_report, save_report

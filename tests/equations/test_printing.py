@@ -2,7 +2,7 @@ import pytest
 
 import mvcheck
 from mvcheck.equations.printing import formula_text
-from mvcheck.equations.summands import summands, total
+from mvcheck.equations.trees import summands, total
 
 
 @pytest.fixture

@@ -13,8 +13,7 @@ from mvcheck.stats.intervals import (
     proportion,
     ratio_of_means,
 )
-from mvcheck.stats.regression import fit_ladder
-from mvcheck.stats.slopes import slope
+from mvcheck.stats.regression import fit_ladder, slope
 
 TRIALS, SYSTEMS = 2000, 32
 STEPS = 2.0 ** -np.arange(9, 12)

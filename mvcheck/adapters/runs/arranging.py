@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mvcheck.adapters.runs.contents import real_array, rounding_of
-from mvcheck.adapters.runs.file_array import FileArray
-from mvcheck.adapters.runs.file_states import StatesInFile
+from mvcheck.adapters.runs.file_array import FileArray, StatesInFile
 from mvcheck.adapters.runs.inference import TimeClues, infer_layout
 from mvcheck.adapters.runs.layout import (
     Axes,

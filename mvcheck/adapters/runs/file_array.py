@@ -1,9 +1,12 @@
-"""An array that stays in its file, and samples of an array that is too large to read whole.
+"""An array that stays in its file, its samples, and its records, which are read in blocks.
 
 The file is read and never mapped, as mapped pages count as memory.
 """
 
 import math
+import tempfile
+import threading
+import weakref
 from dataclasses import dataclass, replace
 from io import FileIO
 from pathlib import Path
@@ -11,12 +14,18 @@ from typing import Any
 
 import numpy as np
 
+from mvcheck.adapters.runs.layout import Axes, in_standard_order, sizes_of
+from mvcheck.adapters.runs.saved_run import States
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 
 Box = tuple[slice, ...]  # a range of neighbouring entries on each axis
 _WINDOW_VALUES = 2**16
 _SHORTEST = 16  # a window's axis is not cut further
+_LONG_STRETCH = 1000  # values, which take longer to read than to seek
+_TILE = 10**6  # values transposed at a time. Powers of two are slow in a cache
+_FEW_STRETCHES = 16
+_ALL = slice(None)
 
 
 @dataclass(frozen=True)
@@ -89,3 +98,87 @@ def windows(values: Array | FileArray, whole_axis: int | None = None) -> list[Ar
         with np.errstate(all="ignore"):
             found.append(np.array(values[box], dtype=float))
     return found
+
+
+class _TimeFirstCopy:
+    """A temporary copy of an array (before, time, after), from which records are quickly read.
+
+    The first axis is cut into bands, and each band is stored as (time, rows, after). So the copy
+    is written in order, and both it and the original are read in long stretches.
+    """
+
+    def __init__(self, array: FileArray) -> None:
+        self._array = array
+        before, count, after = array.shape
+        rows = min(before, max(_LONG_STRETCH // after, _TILE // (count * after)))
+        self._bands = [slice(row, min(row + rows, before)) for row in range(0, before, rows)]
+        self._file = tempfile.TemporaryFile()  # noqa: SIM115 (it lives as long as this copy)
+        weakref.finalize(self, self._file.close)
+        records = _TILE // (rows * after)
+        for band in self._bands:
+            for first in range(0, count, records):
+                tile = array[band, slice(first, first + records), _ALL]
+                self._file.write(np.ascontiguousarray(tile.swapaxes(0, 1)).view(np.uint8).data)
+        self._file.flush()
+
+    def read(self, records: slice) -> Array:
+        """(time, before, after)."""
+        dtype, (before, count, after) = self._array.dtype, self._array.shape
+        wanted, row_bytes = range(count)[records], after * dtype.itemsize
+        values = np.empty((len(wanted), before, after), dtype)
+        for band in self._bands:
+            rows = band.stop - band.start
+            self._file.seek((band.start * count + wanted.start * rows) * row_bytes)
+            data = self._file.read(len(wanted) * rows * row_bytes)
+            values[:, band] = np.ndarray((len(wanted), rows, after), dtype, data)
+        return values
+
+
+class StatesInFile(States):
+    """Whatever its axes, the file is seen as (those before time, time, those after time).
+
+    Where a record is scattered over the file in many short stretches, each read would cost as
+    much as the whole file. Such a file is copied once to a temporary one, with time first.
+    """
+
+    def __init__(self, array: FileArray, axes: Axes) -> None:
+        self._array, self._axes = array, axes
+        self.shape = sizes_of(axes, array.shape)
+        stored = array.as_stored()
+        lengths, roles = stored.shape, axes[::-1] if array.is_fortran else axes
+        if "t" not in roles:
+            lengths, roles = (1, *lengths), ("t", *roles)
+        time = roles.index("t")
+        before, after = lengths[:time], lengths[time + 1 :]
+        self._grouped = replace(stored, shape=(math.prod(before), lengths[time], math.prod(after)))
+        self._record_shape = (*before, *after)
+        self._record_axes = (*roles[:time], *roles[time + 1 :])
+        self._copy: _TimeFirstCopy | None = None
+        self._copy_in_use = threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return StatesInFile, (self._array, self._axes)
+
+    def read(self, first: int, stop: int) -> Array:
+        records = self._time_first(slice(first, stop))
+        records = records.reshape(len(records), *self._record_shape)
+        ordered = in_standard_order(records, ("t", *self._record_axes))
+        return np.ascontiguousarray(ordered, dtype=float)
+
+    def _time_first(self, records: slice) -> Array:
+        before, count, after = self._grouped.shape
+        if before <= _FEW_STRETCHES or after >= _LONG_STRETCH or count == 1:
+            return self._grouped[_ALL, records, _ALL].swapaxes(0, 1)
+        with self._copy_in_use:
+            if self._copy is None:
+                self._copy = self._make_copy()
+            return self._copy.read(records)
+
+    def _make_copy(self) -> _TimeFirstCopy:
+        try:
+            return _TimeFirstCopy(self._grouped)
+        except OSError as error:
+            raise InputError(
+                f"Cannot make a temporary copy of {self._array.path.name} with time as its first "
+                f"axis: {error.strerror or error}. Set TMPDIR to a folder with room for it."
+            ) from error

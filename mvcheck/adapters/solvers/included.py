@@ -7,8 +7,7 @@ from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.signatures import Argument, julia_arguments, r_arguments
 from mvcheck.adapters.languages.sources import julia_project_of, sources_of
 from mvcheck.adapters.languages.syntax import language_of, strings_in
-from mvcheck.adapters.solvers.declarations import declared_in, read_claims
-from mvcheck.adapters.solvers.external import Opened
+from mvcheck.adapters.solvers.external import Opened, declared_in, read_claims
 from mvcheck.adapters.solvers.interpreted import DRIVERS, LIMIT_BYTES, Interpreted, roles_of
 from mvcheck.adapters.solvers.programs import greets_in_a_sandbox, open_program
 from mvcheck.errors import InputError

@@ -13,8 +13,7 @@ from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.signatures import octave_arguments
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.solvers.connection import Connection
-from mvcheck.adapters.solvers.declarations import declared_in, read_claims
-from mvcheck.adapters.solvers.external import Opened
+from mvcheck.adapters.solvers.external import Opened, declared_in, read_claims
 from mvcheck.adapters.solvers.interpreted import DRIVERS, LIMIT_BYTES, Interpreted, roles_of
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import read_text

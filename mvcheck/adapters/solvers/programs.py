@@ -11,8 +11,7 @@ from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.solvers.connection import Connection
-from mvcheck.adapters.solvers.declarations import read_claims
-from mvcheck.adapters.solvers.external import VERSION, External, Opened
+from mvcheck.adapters.solvers.external import VERSION, External, Opened, read_claims
 from mvcheck.adapters.solvers.solver import WrongAnswer
 from mvcheck.errors import InputError
 from mvcheck.sandbox.processes import kernel_sandbox

@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.analysis.assumptions.inequalities import Bound, Inequality, Terms
-from mvcheck.analysis.assumptions.search import Search
+from mvcheck.analysis.assumptions.search import Search, Space
 from mvcheck.analysis.assumptions.slopes import Sample
-from mvcheck.analysis.assumptions.space import Space
 from mvcheck.arrays import Array
 
 _DIGITS = (1, 2, 3, 4, 6, 9, 15)

@@ -25,9 +25,8 @@ from mvcheck.analysis.assumptions.inequalities import (
     StateLipschitz,
     steepest,
 )
-from mvcheck.analysis.assumptions.search import Search
+from mvcheck.analysis.assumptions.search import Search, Space
 from mvcheck.analysis.assumptions.slopes import Sample
-from mvcheck.analysis.assumptions.space import Space
 from mvcheck.arrays import Array
 
 LARGEST_P = 64.0  # stands for "any", as with additive noise

@@ -15,8 +15,7 @@ from mvcheck.analysis.assumptions.constants import (
 from mvcheck.analysis.assumptions.finite_time import FiniteTime
 from mvcheck.analysis.assumptions.inequalities import Growth, Monotonicity
 from mvcheck.analysis.assumptions.long_time import LongTime
-from mvcheck.analysis.assumptions.search import Search
-from mvcheck.analysis.assumptions.space import Space
+from mvcheck.analysis.assumptions.search import Search, Space
 from mvcheck.analysis.field import Field
 from mvcheck.analysis.scales import Scales
 from mvcheck.equations.definition import Constants, Definition

@@ -9,9 +9,8 @@ from mvcheck.analysis.field import Field
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
 from mvcheck.equations.calculus import derivative
-from mvcheck.equations.evaluation import MEAN_FIELD
+from mvcheck.equations.evaluation import MEAN_FIELD, NUMPY, shares
 from mvcheck.equations.expression import Apply, Expression, Number, State, Variable, apply
-from mvcheck.equations.operations import NUMPY, shares
 from mvcheck.equations.roots import lower_root, slopes_of_root
 
 _EPSILON = float(np.finfo(float).eps)

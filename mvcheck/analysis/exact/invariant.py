@@ -5,9 +5,14 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from mvcheck.analysis.exact.law import InvariantLaw
-from mvcheck.analysis.exact.scalar import Cloud, ScalarEquation, Uncertified, own_formulas
+from mvcheck.analysis.exact.scalar import (
+    Cloud,
+    ScalarEquation,
+    Uncertified,
+    find_gates,
+    own_formulas,
+)
 from mvcheck.analysis.exact.stationary import FixedPoint, LawMap, spread
-from mvcheck.analysis.exact.support import find_gates
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
 from mvcheck.equations.definition import Definition

@@ -9,10 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mvcheck.analysis.exact.chart import Chart
-from mvcheck.analysis.exact.law import InvariantLaw
-from mvcheck.analysis.exact.scalar import Cloud, ScalarEquation, Uncertified
-from mvcheck.analysis.exact.support import trapping_interval
+from mvcheck.analysis.exact.law import Chart, InvariantLaw
+from mvcheck.analysis.exact.scalar import Cloud, ScalarEquation, Uncertified, trapping_interval
 from mvcheck.arrays import Array
 
 # How far the log-density has fallen where the grid is cut, and how far it must have.

@@ -37,7 +37,7 @@ from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 _STEPS = 256  # over a quarter of the unit of time; and four times as many over the horizon
-_NEARER = 4.0  # times nearer to a frozen loop than to Euler's, a call is taken for the frozen one
+_NEARER = 4.0  # times nearer to a frozen loop than to Euler's: freezing explains 3/4 of the gap
 _DISTINCT = 1e-3  # lengths: about the step, and so the gap between sound methods of order 1
 _DRAWS = 32  # of a random method, for a count of its steps
 

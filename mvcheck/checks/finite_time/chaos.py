@@ -16,7 +16,7 @@ from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_steps
 from mvcheck.stats.distances import quantile_curves
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.slopes import slope
+from mvcheck.stats.regression import slope
 from mvcheck.stats.verdict import Measurement
 
 # A large system stands in for the non-interacting one. It is cut into small systems that keep

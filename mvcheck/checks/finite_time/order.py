@@ -12,8 +12,7 @@ from mvcheck.experiments.strong_error import Errors
 from mvcheck.notation import show_step
 from mvcheck.results.records import Cell, Table
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.regression import fit_ladder
-from mvcheck.stats.slopes import fitted_slope, slope
+from mvcheck.stats.regression import fit_ladder, fitted_slope, slope
 from mvcheck.stats.verdict import STRICT, Measurement
 
 # In the model's lengths. A method that is off by more at the finest step is not yet in the range

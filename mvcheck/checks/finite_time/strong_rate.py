@@ -21,7 +21,7 @@ from mvcheck.experiments.stored_errors import LABELS, errors_to_store
 from mvcheck.experiments.strong_error import Errors, run_ladder, strong_ladder
 from mvcheck.notation import show_step, show_steps
 from mvcheck.stats.intervals import ratio_of_means
-from mvcheck.stats.slopes import slope
+from mvcheck.stats.regression import slope
 from mvcheck.stats.verdict import STRICT, Measurement
 
 _RECORDS = 32  # errors are averaged over many times, lest one rare excursion outweigh the rest

@@ -17,7 +17,7 @@ from mvcheck.notation import show_step, show_steps
 from mvcheck.stats.distances import covering_directions
 from mvcheck.stats.estimate import Estimate, largest, quotient
 from mvcheck.stats.intervals import jackknife, norm_of_mean
-from mvcheck.stats.slopes import fitted_slope
+from mvcheck.stats.regression import fitted_slope
 from mvcheck.stats.verdict import STRICT, Measurement
 
 _PARTICLES = 256

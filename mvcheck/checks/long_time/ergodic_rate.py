@@ -22,7 +22,7 @@ from mvcheck.stats.distances import quantile_curves
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
-_FLOOR = 0.05  # of the first distance: what the step and the sampling may leave
+_FLOOR = 0.05  # of the first distance: that left after three relaxation times, exp(-3)
 _LEAST_SCALE = 4  # lengths: a nearer start does not tighten the floor further
 _READABLE = 2  # lengths: from a nearer start, no rate can be read above the floor
 

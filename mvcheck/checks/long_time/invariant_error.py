@@ -20,7 +20,7 @@ from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 from mvcheck.results.records import Figure
 from mvcheck.stats.intervals import jackknife, norm_of_mean
-from mvcheck.stats.slopes import fitted_slope
+from mvcheck.stats.regression import fitted_slope
 from mvcheck.stats.verdict import Measurement
 
 # From the first level to the last, the theorem's bound falls to 0.5 in dt and to 0.59 in M.

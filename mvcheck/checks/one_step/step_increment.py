@@ -14,7 +14,7 @@ from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import show_steps
 from mvcheck.stats.intervals import ratio_of_means
-from mvcheck.stats.slopes import slope
+from mvcheck.stats.regression import slope
 from mvcheck.stats.verdict import Measurement
 
 _PARTICLES = 64

@@ -14,7 +14,7 @@ from mvcheck.experiments.setup import Setup
 from mvcheck.notation import show_step, show_steps
 from mvcheck.results.records import Figure
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.slopes import fitted_slope
+from mvcheck.stats.regression import fitted_slope
 from mvcheck.stats.verdict import Measurement
 
 _HALVINGS = (5, 8, 11, 14, 17, 20)
@@ -22,6 +22,7 @@ _ROUNDING = 1e-6
 _MOST_KAPPA = 0.9  # at 1, dt times the Lipschitz constant no longer vanishes
 _LEAST_GROWTH = 1.05  # of the radius over 15 halvings of the step: any real growth is more
 # A far particle may move the rest by this many lengths, and this multiple of its pull by the law.
+# Scaling the whole system to the ball moves them by about one length. Both margins are conventions.
 _BYSTANDER, _THROUGH_LAW = 0.05, 10
 
 

@@ -1,4 +1,4 @@
-"""The run's last law beside the reference's, for code whose noise cannot be fed."""
+"""The run's last law beside the reference's, for code whose noise cannot be supplied."""
 
 import math
 from dataclasses import replace
@@ -69,7 +69,7 @@ def _in_the_run(claim: Measurement, shape: Shape, is_given: bool) -> Measurement
     claim = replace(claim, meaning=f"{claim.meaning} That is with {shape}.")
     if is_given:
         advice = (
-            "Its noise cannot be fed, and one last law is too little to judge this run by. Judge "
+            "Its noise cannot be supplied, and the final law alone does not decide this run. Judge "
             "its whole path as a saved run, or have the solver take `dw`."
         )
         return replace(claim, if_open=advice)

@@ -30,7 +30,7 @@ from mvcheck.notation import counted, show_share
 from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement, any_fails
 
-_SAFE = 0.01  # the chance of an explosion that a run may have
+_SAFE = 0.01  # the chance of an explosion that a run may have, by convention
 
 
 def measure(setup: Setup) -> Evidence:
@@ -116,7 +116,7 @@ def _late_run(setup: Setup, shape: Shape) -> Evidence:
 
 
 def _run_evidence(setup: Setup, shape: Shape) -> Evidence:
-    """By path if the noise can be fed, and in law otherwise."""
+    """By path if the noise can be supplied, and in law otherwise."""
     fits = can_be_fed(setup.model, setup.scheme, shape)
     if not fits and not setup.scheme.draws_its_own_noise:
         raise Undecidable(

@@ -24,8 +24,17 @@ from mvcheck.equations.expression import (
     walk,
 )
 from mvcheck.equations.printing import formula_text
-from mvcheck.equations.summands import Summand, summands, total
-from mvcheck.equations.trees import children, is_literal, is_operation, places, replaced, tidied
+from mvcheck.equations.trees import (
+    Summand,
+    children,
+    is_literal,
+    is_operation,
+    places,
+    replaced,
+    summands,
+    tidied,
+    total,
+)
 
 _SHARE = 0.45  # of the budget that is left, which one pass over the sites may take
 _MULTIPLES = np.array([1, -1, 0.1, 0.25, 1 / 3, 0.5, 2 / 3, 0.8, 1.25, 1.5, 2, 3, 4, 6, 10, -2])

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.arrays import Array
+from mvcheck.equations.evaluation import NUMPY, average
 from mvcheck.equations.expression import Apply, Expression, Number, State, Variable, walk
-from mvcheck.equations.operations import NUMPY, average
 from mvcheck.experiments.one_step.curves import NEAR
 from mvcheck.experiments.one_step.probe import Probe
 

@@ -20,8 +20,15 @@ from mvcheck.equations.expression import (
     free_states,
     is_constant,
 )
-from mvcheck.equations.summands import Summand, summands, total
-from mvcheck.equations.trees import children, is_literal, is_operation, replaced
+from mvcheck.equations.trees import (
+    Summand,
+    children,
+    is_literal,
+    is_operation,
+    replaced,
+    summands,
+    total,
+)
 
 _MOST_NEW_TERMS = 4
 _MOST_FACTORS = 20  # of which each two make a likely term

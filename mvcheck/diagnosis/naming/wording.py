@@ -6,10 +6,9 @@ from mvcheck.diagnosis.naming.candidates import Candidate
 from mvcheck.diagnosis.naming.tokens import contrast
 from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.expression import Average, Equation, Expression, free_states
+from mvcheck.equations.printing import Shorthand
 from mvcheck.equations.restating import Line
-from mvcheck.equations.shorthand import Shorthand
-from mvcheck.equations.summands import Summand, summands, total
-from mvcheck.equations.trees import children, unprimed, with_children
+from mvcheck.equations.trees import Summand, children, summands, total, unprimed, with_children
 from mvcheck.experiments.one_step.probe import Part
 from mvcheck.notation import counted, listed
 from mvcheck.results.records import Contrast

@@ -20,8 +20,7 @@ from mvcheck.equations.compiled.squares import NO_SQUARE
 from mvcheck.equations.compiled.stepping_source import stepping_source
 from mvcheck.equations.expression import Average, Equation, Expression
 from mvcheck.equations.interpreted import InterpretedCoefficients
-from mvcheck.equations.reflection import Reflection
-from mvcheck.equations.walls import Walls
+from mvcheck.equations.walls import Reflection, Walls
 
 
 class CompiledCoefficients(InterpretedCoefficients):

@@ -22,7 +22,7 @@ import math
 import numpy as np
 from mvcheck.jit import kernel
 from mvcheck.equations.compiled.elementary import add_weighted, exp
-from mvcheck.equations.reflection import mirrored, projected
+from mvcheck.equations.walls import mirrored, projected
 from mvcheck.equations.walls import is_near, kept_inside
 """
 _LOADING = threading.Lock()

@@ -9,6 +9,7 @@ from operator import mul
 import numpy as np
 
 from mvcheck.equations.calculus import ONE, ZERO, negated, plus, times
+from mvcheck.equations.evaluation import NUMPY
 from mvcheck.equations.expression import (
     COMPARISONS,
     Apply,
@@ -20,7 +21,6 @@ from mvcheck.equations.expression import (
     uses_law,
     uses_variable,
 )
-from mvcheck.equations.operations import NUMPY
 
 _MOST_TERMS = 64
 _WHOLE_POWERS = range(1, 10)  # those that are expanded

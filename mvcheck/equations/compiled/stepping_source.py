@@ -9,8 +9,7 @@ from mvcheck.equations.compiled.pair_field import PairField, split_field
 from mvcheck.equations.compiled.projection import projection_source
 from mvcheck.equations.compiled.sources import noise_terms, pair_sum_source
 from mvcheck.equations.expression import Average, Equation, Expression
-from mvcheck.equations.reflection import Reflection
-from mvcheck.equations.walls import Walls
+from mvcheck.equations.walls import Reflection, Walls
 
 
 def _milstein_terms(block: Block, equation: Equation, noise: list[str]) -> list[str]:

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from mvcheck.equations import limits
+from mvcheck.equations.evaluation import NUMPY
 from mvcheck.equations.expression import Apply, Average, Expression, Number, State, with_states
 from mvcheck.equations.formulas.tokens import FormulaError
-from mvcheck.equations.operations import NUMPY
 
 _OPPOSITE = {"add": "subtract", "subtract": "add"}
 _LONGEST_RUN = 8  # operands joined from left to right; longer chains are halved

@@ -14,8 +14,7 @@ from mvcheck.equations.formulas.tokens import MINUS_SIGNS, canonical
 from mvcheck.equations.reading.dynamics import DRAWS, Layout
 from mvcheck.equations.reading.entry import Entry
 from mvcheck.equations.reading.tables import INFINITE
-from mvcheck.equations.reflection import Reflection
-from mvcheck.equations.walls import Walls
+from mvcheck.equations.walls import Reflection, Walls
 from mvcheck.errors import unknown_name
 
 _FORMS = (

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from mvcheck.analysis.noise_fields import NoiseFields, derivative_along
-from mvcheck.analysis.noise_kind import noise_gradients
+from mvcheck.analysis.noise_kind import NoiseFields, derivative_along, noise_gradients
 from mvcheck.arrays import Array
 from mvcheck.models.model import Model
 

@@ -22,8 +22,7 @@ from mvcheck.equations.expression import Average, Equation, Expression
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.printing import formula_text
 from mvcheck.equations.rewriting import without_self
-from mvcheck.equations.summands import summands, total
-from mvcheck.equations.trees import children, substituted, tidied, unprimed
+from mvcheck.equations.trees import children, substituted, summands, tidied, total, unprimed
 from mvcheck.errors import ModelError
 from mvcheck.experiments.saved_run.terms import has_pair_kernel
 

@@ -7,7 +7,7 @@ from mvcheck.equations.evaluation import evaluate
 from mvcheck.equations.expression import Average, Expression, free_states, walk
 from mvcheck.equations.printing import formula_text
 from mvcheck.equations.rewriting import without_self
-from mvcheck.equations.summands import summands, total
+from mvcheck.equations.trees import summands, total
 from mvcheck.models.model import Model
 
 

@@ -6,8 +6,7 @@ import psutil
 import pytest
 
 import mvcheck
-from mvcheck.adapters.solvers.declarations import read_claims
-from mvcheck.adapters.solvers.external import External
+from mvcheck.adapters.solvers.external import External, read_claims
 
 PROGRAM = """\
 import os, struct, sys, time

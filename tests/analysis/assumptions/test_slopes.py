@@ -1,6 +1,6 @@
 import numpy as np
 
-from mvcheck.analysis.assumptions.space import Space
+from mvcheck.analysis.assumptions.search import Space
 from mvcheck.analysis.field import Field
 from mvcheck.equations.evaluation import evaluate
 
