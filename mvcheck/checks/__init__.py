@@ -1,1 +1,1 @@
-"""One file a property: its statement, hypotheses, experiment and claims. Checks only measure."""
+"""Deciding: each check turns the estimates of its experiments into claims."""

@@ -104,4 +104,4 @@ def _scope_note(theorem: str, obstacles: list[str]) -> list[str]:
     """The paper's own examples miss some conditions on p and kappa, and are run all the same."""
     if not obstacles:
         return []
-    return [f"By the letter, the run lies outside {theorem}: {'; '.join(obstacles)}."]
+    return [f"Strictly, the run lies outside {theorem}: {'; '.join(obstacles)}."]

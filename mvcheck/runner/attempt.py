@@ -82,8 +82,9 @@ def _written_up(outcome: Outcome, blank: Result) -> Result:
         notes.append("Systems were added, since the first ones left a claim undecided.")
     if effort.refinements:
         notes.append(
-            "The theorem is for small steps and long times, so after a miss or a bend it was "
-            f"refined {'once' if effort.refinements == 1 else 'twice'}. These are the last sizes."
+            "The theorem is asymptotic, and the first result did not yet show its behaviour. The "
+            f"experiment was refined {'once' if effort.refinements == 1 else 'twice'}, and these "
+            "are its last sizes."
         )
     result = blank.updated(
         verdict=combine(outcome.claims),

@@ -20,9 +20,11 @@ REFERENCE_FAILS = (
     "The reference fails this check too, so the scheme is not to blame. Either the theorem does "
     "not cover the model, or the derived truncation and constants do not suit it."
 )
-_THEOREM_STANDS = "The theorem stands behind this result: the model meets its assumptions."
-_REFERENCE_STANDS = "The reference stands behind this result: it was run on the same experiment."
-_NOT_PURSUED = "The first sizes left it open, and more are no use until `consistency` passes."
+_THEOREM_STANDS = "The model meets the theorem's assumptions, so a correct scheme must pass."
+_REFERENCE_STANDS = (
+    "The scheme is compared with the reference, which was run on the same experiment."
+)
+_NOT_PURSUED = "It was undecided after one round. Correct the failure of `consistency` first."
 _REFERENCE_WEAK_ORDER = 1.0
 _WORK_TO_SHOW = 2  # doublings of work in which the reference must show what no theorem gives
 
@@ -140,7 +142,7 @@ def _reference_lacks(outside: str, seen: Result) -> str | None:
         return None
     if seen.verdict == "skipped":
         return seen.reason
-    sentence = f"{outside} Nor is the reference seen to have the property."
+    sentence = f"{outside} The reference does not pass this check either."
     if seen.diagnosis:
         return f"{sentence} {seen.diagnosis[-1]}"
     if seen.verdict == "fail" or not seen.claims:

@@ -36,7 +36,7 @@ Value = TypeVar("Value")
 _TO_REPORT = 2.0  # seconds of a budget that are kept for writing the report
 _TICK = 0.5  # seconds between two looks at the clock
 _CUT_SHORT = "The budget ran out before it was done."
-_CUT_IN_DOUBT = "The budget ran out while a miss was being looked into."
+_CUT_IN_DOUBT = "The budget ran out while a suspected failure was being examined."
 _MORE_TIME = "Give a larger --budget, or none."
 _ALSO_RUN = "A pass needs `{}`, so that was run too. It passed."
 
