@@ -7,9 +7,10 @@ from dataclasses import replace
 from mvcheck.checks.own_run.by_path import OnAPath, has_an_order, is_cheap_to_refine, tolerance
 from mvcheck.checks.own_run.wide import AsSaved, Repeated
 from mvcheck.checks.saved_run.accuracy import Bias
-from mvcheck.diagnosis import registry, run_accuracy
+from mvcheck.diagnosis import registry
 from mvcheck.diagnosis.crowd import where_it_begins
 from mvcheck.diagnosis.explanation import Explanation, Failure
+from mvcheck.diagnosis.run_states import explain_accuracy
 from mvcheck.errors import SchemeError
 from mvcheck.experiments.effort import Undecidable
 from mvcheck.experiments.own_run.path_errors import FINER, PathErrors, path_errors, rounding
@@ -35,7 +36,7 @@ def explain(failure: Failure[Setup]) -> Explanation:
             if found.sentences:
                 return Explanation([f"{found.sentences[0]} {where}"], stands_alone=True)
         case Bias() as bias:
-            return run_accuracy.explain(replace(failure, findings=bias))
+            return explain_accuracy(replace(failure, findings=bias))
     return Explanation()
 
 

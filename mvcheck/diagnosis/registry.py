@@ -1,21 +1,36 @@
-"""The diagnosis of a check is `explain`, in the module of this package that bears its id."""
+"""Which function looks for the cause of each check's failure. It is imported only then."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from importlib import import_module
-from importlib.util import find_spec
+from pkgutil import resolve_name
 
 from mvcheck.diagnosis.explanation import Explanation, Failure, if_possible
 
+# The claims of the other checks speak for themselves.
+EXPLAINERS = {
+    "any-equation": "any_equation:explain",
+    "consistency": "consistency:explain",
+    "strong-rate": "consistency:explain_by_one_step",
+    "weak-rate": "consistency:explain_by_one_step",
+    "m-independence": "theorems:explain_m_independence",
+    "uniform-moments": "theorems:explain_uniform_moments",
+    "own-run": "own_run:explain",
+    "run-records": "run_states:explain_records",
+    "run-start": "run_states:explain_start",
+    "run-accuracy": "run_states:explain_accuracy",
+    "run-drift": "run_increments:explain_drift",
+    "run-noise": "run_increments:explain_noise",
+    "run-independence": "run_increments:explain_independence",
+}
 _is_wanted = ContextVar("is_wanted", default=True)
 
 
 def explain(check_id: str, failure: Failure) -> Explanation:
-    module = f"mvcheck.diagnosis.{check_id.replace('-', '_')}"
-    if _is_wanted.get() and find_spec(module):
+    if _is_wanted.get() and check_id in EXPLAINERS:
+        explainer = resolve_name(f"mvcheck.diagnosis.{EXPLAINERS[check_id]}")
         with if_possible():
-            return import_module(module).explain(failure)
+            return explainer(failure)
     return Explanation()
 
 

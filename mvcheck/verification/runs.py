@@ -15,10 +15,10 @@ from mvcheck.adapters.runs.arranging import arrange
 from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.scripts import watching
-from mvcheck.checks.saved_run.setup import RunSetup
 from mvcheck.declaration import Step
 from mvcheck.engine.simulator import Simulator
 from mvcheck.errors import InputError
+from mvcheck.experiments.saved_run.setup import RunSetup
 from mvcheck.models.loading import ParameterSettings, load_models
 from mvcheck.models.model import Model
 from mvcheck.report.output import claim_folder, write_reports

@@ -1,4 +1,4 @@
-"""Why a run's increments do not have the equation's mean. Their variance is explained alike."""
+"""Why a run's increments lack the equation's mean or variance, or are not independent."""
 
 import math
 from dataclasses import replace
@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mvcheck.checks.saved_run.coefficients import Scopes, coefficients
+from mvcheck.checks.saved_run.independence import Dependence
 from mvcheck.diagnosis.explanation import Explanation, Failure
 from mvcheck.diagnosis.run_corrections import proved_cause
 from mvcheck.experiments.saved_run.setup import RunSetup
@@ -16,14 +17,24 @@ _MOST_TOLD = 3  # measurements
 _RECORDS, _FEWEST_PAIRS = 16, 100  # in which successive records are compared
 _UNRELATED = 0.5  # a correlation of successive records, below which a step is no small change
 _NO_CAUSE = "No change of one term was found that accounts for the whole misfit."
+_MISSING = 0.02  # of the noise
+_COPIES = 0.9  # a correlation
+_LIKE_THE_NOISE = 2.0  # the factor within which the residuals' variance is the equation's
+_CAUSES = {
+    "steps": ("The noise is not drawn afresh at each step.", "a seed that is set again"),
+    "particles": ("Particles share their noise.", "draws of too small a shape"),
+    "systems": ("The systems share their noise.", "a seed that is the same for each"),
+    "components": ("Components share their noise.", "two generators with one seed"),
+    "start": ("The noise is not independent of the start.", "a seed that is set again after it"),
+}
 
 
-def explain(failure: Failure[RunSetup]) -> Explanation:
-    cause = fault_of_the_records(failure.setup) or proved_cause(failure.setup)
+def explain_drift(failure: Failure[RunSetup]) -> Explanation:
+    cause = _fault_of_the_records(failure.setup) or proved_cause(failure.setup)
     return Explanation([cause] if cause is not None else _measurements(failure), stands_alone=True)
 
 
-def fault_of_the_records(setup: RunSetup) -> str | None:
+def _fault_of_the_records(setup: RunSetup) -> str | None:
     """With one of these, the increments are no steps of any equation."""
     return _frozen(setup) or _unrelated(setup)
 
@@ -81,3 +92,37 @@ def _some_window_fits(setup: RunSetup) -> bool:
     found += coefficients(setup, "noise", "whole", "shape")
     windows = range(1, len(setup.path.fits.value))
     return any(not any(replace(one, window=w).fails for one in found) for w in windows)
+
+
+def explain_noise(failure: Failure[RunSetup]) -> Explanation:
+    """Residuals with no noise cannot be rescaled, so that is not among the corrections."""
+    missing = [
+        f"The noise{failure.setup.of(whole.regressor.component)} is missing: by their quadratic "
+        f"variation, the increments have less than {100 * _MISSING:g} % of it."
+        for whole in coefficients(failure.setup, "noise", "whole")
+        if whole.shown(whole.estimate.value) < _MISSING
+    ]
+    return Explanation(missing, stands_alone=True) if missing else explain_drift(failure)
+
+
+def explain_independence(failure: Failure[RunSetup]) -> Explanation:
+    setup = failure.setup
+    cause = _fault_of_the_records(setup) or _reused_draws(failure) or proved_cause(setup)
+    return Explanation([] if cause is None else [cause], stands_alone=True)
+
+
+def _reused_draws(failure: Failure[RunSetup]) -> str | None:
+    """They are shown by residuals that have the noise's size, and are copies of each other."""
+    found: list[Dependence] = [one for one in failure.findings if one.claim in failure.claims]
+    if not found:
+        return None
+    # One dependence feigns others, but on far fewer pairs.
+    strongest = max(found, key=lambda one: one.correlation**2 * one.pairs)
+    ratios = failure.setup.path.variance_ratio[list(strongest.components)]
+    is_noise = ratios.min() > 1 / _LIKE_THE_NOISE and ratios.max() < _LIKE_THE_NOISE
+    if strongest.correlation < _COPIES or not is_noise:
+        return None
+    cause, suspect = _CAUSES[strongest.between]
+    return (
+        f"{cause} {strongest.claim.meaning} Look for draws that are used twice, or for {suspect}."
+    )

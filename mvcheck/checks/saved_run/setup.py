@@ -1,3 +1,0 @@
-"""Moved."""
-
-from mvcheck.experiments.saved_run.setup import RunSetup as RunSetup
