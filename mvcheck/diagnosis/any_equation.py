@@ -2,8 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
-
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.diagnosis.explanation import Explanation, Failure, if_possible
 from mvcheck.diagnosis.one_step.step import sentences_on
@@ -22,7 +20,6 @@ def explain(failure: Failure[Setup]) -> Explanation:
     return replace(found, counterexample=equation.source)
 
 
-@np.errstate(all="ignore")
 def _diagnose(_: Model, scheme: Scheme, seed: int, equation: Generated) -> Explanation:
     model, scheme = held_to(scheme, equation.model())
     try:

@@ -1,7 +1,5 @@
 """What to do about a fault at a wall, and whether one at a seam is that of the nearest image."""
 
-import numpy as np
-
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.consistency.boundary_symptoms import Fault, Symptom, is_wall
 from mvcheck.diagnosis.explanation import Explanation, Failure
@@ -35,10 +33,9 @@ def _other_reading(model: Model, scheme: Scheme, seed: int, size: float) -> list
     circles, other = model.definition.circles, other_reading(model.definition)
     if circles is None or other is None:
         return []
-    with np.errstate(all="ignore"):
-        across = across_seams(Probe(model, scheme, seed, 1.0), circles.ends, size)
-        reading = across.read(across.fine_step())
-        drift = other.coefficients.drift(across.x, across.x, across.model.time)
+    across = across_seams(Probe(model, scheme, seed, 1.0), circles.ends, size)
+    reading = across.read(across.fine_step())
+    drift = other.coefficients.drift(across.x, across.x, across.model.time)
     left = across.rms(reading.drift - drift) - DEVIATIONS * reading.drift_spread
     return (
         [other.sentence("code")] if left < _LEFT_OVER * across.rms(reading.drift - across.f) else []

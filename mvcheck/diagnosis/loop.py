@@ -75,21 +75,20 @@ def describe_miscount(miscount: Miscount) -> str:
 
 def _at_the_step(model: Model, scheme: Scheme, seed: int, fault: PathFault, longest: int) -> str:
     step = fault.step
-    with np.errstate(all="ignore"):
-        probe = Probe(model, scheme, seed, 1.0)
-        loop = loop_of(model, probe, fault.driving)
-        seen = Comparison(loop, fault.dt, fault.small_noise, euler=fault.euler)
-        if math.isinf(seen.gap(step)):
-            return _breakdown(seen, step)
-        if (taken := steps_in_a_long_call(seen, step)) is not None and taken != step:
-            return (
-                f"{describe_miscount(Miscount(step, taken))} Look at how it splits the steps into "
-                "blocks, and at the remainder."
-            )
-        where = f"The loop goes wrong at step {step}{_recurrence(seen, step, longest)}."
-        if fault.kind != "at a step":
-            return where
-        return f"{where} {_without_noise(Comparison(loop_of(model, probe, 'zero'), seen.dt), step)}"
+    probe = Probe(model, scheme, seed, 1.0)
+    loop = loop_of(model, probe, fault.driving)
+    seen = Comparison(loop, fault.dt, fault.small_noise, euler=fault.euler)
+    if math.isinf(seen.gap(step)):
+        return _breakdown(seen, step)
+    if (taken := steps_in_a_long_call(seen, step)) is not None and taken != step:
+        return (
+            f"{describe_miscount(Miscount(step, taken))} Look at how it splits the steps into "
+            "blocks, and at the remainder."
+        )
+    where = f"The loop goes wrong at step {step}{_recurrence(seen, step, longest)}."
+    if fault.kind != "at a step":
+        return where
+    return f"{where} {_without_noise(Comparison(loop_of(model, probe, 'zero'), seen.dt), step)}"
 
 
 def _breakdown(seen: Comparison, step: int) -> str:

@@ -41,7 +41,6 @@ def explain(failure: Failure[Setup]) -> Explanation:
     return Explanation(failure.setup.simulator.call(_at_values, tuple(values.items())))
 
 
-@np.errstate(all="ignore")
 def slips_at_own_values(model: Model, scheme: Scheme, seed: int) -> list[str]:
     """A task for a worker, for code that is wrong at the model's own values too."""
     family = Family(model)
@@ -59,7 +58,6 @@ def not_passed(model: Model, scheme: Scheme) -> list[str]:
     ]
 
 
-@np.errstate(all="ignore")
 def _at_values(
     model: Model, scheme: Scheme, seed: int, pairs: tuple[tuple[str, float], ...]
 ) -> list[str]:

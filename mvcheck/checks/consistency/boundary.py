@@ -58,15 +58,14 @@ def measure(setup: Setup) -> Evidence:
 
 def try_the_ends(model: Model, scheme: Scheme, seed: int) -> AtTheEnds:
     reflection, circles = model.definition.reflection, model.definition.circles
-    with np.errstate(all="ignore"):
-        if not (probe := Probe(model, scheme, seed, 1.0)).is_defined:
-            return AtTheEnds(unjudged=True)
-        walls = _crossed(probe, reflection.walls.ends) if reflection else AtTheEnds()
-        if walls.fault or not circles:
-            return walls
-        if fault := _interaction_across(probe, circles.ends):
-            return AtTheEnds(fault)
-        seams = _crossed(probe, circles.ends)
+    if not (probe := Probe(model, scheme, seed, 1.0)).is_defined:
+        return AtTheEnds(unjudged=True)
+    walls = _crossed(probe, reflection.walls.ends) if reflection else AtTheEnds()
+    if walls.fault or not circles:
+        return walls
+    if fault := _interaction_across(probe, circles.ends):
+        return AtTheEnds(fault)
+    seams = _crossed(probe, circles.ends)
     return seams if seams.fault or seams.unjudged else walls
 
 

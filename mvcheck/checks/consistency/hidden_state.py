@@ -7,8 +7,6 @@ reset, so a sequence could be neither replayed nor shrunk.
 from contextlib import suppress
 from typing import NamedTuple
 
-import numpy as np
-
 from mvcheck.adapters.loading import is_builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.check import Evidence
@@ -49,10 +47,9 @@ def leaks(setup: Setup) -> Evidence:
 
 
 def _leaks(model: Model, scheme: Scheme, seed: int) -> bool:
-    with np.errstate(all="ignore"):
-        if not (probe := Probe(model, scheme, seed, 1.0)).is_defined:
-            return False
-        change, move = change_after_another_call(probe)
+    if not (probe := Probe(model, scheme, seed, 1.0)).is_defined:
+        return False
+    change, move = change_after_another_call(probe)
     return change > _REORDERING * move + _ROUNDINGS * probe.rounding
 
 
@@ -101,19 +98,18 @@ def sweep(setup: Setup) -> Evidence:
 
 
 def _first_wrong_change(model: Model, scheme: Scheme, seed: int) -> _Change | None:
-    with np.errstate(all="ignore"):
-        family = Family(model)
-        own = Probe(family.model, scheme, seed, SIZES[0])
-        # Code that keeps what it was first given must get the model's own values first.
-        own.move(own.fine_step(), own.random_nodes(1, own.span))
-        names = family.reached_by(scheme.parameters)
-        values = vary(family, scheme, seed, names, 1).values
-        for name, value in (values or vary(family, scheme, seed, names, 0).values).items():
-            if (changed := family.model_at({name: value})) is None:
-                continue
-            with suppress(SchemeError, UnsupportedModel):  # the code may guard its range
-                held = held_at(changed, family.model, scheme)
-                probe = ProbeAfter(changed, held, own)
-                if probe.is_defined and is_wrong(probe, held_order(held)):
-                    return _Change(name, family.own[name], value)
+    family = Family(model)
+    own = Probe(family.model, scheme, seed, SIZES[0])
+    # Code that keeps what it was first given must get the model's own values first.
+    own.move(own.fine_step(), own.random_nodes(1, own.span))
+    names = family.reached_by(scheme.parameters)
+    values = vary(family, scheme, seed, names, 1).values
+    for name, value in (values or vary(family, scheme, seed, names, 0).values).items():
+        if (changed := family.model_at({name: value})) is None:
+            continue
+        with suppress(SchemeError, UnsupportedModel):  # the code may guard its range
+            held = held_at(changed, family.model, scheme)
+            probe = ProbeAfter(changed, held, own)
+            if probe.is_defined and is_wrong(probe, held_order(held)):
+                return _Change(name, family.own[name], value)
     return None

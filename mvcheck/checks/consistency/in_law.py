@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from mvcheck.adapters.own_root import Covariance, own_covariances
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
@@ -155,17 +153,14 @@ def _resolution_remark(bias: Bias) -> str:
     )
 
 
-@np.errstate(all="ignore")
 def measure_noise_mean(model: Model, scheme: Scheme, seed: int, pack: int) -> NoiseMean:
     return noise_mean(Probe(model, scheme, seed, 1.0, pack=pack))
 
 
-@np.errstate(all="ignore")
 def measure_bias(model: Model, scheme: Scheme, seed: int, pack: int) -> Bias:
     return largest_bias(Probe(model, scheme, seed, 1.0, pack=pack))
 
 
-@np.errstate(all="ignore")
 def _own_covariances(model: Model, scheme: Scheme, _: int) -> list[Covariance]:
     return own_covariances(model, scheme)
 

@@ -89,9 +89,8 @@ def _time_remarks(setup: Setup) -> list[str]:
 def _answers(model: Model, scheme: Scheme, seed: int, until: float) -> dict[str, _Answer | None]:
     """For each input by name; None if the scheme refuses it."""
     probe = Probe(model, scheme, seed, 1.0)
-    with np.errstate(all="ignore"):
-        inputs = list(_inputs(probe, until)) if probe.is_defined else []
-        return {name: _answer(ask) for name, ask in inputs}
+    inputs = list(_inputs(probe, until)) if probe.is_defined else []
+    return {name: _answer(ask) for name, ask in inputs}
 
 
 def _answer(ask: Callable[[], _Answer]) -> _Answer | None:

@@ -93,17 +93,16 @@ def try_long_calls(
     probe = Probe(model, scheme, seed, 1.0)
     if not probe.is_defined:
         return LongCalls()
-    with np.errstate(all="ignore"):
-        if not scheme.is_seeded:
-            return _without_a_path(loop_of(model, probe, "equal"), unit, until, limits)
-        found = LongCalls(_by_path(loop_of(model, probe, "path"), unit, until, limits))
-        if not found.fault:
-            return found
-        # The fault stands, unless the path is shown to have gone to the wrong particles or steps.
-        if not (cause := other_order(model, scheme, found.fault.length, probe.x.shape[1])):
-            return found
-        again = _without_a_path(loop_of(model, probe, "equal"), unit, until, limits)
-        return replace(again, why_not_by_path=cause) if again.in_law else again
+    if not scheme.is_seeded:
+        return _without_a_path(loop_of(model, probe, "equal"), unit, until, limits)
+    found = LongCalls(_by_path(loop_of(model, probe, "path"), unit, until, limits))
+    if not found.fault:
+        return found
+    # The fault stands, unless the path is shown to have gone to the wrong particles or steps.
+    if not (cause := other_order(model, scheme, found.fault.length, probe.x.shape[1])):
+        return found
+    again = _without_a_path(loop_of(model, probe, "equal"), unit, until, limits)
+    return replace(again, why_not_by_path=cause) if again.in_law else again
 
 
 def _without_a_path(loop: Loop, unit: float, until: float, limits: Limits) -> LongCalls:

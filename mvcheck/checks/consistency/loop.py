@@ -76,7 +76,7 @@ def _frozen_quantity(model: Model, scheme: Scheme, seed: int) -> Frozen | None:
 
 
 def _follows(probe: Probe, span: float, steps: int, suspects: tuple[Frozen, ...]) -> Frozen | None:
-    with np.errstate(all="ignore"), suppress(SchemeError, NoReference):  # left to the longer runs
+    with suppress(SchemeError, NoReference):  # left to the longer runs
         found = distances_to_frozen_loops(probe, span, steps, suspects)
         return next((frozen for frozen in found if _is_frozen(found[frozen])), None)
     return None
@@ -124,15 +124,14 @@ def _counts_where_rounding_matters(
 ) -> tuple[list[tuple[float, Miscount]], list[tuple[float, int]]]:
     """Each dt with its count; and each dt and number of steps that the code refuses."""
     probe, counts, refused = Probe(model, scheme, seed, 1.0), [], []
-    with np.errstate(all="ignore"):
-        for dt, steps in _rounded_calls(probe) if probe.is_defined else ():
-            call = Probe(probe.model, scheme, seed, probe.size, particles=2, span=steps)
-            try:
-                counts.append((dt, Miscount(steps, steps + _surplus(call, dt))))
-            except Overflow:
-                raise
-            except (SchemeError, InputError):
-                refused.append((dt, steps))
+    for dt, steps in _rounded_calls(probe) if probe.is_defined else ():
+        call = Probe(probe.model, scheme, seed, probe.size, particles=2, span=steps)
+        try:
+            counts.append((dt, Miscount(steps, steps + _surplus(call, dt))))
+        except Overflow:
+            raise
+        except (SchemeError, InputError):
+            refused.append((dt, steps))
     return counts, refused
 
 

@@ -92,12 +92,11 @@ def _differences(
         plain, permuted = middle(x, dw), middle(x[:, order], dw[:, :, order])
         return [plain, permuted - plain[order], middle(other_x, other_dw) - plain]
 
-    with np.errstate(all="ignore"):
-        plain, *changes = once()
-        move = np.linalg.norm(plain - x[1] / length) + dt / model.analysis.scales.time
-        if max(np.linalg.norm(middle(x, dw) - plain) for _ in range(8)) < _REORDERING * move:
-            return np.array([changes]) / move
-        runs = np.array([once() for _ in range(repeats)])
+    plain, *changes = once()
+    move = np.linalg.norm(plain - x[1] / length) + dt / model.analysis.scales.time
+    if max(np.linalg.norm(middle(x, dw) - plain) for _ in range(8)) < _REORDERING * move:
+        return np.array([changes]) / move
+    runs = np.array([once() for _ in range(repeats)])
     return pooled(runs[:, 1:], _UNITS) / np.sqrt(runs[:, 0].var(axis=0).sum())
 
 

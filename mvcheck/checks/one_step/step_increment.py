@@ -94,12 +94,11 @@ def _moves(
     rng = np.random.default_rng([seed, *shape])
     normals = model.definition.normals(rng, (_SETTLING + _MEASURED, *shape[:2]))
     moves = []
-    with np.errstate(all="ignore"):
-        for dt in steps:
-            call, path = Caller(scheme, model.at(time), rng), [np.frombuffer(clouds).reshape(shape)]
-            for normal in normals:
-                path.append(call.finite(path[-1], dt, np.sqrt(dt) * normal))
-            moves.append(np.concatenate(squares(np.diff(path[_SETTLING:], axis=0)), axis=1))
+    for dt in steps:
+        call, path = Caller(scheme, model.at(time), rng), [np.frombuffer(clouds).reshape(shape)]
+        for normal in normals:
+            path.append(call.finite(path[-1], dt, np.sqrt(dt) * normal))
+        moves.append(np.concatenate(squares(np.diff(path[_SETTLING:], axis=0)), axis=1))
     return np.stack(moves, axis=1)
 
 

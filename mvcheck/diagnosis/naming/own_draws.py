@@ -33,7 +33,6 @@ _MOVES = 1e-3  # of a draw's largest effect: a particle that moves by less is no
 _OPPOSITE = -0.9995  # the cosine between a column and the model's, if the draw is subtracted
 
 
-@np.errstate(all="ignore")
 def name_by_own_draws(model: Model, scheme: Scheme, seed: int) -> Explanation | None:
     """A task for a worker."""
     if not (has_formulas(model) and scheme.draws_its_own_noise):

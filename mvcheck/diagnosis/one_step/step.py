@@ -38,7 +38,6 @@ _FEW, _TIMES_MORE = 4, 4  # particles, between which the areas are compared
 _FALLS = 0.75  # over that many, the areas either fall to about a half or stay
 
 
-@np.errstate(all="ignore")
 def diagnose_step(model: Model, scheme: Scheme, seed: int, found: LocalError) -> Explanation:
     """A task for a worker."""
     # 1. These would mislead every finer diagnosis.
@@ -80,7 +79,6 @@ def sentences_on(model: Model, scheme: Scheme, seed: int) -> list[str]:
     return [claim.meaning for claim in claims if not claim.accepts(claim.estimate.value)][:1]
 
 
-@np.errstate(all="ignore")
 def miscount(model: Model, scheme: Scheme, seed: int) -> str | None:
     found = miscounted_steps(Probe(model, scheme, seed, 1.0))
     return describe_miscount(found) if found else None

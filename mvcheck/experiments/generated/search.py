@@ -164,9 +164,8 @@ def _judge(equation: Generated, scheme: Scheme, seed: int, coverage: Coverage) -
 def cover_core(_: Model, scheme: Scheme, seed: int) -> Coverage:
     """The fixed equations, up to the first failure."""
     coverage = Coverage()
-    with np.errstate(all="ignore"):
-        for equation in core_equations():
-            _judge(equation, scheme, seed, coverage)
+    for equation in core_equations():
+        _judge(equation, scheme, seed, coverage)
     return coverage
 
 
@@ -181,8 +180,7 @@ def cover_drawn(_: Model, scheme: Scheme, seed: int, count: int) -> Coverage:
             _judge(equation, scheme, seed, coverage)
         return False  # Hypothesis only draws here, and is given nothing to shrink
 
-    with np.errstate(all="ignore"):
-        _find(visit, seed, count)
+    _find(visit, seed, count)
     return coverage
 
 
@@ -210,12 +208,11 @@ def smallest_failure(_: Model, scheme: Scheme, seed: int, failure: Generated) ->
     def length(equation: Generated) -> int:
         return len(equation.source)
 
-    with np.errstate(all="ignore"):
-        _find(is_suspected, seed, _MOST_SHRINKS // 2)
-        suspects = [equation for equation, suspected in screened.items() if suspected]
-        shorter = [equation for equation in suspects if length(equation) < length(failure)]
-        failure = first_wrong(sorted(shorter, key=length)) or failure
-        # Hypothesis shrinks its choices, and cannot take a component out from among the others.
-        while pruned := first_wrong(failure.pruned()):
-            failure = pruned
+    _find(is_suspected, seed, _MOST_SHRINKS // 2)
+    suspects = [equation for equation, suspected in screened.items() if suspected]
+    shorter = [equation for equation in suspects if length(equation) < length(failure)]
+    failure = first_wrong(sorted(shorter, key=length)) or failure
+    # Hypothesis shrinks its choices, and cannot take a component out from among the others.
+    while pruned := first_wrong(failure.pruned()):
+        failure = pruned
     return failure

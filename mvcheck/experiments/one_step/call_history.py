@@ -46,7 +46,6 @@ def aged_noise_error(model: Model, scheme: Scheme, seed: int, age: int) -> float
     half = len(probe.nodes) // 2
     pair = [1, half + 1]  # opposite nodes, whose mean move is the drift
     dt = probe.scales.time * 2.0**-32 if scheme.claims.is_exact else probe.fine_step("noise") / 64
-    with np.errstate(all="ignore"):
-        noise = probe.respond(dt, probe.nodes[pair], age)
+    noise = probe.respond(dt, probe.nodes[pair], age)
     unit = probe.rms(probe.noise[pair]) + 1e-3 / np.sqrt(model.analysis.scales.time)
     return probe.rms(noise - probe.noise[pair]) / unit

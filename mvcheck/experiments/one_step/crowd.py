@@ -52,9 +52,8 @@ def effect_of_repeating(
         dt, dw = USUAL_STEP * time, np.zeros_like(dw)
     many = crowd, dt, dw.repeat(copies, axis=1)
     try:
-        with np.errstate(all="ignore"):
-            few = Caller(scheme, model, rng).finite(x, dt, dw)
-            first, *again = (Caller(scheme, model, rng).finite(*many) for _ in range(3))
+        few = Caller(scheme, model, rng).finite(x, dt, dw)
+        first, *again = (Caller(scheme, model, rng).finite(*many) for _ in range(3))
     except SchemeError:
         return None
     length = np.array(model.analysis.scales.length)
@@ -102,11 +101,8 @@ def scatter_of_the_drift(model: Model, scheme: Scheme, seed: int) -> Scatter | N
         return probe.rms(np.std(moves, axis=0)) / dt
 
     try:
-        with np.errstate(all="ignore"):
-            if (usual := scatter(cloud, fine)) <= probe.rounding / fine:
-                return None
-            return Scatter(
-                usual, scatter(point, fine), scatter(cloud, coarse), scatter(crowd, fine)
-            )
+        if (usual := scatter(cloud, fine)) <= probe.rounding / fine:
+            return None
+        return Scatter(usual, scatter(point, fine), scatter(cloud, coarse), scatter(crowd, fine))
     except (SchemeError, UnsupportedModel):  # which the other probes report
         return None

@@ -16,9 +16,8 @@ def outward_factor(model: Model, scheme: Scheme, seed: int, dt: float, offset: f
     rng = np.random.default_rng(seed)
     draws = rng.uniform(0.5, 1, (2, 16, model.dimension)) * np.array([1, -1])[:, None, None]
     x = model.analysis.scales.place(offset * draws)
-    with np.errstate(all="ignore"):
-        y = Caller(scheme, model, rng)(x, dt, np.zeros((2, 16, model.noise_dimension)))
-        factor = np.sqrt(squares(y - model.centre).max() / squares(x - model.centre).max())
+    y = Caller(scheme, model, rng)(x, dt, np.zeros((2, 16, model.noise_dimension)))
+    factor = np.sqrt(squares(y - model.centre).max() / squares(x - model.centre).max())
     return float(factor) if np.isfinite(factor) else math.inf
 
 
@@ -33,11 +32,10 @@ def bystander_shift(
         (usual, model.analysis.scales.place(draws)),
         np.zeros((2, 64, model.noise_dimension)),
     )
-    with np.errstate(all="ignore"):
-        steps = [Caller(scheme, model, np.random.default_rng(seed))(x, dt, still) for x in clouds]
-        drifts = [model.drift(x) * dt for x in clouds]
-        shift, through_law = (
-            float(np.median(np.abs((b - a)[:, 1:] / model.analysis.scales.length).max(axis=-1)))
-            for a, b in (steps, drifts)
-        )
+    steps = [Caller(scheme, model, np.random.default_rng(seed))(x, dt, still) for x in clouds]
+    drifts = [model.drift(x) * dt for x in clouds]
+    shift, through_law = (
+        float(np.median(np.abs((b - a)[:, 1:] / model.analysis.scales.length).max(axis=-1)))
+        for a, b in (steps, drifts)
+    )
     return math.inf if math.isnan(shift) else shift, through_law

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from mvcheck.adapters.calling import Overflow
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.errors import SchemeError
@@ -61,7 +59,6 @@ class LocalError:
         ]
 
 
-@np.errstate(all="ignore")
 def measure_local_error(
     model: Model, scheme: Scheme, seed: int, sizes: Sizes = _USUAL
 ) -> LocalError:

@@ -4,8 +4,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.probe import Part
@@ -34,7 +32,6 @@ class Trial:
     refused: tuple[str, ...] = ()  # and those for which it raises at other values
 
 
-@np.errstate(all="ignore")
 def try_other_values(model: Model, scheme: Scheme, seed: int) -> Trial:
     """For code that is right at the model's own values."""
     family = Family(model)
