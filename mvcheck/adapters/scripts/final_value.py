@@ -15,7 +15,6 @@ import re
 import shutil
 from collections import defaultdict
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 
@@ -25,15 +24,15 @@ from mvcheck.adapters.languages.processes import interpreter_for
 from mvcheck.adapters.languages.sources import Sources, code_of, sources_of
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.recording import Recording
-from mvcheck.adapters.scripts.process import Failure, Job, failure_of, run_to_end
-from mvcheck.adapters.scripts.script import Script
-from mvcheck.adapters.scripts.variable import Variable, missing_variable
+from mvcheck.adapters.scripts.process import Job, failure_of, run_to_end
+from mvcheck.adapters.scripts.script import Script, Variable, missing_variable
 from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import decode
 
 _DRIVERS = Path(__file__).with_name("drivers")
 _NORMRND = Path(__file__).parents[1] / "solvers" / "drivers" / "m" / "toolbox" / "normrnd.m"
+_DRIVER_OF = {"octave": "m/watch.m", "r": "watch.R", "julia": "watch.jl"}
 _IS_OPEN = ["isaxes", "isfigure", "isgraphics", "ishandle", "ishghandle", "isvalid"]
 _Found = dict[str, list[list[str]]]
 _DEFINITION = re.compile(
@@ -44,12 +43,6 @@ _DEFINITION = re.compile(
 )
 
 
-class _Launch(NamedTuple):
-    command: list[str]
-    environment: dict[str, str]
-    own_files: set[str]  # whose lines are the script's
-
-
 def watch_final_value(job: Job, variable: Variable) -> Recording:
     script = job.script
     if variable.function or variable.loops or variable.run:
@@ -57,23 +50,34 @@ def watch_final_value(job: Job, variable: Variable) -> Recording:
             f"Functions, loops and runs can be named only in Python. For {script.name}, give "
             "--variable a name that the script ends with, such as X, or x,v."
         )
-    launch, sources = _launch_of(job), sources_of([job.users_file])
+    interpreter, sources = (
+        interpreter_for(script.name, script.language),
+        sources_of([job.users_file]),
+    )
     # Names reach the interpreter as values in its environment, and never as code.
-    orders = {"NAMES": ",".join(variable.names), "SEED": str(job.seed), "OUT": str(job.scratch)}
-    environment = launch.environment | {f"MVCHECK_{key}": text for key, text in orders.items()}
-    ended = run_to_end(job, launch.command, environment)
+    orders = {"NAMES": ",".join(variable.names), "SEED": job.seed, "OUT": job.scratch}
+    own_files = {str(script.file)}  # whose lines are the script's
+    orders["SCRIPT"] = script.file
+    if script.language == "octave":
+        texts, is_function = octave_source.files_to_run(script.text, script.is_notebook)
+        own_files = {str(job.sandbox.add_file(f"{n}.m", t.encode())) for n, t in texts.items()}
+        orders["SCRIPT"] = job.folder / f"{octave_source.MAIN}.m"
+        orders["FORM"] = "function" if is_function else "script"
+        orders["SILENCED"] = _silenced_functions(job.scratch / "silenced")
+    elif script.is_notebook:
+        orders["NOTEBOOK"] = script.path
+    command = [*interpreter, str(_DRIVERS / _DRIVER_OF[script.language])]
+    ended = run_to_end(job, command, {f"MVCHECK_{k}": str(value) for k, value in orders.items()})
+
     found = _read_found(job.scratch / "found")
     error = " ".join(found["error"][0]) if found["error"] else None
-    failure = failure_of(job, ended, error, _place(job, launch, found))
-    if failure is None and not found["done"]:
-        remedy = "Let it run to its last line."
-        failure = Failure("ended before its variables were read", remedy, ended.last_lines)
+    failure = failure_of(job, ended, error, _place(job, own_files, found), bool(found["done"]))
     values = _values(job.scratch, found, len(variable.names))
     notes = [f"The value of {variable} at the end of the script was taken."]
     if failure is not None:
-        if values is None or not _was_finished(script, sources, variable, launch, found):
-            raise failure.as_error(script)
-        notes.append(failure.as_note(script))
+        if values is None or not _was_finished(script, sources, variable, own_files, found):
+            raise failure.error
+        notes.append(failure.note)
     if values is None:
         arrays = {name: _shape(shape) for name, shape in found["array"]}
         raise missing_variable(script, variable, arrays)
@@ -84,31 +88,6 @@ def watch_final_value(job: Job, variable: Variable) -> Recording:
         notes=tuple(notes),
         fingerprint=sources.digest,
     )
-
-
-def _launch_of(job: Job) -> _Launch:
-    script = job.script
-    interpreter = interpreter_for(script.name, script.language)
-    if script.language == "octave":
-        return _in_octave(job, interpreter)
-    environment = {"MVCHECK_SCRIPT": str(script.file)}
-    if script.language == "r":
-        return _Launch([*interpreter, str(_DRIVERS / "watch.R")], environment, {str(script.file)})
-    if script.is_notebook:
-        environment["MVCHECK_NOTEBOOK"] = str(script.path)
-    command = [*interpreter, str(_DRIVERS / "watch.jl")]
-    return _Launch(command, environment, {str(script.file)})
-
-
-def _in_octave(job: Job, interpreter: list[str]) -> _Launch:
-    texts, is_function = octave_source.files_to_run(job.script.text, job.script.is_notebook)
-    own_files = {str(job.sandbox.add_file(f"{n}.m", text.encode())) for n, text in texts.items()}
-    environment = {
-        "MVCHECK_SCRIPT": str(job.folder / f"{octave_source.MAIN}.m"),
-        "MVCHECK_FORM": "function" if is_function else "script",
-        "MVCHECK_SILENCED": str(_silenced_functions(job.scratch / "silenced")),
-    }
-    return _Launch([*interpreter, str(_DRIVERS / "m" / "watch.m")], environment, own_files)
 
 
 def _silenced_functions(folder: Path) -> Path:
@@ -150,15 +129,13 @@ def _values(scratch: Path, found: _Found, components: int) -> Array | None:
     coarsest = min((part.dtype for part in parts), key=lambda dtype: dtype.itemsize)
     shape = (*parts[0].shape, components)
     stacked = np.memmap(scratch / "stacked", coarsest, "w+", shape=shape, order="F")
-    for component, part in enumerate(parts):
-        stacked[..., component] = part
-    return stacked
+    return np.stack(parts, axis=-1, out=stacked)
 
 
-def _place(job: Job, launch: _Launch, found: _Found) -> str | None:
+def _place(job: Job, own_files: set[str], found: _Found) -> str | None:
     """The innermost in the user's own files."""
     for line, file in found["frame"]:
-        if file in launch.own_files:
+        if file in own_files:
             return job.script.place(str(job.script.file), int(line))
         path = job.folder / file
         is_near = path.is_relative_to(job.folder) or path.is_relative_to(job.users_folder)
@@ -168,10 +145,10 @@ def _place(job: Job, launch: _Launch, found: _Found) -> str | None:
 
 
 def _was_finished(
-    script: Script, sources: Sources, variable: Variable, launch: _Launch, found: _Found
+    script: Script, sources: Sources, variable: Variable, own_files: set[str], found: _Found
 ) -> bool:
     """Whether nothing from the statement that failed onwards could have changed the variable."""
-    lines = [int(line) for line, file in found["frame"] if file in launch.own_files]
+    lines = [int(line) for line, file in found["frame"] if file in own_files]
     if found["since"]:
         since = int(found["since"][0][0])
     elif lines and script.language == "octave":

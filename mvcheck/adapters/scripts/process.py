@@ -10,6 +10,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from mvcheck.adapters.languages.processes import end_with_descendants
 from mvcheck.adapters.scripts.script import Script
@@ -83,21 +84,17 @@ def run_to_end(
     return Exit(status, str(printed))
 
 
-@dataclass(frozen=True)
-class Failure:
-    what: str  # follows the script's name: "stopped with ValueError: ..."
-    remedy: str
-    last_lines: str
+class Failure(NamedTuple):
+    """A script's failure is an error if it came before the end of the run, and else a note."""
 
-    def as_error(self, script: Script) -> InputError:
-        return InputError(f"{script.name} {self.what}.{quotation(self.last_lines)} {self.remedy}")
-
-    def as_note(self, script: Script) -> str:
-        return f"After this run was made, {script.name} {self.what}."
+    error: InputError
+    note: str
 
 
-def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> Failure | None:
-    """`error` is the one that the script raised, if it did."""
+def failure_of(
+    job: Job, ended: Exit, error: str | None, place: str | None, was_read: bool
+) -> Failure | None:
+    """`error` is the one that the script raised, if it did. `was_read` is of its variables."""
     remedy = "Mend that, and try again."
     if error is not None:
         remedy = _sandboxs_part(job, error, ended.last_lines) or remedy
@@ -109,10 +106,16 @@ def failure_of(job: Job, ended: Exit, error: str | None, place: str | None) -> F
         what = f"was ended by signal {-ended.status}, {signal.strsignal(-ended.status)}"
     elif ended.status > 0:
         what = f"ended with status {ended.status}"
+    elif not was_read:
+        what, remedy = "ended before its variables were read", "Let it run to its last line."
+        if job.script.language == "python":
+            remedy = "End it with sys.exit(), and not with os._exit()."
     else:
         return None
     what = what.replace(str(job.folder), str(job.users_folder))
-    return Failure(f"{what} ({place})" if place else what, remedy, ended.last_lines)
+    cause = f"{job.script.name} {what} ({place})." if place else f"{job.script.name} {what}."
+    message = f"{cause}{quotation(ended.last_lines)} {remedy}"
+    return Failure(InputError(message), f"After this run was made, {cause}")
 
 
 def _sandboxs_part(job: Job, error: str, last_lines: str) -> str:

@@ -9,8 +9,7 @@ from mvcheck.adapters.runs.recording import Recording
 from mvcheck.adapters.scripts.final_value import watch_final_value
 from mvcheck.adapters.scripts.process import Job
 from mvcheck.adapters.scripts.python.reading import watch_python
-from mvcheck.adapters.scripts.script import LANGUAGES, NOTEBOOK, Script, read_script
-from mvcheck.adapters.scripts.variable import read_variable
+from mvcheck.adapters.scripts.script import LANGUAGES, NOTEBOOK, Script, read_script, read_variable
 from mvcheck.errors import InputError
 from mvcheck.interrupts import interrupted_by_signals
 from mvcheck.sandbox.processes import HOOKS, Sandbox, best_means

@@ -8,7 +8,7 @@ import pickle
 import random
 import sys
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from importlib.abc import MetaPathFinder
 from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from itertools import groupby
@@ -21,8 +21,7 @@ import numpy as np
 from mvcheck.adapters.scripts.python.journal import ORDERS, STACK, Place
 from mvcheck.adapters.scripts.python.rewriting import WATCHER, Rewriter
 from mvcheck.adapters.scripts.python.watcher import Watcher
-from mvcheck.adapters.scripts.script import Script
-from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.adapters.scripts.script import Script, Variable
 from mvcheck.files.sources import is_users
 from mvcheck.sandbox.as_at_home import rename_and_remove_as_at_home
 from mvcheck.sandbox.hooks import guard_from_now_on
@@ -37,23 +36,26 @@ _SILENCED = {
     "plotly.io": ("show",),
 }
 _ADJUSTED = (*_SILENCED, "torch", "tqdm.notebook")
-_Execute = Callable[[ModuleType, SourceFileLoader], None]
 
 
 class _Loader(SourceFileLoader):
-    def __init__(self, name: str, file: str, execute: _Execute) -> None:
+    def __init__(self, name: str, file: str, driver: "_Driver") -> None:
         super().__init__(name, file)
-        self._execute = execute
+        self._driver = driver
 
     def exec_module(self, module: ModuleType) -> None:
-        self._execute(module, SourceFileLoader(self.name, self.path))
+        if self.name in _ADJUSTED:
+            super().exec_module(module)
+            _seed_and_silence(module, self._driver.seed)
+        else:
+            self._driver.run_file(self.path, vars(module))
 
 
 class _Driver(MetaPathFinder):
     def __init__(
         self, script: Script, variable: Variable, seed: int, scratch: Path, may_start_programs: bool
     ) -> None:
-        self._script, self._seed, self._scratch = script, seed, scratch
+        self._script, self.seed, self._scratch = script, seed, scratch
         self._may_start_programs = may_start_programs
         self._rewriter = Rewriter(script, variable)
         self._watcher = Watcher(variable, scratch)
@@ -64,15 +66,15 @@ class _Driver(MetaPathFinder):
         vars(main).update({"__file__": str(script.path), WATCHER: self._watcher})
         sys.argv = [str(script.path)]
         shell = self._shell_for(main) if script.is_notebook else None
-        random.seed(self._seed)
-        np.random.seed(self._seed)
+        random.seed(self.seed)
+        np.random.seed(self.seed)
         vars(builtins)["input"] = lambda prompt="": ""
         is_users("any.py")  # its first call imports, which it must not do from within `find_spec`
         sys.path.insert(0, str(script.path.parent))
         sys.meta_path.insert(sys.meta_path.index(PathFinder), self)
         try:
             if shell is None:
-                self._run_file(str(script.file), vars(main))
+                self.run_file(str(script.file), vars(main))
             else:
                 self._run_cells(shell)
         except BaseException as error:
@@ -86,7 +88,7 @@ class _Driver(MetaPathFinder):
         from mvcheck.adapters.scripts.python.shell import Shell
 
         return Shell.instance(
-            main, self._scratch, self._may_start_programs, self._run_file, self._watcher.note
+            main, self._scratch, self._may_start_programs, self.run_file, self._watcher.write
         )
 
     def _with_hooks(self, file: str, namespace: dict[str, Any]) -> ast.Module:
@@ -95,7 +97,7 @@ class _Driver(MetaPathFinder):
         namespace[WATCHER] = self._watcher
         return tree
 
-    def _run_file(self, file: str, namespace: dict[str, Any]) -> None:
+    def run_file(self, file: str, namespace: dict[str, Any]) -> None:
         exec(compile(self._with_hooks(file, namespace), file, "exec", dont_inherit=True), namespace)
 
     def _run_cells(self, shell: "Shell") -> None:
@@ -112,19 +114,10 @@ class _Driver(MetaPathFinder):
         self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
     ) -> ModuleSpec | None:
         spec = PathFinder.find_spec(name, path, target)
-        if spec and spec.origin and isinstance(spec.loader, SourceFileLoader):
-            if name in _ADJUSTED:
-                spec.loader = _Loader(name, spec.origin, self._import_adjusted)
-            elif is_users(spec.origin):
-                spec.loader = _Loader(name, spec.origin, self._import_watched)
+        is_source = spec is not None and isinstance(spec.loader, SourceFileLoader)
+        if spec and spec.origin and is_source and (name in _ADJUSTED or is_users(spec.origin)):
+            spec.loader = _Loader(name, spec.origin, self)
         return spec
-
-    def _import_adjusted(self, module: ModuleType, loader: SourceFileLoader) -> None:
-        loader.exec_module(module)
-        _seed_and_silence(module, self._seed)
-
-    def _import_watched(self, module: ModuleType, loader: SourceFileLoader) -> None:
-        self._run_file(loader.path, vars(module))
 
 
 def _seed_and_silence(module: ModuleType, seed: int) -> None:

@@ -1,6 +1,7 @@
 """What the script's process tells ours. It is written as it happens, so a crash loses little."""
 
 import pickle
+from collections import defaultdict
 from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum, auto
@@ -74,26 +75,27 @@ class ShapeChange(NamedTuple):
     after: tuple[int, ...] | None  # None if the variable is no longer an array of real numbers
 
 
-class Execution(NamedTuple):
-    """One execution of a loop, from entering it to leaving it."""
+@dataclass
+class Execution:
+    """One execution of a loop. It is filled in from entering the loop to leaving it."""
 
     number: int
     loop: int
     parent: int | None  # the execution within which it was made
-    iterations: int
-    has_changed: bool
-    behaviour: Behaviour  # of the loop, so far
-    increment_size: float  # the median, over the iterations so far
-    ending: Ending
-    segment: Segment | None
-    has_start: bool
-    start: int | None  # digests of the states
-    end: int | None
-    restarts_before: int  # how often the variable had been made afresh
-    restarts_after: int
-    inputs: dict[str, float]
-    numbers: dict[str, float] | None  # None where they are those of the loop's last execution
-    shape_change: ShapeChange | None
+    iterations: int = 0
+    has_changed: bool = False
+    behaviour: Behaviour = Behaviour.CONSTANT  # of the loop, so far
+    increment_size: float = 0.0  # the median, over the iterations so far
+    ending: Ending = Ending.COMPLETE
+    segment: Segment | None = None
+    has_start: bool = False
+    start: int | None = None  # digests of the states
+    end: int | None = None
+    restarts_before: int = 0  # how often the variable had been made afresh
+    restarts_after: int = 0
+    inputs: dict[str, float] = field(default_factory=dict)
+    numbers: dict[str, float] | None = None  # None if they are those of the loop's last execution
+    shape_change: ShapeChange | None = None
 
 
 @dataclass(frozen=True)
@@ -105,22 +107,6 @@ class Value:
     axes: int
     filled_by: int | None  # a recurrent loop
     numbers: dict[str, float]
-
-
-class Why(Enum):
-    INSTALLS = auto()
-    NEEDS_A_USER = auto()
-    TIMES = auto()
-    NOT_INSTALLED = auto()
-    UNSAFE = auto()
-    FAILED = auto()
-
-
-class Omission(NamedTuple):
-    """A magic or a shell command of a notebook that did not have its effect."""
-
-    command: str
-    why: Why
 
 
 class Place(NamedTuple):
@@ -144,12 +130,12 @@ class Summary:
 
 @dataclass
 class Journal:
-    loops: dict[int, Loop] = field(default_factory=dict)
-    scopes: dict[int, Scope] = field(default_factory=dict)
-    executions: list[Execution] = field(default_factory=list)  # in the order of their ends
-    values: list[Value] = field(default_factory=list)
-    omissions: list[Omission] = field(default_factory=list)
-    summary: Summary | None = None
+    loops: dict[int, Loop]
+    scopes: dict[int, Scope]
+    executions: list[Execution]  # in the order of their ends
+    values: list[Value]
+    notes: list[str]  # on a notebook's magics and shell commands that did not have their effect
+    summary: Summary | None
 
     @cached_property
     def changing_executions(self) -> dict[int, list[Execution]]:
@@ -166,21 +152,11 @@ class Journal:
 
 
 def read_journal(scratch: Path) -> Journal:
-    journal = Journal()
+    entries: dict[type, list] = defaultdict(list)
     cut_short = suppress(FileNotFoundError, EOFError, pickle.UnpicklingError)
     with cut_short, (scratch / JOURNAL).open("rb") as file:
-        while True:
-            match entry := pickle.load(file):
-                case Loop():
-                    journal.loops[entry.number] = entry
-                case Scope():
-                    journal.scopes[entry.number] = entry
-                case Execution():
-                    journal.executions.append(entry)
-                case Value():
-                    journal.values.append(entry)
-                case Omission():
-                    journal.omissions.append(entry)
-                case Summary():
-                    journal.summary = entry
-    return journal
+        while entry := pickle.load(file):
+            entries[type(entry)].append(entry)
+    loops, scopes = ({entry.number: entry for entry in entries[kind]} for kind in (Loop, Scope))
+    notes, summary = list(dict.fromkeys(entries[str])), next(iter(entries[Summary]), None)
+    return Journal(loops, scopes, entries[Execution], entries[Value], notes, summary)

@@ -13,7 +13,7 @@ import numpy as np
 import mvcheck
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.runs.recording import Recording
-from mvcheck.adapters.scripts.process import Exit, Failure, Job, failure_of, run_to_end
+from mvcheck.adapters.scripts.process import Exit, Job, failure_of, run_to_end
 from mvcheck.adapters.scripts.python.journal import (
     ORDERS,
     STACK,
@@ -21,15 +21,15 @@ from mvcheck.adapters.scripts.python.journal import (
     Execution,
     Journal,
     Place,
-    Scope,
     Summary,
     Value,
     read_journal,
 )
 from mvcheck.adapters.scripts.python.state_file import Segment, read_entry, read_joined
 from mvcheck.adapters.scripts.python.time_loop import Choice, Run, TimeLoopFinder
-from mvcheck.adapters.scripts.python.wording import Wording, omissions, other_runs
-from mvcheck.adapters.scripts.variable import Variable, missing_variable, show_arrays
+from mvcheck.adapters.scripts.python.wording import Wording
+from mvcheck.adapters.scripts.script import Variable, missing_variable, show_arrays
+from mvcheck.arrays import Array
 from mvcheck.errors import InputError
 from mvcheck.files.decoding import decode
 from mvcheck.files.sources import is_users
@@ -44,28 +44,24 @@ _FRAME = re.compile(r'  File "(.*)", line (\d+) in (.*)')
 def watch_python(job: Job, variable: Variable) -> Recording:
     ended = _run(job, variable)
     journal = read_journal(job.scratch)
-    notes = omissions(journal.omissions)
     try:
         recording = _recording_of(job, variable, ended, journal)
     except InputError as error:
-        raise InputError(" ".join([str(error), *notes])) from None
-    return replace(recording, notes=(*recording.notes, *notes))
+        raise InputError(" ".join([str(error), *journal.notes])) from None
+    return replace(recording, notes=(*recording.notes, *journal.notes))
 
 
 def _recording_of(job: Job, variable: Variable, ended: Exit, journal: Journal) -> Recording:
     summary = journal.summary or Summary()
     stack = summary.stack
-    if dump := _dump(job):
+    if (job.scratch / STACK).exists() and (dump := decode((job.scratch / STACK).read_bytes())):
         stack = _stack_in(dump)
         if dump.startswith("Timeout"):
             ended = replace(ended, status=None)
     own_files = {str(job.script.file), *(scope.file for scope in journal.scopes.values())}
     stack = tuple(place for place in stack if place.file in own_files or is_users(place.file))
     place = job.script.place(stack[-1].file, stack[-1].line) if stack else None
-    failure = failure_of(job, ended, summary.error, place)
-    if failure is None and journal.summary is None:
-        remedy = "End it with sys.exit(), and not with os._exit()."
-        failure = Failure("left Python before its variables were read", remedy, ended.last_lines)
+    failure = failure_of(job, ended, summary.error, place, journal.summary is not None)
     reader = _Reader(job, variable, journal)
     if failure is None:
         return reader.recording()
@@ -75,10 +71,10 @@ def _recording_of(job: Job, variable: Variable, ended: Exit, journal: Journal) -
         # A doubt about a run that was made comes before a failure that followed it.
         if reader.has_ended_before(stack) and journal.executions:
             raise
-        raise failure.as_error(job.script) from None
+        raise failure.error from None
     if not reader.has_ended_before(stack):
-        raise failure.as_error(job.script)
-    return replace(recording, notes=(*recording.notes, failure.as_note(job.script)))
+        raise failure.error
+    return replace(recording, notes=(*recording.notes, failure.note))
 
 
 def _run(job: Job, variable: Variable) -> Exit:
@@ -102,11 +98,6 @@ def _run(job: Job, variable: Variable) -> Exit:
     return run_to_end(job, command, environment, _GRACE_SECONDS)
 
 
-def _dump(job: Job) -> str:
-    file = job.scratch / STACK
-    return decode(file.read_bytes()) if file.exists() else ""
-
-
 def _stack_in(dump: str) -> tuple[Place, ...]:
     """Of the main thread, which faulthandler prints last, with its innermost frame first."""
     frames = _FRAME.findall(dump.rpartition("(most recent call first)")[2])
@@ -127,41 +118,45 @@ class _Reader:
         choice = TimeLoopFinder(self._journal, self._variable, self._wording).choose()
         values = [value for value in self._journal.values if self._is_a_result(value)]
         if choice.runs:
-            recording = self._of_run(choice.runs[choice.index])
+            recording = self._of_run(choice)
         elif choice.repetitions and all(value.filled_by is None for value in values):
             recording = self._of_repetition(choice.repetitions)
         elif values:
             recording = self._of_value(values)
         else:
             raise self._nothing_found()
-        return replace(
-            recording,
-            numbers={**self._summary.numbers, **recording.numbers},
-            notes=(*recording.notes, *self._notes_on(choice)),
-            unjudged=(*recording.unjudged, *other_runs(choice.index + 1, len(choice.runs))),
-            fingerprint=self._fingerprint(),
+        return replace(recording, notes=(*recording.notes, *self._notes_on(choice)))
+
+    def _recording(
+        self, values: Array, numbers: dict[str, float], notes: list[str], run: int, runs: int
+    ) -> Recording:
+        """Of the run with this number, of so many."""
+        unjudged = []
+        if runs > 1:
+            notes.append(self._wording.which_run(run, runs))
+            others = "run" if runs == 2 else f"{runs - 1} runs"
+            unjudged.append(f"the script's other {others}, as this is run {run} of {runs}")
+        files = {scope.file for scope in self._journal.scopes.values()} - {str(self._script.file)}
+        return Recording(
+            f"{self._variable} in {self._script.name}",
+            values,
+            self._summary.numbers | numbers,
+            notes=tuple(notes),
+            unjudged=tuple(unjudged),
+            fingerprint=sources_of([self._job.users_file, *map(Path, sorted(files))]).digest,
         )
 
-    @property
-    def _name(self) -> str:
-        return f"{self._variable} in {self._script.name}"
-
     def _notes_on(self, choice: Choice) -> Iterator[str]:
-        yield from map(self._wording.auxiliary_loop, choice.auxiliary_loops)
-        if len(choice.runs) > 1:
-            yield self._wording.which_run(choice.index + 1, len(choice.runs))
-            loops = dict.fromkeys(loop for run in choice.runs for loop in run.loops)
-            others = [loop for loop in loops if loop not in choice.runs[choice.index].loops]
-            if options := list(map(self._wording.option, others)):
-                yield f"Those of other loops can be named as {listed(options)}."
+        loops = dict.fromkeys(loop for run in choice.runs for loop in run.loops)
+        others = [loop for loop in loops if loop not in choice.runs[choice.index].loops]
+        if options := list(map(self._wording.option, others)):
+            yield f"Those of other loops can be named as {listed(options)}."
         if choice.index > 0 and not self._variable.run:
             yield "The runs before it were cut short by errors that the script caught."
+        yield from map(self._wording.auxiliary_loop, choice.auxiliary_loops)
 
-    def _fingerprint(self) -> str:
-        files = {scope.file for scope in self._journal.scopes.values()} - {str(self._script.file)}
-        return sources_of([self._job.users_file, *map(Path, sorted(files))]).digest
-
-    def _of_run(self, run: Run) -> Recording:
+    def _of_run(self, choice: Choice) -> Recording:
+        run = choice.runs[choice.index]
         self._judged = run.executions
         segments = self._segments(run)
         values, iterations = read_joined(segments, self._job.scratch)
@@ -187,15 +182,16 @@ class _Reader:
             notes.append(
                 f"The disk has no room for them all, so one iteration in {every} was kept."
             )
-        numbers = self._numbers_at(run.executions[0])
-        recording = Recording(self._name, values, numbers, turns=iterations, notes=tuple(notes))
-        if run.executions[0].has_start:
-            return recording
-        note = f"The loop does not start from {self._variable}, so the start may be missing."
-        recording = replace(recording, notes=(*notes, note))
-        if every > 1:
-            return replace(recording, turns=iterations + 1)
-        return replace(recording, turns=None, layout="(t, M)" if values.ndim == 2 else None)
+        first = run.executions[0]
+        if not first.has_start:
+            notes.append(
+                f"The loop does not start from {self._variable}, so the start may be missing."
+            )
+        numbers = self._numbers_at(first)
+        recording = self._recording(values, numbers, notes, choice.index + 1, len(choice.runs))
+        if first.has_start or every > 1:
+            return replace(recording, turns=iterations if first.has_start else iterations + 1)
+        return replace(recording, layout="(t, M)" if values.ndim == 2 else None)
 
     def _segments(self, run: Run) -> list[Segment]:
         """With those that follow each other on a state file made one."""
@@ -237,10 +233,7 @@ class _Reader:
             f"The loop at {self._wording.at(execution.loop)} makes {self._variable} anew at each "
             f"iteration, so its value after iteration {number} was taken."
         ]
-        if runs > 1:
-            notes.append(self._wording.which_run(number, runs))
-        numbers, unjudged = self._numbers_at(execution), other_runs(number, runs)
-        return Recording(self._name, values, numbers, notes=tuple(notes), unjudged=unjudged)
+        return self._recording(values, self._numbers_at(execution), notes, number, runs)
 
     def _is_a_result(self, value: Value) -> bool:
         return bool(self._variable.run) or value.scope not in self._summary.stepping_scopes
@@ -278,14 +271,12 @@ class _Reader:
                 f"The loop at {self._wording.at(value.filled_by)} fills {variable} part by part, "
                 "so its finished value was taken."
             ]
-        if runs > 1:
-            notes.append(self._wording.which_run(variable.run or 1, runs))
         if others := [
             self._option(v) for v in rivals if v is not value and scopes[v.scope].function
         ]:
             notes.append(f"The script also makes {listed(others)}, which can be named so.")
-        array, unjudged = np.load(value.file, mmap_mode="r"), other_runs(variable.run or 1, runs)
-        return Recording(self._name, array, value.numbers, notes=tuple(notes), unjudged=unjudged)
+        array = np.load(value.file, mmap_mode="r")
+        return self._recording(array, value.numbers, notes, variable.run or 1, runs)
 
     def _option(self, value: Value) -> str:
         scope = self._journal.scopes[value.scope]
@@ -341,15 +332,11 @@ class _Reader:
         """Whether the source goes on with the same variable after that place."""
         has_looped = any(execution.has_changed for execution in self._journal.executions)
         for scope in self._journal.scopes.values():
-            if _holds(scope, place):
+            function = scope.function.rpartition(".")[2] or "<module>"
+            if (scope.file, function) == (place.file, place.function):
                 for write in (write for write in scope.writes if write.last_line >= place.line):
                     if write.is_loop or not has_looped:
                         return True
                     if write.is_fresh:
                         break
         return False
-
-
-def _holds(scope: Scope, place: Place) -> bool:
-    name = scope.function.rpartition(".")[2] or "<module>"
-    return (scope.file, name) == (place.file, place.function)

@@ -2,13 +2,12 @@
 
 import zlib
 from dataclasses import dataclass
-from types import TracebackType
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mvcheck.adapters.scripts.python.behaviour import Behaviour, Increments
-from mvcheck.adapters.scripts.python.journal import Effect, Ending, Loop, ShapeChange
+from mvcheck.adapters.scripts.python.journal import Effect, Ending, Execution, Loop, ShapeChange
 from mvcheck.adapters.scripts.python.state_file import StateFile
 from mvcheck.adapters.scripts.python.values import Reader, has_particle_axis, read_state
 from mvcheck.arrays import Array
@@ -32,13 +31,11 @@ class Site:
     is_busy: bool = False
     state_file: StateFile | None = None
     runs: int = 0
-    end: int | None = None
-    restarts: int = -1
-    inputs: dict[str, float] | None = None
+    last: Execution | None = None  # that changed the variable
 
 
 class Unwatched:
-    """Stands for a recorder, or a call, that there is no need of."""
+    """Stands for a recorder where none is needed, and for the watcher in another process."""
 
     is_on = False
 
@@ -48,6 +45,14 @@ class Unwatched:
     def __exit__(self, *_: object) -> None:
         pass
 
+    def loop(self, number: int, read: Reader) -> "Unwatched":
+        return self
+
+    call = loop
+
+    def restart(self, number: int) -> None:
+        pass
+
     def end(self) -> None:
         pass
 
@@ -55,29 +60,23 @@ class Unwatched:
 class Recorder:
     """The rewritten loop calls `record` at the top of each iteration, and `end` if it runs out."""
 
-    def __init__(self, site: Site, read: Reader, watcher: "Watcher", is_inner: bool) -> None:
-        self.site, self.read, self._watcher, self._is_inner = site, read, watcher, is_inner
+    def __init__(self, site: Site, execution: Execution, read: Reader, watcher: "Watcher") -> None:
+        self.site, self.execution, self.read, self._watcher = site, execution, read, watcher
         self.is_on = site.loop.effect is not Effect.FILLS
         self.record = self._first_iteration
-        self.ending = Ending.COMPLETE
-        self.shape_change: ShapeChange | None = None
-        self.state_file: StateFile | None = None
-        self.first_entry = 0
+        self._state_file: StateFile | None = None
+        self._first_entry = self._idle_iterations = 0
         self._has_left = self._has_iterated = self._is_ahead = False
-        self._idle_iterations = 0
-        self._previous = self._start = self._state() if self.is_on else None
-        if self._start is not None:
-            self._previous = self._start = self._start.copy()
-        self.has_start = self._start is not None and site.loop.reads_start
-        self.start = self.finish = digest(self._start)
-        site.increments.begin_execution(is_inner)
+        start = self._state() if self.is_on else None
+        self._previous = self._start = None if start is None else start.copy()
+        execution.has_start = start is not None and site.loop.reads_start
+        execution.start = execution.end = digest(start)
+        site.increments.begin_execution(is_inner=execution.parent is not None)
 
     def __enter__(self) -> "Recorder":
         return self
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: object, _: TracebackType | None
-    ) -> None:
+    def __exit__(self, kind: type[BaseException] | None, error: object, _: object) -> None:
         if kind is None or (isinstance(error, SystemExit) and not error.code):
             self.leave(Ending.COMPLETE)
         else:
@@ -91,24 +90,31 @@ class Recorder:
     def leave(self, ending: Ending) -> None:
         if self._has_left:
             return
-        self._has_left, self.ending = True, ending
-        if self.site.loop.effect is not Effect.FILLS:
+        self._has_left, execution, increments = True, self.execution, self.site.increments
+        if self.site.loop.effect is Effect.FILLS:
+            execution.has_changed, execution.behaviour = True, Behaviour.PARTIAL
+        else:
             state = self._state()
             # An iteration that `break` or `return` cut short counts if it had moved the variable.
             if self.is_on and ending is not Ending.RAISED and self._has_moved(state):
                 self._take(state)
             if has_particle_axis(state, self.site.components):
-                self.finish = digest(state)
+                execution.end = digest(state)
+            if self._state_file is not None:
+                execution.segment = self._state_file.since(self._first_entry)
+            execution.has_changed = bool(execution.segment) or execution.start != execution.end
+            execution.behaviour = increments.behaviour
+        execution.ending, execution.iterations = ending, self._iterations()
+        execution.increment_size = increments.increment_size
         self.is_on = False
         self._previous = self._start = None
         self._watcher.leave(self)
 
-    @property
-    def iterations(self) -> int:
-        if self.state_file is None:
+    def _iterations(self) -> int:
+        if self._state_file is None:
             return self._idle_iterations
-        between_entries = self.state_file.length - 1 - self.first_entry
-        return between_entries if self.has_start else between_entries + 1
+        entries = self._state_file.length - self._first_entry
+        return entries - 1 if self.execution.has_start else entries
 
     def _state(self) -> Array | None:
         return read_state(self.read, self.site.components)
@@ -116,9 +122,9 @@ class Recorder:
     def _has_moved(self, state: Array | None) -> bool:
         if state is None:
             return False
-        if self.state_file is None:
-            return digest(state) != self.start
-        return state.astype(self.state_file.dtype, copy=False).tobytes() != self.state_file.latest
+        if self._state_file is None:
+            return digest(state) != self.execution.start
+        return state.astype(self._state_file.dtype, copy=False).tobytes() != self._state_file.latest
 
     def _first_iteration(self) -> None:
         self._has_iterated, self.record = True, self._early_iteration
@@ -135,7 +141,7 @@ class Recorder:
         """The usual case, in as few operations as may be."""
         try:
             state = self.read()
-            state_file: StateFile = self.state_file  # type: ignore[assignment]
+            state_file: StateFile = self._state_file  # type: ignore[assignment]
             is_usual = type(state) is np.ndarray and state.shape == state_file.shape
         except (NameError, AttributeError):
             is_usual = False
@@ -146,12 +152,12 @@ class Recorder:
 
     def _take(self, state: Array | None) -> None:
         if state is None or not has_particle_axis(state, self.site.components):
-            if self.state_file is None:
+            if self._state_file is None:
                 self._count_idle(may_dismiss=True)
             else:
-                self._give_up(self.state_file.shape, None)
-        elif self.state_file is not None:
-            self._add(state, self.state_file)
+                self._give_up(self._state_file.shape, None)
+        elif self._state_file is not None:
+            self._add(state, self._state_file)
         elif self._has_moved(state):
             self._begin_state_file(state)
         else:
@@ -167,7 +173,7 @@ class Recorder:
 
     def _begin_state_file(self, state: Array) -> None:
         start = self._start
-        if self.has_start and start is not None:
+        if self.execution.has_start and start is not None:
             if not _broadcasts_to(start.shape, state.shape):
                 self._give_up(start.shape, state.shape)
                 return
@@ -175,13 +181,13 @@ class Recorder:
                 start = np.broadcast_to(start, state.shape).astype(state.dtype, copy=False)
         else:
             start = None
-        self.state_file = state_file = self._watcher.state_file_for(self, state)
+        self._state_file = state_file = self._watcher.state_file_for(self, state)
         if start is None:
-            self.first_entry = state_file.length
+            self._first_entry = state_file.length
         else:
             if state_file.length == 0:
                 state_file.add(start)
-            self.first_entry = state_file.length - 1
+            self._first_entry = state_file.length - 1
             for _ in range(self._idle_iterations):
                 state_file.add(start)
         self._previous, self._start = start, None
@@ -201,9 +207,7 @@ class Recorder:
             return
         if self._previous is not None:
             increments.add(self._previous, state)
-        self._previous = np.frombuffer(state_file.latest, state_file.dtype).reshape(
-            state_file.shape
-        )
+        self._previous = state.copy()
         self._spare_the_disk(state_file)
 
     def _spare_the_disk(self, state_file: StateFile) -> None:
@@ -215,7 +219,8 @@ class Recorder:
                 state_file.is_storing = False
                 increments.close()
         elif increments.is_known:
-            is_an_iteration = increments.behaviour is Behaviour.CONVERGING and self._is_inner
+            is_inner = self.execution.parent is not None
+            is_an_iteration = increments.behaviour is Behaviour.CONVERGING and is_inner
             if is_an_iteration or increments.behaviour is Behaviour.PARTIAL:
                 self._dismiss()
 
@@ -224,7 +229,8 @@ class Recorder:
             self.site.is_dismissed, self.is_on = True, False
 
     def _give_up(self, before: tuple[int, ...], after: tuple[int, ...] | None) -> None:
-        self.shape_change, self.is_on = ShapeChange(self.iterations + 1, before, after), False
+        self.execution.shape_change = ShapeChange(self._iterations() + 1, before, after)
+        self.is_on = False
 
 
 def digest(state: Array | None) -> int | None:

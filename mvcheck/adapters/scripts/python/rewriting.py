@@ -17,8 +17,7 @@ from typing import Any
 
 from mvcheck.adapters.scripts.python.journal import Loop, Scope
 from mvcheck.adapters.scripts.python.scopes import ScopeSurvey
-from mvcheck.adapters.scripts.script import Script
-from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.adapters.scripts.script import Script, Variable
 from mvcheck.files.dataflow import (
     Definition,
     Flow,

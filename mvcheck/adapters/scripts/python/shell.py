@@ -8,6 +8,7 @@ import re
 import sys
 from collections.abc import Callable
 from pathlib import Path
+from textwrap import shorten
 from types import ModuleType
 from typing import Any
 
@@ -15,13 +16,14 @@ from IPython.core.interactiveshell import ExecutionResult, InteractiveShell
 from IPython.utils.text import SList
 from traitlets.config import Config
 
-from mvcheck.adapters.scripts.python.journal import Omission, Why
 from mvcheck.files.notebooks import read_notebook
 
+_NO_INSTALLING = "mvcheck installs nothing"
+_NO_SUCH_MAGIC = "IPython has no such magic or extension here"
 _OMITTED_MAGICS = {
-    **dict.fromkeys(("conda", "mamba", "micromamba", "pip", "uv"), Why.INSTALLS),
-    **dict.fromkeys(("debug", "edit", "load"), Why.NEEDS_A_USER),
-    "timeit": Why.TIMES,  # as often as the clock allows, so that no seed would repeat the run
+    **dict.fromkeys(("conda", "mamba", "micromamba", "pip", "uv"), _NO_INSTALLING),
+    **dict.fromkeys(("debug", "edit", "load"), "it needs a user at the keyboard"),
+    "timeit": "it only times code",  # as often as the clock allows, so no seed would repeat the run
 }
 _SCRIPT_MAGICS = {"bash", "cmd", "perl", "pypy", "python", "python3", "ruby", "script", "sh"}
 _INSTALLS = re.compile(
@@ -39,11 +41,11 @@ class Shell(InteractiveShell):
         scratch: Path,
         may_start_programs: bool,
         run_file: Callable[[str, dict[str, Any]], None],
-        report: Callable[[Omission], None],
+        note: Callable[[str], None],
     ) -> None:
         """`run_file` runs a Python file in a namespace, for `%run`."""
         self._may_start_programs = may_start_programs
-        self._run_file, self._report = run_file, report
+        self._run_file, self._note = run_file, note
         self._first_names = dict(vars(main))
         (folder := scratch / "ipython").mkdir()
         os.environ.update(_OFFLINE, IPYTHONDIR=str(folder))
@@ -90,7 +92,7 @@ class Shell(InteractiveShell):
         except ModuleNotFoundError:
             if magic_name not in ("load_ext", "reload_ext"):
                 raise
-            self._report(Omission(command, Why.NOT_INSTALLED))
+            self._report(command, f"was not run, since {_NO_SUCH_MAGIC}")
             return None
 
     def run_cell_magic(self, magic_name: str, line: str, cell: str) -> Any:
@@ -106,7 +108,7 @@ class Shell(InteractiveShell):
         if not self._omits_program(f"!{cmd}"):
             self.system_raw(cmd)
             if self.user_ns["_exit_code"]:  # which the sandbox may have caused
-                self._report(Omission(f"!{cmd}", Why.FAILED))
+                self._report(f"!{cmd}", "failed, and the notebook went on, as it does in Jupyter")
 
     def getoutput(self, cmd: str, split: bool = True, depth: int = 0) -> Any:
         if self._omits_program(f"!{cmd}"):
@@ -114,21 +116,22 @@ class Shell(InteractiveShell):
         return super().getoutput(cmd, split, depth)
 
     def _omits_magic(self, command: str, name: str, kind: str) -> bool:
-        why = _OMITTED_MAGICS.get(name)
-        if why is None and self.find_magic(name, kind) is None:
-            why = Why.NOT_INSTALLED
-        if why:
-            self._report(Omission(command, why))
-        return why is not None
+        is_omitted = name in _OMITTED_MAGICS or self.find_magic(name, kind) is None
+        if is_omitted:
+            self._report(command, f"was not run, since {_OMITTED_MAGICS.get(name, _NO_SUCH_MAGIC)}")
+        return is_omitted
 
     def _omits_program(self, command: str) -> bool:
         if _INSTALLS.search(command):
-            self._report(Omission(command, Why.INSTALLS))
+            self._report(command, f"was not run, since {_NO_INSTALLING}")
         elif not self._may_start_programs:
-            self._report(Omission(command, Why.UNSAFE))
+            self._report(command, "was not run, since on this system it could change your files")
         else:
             return False
         return True
+
+    def _report(self, command: str, outcome: str) -> None:
+        self._note(f"The notebook's `{shorten(command, 60, placeholder=' ...')}` {outcome}.")
 
     def safe_execfile(self, fname: str, *where: dict[str, Any], **keywords: Any) -> None:
         """For `%run file.py`, whose loops are watched too."""

@@ -21,7 +21,7 @@ from itertools import pairwise
 from mvcheck.adapters.scripts.python.behaviour import Behaviour
 from mvcheck.adapters.scripts.python.journal import Ending, Execution, Journal
 from mvcheck.adapters.scripts.python.wording import Mismatch, Wording
-from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.adapters.scripts.script import Variable
 
 # These three are conventions, and each stands for an order of magnitude. A simulation takes at
 # least ten steps. A loop with a tenth of the longest one's iterations is short. And increments

@@ -11,7 +11,7 @@ from functools import reduce
 from itertools import count
 from pathlib import Path
 from types import FrameType
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -22,7 +22,6 @@ from mvcheck.adapters.scripts.python.journal import (
     Ending,
     Execution,
     Loop,
-    Omission,
     Place,
     Scope,
     Summary,
@@ -41,21 +40,10 @@ from mvcheck.adapters.scripts.python.values import (
     read_state,
     users_frames,
 )
-from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.adapters.scripts.script import Variable
 from mvcheck.arrays import Array
 
 _UNWATCHED = Unwatched()
-
-
-class _Entry(NamedTuple):
-    """How things stood when a loop was entered."""
-
-    number: int
-    parent: int | None
-    frame: FrameType
-    restarts: int
-    inputs: dict[str, float]
-    numbers: dict[str, float] | None
 
 
 @dataclass
@@ -71,18 +59,6 @@ class _WatchedScope:
     is_stepping: bool = False
 
 
-class Absent:
-    """The watcher in a process that the script starts, where nothing is recorded."""
-
-    def loop(self, number: int, read: Reader) -> Unwatched:
-        return _UNWATCHED
-
-    call = loop
-
-    def restart(self, number: int) -> None:
-        pass
-
-
 class Watcher:
     def __init__(self, variable: Variable, scratch: Path) -> None:
         self.wanted_run = variable.run or 1
@@ -92,7 +68,7 @@ class Watcher:
         self._sites: dict[int, Site] = {}
         self._scopes: dict[int, _WatchedScope] = {}
         self._top_levels: list[tuple[_WatchedScope, Mapping[str, Any]]] = []
-        self._open: dict[Recorder, _Entry] = {}
+        self._open: dict[Recorder, FrameType] = {}  # with the script's frame that runs the loop
         self._arrays: dict[str, tuple[int, ...]] = {}
         self._unflushed: set[Site] = set()
         self._numbers = count()
@@ -104,18 +80,21 @@ class Watcher:
             os.register_at_fork(before=self._flush, after_in_child=self._switch_off)
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
-        return Absent, ()
+        return Unwatched, ()
 
     def _switch_off(self) -> None:
         self._is_off = True
         for recorder in self._open:
             recorder.is_on = False
 
+    def write(self, entry: Scope | Loop | Value | Summary | str) -> None:
+        if not self._is_off:
+            pickle.dump(entry, self._journal)
+            self._journal.flush()
+
     def add_file(self, hooked: Iterable[Scope | Loop], namespace: Mapping[str, Any]) -> None:
-        if self._is_off:
-            return
         for found in hooked:
-            pickle.dump(found, self._journal)
+            self.write(found)
             if isinstance(found, Loop):
                 increments, is_named = Increments(found.reinitialises), bool(self._variable.loops)
                 self._sites[found.number] = Site(found, self._components, increments, is_named)
@@ -123,112 +102,70 @@ class Watcher:
                 self._scopes[found.number] = watched = _WatchedScope(found)
                 if not found.function:
                     self._top_levels.append((watched, namespace))
-        self._journal.flush()
-
-    def note(self, omission: Omission) -> None:
-        if not self._is_off:
-            pickle.dump(omission, self._journal)
-            self._journal.flush()
 
     def loop(self, number: int, read: Reader) -> Recorder | Unwatched:
         if self._is_off or (site := self._sites[number]).is_dismissed or site.is_busy:
             return _UNWATCHED
-        frame = _hooked_frame()
-        if not self._is_our_thread() or not _is_the_owners(self._scope_of(site).scope, frame):
+        frame, thread = _hooked_frame(), threading.get_ident()
+        self._thread = self._thread or thread
+        if thread != self._thread or not _is_the_owners(self._scopes[site.loop.scope].scope, frame):
             return _UNWATCHED
         site.is_busy = True
         if site.loop.is_target:
             self._restarts += 1
-        parent = next(reversed(self._open.values())).number if self._open else None
-        recorder = Recorder(site, read, self, is_inner=parent is not None)
-        inputs = _inputs(site.loop, frame)
-        may_be_judged = site.runs <= self.wanted_run
-        is_news = inputs != site.inputs or self._begins_a_run(recorder, self._restarts)
-        numbers = numbers_at(frame) if may_be_judged and is_news else None
-        entry = _Entry(next(self._numbers), parent, frame, self._restarts, inputs, numbers)
-        self._open[recorder] = entry
+        parent = next(reversed(self._open)).execution.number if self._open else None
+        execution = Execution(next(self._numbers), number, parent)
+        recorder = Recorder(site, execution, read, self)
+        execution.restarts_before, execution.inputs = self._restarts, _inputs(site.loop, frame)
+        has_new_inputs = site.last is None or execution.inputs != site.last.inputs
+        if site.runs <= self.wanted_run and (has_new_inputs or self._begins_a_run(recorder)):
+            execution.numbers = numbers_at(frame)
+        self._open[recorder] = frame
         return recorder
 
-    def _is_our_thread(self) -> bool:
-        if self._thread is None:
-            self._thread = threading.get_ident()
-        return self._thread == threading.get_ident()
-
-    def _scope_of(self, site: Site) -> _WatchedScope:
-        return self._scopes[site.loop.scope]
-
-    def _begins_a_run(self, recorder: Recorder, restarts: int) -> bool:
-        if restarts == recorder.site.restarts:
+    def _begins_a_run(self, recorder: Recorder) -> bool:
+        execution, last = recorder.execution, recorder.site.last
+        if last is not None and execution.restarts_before == last.restarts_after:
             return False
-        if recorder.start is None or recorder.site.end is None:
+        if last is None or last.end is None or execution.start is None:
             return True
-        return all(recorder.start != site.end for site in self._sites.values())
+        return all(execution.start != site.last.end for site in self._sites.values() if site.last)
 
     def state_file_for(self, recorder: Recorder, like: Array) -> StateFile:
         """The loop's last state file if this execution goes on from there, or else a new one."""
-        site, entry = recorder.site, self._open[recorder]
+        site = recorder.site
         if (last := site.state_file) is not None:
             fits = (last.shape, last.dtype) == (like.shape, like.dtype)
-            if fits and not self._begins_a_run(recorder, entry.restarts):
+            if fits and not self._begins_a_run(recorder):
                 return last
             last.close()
         site.runs += 1
-        path = self._scratch / f"states-{entry.number}"
+        path = self._scratch / f"states-{recorder.execution.number}"
         site.state_file = StateFile(path, like, is_stored=site.runs <= self.wanted_run)
         return site.state_file
 
     def leave(self, recorder: Recorder) -> None:
         if self._is_off:
             return
-        site, entry = recorder.site, self._open.pop(recorder)
-        is_filling = site.loop.effect is Effect.FILLS
-        behaviour = Behaviour.PARTIAL if is_filling else site.increments.behaviour
-        has_changed = (
-            is_filling or recorder.state_file is not None or recorder.start != recorder.finish
-        )
-        numbers = entry.numbers
-        if numbers is not None:
-            numbers = numbers_at(entry.frame) | numbers
-        if is_filling:
+        site, execution, frame = recorder.site, recorder.execution, self._open.pop(recorder)
+        execution.restarts_after = self._restarts
+        if execution.numbers is not None:
+            execution.numbers = numbers_at(frame) | execution.numbers
+        if site.loop.effect is Effect.FILLS:
             site.runs += 1
-        elif recorder.ending is Ending.RAISED and not self._variable.run:
+        elif execution.ending is Ending.RAISED and not self._variable.run:
             site.runs = max(0, site.runs - 1)  # the next one may be the first that is complete
-        if behaviour is Behaviour.PARTIAL and site.loop.is_recurrent:
-            self._note_filling(recorder, numbers)
-        execution = Execution(
-            number=entry.number,
-            loop=site.loop.number,
-            parent=entry.parent,
-            iterations=recorder.iterations,
-            has_changed=has_changed,
-            behaviour=behaviour,
-            increment_size=site.increments.increment_size,
-            ending=recorder.ending,
-            segment=recorder.state_file.since(recorder.first_entry)
-            if recorder.state_file
-            else None,
-            has_start=recorder.has_start,
-            start=recorder.start,
-            end=recorder.finish,
-            restarts_before=entry.restarts,
-            restarts_after=self._restarts,
-            inputs=entry.inputs,
-            numbers=numbers,
-            shape_change=recorder.shape_change,
-        )
+        watched = self._scopes[site.loop.scope]
+        fills_a_path = execution.behaviour is Behaviour.PARTIAL and site.loop.is_recurrent
+        if fills_a_path and watched.scope.owner is None:
+            watched.filling, watched.numbers = recorder, execution.numbers or watched.numbers
         pickle.dump(execution, self._journal)
         site.is_busy = False
-        if has_changed:
-            site.end, site.restarts, site.inputs = recorder.finish, self._restarts, entry.inputs
+        if execution.has_changed:
+            site.last = execution
         self._unflushed.add(site)
         if not self._open:
             self._flush()
-
-    def _note_filling(self, recorder: Recorder, numbers: dict[str, float] | None) -> None:
-        watched = self._scope_of(recorder.site)
-        if watched.scope.owner is None:
-            watched.filling = recorder
-            watched.numbers = numbers or watched.numbers
 
     def _flush(self) -> None:
         if self._is_off:
@@ -271,18 +208,15 @@ class Watcher:
     def _watched_call(
         self, watched: _WatchedScope, read: Reader, frame: FrameType
     ) -> Iterator[None]:
+        has_failed = False
         try:
             yield
-        except (Exception, KeyboardInterrupt):
-            if watched.filling is not None:
-                self._keep(watched, read, numbers_at(frame))
+        except BaseException as error:
+            has_failed = not isinstance(error, SystemExit | GeneratorExit)
             raise
-        except (SystemExit, GeneratorExit):
-            self._keep(watched, read, numbers_at(frame))
-            raise
-        else:
-            self._keep(watched, read, numbers_at(frame))
         finally:
+            if watched.filling is not None or not has_failed:
+                self._keep(watched, read, numbers_at(frame))
             for name, shape in arrays_in(frame.f_locals).items():
                 self._arrays.setdefault(f"{watched.scope.function}:{name}", shape)
 
@@ -297,7 +231,7 @@ class Watcher:
     def _keep(self, watched: _WatchedScope, read: Reader, numbers: dict[str, float]) -> None:
         """Counts a finished value of the variable, and stores it if it is the one wanted."""
         filling, watched.filling = watched.filling, None
-        if self._is_off or (filling is not None and filling.ending is Ending.RAISED):
+        if self._is_off or (filling is not None and filling.execution.ending is Ending.RAISED):
             return
         watched.values_made += 1
         if watched.values_made != self.wanted_run or not watched.scope.names:
@@ -311,10 +245,7 @@ class Watcher:
             watched.kept = digest(state)
         filled_by = filling.site.loop.number if filling else None
         numbers = numbers | (watched.numbers or {})
-        pickle.dump(
-            Value(watched.scope.number, file, state.ndim, filled_by, numbers), self._journal
-        )
-        self._journal.flush()
+        self.write(Value(watched.scope.number, file, state.ndim, filled_by, numbers))
 
     def finish(self, error: str | None, stack: tuple[Place, ...], compiled: list[str]) -> None:
         if self._is_off:
@@ -334,8 +265,8 @@ class Watcher:
             stepping_scopes=frozenset(number for number, watched in scopes if watched.is_stepping),
             compiled=tuple(compiled),
         )
-        pickle.dump(summary, self._journal)
         self._flush()
+        self.write(summary)
         self._switch_off()
 
 

@@ -1,12 +1,10 @@
 """What the user is told about a script's loops and runs, and the option that settles each doubt."""
 
 from enum import Enum, auto
-from textwrap import shorten
 
 from mvcheck.adapters.scripts.python.behaviour import Behaviour
-from mvcheck.adapters.scripts.python.journal import Execution, Journal, Omission, ShapeChange, Why
-from mvcheck.adapters.scripts.script import Script
-from mvcheck.adapters.scripts.variable import Variable
+from mvcheck.adapters.scripts.python.journal import Execution, Journal, ShapeChange
+from mvcheck.adapters.scripts.script import Script, Variable
 from mvcheck.errors import InputError
 from mvcheck.notation import counted, listed
 
@@ -15,14 +13,6 @@ _UNLIKE_A_TIME_LOOP = {
     Behaviour.CONSTANT: "leaves {} as it is in its first iterations, and changes it later",
     Behaviour.INDEPENDENT: "gives {} a value at each iteration that is unrelated to the last",
     Behaviour.SMOOTH: "assigns {} anew at each iteration, to a value near the last",
-}
-_OMITTED = {
-    Why.INSTALLS: "was not run, since mvcheck installs nothing",
-    Why.NEEDS_A_USER: "was not run, since it needs a user at the keyboard",
-    Why.TIMES: "was not run, since it only times code",
-    Why.NOT_INSTALLED: "was not run, since IPython has no such magic or extension here",
-    Why.UNSAFE: "was not run, since on this system it could change your files",
-    Why.FAILED: "failed, and the notebook went on, as it does in Jupyter",
 }
 
 
@@ -142,18 +132,3 @@ class Wording:
             if old[name] != new[name]:
                 return f"{name} goes from {old[name]:g} to {new[name]:g}"
         return f"only one of them uses {listed(sorted(old.keys() ^ new.keys()))}"
-
-
-def other_runs(number: int, runs: int) -> tuple[str, ...]:
-    """For the verdict line."""
-    others = f"the script's other {'run' if runs == 2 else f'{runs - 1} runs'}"
-    return (f"{others}, as this is run {number} of {runs}",) if runs > 1 else ()
-
-
-def omissions(found: list[Omission]) -> tuple[str, ...]:
-    """A sentence for each."""
-    sentences = (
-        f"The notebook's `{shorten(command, 60, placeholder=' ...')}` {_OMITTED[why]}."
-        for command, why in found
-    )
-    return tuple(dict.fromkeys(sentences))
