@@ -6,8 +6,6 @@ import re
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from IPython.core.inputtransformer2 import TransformerManager
-
 from mvcheck.errors import InputError
 from mvcheck.files.dataflow import calls
 from mvcheck.files.decoding import read_text
@@ -52,11 +50,7 @@ def _language(metadata: dict[str, Any]) -> str:
 
 
 def _plain_python(cell: str) -> str:
-    python = cell
-    if syntax_error(cell):
-        from mvcheck.files.notebooks import translated
-
-        python = translated(cell)
+    python = _translated(cell) if syntax_error(cell) else cell
     line = cell.strip()
     if "\n" not in line and _may_be_a_bare_magic(python):
         call = f"get_ipython().run_cell({line!r}, silent=True)"
@@ -71,29 +65,35 @@ def _may_be_a_bare_magic(line: str) -> bool:
     return [type(s) for s in parse(line).body] == [ast.Expr] and not calls(parse(line))
 
 
-class _LineForLine(TransformerManager):
-    def do_one_token_transform(self, lines: list[str]) -> tuple[bool, list[str]]:
-        has_changed, new = super().do_one_token_transform(lines)
-        if has_changed:
-            at = next(k for k, line in enumerate(new) if line != lines[k])
-            line = _TIMED.sub(lambda timed: ast.literal_eval(timed[1]), new[at])
-            line = _PYLAB.sub("from pylab import *; ", line)  # for definitions, which run no magic
-            continuations = ["\n"] * (len(lines) - len(new))
-            new[at : at + 1] = [line, *continuations]
-        return has_changed, new
+def _transformed(cell: str) -> str:
+    """By IPython, which is slow to import. Each line keeps its number."""
+    from IPython.core.inputtransformer2 import TransformerManager
+
+    class LineForLine(TransformerManager):
+        def do_one_token_transform(self, lines: list[str]) -> tuple[bool, list[str]]:
+            has_changed, new = super().do_one_token_transform(lines)
+            if has_changed:
+                at = next(k for k, line in enumerate(new) if line != lines[k])
+                line = _TIMED.sub(lambda timed: ast.literal_eval(timed[1]), new[at])
+                line = _PYLAB.sub("from pylab import *; ", line)  # definitions run no magic
+                continuations = ["\n"] * (len(lines) - len(new))
+                new[at : at + 1] = [line, *continuations]
+            return has_changed, new
+
+    return LineForLine().transform_cell(cell)
 
 
-def translated(cell: str) -> str:
+def _translated(cell: str) -> str:
     """With as many lines. What IPython cannot read is returned as it is."""
     lines = cell.split("\n")
     first = next((number for number, line in enumerate(lines) if line.strip()), 0)
     if magic := _WRAPS_A_CELL.fullmatch(lines[first]):
         # The magic is still run, on nothing, since `%%capture out` defines a name.
         call = f"get_ipython().run_cell_magic({magic[1]!r}, {magic[2].strip()!r}, 'pass')"
-        python = f"{call}\n" + translated("\n".join(lines[first + 1 :]))
+        python = f"{call}\n" + _translated("\n".join(lines[first + 1 :]))
     else:
         try:
-            python = _LineForLine().transform_cell("\n".join(lines[first:]))
+            python = _transformed("\n".join(lines[first:]))
         except Exception:  # IPython too takes any error here for one in the cell's syntax
             return cell
     python = "\n" * first + python.rstrip("\n")
