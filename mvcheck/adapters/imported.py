@@ -6,7 +6,7 @@ import os
 import sys
 from dataclasses import dataclass
 from types import ModuleType
-from typing import Any, NamedTuple
+from typing import Any
 
 from mvcheck.declaration import Declared, Step
 from mvcheck.files.importing import import_object
@@ -27,14 +27,8 @@ class Imported:
         return resolved(self)(*arguments, **keywords)
 
 
-class _Surroundings(NamedTuple):
-    """A pool of processes finds a function by its module's name, and the module by the path."""
-
-    modules: dict[str, ModuleType]
-    path: tuple[str, ...]
-
-
-_set_aside: dict[Imported, _Surroundings] = {}
+# The modules and the search path of each. A pool of processes finds a function through both.
+_set_aside: dict[Imported, tuple[dict[str, ModuleType], tuple[str, ...]]] = {}
 _present: Imported | None = None
 
 
@@ -55,9 +49,9 @@ def _turn_to(imported: Imported) -> None:
     for name in leaving:
         del sys.modules[name]
     if _present is not None:
-        _set_aside[_present] = _Surroundings(leaving, tuple(sys.path))
+        _set_aside[_present] = leaving, tuple(sys.path)
     is_new = imported not in _set_aside
-    modules, path = _set_aside.pop(imported, _Surroundings({}, imported.path))
+    modules, path = _set_aside.pop(imported, ({}, imported.path))
     if is_new:
         multiprocessing.set_start_method(None, force=True)  # a file may set it, but only once
     if is_new or path != tuple(sys.path):

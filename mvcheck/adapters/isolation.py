@@ -12,16 +12,15 @@ from pathlib import Path
 from types import FrameType
 from uuid import uuid4
 
-from mvcheck.adapters.entry_point import AS_A_SCRIPT
 from mvcheck.adapters.imported import Imported, import_afresh, resolved
-from mvcheck.adapters.loading import is_python, python_place, scheme_from
+from mvcheck.adapters.loading import AS_A_SCRIPT, is_python, python_place, scheme_from
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.adapters.solvers.function import Function
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.deadline import seconds_left, stop_if_due
 from mvcheck.errors import InputError, SchemeError
+from mvcheck.files.dataflow import parse
 from mvcheck.files.definitions.taking import definitions
-from mvcheck.files.parsing import parse
 from mvcheck.files.sources import is_users
 from mvcheck.workers import output, watch
 from mvcheck.workers.processes import Processes

@@ -1,5 +1,6 @@
 """Finding a scheme from its name, its file or its function."""
 
+import ast
 import functools
 import importlib
 import inspect
@@ -8,7 +9,6 @@ import time
 from dataclasses import replace
 from pathlib import Path
 
-from mvcheck.adapters.entry_point import AS_A_SCRIPT, entry_point
 from mvcheck.adapters.languages.sources import sources_of
 from mvcheck.adapters.languages.syntax import language_of
 from mvcheck.adapters.runs.recording import SUFFIXES
@@ -21,11 +21,16 @@ from mvcheck.adapters.solvers.programs import RUN, open_program
 from mvcheck.adapters.solvers.solver import Solver
 from mvcheck.declaration import Claims, Declared, Step
 from mvcheck.errors import InputError, unknown_name
+from mvcheck.files.dataflow import Definition, Import, in_scope, parse, variables_bound
+from mvcheck.files.definitions.outline import Outline
 from mvcheck.files.importing import import_object
 from mvcheck.schemes.catalogue import BUILTIN
 
 _ANY = frozenset({"rng", "memory"})  # what a solver may use, until it has been tried
 _ARGUMENTS = ("model", "x", "dt", "dw")
+AS_A_SCRIPT = "To judge a script as it is, name its array of states with --variable."
+_NAMES = ("step", "solve")
+_MAY_GIVE_A_FUNCTION = (ast.Call, ast.Name, ast.Attribute, ast.Lambda, ast.Subscript)
 
 
 def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
@@ -90,11 +95,11 @@ def scheme_from(step: object, spec: str, loaded_at: float) -> Scheme:
 def python_place(spec: str) -> tuple[str, str]:
     """The file or the module, and the name in it. A file alone means its `step`, or its `solve`."""
     if spec.endswith(".py"):
-        return spec, entry_point(spec)
+        return spec, _entry_point(spec)
     place, _, name = spec.rpartition(":")
     if not (place := place.removesuffix(":")):  # two colons are pytest's way of writing it
         raise unknown_name("scheme", spec, BUILTIN, "; or give file.py:function, or a program")
-    return place, entry_point(place, name) if place.endswith(".py") else name
+    return place, _entry_point(place, name) if place.endswith(".py") else name
 
 
 @functools.cache
@@ -105,15 +110,12 @@ def builtin(name: str) -> Scheme:
 
 def _inspect(function: Step, name: str, spec: str) -> Scheme:
     inner = function.func if isinstance(function, functools.partial) else function
-    claims, layout = (
-        (inner.claims, inner.layout) if isinstance(inner, Declared) else (Claims(), None)
-    )
     step = function.step if isinstance(function, Declared) else function
     path = _source_file(step)
     digest = sources_of([path]).digest if path else ""
-    if layout:
-        parameters = inner.parameters if isinstance(inner, Declared) else ()
-        program = Function.of(step, layout, name, parameters)
+    claims = inner.claims if isinstance(inner, Declared) else Claims()
+    if isinstance(inner, Declared) and inner.layout:
+        program = Function.of(step, inner.layout, name, inner.parameters)
         return Scheme(Solver(program), name, spec, claims, _ANY, digest)
     return Scheme(step, name, spec, claims, _extras(step, name), digest)
 
@@ -160,3 +162,50 @@ def _spec_of(function: Step) -> str:
 
 def is_builtin(scheme: Scheme) -> bool:
     return any(scheme.step is builtin(name).step for name in BUILTIN)
+
+
+def _entry_point(file: str, name: str | None = None) -> str:
+    """The name that was given, or else its `step`, or else its `solve`. A script is refused.
+
+    This is read off the text, since importing a script would run it.
+    """
+    try:
+        statements = parse(Path(file).read_bytes()).body
+    except (OSError, SyntaxError):  # which its import reports, before anything is run
+        return _NAMES[0] if name is None else name
+    nodes = list(in_scope(*statements))
+    if name is None:
+        name = next((name for name in _NAMES if any(_defines(node, name) for node in nodes)), None)
+    if name is None:
+        raise InputError(
+            f"{file} defines no function `step` or `solve`, so it was not run. {AS_A_SCRIPT} To "
+            f"judge a function of another name, give {file}:NAME."
+        )
+    if not _is_for_mvcheck(nodes) and _runs_an_experiment(statements):
+        raise InputError(
+            f"{file} is a script that simulates or plots, so it was not imported. {AS_A_SCRIPT} To "
+            "judge one of its functions, take that with mvcheck.definitions in an adapter, or put "
+            'the experiments under `if __name__ == "__main__":`.'
+        )
+    return name
+
+
+def _defines(node: ast.AST, name: str) -> bool:
+    if isinstance(node, ast.Assign):
+        return isinstance(node.value, _MAY_GIVE_A_FUNCTION) and name in variables_bound(node)
+    return isinstance(node, Definition | Import) and name in variables_bound(node)
+
+
+def _is_for_mvcheck(nodes: list[ast.AST]) -> bool:
+    """It imports mvcheck, or has a function that takes a model first."""
+    imports = [ast.unparse(node) for node in nodes if isinstance(node, Import)]
+    firsts = [
+        a.arg for node in nodes if isinstance(node, ast.FunctionDef) for a in node.args.args[:1]
+    ]
+    return "model" in firsts or any("mvcheck" in line for line in imports)
+
+
+def _runs_an_experiment(statements: list[ast.stmt]) -> bool:
+    """On import, and so not under `if __name__ == "__main__":`."""
+    outline = Outline(statements)
+    return any(outline.is_experiment(s) for s in statements if not isinstance(s, ast.If))

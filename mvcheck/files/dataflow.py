@@ -7,6 +7,7 @@ import ast
 import builtins
 import symtable
 import textwrap
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache
@@ -30,6 +31,24 @@ _CHANGE_THEIR_OWNER |= {"sort", "update", *_APPENDS}
 _CHANGE_THEIR_ARGUMENT = {"at", "copyto", "fill_diagonal", "place", "put", "putmask", "shuffle"}
 # Any other function of these leaves its arguments as they are, but for `out=`.
 _PURE_LIBRARIES = {"ax", "jnp", "math", "np", "numpy", "plt", "torch"}
+
+
+@lru_cache(maxsize=256)
+def parse(source: str | bytes) -> ast.Module:
+    """The tree is shared, so it must not be changed. Warnings are left to the code's own run."""
+    with warnings.catch_warnings(action="ignore"):
+        try:
+            return ast.parse(source)
+        except (ValueError, RecursionError) as error:  # a null byte, or too deep a formula
+            raise SyntaxError(str(error)) from None
+
+
+def syntax_error(source: str | bytes) -> SyntaxError | None:
+    try:
+        parse(source)
+    except SyntaxError as error:
+        return error
+    return None
 
 
 def name_parts(node: ast.AST) -> list[str]:

@@ -7,9 +7,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from mvcheck.errors import InputError
-from mvcheck.files.dataflow import calls
+from mvcheck.files.dataflow import calls, parse, syntax_error
 from mvcheck.files.decoding import read_text
-from mvcheck.files.parsing import parse, syntax_error
 
 _LIMIT_BYTES = 2**29  # figures are stored in the file
 _WRAPS_A_CELL = re.compile(r"[ \t]*%%(time|capture|prun)\b(.*)")

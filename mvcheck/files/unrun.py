@@ -11,8 +11,7 @@ from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple
 
-from mvcheck.files.dataflow import Definition, Function, calls
-from mvcheck.files.parsing import parse, syntax_error
+from mvcheck.files.dataflow import Definition, Function, calls, parse, syntax_error
 
 
 class Stretch(NamedTuple):

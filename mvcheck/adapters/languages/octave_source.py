@@ -55,14 +55,6 @@ def is_function_file(text: str) -> bool:
     return only_code(text, "octave").lstrip().startswith("function")
 
 
-def first_function(text: str) -> tuple[int, int]:
-    """Where the function with which a file begins starts and stops. Empty for a script."""
-    if not is_function_file(text):
-        return 0, 0
-    functions = _outer_functions(only_code(text, "octave"))
-    return (functions[0].start, functions[0].stop) if functions else (0, 0)
-
-
 def local_functions(text: str) -> dict[str, tuple[int, str]]:
     """By the name of each: the number of lines before it, and its code."""
     code, functions = only_code(text, "octave"), {}
@@ -76,9 +68,7 @@ def local_functions(text: str) -> dict[str, tuple[int, str]]:
 
 def _outer_functions(code: str) -> list[_Block]:
     functions = [block for block in _blocks(code) if block.keyword == "function"]
-    if (
-        functions and functions[0].closing == functions[0].stop
-    ):  # with no `end`, each stops the last
+    if functions and functions[0].closing == functions[0].stop:  # with no `end`, until the next
         stops = [*(block.start for block in functions[1:]), len(code)]
         return [_Block(f.keyword, f.start, s, s, 0) for f, s in zip(functions, stops, strict=True)]
     return [f for f in functions if not any(g.start < f.start < g.stop for g in functions)]

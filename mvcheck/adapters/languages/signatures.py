@@ -3,7 +3,7 @@
 import re
 from typing import NamedTuple
 
-from mvcheck.adapters.languages.octave_source import first_function
+from mvcheck.adapters.languages.octave_source import is_function_file, local_functions
 from mvcheck.adapters.languages.syntax import bracketed, only_code
 
 _OCTAVE_HEADER = re.compile(r"function\b[^=(\n]*=\s*\w+\s*\(")
@@ -21,9 +21,9 @@ class Argument(NamedTuple):
 
 def octave_arguments(text: str) -> list[Argument] | None:
     """Of the function with which the file begins, if it returns something."""
-    start, stop = first_function(text)
-    code = only_code(text, "octave")[start:stop]
-    if not (header := _OCTAVE_HEADER.match(code)):
+    _, source = next(iter(local_functions(text).values()), (0, ""))
+    code = only_code(source, "octave")
+    if not is_function_file(text) or not (header := _OCTAVE_HEADER.match(code)):
         return None
     words, end = bracketed(code, header.end() - 1)
     needed, arguments = _fewest_arguments(code[end:], len(words)), []
@@ -31,7 +31,7 @@ def octave_arguments(text: str) -> list[Argument] | None:
         name, has_default, _ = (part.strip() for part in word.partition("="))
         is_unused = not re.search(rf"(?<![\w.]){re.escape(name)}\b", code[end:])
         asks = rf"\bexist\W+{re.escape(name)}['\"]{_NO_COMPLAINT}"
-        is_tested = place >= needed or bool(re.search(asks, text[start:stop]))
+        is_tested = place >= needed or bool(re.search(asks, source))
         is_optional = bool(has_default) or is_unused or is_tested or name in ("varargin", "~")
         arguments.append(Argument(name, is_optional))
     return arguments

@@ -18,9 +18,9 @@ from typing import NamedTuple
 
 from mvcheck.adapters.languages.syntax import bracketed, language_of, only_code, strings_in
 from mvcheck.errors import InputError
+from mvcheck.files.dataflow import parse, syntax_error
 from mvcheck.files.decoding import read_text
 from mvcheck.files.notebooks import Code, is_notebook, read_notebook
-from mvcheck.files.parsing import parse, syntax_error
 from mvcheck.files.sources import PYTHON_SUFFIXES, file_fingerprint, fingerprint, is_users, uses_of
 
 _LARGEST_READ_BYTES = 2**24  # a larger file is known by its size and its time

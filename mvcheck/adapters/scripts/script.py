@@ -11,9 +11,9 @@ from pathlib import Path
 
 from mvcheck.adapters.languages import syntax
 from mvcheck.errors import InputError
+from mvcheck.files.dataflow import syntax_error
 from mvcheck.files.decoding import read_text
 from mvcheck.files.notebooks import read_notebook
-from mvcheck.files.parsing import syntax_error
 
 NOTEBOOK = ".ipynb"
 LANGUAGES = {".py": "python", **syntax.LANGUAGES}

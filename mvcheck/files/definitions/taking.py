@@ -19,13 +19,20 @@ import cloudpickle
 import numpy as np
 
 from mvcheck.errors import InputError
-from mvcheck.files.dataflow import Definition, Import, in_scope, name_parts, variables_bound
+from mvcheck.files.dataflow import (
+    Definition,
+    Import,
+    in_scope,
+    name_parts,
+    parse,
+    syntax_error,
+    variables_bound,
+)
 from mvcheck.files.definitions import limits
 from mvcheck.files.definitions.left_out import keep_reasons
 from mvcheck.files.definitions.outline import Outline
 from mvcheck.files.importing import DEFINITIONS, new_module
 from mvcheck.files.notebooks import is_notebook, read_notebook
-from mvcheck.files.parsing import parse, syntax_error
 from mvcheck.files.sources import PYTHON_SUFFIXES, note_use
 from mvcheck.jit import cache_folder, cached_apart
 from mvcheck.sandbox.scratch import Scratch

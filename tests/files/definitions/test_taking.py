@@ -170,7 +170,7 @@ def test_another_file_is_bad_input(tmp_path, name, text, words):
 def test_a_notebooks_solver_is_fed_and_judged_in_a_worker(notebook, consistency):
     result = consistency(notebook(CELLS), jobs=1)
     assert result.verdict == "pass"
-    assert "was fed" in " ".join(result.remarks)
+    assert "on the same Brownian path" in " ".join(result.remarks)
     assert consistency(notebook([*CELLS, "sigma = 0.6"]), jobs=1).verdict == "fail"
 
 
