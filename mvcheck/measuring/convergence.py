@@ -10,7 +10,6 @@ from typing import Any, overload
 
 from mvcheck.declaration import Step
 from mvcheck.errors import InputError, SchemeError, UnsupportedModel
-from mvcheck.experiments.setup import Setup
 from mvcheck.files.writing import prepare_folder
 from mvcheck.measuring.design import affordable, make_design
 from mvcheck.measuring.findings import Convergence
@@ -112,7 +111,8 @@ def carry_out(
         session = Session(plan, workers)
         setups = [session.setup(scheme, model, horizon) for scheme in plan.schemes]
         for setup in setups:
-            request = _within_its_speed(setup, request, has_loop)
+            with suppress(SchemeError, TimedOut, WorkerLost, MemoryError):  # the study will tell
+                request = affordable(setup, request, has_loop)
         design = make_design(setups[0], request, has_loop)
         for place, setup in enumerate(setups):
             stages = _Stages(place * STAGES, progress)
@@ -124,14 +124,6 @@ def carry_out(
     if out:
         write_files(findings, request, report, out)
     return [replace(found, report=report) for found in findings]
-
-
-def _within_its_speed(setup: Setup, request: Request, has_loop: bool) -> Request:
-    if request.replicates:
-        return request
-    with suppress(SchemeError, TimedOut, WorkerLost, MemoryError):  # the study will tell
-        return affordable(setup, request, has_loop, setup.simulator.cost())
-    return request
 
 
 class _Stages:

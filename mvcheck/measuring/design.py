@@ -118,10 +118,12 @@ def make_design(setup: Setup, request: Request, has_loop: bool) -> Design:
     return design
 
 
-def affordable(setup: Setup, request: Request, has_loop: bool, cost: Cost) -> Request:
+def affordable(setup: Setup, request: Request, has_loop: bool) -> Request:
     """The request, with fewer systems, and particles if it leaves them open, for slow code."""
-    usual = make_design(setup, request, has_loop)
-    if _seconds(usual, cost) <= _LONGEST:
+    if request.replicates:
+        return request
+    cost = setup.simulator.cost()
+    if _seconds(make_design(setup, request, has_loop), cost) <= _LONGEST:
         return request
     fewer = [request.particles] if request.particles else [(256,), (64,), (32,), (16,)]
     for least_systems in (_ENOUGH_SYSTEMS, _FEW_SYSTEMS):

@@ -8,13 +8,10 @@ from mvcheck.measuring.request import Request
 from mvcheck.measuring.wording import (
     IN_M,
     KINDS,
-    ErrorKind,
     capitalised,
+    level_texts,
     limit_text,
     order_text,
-    rounded_down,
-    rounded_up,
-    scientific,
     size_text,
 )
 from mvcheck.report.latex import SHORT, comment, typewritten
@@ -24,6 +21,15 @@ from mvcheck.stats.orders import Curve
 _SIDE_BY_SIDE = 3  # schemes that fit the width of a page. More get a row each, without the levels
 _FONTS = {1: r"\small", 2: r"\footnotesize", 3: r"\scriptsize"}
 _NAME_WIDTH = {1: "6cm", 2: "4.2cm", 3: "3.1cm"}
+_NOTATION = {
+    r"\^(-?\d+)": r"^{\1}",
+    r"\)e(-?\d+)": r")\\,10^{\1}",
+    r"(?<=\d)e\+?(-?)0*(\d+)": r"\\cdot 10^{\1\2}",
+    " ± ": r"{\\pm}",
+    r" \[": r"\\ [",
+    "under ": "< ",
+    "over ": "{>}",
+}
 
 
 def paper_table(findings: Findings, request: Request, report: Report) -> str:
@@ -94,7 +100,8 @@ def _by_level(findings: Findings) -> list[str]:
         sizes = {size for curve in curves if not curve.is_rounding for size in curve.sizes}
         for size in sorted(sizes, reverse=True):
             cells = [cell for curve in curves for cell in _level(curve, size)]
-            lines.append(_row(_size(size, kind), *cells))
+            symbol = "M" if kind.axis == "M" else r"\Delta t"
+            lines.append(_row(_math(f"{symbol} = {size_text(size, kind.axis)}"), *cells))
         lines.append(_row("order", *(rf"\multicolumn{{2}}{{c}}{{{_order(c)}}}" for c in curves)))
     return [*lines, r"\midrule", spanning("Limit", lambda f: _numbers(limit_text(f.limit)))]
 
@@ -127,26 +134,14 @@ def _with_math(words: str) -> str:
     return words.replace(" M", " $M$")
 
 
-def _size(size: float, kind: ErrorKind) -> str:
-    text = re.sub(r"\^(-?\d+)", r"^{\1}", size_text(size, kind.axis))
-    text = re.sub(r"e([-+]\d+)", lambda power: rf"\cdot 10^{{{int(power[1])}}}", text)
-    return f"$M = {text}$" if kind.axis == "M" else rf"$\Delta t = {text}$"
-
-
 def _level(curve: Curve, size: float) -> tuple[str, str]:
-    if size not in curve.sizes or curve.is_rounding:
+    if curve.is_rounding:
         return "", ""
-    level = curve.sizes.index(size)
-    error, slope = curve.errors[level], curve.slopes[level]
-    if not curve.resolved[level]:
-        mantissa, _, exponent = f"{rounded_up(error.largest):.1e}".partition("e")
-        least = f"${{>}}{rounded_down(slope.low)}$" if slope.low > 0 else ""
-        return rf"$< {mantissa}\cdot 10^{{{int(exponent)}}}$", least
-    value, reach, power = scientific(error)
-    is_asymptotic = curve.asymptotic_from and curve.fitted[-1] <= size < curve.asymptotic_from
-    font = r"\mathbf" if is_asymptotic else ""
-    slope_cell = f"${font}{{{slope.value:.2f}}}$" if slope.is_known else ""
-    return rf"$({value}{{\pm}}{reach})\,10^{{{power}}}$", slope_cell
+    error, slope = level_texts(curve, size)
+    slope = slope.partition(" ± ")[0]  # the page has no room for its interval
+    if slope and curve.asymptotic_from and curve.fitted[-1] <= size < curve.asymptotic_from:
+        slope = rf"\mathbf{{{slope}}}"
+    return _math(error), _math(slope)
 
 
 def _order(curve: Curve) -> str:
@@ -158,7 +153,11 @@ def _is_unsettled(curve: Curve) -> bool:
 
 
 def _numbers(text: str) -> str:
-    """In mathematics, so that a minus is a minus."""
-    if "[" not in text:
-        return text
-    return "$" + re.sub(r"e(-?\d+)", r"\\,10^{\1}", text).replace(" [", r"\ [") + "$"
+    return _math(text) if "[" in text else text
+
+
+def _math(text: str) -> str:
+    """Numbers as the terminal shows them, in LaTeX's notation."""
+    for pattern, latex in _NOTATION.items():
+        text = re.sub(pattern, latex, text)
+    return f"${text}$" if text else ""

@@ -1,20 +1,19 @@
 """The findings as tables: for the terminal and the page, and with every digit for CSV."""
 
 from collections.abc import Iterator, Sequence
+from itertools import product
 
 from mvcheck.measuring.findings import Convergence, Findings, Split
 from mvcheck.measuring.request import Request
 from mvcheck.measuring.wording import (
     KINDS,
     Axis,
-    ErrorKind,
+    level_texts,
     limit_text,
     on_axis,
     order_text,
-    rounded_up,
-    scientific,
     size_text,
-    slope_text,
+    two_digits,
 )
 from mvcheck.notation import show_step
 from mvcheck.report.numbers import duration, finite, number
@@ -74,32 +73,17 @@ def _splits(findings: Findings, request: Request) -> Table:
 
 def _split_cells(split: Split) -> list[Cell]:
     errors = (split.of_step, split.of_particles, split.of_sampling, split.total)
-    return [show_step(split.dt), split.particles, split.replicates, *map(_two_digits, errors)]
-
-
-def _two_digits(value: float) -> str:
-    mantissa, _, exponent = f"{value:.1e}".partition("e")
-    return f"{mantissa}e{int(exponent)}" if value else "0"
+    return [show_step(split.dt), split.particles, split.replicates, *map(two_digits, errors)]
 
 
 def _levels(found: Convergence, axis: Axis) -> Table:
     kinds = [kind for kind in KINDS if kind.axis == axis and kind.of(found).sizes]
     rows: list[list[Cell]] = []
     for size in sorted({size for kind in kinds for size in kind.of(found).sizes}, reverse=True):
-        cells = [cell for kind in kinds for cell in _level_cells(kind.of(found), size)]
+        cells = [cell for kind in kinds for cell in level_texts(kind.of(found), size)]
         rows.append([size_text(size, axis), *cells])
     columns = [str(axis), *(name for kind in kinds for name in (kind.name, "slope"))]
     return Table(title=f"Errors of {found.scheme} against {axis}", columns=columns, rows=rows)
-
-
-def _level_cells(curve: Curve, size: float) -> tuple[str, str]:
-    if size not in curve.sizes:
-        return "", ""
-    level = curve.sizes.index(size)
-    if not curve.resolved[level]:
-        bound = _two_digits(rounded_up(curve.errors[level].largest))
-        return f"under {bound}", slope_text(curve.slopes[level])
-    return "({} ± {})e{}".format(*scientific(curve.errors[level])), slope_text(curve.slopes[level])
 
 
 def error_rows(findings: Findings) -> Iterator[Sequence[Cell]]:
@@ -107,21 +91,16 @@ def error_rows(findings: Findings) -> Iterator[Sequence[Cell]]:
         *("scheme", "error", "against", "size", "value", "low", "high", "resolved"),
         *("slope", "slope_low", "slope_high", "seconds"),
     )
-    for found in findings:
-        for kind in KINDS:
-            yield from _curve_rows(found, kind)
-
-
-def _curve_rows(found: Convergence, kind: ErrorKind) -> Iterator[Sequence[Cell]]:
-    curve = kind.of(found)
-    for level, size in enumerate(curve.sizes):
-        yield (
-            *(found.scheme, kind.name, kind.axis, on_axis(size, kind.axis)),
-            *_ends(curve.errors[level]),
-            int(curve.resolved[level]),
-            *_ends(curve.slopes[level]),
-            found.seconds(curve, size) if kind.axis == "dt" else None,
-        )
+    for found, kind in product(findings, KINDS):
+        curve = kind.of(found)
+        for level, size in enumerate(curve.sizes):
+            yield (
+                *(found.scheme, kind.name, kind.axis, on_axis(size, kind.axis)),
+                *_ends(curve.errors[level]),
+                int(curve.resolved[level]),
+                *_ends(curve.slopes[level]),
+                found.seconds(curve, size) if kind.axis == "dt" else None,
+            )
 
 
 def summary_rows(findings: Findings) -> Iterator[Sequence[Cell]]:

@@ -80,7 +80,7 @@ def _note(curve: Curve, axis: Axis) -> str:
         bound = max(error.largest for error in curve.errors[first:])
         note = (
             f"No order is resolved: from {at(curve.sizes[first])} on, the error is under "
-            f"{number(rounded_up(bound), 2)} and lost in the sampling."
+            f"{number(_rounded_up(bound), 2)} and lost in the sampling."
         )
         if any(slope.low > 0 for slope in curve.slopes):
             note += " The slopes up to there are not seen to level off, so they are no order."
@@ -95,7 +95,7 @@ def _note(curve: Curve, axis: Axis) -> str:
     )
 
 
-def interval_text(found: Interval, decimals: int) -> str:
+def _interval_text(found: Interval, decimals: int) -> str:
     """Such as "0.51 [0.49, 0.53]", rounded outwards."""
     scale = 10**decimals
     low, high = math.floor(found.low * scale) / scale, math.ceil(found.high * scale) / scale
@@ -106,9 +106,9 @@ def interval_text(found: Interval, decimals: int) -> str:
 def order_text(curve: Curve) -> str:
     order = curve.order
     if order.is_known:
-        return interval_text(order, 2)
+        return _interval_text(order, 2)
     if order.low > 0:
-        return f"at least {rounded_down(order.low)}"
+        return f"at least {_rounded_down(order.low)}"
     if curve.is_rounding:
         return "no error"
     return "not resolved" if curve.sizes else "none"
@@ -120,34 +120,43 @@ def limit_text(limit: Interval) -> str:
         return "none"
     exponent = math.floor(math.log10(limit.largest))
     if exponent in _PLAIN_EXPONENTS:
-        return interval_text(limit, _decimals(limit.reach))
+        return _interval_text(limit, _decimals(limit.reach))
     unit = 10.0**exponent
     scaled = Interval(limit.value / unit, limit.low / unit, limit.high / unit)
-    return f"({interval_text(scaled, _decimals(scaled.reach))})e{exponent}"
+    return f"({_interval_text(scaled, _decimals(scaled.reach))})e{exponent}"
 
 
 def _decimals(reach: float) -> int:
     return max(1 - math.floor(math.log10(reach)), 0)
 
 
-def scientific(error: Interval) -> tuple[str, str, int]:
-    """The mantissas of the value and of the interval's reach, and their power of ten."""
-    exponent = math.floor(math.log10(abs(error.value)))
-    value, reach = error.value / 10.0**exponent, error.reach / 10.0**exponent
-    return f"{value:.2f}", f"{max(reach, 0.01):.2f}", exponent
+def level_texts(curve: Curve, size: float) -> tuple[str, str]:
+    """The error at this size, and the slope from the level before. Either may be only a bound."""
+    if size not in curve.sizes:
+        return "", ""
+    level = curve.sizes.index(size)
+    error, slope = curve.errors[level], curve.slopes[level]
+    if curve.resolved[level]:
+        exponent = math.floor(math.log10(abs(error.value)))
+        value, reach = error.value / 10.0**exponent, error.reach / 10.0**exponent
+        text = f"({value:.2f} ± {max(reach, 0.01):.2f})e{exponent}"
+    else:
+        text = f"under {two_digits(_rounded_up(error.largest))}"
+    if slope.is_known:
+        return text, f"{slope.value:.2f} ± {max(slope.reach, 0.01):.2f}"
+    return text, f"over {_rounded_down(slope.low)}" if slope.low > 0 else ""
 
 
-def rounded_up(bound: float) -> float:
+def two_digits(value: float) -> str:
+    mantissa, _, exponent = f"{value:.1e}".partition("e")
+    return f"{mantissa}e{int(exponent)}" if value else "0"
+
+
+def _rounded_up(bound: float) -> float:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(bound)) - 1) if bound > 0 else 1.0
     return math.ceil(bound / unit) * unit
 
 
-def rounded_down(bound: float) -> str:
+def _rounded_down(bound: float) -> str:
     return f"{math.floor(100 * bound) / 100:.2f}"
-
-
-def slope_text(slope: Interval) -> str:
-    if slope.is_known:
-        return f"{slope.value:.2f} ± {max(slope.reach, 0.01):.2f}"
-    return f"over {rounded_down(slope.low)}" if slope.low > 0 else ""
