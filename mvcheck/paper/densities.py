@@ -1,7 +1,8 @@
 """Example 6.3: the laws of TEM and of the tamed scheme at three times, from two starts."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from mvcheck.engine.summaries import states
 from mvcheck.experiments.figures import guide
 from mvcheck.paper.examples import ARCTAN, Normal, density_line, ecdf_line, exact_law, ks_distance
 from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
-from mvcheck.results.records import Cell, Figure, Table
+from mvcheck.results.records import Cell, Figure, Series, Table
 from mvcheck.stats.estimate import Estimate, largest, smallest
 from mvcheck.stats.verdict import Measurement
 
@@ -43,10 +44,12 @@ def snapshots(setup: PaperSetup, scheme: Literal["TEM", "tamed"], start: str) ->
     return Snapshots(simulation, setup.sample(simulation)[:, :, 0].swapaxes(0, 1))
 
 
+def _curves(run: Snapshots, draw: Callable[..., Series], grid: Array) -> list[Series]:
+    return [draw(f"t = {t:g}", cloud, grid) for t, cloud in zip(TIMES, run.clouds, strict=True)]
+
+
 def _figure(run: Snapshots, exact: InvariantLaw) -> Figure:
-    series = [
-        density_line(f"t = {t:g}", cloud, _GRID) for t, cloud in zip(TIMES, run.clouds, strict=True)
-    ]
+    series = _curves(run, density_line, _GRID)
     series.append(guide("exact invariant law", _GRID, exact.density(_GRID)))
     return Figure(title=run.simulation.name, xlabel="x", ylabel="density", series=series)
 
@@ -64,39 +67,22 @@ def _table(runs: list[Snapshots], exact: InvariantLaw) -> Table:
 
 
 def _stragglers(run: Snapshots) -> Figure:
-    grid = np.linspace(-50, 90, 281)
-    series = [
-        ecdf_line(f"t = {t:g}", cloud, grid) for t, cloud in zip(TIMES, run.clouds, strict=True)
-    ]
+    series = _curves(run, ecdf_line, np.linspace(-50, 90, 281))
     title = f"{run.simulation.name}, in a wider frame"
     return Figure(title=title, xlabel="x", ylabel="ECDF", series=series)
+
+
+def _claim(run: Snapshots, distance: Estimate, which: str, **accepted: Any) -> Measurement:
+    name, detail = f"KS distance, {run.simulation.name}", f"to the exact law, at the {which} time"
+    return Measurement(name, distance, detail=detail, rests_on=[run.simulation], **accepted)
 
 
 def measure(setup: PaperSetup) -> Evidence:
     exact = exact_law(setup.simulators[ARCTAN].model, 0)
     tem = [snapshots(setup, "TEM", start) for start in STARTS]
     tamed = [snapshots(setup, "tamed", start) for start in STARTS]
-    claims = []
-    for run in tem:
-        claims.append(
-            Measurement(
-                f"KS distance, {run.simulation.name}",
-                largest(run.distances(exact)),
-                most=_CLOSE,
-                detail="to the exact law, at the worst time",
-                rests_on=[run.simulation],
-            )
-        )
-    for run in tamed:
-        claims.append(
-            Measurement(
-                f"KS distance, {run.simulation.name}",
-                smallest(run.distances(exact)),
-                least=_CLOSE,
-                detail="to the exact law, at the best time",
-                rests_on=[run.simulation],
-            )
-        )
+    claims = [_claim(run, largest(run.distances(exact)), "worst", most=_CLOSE) for run in tem]
+    claims += [_claim(run, smallest(run.distances(exact)), "best", least=_CLOSE) for run in tamed]
     figures = [_figure(run, exact) for pair in zip(tem, tamed, strict=True) for run in pair]
     notes = [
         "The paper shows no exact law. Ours comes from quadrature and a fixed point. Against it, "
@@ -117,7 +103,6 @@ DENSITIES = Study(
     r"With $\Delta = 2^{-4}$, from $N(3, 9)$ and from $N(20, 400)$, the law of TEM is at the "
     r"invariant law at $t = 2, 20, 30$. That of the tamed scheme is not.",
     measure,
-    model="arctan",
     equation=ARCTAN,
     scheme="tem and the paper's tamed",
 )

@@ -77,7 +77,7 @@ def _ks_table(title: str, clouds: Array, others: Array) -> Table:
     return Table(title=title, columns=["sample", "KS distance", "p-value"], rows=rows)
 
 
-def _joint(what: str, clouds: Array, others: Array) -> Measurement:
+def _same_law(what: str, clouds: Array, others: Array, noise: str) -> list[Measurement]:
     unit = others.std(axis=(0, 1))
     sliced = max_sliced(clouds / unit, others / unit)
     excess, floor = excess_transport(clouds / unit, others / unit)
@@ -85,25 +85,24 @@ def _joint(what: str, clouds: Array, others: Array) -> Measurement:
         "max-sliced W2 of the joint laws, in units of each component's spread. Exact transport on "
         f"subsamples costs {excess.value:.1g} more than its floor of {floor:.2g}"
     )
+    marginals = Measurement(
+        f"KS distance between the {what}",
+        kolmogorov(clouds, others)[0],
+        most=KS_TOLERANCE,
+        detail=f"the larger of the two components'; {noise}",
+    )
     name = f"joint distance between the {what}"
-    return Measurement(name, sliced.distance, most=SAME_LAW, detail=detail)
+    return [marginals, Measurement(name, sliced.distance, most=SAME_LAW, detail=detail)]
 
 
 def _two_starts(setup: PaperSetup) -> Evidence:
-    runs = {name: _long_run(setup, name) for name in _STARTS}
-    simulations, (first, second) = zip(*runs.values(), strict=True)
-    measurement = Measurement(
-        "KS distance between the starts",
-        kolmogorov(first, second)[0],
-        most=KS_TOLERANCE,
-        detail="the larger of the two components'; the starts have independent noise",
-    )
+    simulations, clouds = zip(*(_long_run(setup, name) for name in _STARTS), strict=True)
+    first, second = clouds
+    exact = exact_law(setup.simulators[CUBIC].model, 1)
+    claims = _same_law("starts", first, second, "the starts have independent noise")
     return Evidence(
-        [replace(m, rests_on=simulations) for m in (measurement, _joint("starts", first, second))],
-        _figures(
-            dict(zip(runs, (first, second), strict=True)),
-            exact_law(setup.simulators[CUBIC].model, 1),
-        ),
+        [replace(claim, rests_on=simulations) for claim in claims],
+        _figures(dict(zip(_STARTS, clouds, strict=True)), exact),
         tables=[_ks_table("KS tests of one start against the other", first, second)],
         notes=[*_NOTES, "The paper gives no M or step here. We take those of its next experiment."],
     )
@@ -119,30 +118,19 @@ def _fine_step(setup: PaperSetup) -> Evidence:
     fine, coarse = setup.sample(pair)[:, 0].swapaxes(0, 1)
     long_run, independent = _long_run(setup, "from N(0, I)")
     exact = exact_law(setup.simulators[CUBIC].model, 1)
-    between = Measurement(
-        "KS distance between the steps",
-        kolmogorov(fine, coarse)[0],
+    between = _same_law("steps", fine, coarse, "one Brownian path drives both steps")
+    to_exact = Measurement(
+        "KS distance of x2 to its exact law",
+        ks_distance(independent[..., 1:], exact),
         most=KS_TOLERANCE,
-        detail="the larger of the two components'; one Brownian path drives both steps",
-    )
-    to_exact = replace(
-        between,
-        name="KS distance of x2 to its exact law",
-        estimate=ks_distance(independent[..., 1:], exact),
         detail=f"with {coarse_step}; the law comes from quadrature, not from a simulation",
+        rests_on=[long_run],
     )
+    title = f"KS tests of {fine_step} against {coarse_step} on other noise"
     return Evidence(
-        [
-            replace(between, rests_on=[pair]),
-            replace(_joint("steps", fine, coarse), rests_on=[pair]),
-            replace(to_exact, rests_on=[long_run]),
-        ],
+        [*(replace(claim, rests_on=[pair]) for claim in between), to_exact],
         _figures({f"with {fine_step}": fine, f"with {coarse_step}": coarse}, exact),
-        tables=[
-            _ks_table(
-                f"KS tests of {fine_step} against {coarse_step} on other noise", fine, independent
-            )
-        ],
+        tables=[_ks_table(title, fine, independent)],
         notes=_NOTES,
     )
 
@@ -154,7 +142,6 @@ TWO_STARTS = Study(
     r"At $t = 100$, TEM from a standard normal start and TEM from the point $(1, 1)$ have the "
     r"same law: a Kolmogorov-Smirnov test cannot tell them apart.",
     _two_starts,
-    model="cubic-2d",
     equation=CUBIC,
 )
 FINE_STEP = Study(
@@ -164,6 +151,5 @@ FINE_STEP = Study(
     r"At $t = 100$, TEM with $\Delta = 2^{-8}$ has the same law as with $\Delta = 2^{-12}$, which "
     r"stands in for the exact solution: a Kolmogorov-Smirnov test cannot tell them apart.",
     _fine_step,
-    model="cubic-2d",
     equation=CUBIC,
 )

@@ -119,7 +119,6 @@ PATHS = Study(
     r"Euler-Maruyama scheme diverge and corrupt their system. TEM on the same noise keeps the "
     r"equation's stability, $\mathbb{E}|X_t|^2 \le \mathbb{E}|X_0|^2 e^{-2t}$.",
     measure,
-    model="quadratic",
     equation=QUADRATIC,
     scheme="em and tem",
 )

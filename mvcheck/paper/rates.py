@@ -17,7 +17,7 @@ from mvcheck.experiments.ladder import Ladder, at_steps
 from mvcheck.notation import show_step, show_steps
 from mvcheck.paper.examples import CUBIC, QUADRATIC, Example, in_dimension
 from mvcheck.paper.study import PaperSetup, SizedExperiment, Study
-from mvcheck.results.records import Cell, Figure, Series, Table
+from mvcheck.results.records import Cell, Series, Table
 from mvcheck.stats.estimate import Estimate, largest
 from mvcheck.stats.intervals import jackknife
 from mvcheck.stats.regression import slope
@@ -83,12 +83,6 @@ def order_at_least(name: str, curve: Curve, order: float, most: float | None = N
     )
 
 
-def _error_figure(title: str, curves: Mapping[str, Curve]) -> Figure:
-    series = [curve.series(label) for label, curve in curves.items()]
-    lowest = min(series, key=lambda one: one.y[-1] or np.inf)
-    return log_log(title, "step", "RMSE at T = 1", [*series, slope_guide(lowest, 0.5)])
-
-
 def error_table(curves: Mapping[str, Curve]) -> Table:
     (steps,) = {curve.steps for curve in curves.values()}
     rows: list[list[Cell]] = []
@@ -101,19 +95,19 @@ def error_table(curves: Mapping[str, Curve]) -> Table:
     return Table(title="log2 RMSE at each step", columns=columns, rows=rows)
 
 
-def _rate(curve: Curve) -> Evidence:
-    curves = {"TEM": curve}
-    figure = _error_figure("Error against step", curves)
-    return Evidence(
-        [order_at_least("order", curve, 0.5)],
-        [figure],
-        notes=[_ONE_SIDED],
-        tables=[error_table(curves)],
-    )
+def _evidence(
+    claims: list[Measurement], title: str, curves: Mapping[str, Curve], notes: list[str]
+) -> Evidence:
+    series = [curve.series(label) for label, curve in curves.items()]
+    lowest = min(series, key=lambda one: one.y[-1] or np.inf)
+    figure = log_log(title, "step", "RMSE at T = 1", [*series, slope_guide(lowest, 0.5)])
+    return Evidence(claims, [figure], notes=notes, tables=[error_table(curves)])
 
 
-def _case_one(setup: PaperSetup, sized_as: str) -> Curve:
-    return error_curves(setup, "d = 1", sized_as, QUADRATIC)[0]
+def _rate(setup: PaperSetup, name: str, equation: Example) -> Evidence:
+    (curve,) = error_curves(setup, name, "rate", equation)
+    claim = order_at_least("order", curve, 0.5)
+    return _evidence([claim], "Error against step", {"TEM": curve}, [_ONE_SIDED])
 
 
 def _case_two(setup: PaperSetup, dimensions: tuple[int, ...], printed: bool) -> dict[str, Curve]:
@@ -137,7 +131,7 @@ def _small_error(label: str, curve: Curve) -> Measurement:
 
 
 def _scaled(setup: PaperSetup) -> Evidence:
-    case_one = _case_one(setup, "dimensions")
+    (case_one,) = error_curves(setup, "d = 1", "dimensions", QUADRATIC)
     judged = _case_two(setup, (2, 4, 6), printed=False)
     claims = [order_at_least(f"order, {label}", curve, 0.5) for label, curve in judged.items()]
     claims += [_small_error(label, judged[label]) for label in ("d = 4", "d = 6")]
@@ -147,8 +141,7 @@ def _scaled(setup: PaperSetup) -> Evidence:
         "which quadratic-rate judges. The paper gives no truncation for case 2: we use case 1's.",
         _ONE_SIDED,
     ]
-    figure = _error_figure("Error against step, with the noise scaled", curves)
-    return Evidence(claims, [figure], notes=notes, tables=[error_table(curves)])
+    return _evidence(claims, "Error against step, with the noise scaled", curves, notes)
 
 
 def _printed(setup: PaperSetup) -> Evidence:
@@ -161,8 +154,7 @@ def _printed(setup: PaperSetup) -> Evidence:
         "the p = 6 that Theorem 4.4 needs.",
         "The paper gives no truncation for case 2: we use case 1's.",
     ]
-    figure = _error_figure("Error against step, with the noise as printed", curves)
-    return Evidence(claims, [figure], notes=notes, tables=[error_table(curves)])
+    return _evidence(claims, "Error against step, with the noise as printed", curves, notes)
 
 
 def _gap(curve: Curve, other: Curve) -> Estimate:
@@ -193,11 +185,8 @@ def _particles(setup: PaperSetup) -> Evidence:
         detail=f"the largest, up or down, against M = {most}; each M has its own noise",
         rests_on=[curve.simulation for curve in curves.values()],
     )
-    figure = _error_figure("Error against step, for four M", curves)
-    notes = [
-        "The sizes give the largest M. The others are 1/4, 1/2 and 3/4 of it, as in the paper."
-    ]
-    return Evidence([measurement], [figure], notes=notes, tables=[error_table(curves)])
+    note = "The sizes give the largest M. The others are 1/4, 1/2 and 3/4 of it, as in the paper."
+    return _evidence([measurement], "Error against step, for four M", curves, [note])
 
 
 QUADRATIC_RATE = Study(
@@ -205,8 +194,7 @@ QUADRATIC_RATE = Study(
     "Order 1/2 in one dimension",
     "Example 6.1, Figure 2",
     rf"From $X_0 \sim N(0, 1)$, {_ORDER_HALF}.",
-    lambda setup: _rate(_case_one(setup, "rate")),
-    model="quadratic",
+    lambda setup: _rate(setup, "d = 1", QUADRATIC),
     equation=QUADRATIC,
 )
 DIMENSIONS = Study(
@@ -215,7 +203,6 @@ DIMENSIONS = Study(
     "Example 6.1, Figure 4",
     rf"For $d = 1, 2, 4, 6$ alike, {_ORDER_HALF}. Here $g(x) = |x|^{{3/2}} I / (2 \sqrt{{d}})$.",
     _scaled,
-    model="quadratic-nd",
     equation=in_dimension(2, printed=False),
 )
 DIMENSIONS_PRINTED = Study(
@@ -224,7 +211,6 @@ DIMENSIONS_PRINTED = Study(
     "Example 6.1, Figure 4",
     rf"For $d = 1, 2, 4, 6$ alike, {_ORDER_HALF}. Here $g(x) = |x|^{{3/2}} I$.",
     _printed,
-    model="quadratic-nd as printed",
     equation=in_dimension(2, printed=True),
     known_wrong="As printed, the noise outgrows the drift for d >= 3: Assumption 3 needs "
     "(p - 1) d <= 2.",
@@ -234,8 +220,7 @@ CUBIC_RATE = Study(
     "Order 1/2 with quadratic noise",
     "Example 6.2, Figure 5",
     rf"From a standard normal start in the plane, {_ORDER_HALF}.",
-    lambda setup: _rate(error_curves(setup, "TEM", "rate", CUBIC)[0]),
-    model="cubic-2d",
+    lambda setup: _rate(setup, "TEM", CUBIC),
     equation=CUBIC,
 )
 PARTICLES = Study(
@@ -244,6 +229,5 @@ PARTICLES = Study(
     "Example 6.2, Figure 6",
     r"The curves of error against step for $M = 500, 1000, 1500, 2000$ lie almost on one another.",
     _particles,
-    model="cubic-2d",
     equation=CUBIC,
 )

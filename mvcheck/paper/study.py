@@ -90,10 +90,14 @@ class PaperSetup(Effort):
 
 @dataclass(frozen=True, kw_only=True)
 class Study(Check[PaperSetup]):
-    model: str
     equation: Example
     scheme: str = "tem"
     known_wrong: str | None = None  # why each of its claims must fail
+
+    @property
+    def model(self) -> str:
+        is_as_printed = ("printed", 1) in self.equation.parameters
+        return f"{self.equation.name} as printed" if is_as_printed else self.equation.name
 
 
 def judge(study: Study, setup: PaperSetup, alpha: float) -> Result:

@@ -13,13 +13,7 @@ from mvcheck.experiments.figures import guide, log_log, mean_series, slope_guide
 from mvcheck.models.model import Model
 from mvcheck.notation import show_step
 from mvcheck.paper.examples import ARCTAN, tamed_step
-from mvcheck.paper.rates import (
-    ORDER_MARGIN,
-    Curve,
-    error_curves,
-    error_table,
-    order_at_least,
-)
+from mvcheck.paper.rates import ORDER_MARGIN, Curve, error_curves, error_table, order_at_least
 from mvcheck.paper.sizes import Size
 from mvcheck.paper.study import PaperSetup, Study
 from mvcheck.results.records import Cell, Table
@@ -120,12 +114,8 @@ def _running_time(setup: PaperSetup) -> Evidence:
         "clock, so this figure alone changes from run to run.",
         _REFERENCE,
     ]
-    return Evidence(
-        [measurement],
-        [figure],
-        notes=notes,
-        tables=[Table(title="Runs", columns=columns, rows=rows)],
-    )
+    table = Table(title="Runs", columns=columns, rows=rows)
+    return Evidence([measurement], [figure], notes=notes, tables=[table])
 
 
 TAMED_RATE = Study(
@@ -135,7 +125,6 @@ TAMED_RATE = Study(
     r"With additive noise, the error of TEM at $T = 1$ falls like $\Delta$. That of the scheme "
     r"which tames $-\frac{5}{2} x - x^3$ falls only like $\Delta^{1/2}$.",
     _orders,
-    model="arctan",
     equation=ARCTAN,
     scheme="tem and the paper's tamed",
 )
@@ -145,7 +134,6 @@ RUNNING_TIME = Study(
     "Example 6.3, Figure 11b",
     r"On one computer, TEM reaches an error of $0.01$ in much less time than the tamed scheme.",
     _running_time,
-    model="arctan",
     equation=ARCTAN,
     scheme="tem and the paper's tamed",
 )
