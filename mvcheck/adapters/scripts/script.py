@@ -10,6 +10,7 @@ from itertools import accumulate
 from pathlib import Path
 
 from mvcheck.adapters.languages import syntax
+from mvcheck.adapters.runs.recording import show_first
 from mvcheck.errors import InputError
 from mvcheck.files.dataflow import syntax_error
 from mvcheck.files.decoding import read_text
@@ -21,7 +22,6 @@ _LIMIT_BYTES = 2**24
 _FORM = re.compile(
     r"(?:(?P<function>[^:@#]+):)?(?P<names>[^:@#]+)(?:@(?P<loops>[^@#]+))?(?:#(?P<run>[1-9]\d*))?"
 )
-_MOST_ARRAYS_SHOWN = 20
 _LOOP = re.compile(r"(.+:)?[0-9]+")
 
 
@@ -179,7 +179,4 @@ def missing_variable(
 def show_arrays(arrays: Mapping[str, tuple[int, ...]]) -> str:
     """The largest first."""
     names = sorted(arrays, key=lambda name: -math.prod(arrays[name]))
-    shown = [f"{name} {arrays[name]}" for name in names[:_MOST_ARRAYS_SHOWN]]
-    if len(names) > _MOST_ARRAYS_SHOWN:
-        shown.append(f"and {len(names) - _MOST_ARRAYS_SHOWN} smaller")
-    return ", ".join(shown)
+    return show_first([f"{name} {arrays[name]}" for name in names])

@@ -147,11 +147,10 @@ class Outline:
 
     def _targets(self, call: ast.Call) -> Iterator[ast.AST]:
         root, *attributes = name_parts(call)
-        handed = [
-            name_parts(argument)[0] for argument in call.args if isinstance(argument, ast.Name)
-        ]
+        handed = [argument.id for argument in call.args if isinstance(argument, ast.Name)]
         # `map(run, seeds)` and `delayed(run)(1)` call what they are handed; `jit(run)` does not.
-        only_wraps = self._libraries.get(root) in _LIGHT_LIBRARIES and not _is_called_at_once(call)
+        is_light = self._libraries.get(root) in _LIGHT_LIBRARIES
+        only_wraps = is_light and not isinstance(call.func, ast.Call)
         names = [root] if only_wraps else [root, *handed]
         methods = {"__init__", "__post_init__"} if root in self._code else set()
         for name, code in self._code.items():
@@ -208,10 +207,6 @@ def _imported(node: Import) -> dict[str, str]:
 def _run_now(node: ast.AST) -> list[ast.AST]:
     """Its loops and calls, but for those in the functions that it defines."""
     return [inner for inner in in_scope(node) if isinstance(inner, LoopNode | ast.Call)]
-
-
-def _is_called_at_once(call: ast.Call) -> bool:
-    return isinstance(call.func, ast.Call)
 
 
 def _defines(statement: ast.stmt) -> bool:

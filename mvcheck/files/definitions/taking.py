@@ -13,7 +13,6 @@ from contextlib import contextmanager, nullcontext
 from copy import deepcopy
 from pathlib import Path
 from types import ModuleType
-from typing import NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -81,13 +80,13 @@ def _found(path: object, caller: str | None) -> Path:
 
 def take_definitions(module: ModuleType, path: Path) -> None:
     cells = _read_cells(path)
-    taker = _Taker(module, Outline([s for cell in cells for s in cell.statements]))
+    taker = _Taker(module, Outline([s for statements in cells.values() for s in statements]))
 
     def take_all() -> None:
-        with _paths_kept(path.parent), _without_arguments(path), _same_draws(), cached_apart():
-            for cell in cells:
-                for statement in cell.statements:
-                    taker.take(statement, cell.file)
+        with _as_if_run_alone(path), cached_apart():
+            for file, statements in cells.items():
+                for statement in statements:
+                    taker.take(statement, file)
 
     _scratches.append(scratch := Scratch())
     run_confined(take_all, path.parent, scratch, cache_folder())
@@ -96,35 +95,29 @@ def take_definitions(module: ModuleType, path: Path) -> None:
     _send_by_value(module)
 
 
-class _Cell(NamedTuple):
-    file: str  # as a traceback is to name it
-    statements: list[ast.stmt]
-
-
-def _read_cells(path: Path) -> list[_Cell]:
-    """A script is one cell. A cell that does not parse defines nothing, as in Jupyter."""
+def _read_cells(path: Path) -> dict[str, list[ast.stmt]]:
+    """By the name that a traceback is to give each. A script is one cell."""
     if not is_notebook(path):
         source = path.read_bytes()
         if error := syntax_error(source):
             raise InputError(f"{path} is not valid Python: {error.msg} (line {error.lineno}).")
-        return [_Cell(str(path), parse(source).body)]
+        return {str(path): parse(source).body}
     notebook = read_notebook(path)
     if notebook.language != "python":
         raise InputError(f"{path} is a notebook in {notebook.language!r}, and not in Python.")
-    numbered = enumerate(notebook.cells, start=1)
-    return [
-        _of_notebook(code, f"{path}, cell {n}") for n, code in numbered if not syntax_error(code)
-    ]
+    cells = {f"{path}, cell {n}": code for n, code in enumerate(notebook.cells, start=1)}
+    # A cell that does not parse defines nothing, as in Jupyter.
+    return {file: _of_cell(code, file) for file, code in cells.items() if not syntax_error(code)}
 
 
-def _of_notebook(code: str, file: str) -> _Cell:
+def _of_cell(code: str, file: str) -> list[ast.stmt]:
     linecache.cache[file] = (len(code), None, code.splitlines(keepends=True), file)
     tree = _WithoutMagics().visit(deepcopy(parse(code)))
     for node in ast.walk(tree):
         for decorator in getattr(node, "decorator_list", ()):
             if isinstance(decorator, ast.Call):  # numba refuses to cache code that has no file
                 decorator.keywords = [k for k in decorator.keywords if k.arg != "cache"]
-    return _Cell(file, tree.body)
+    return tree.body
 
 
 class _WithoutMagics(ast.NodeTransformer):
@@ -172,11 +165,9 @@ class _Taker:
     def _is_wanted(self, statement: ast.stmt) -> bool:
         outline = self._outline
         if self._settled is not None:  # it may only fill in what the functions would lack
-            is_new = (
-                not (variables_bound(statement) | outline.spoilt_without(statement)) & self._settled
-            )
+            changed = variables_bound(statement) | outline.spoilt_without(statement)
             fills_in = isinstance(statement, Import | Definition) or outline.is_needed(statement)
-            return is_new and fills_in and outline.keeps(statement)
+            return not changed & self._settled and fills_in and outline.keeps(statement)
         if not outline.keeps(statement):
             return False
         if isinstance(statement, Definition) or outline.is_needed(statement):
@@ -234,34 +225,21 @@ def _is_main_guard(test: ast.expr) -> bool:
 
 
 @contextmanager
-def _paths_kept(folder: Path) -> Iterator[None]:
-    """The folders that the file adds to the search path stay there, as from its real `folder`."""
-    before = set(sys.path)
-    yield
-    sys.path[:] = [e if e in before else os.path.abspath(folder / e) for e in sys.path]
-
-
-@contextmanager
-def _without_arguments(path: Path) -> Iterator[None]:
-    """A script that parses its command line gets its defaults, and not our arguments."""
-    ours, sys.argv = sys.argv, [str(path)]
-    try:
-        yield
-    finally:
-        sys.argv = ours
-
-
-@contextmanager
-def _same_draws() -> Iterator[None]:
-    """Random coefficients must be the same in every worker."""
+def _as_if_run_alone(path: Path) -> Iterator[None]:
+    """Without our arguments, and with seeds, so that every worker draws the same coefficients."""
+    arguments, search_path = sys.argv, set(sys.path)
     numpys, pythons = np.random.get_state(legacy=False), random.getstate()
+    sys.argv = [str(path)]
     np.random.seed(0)
     random.seed(0)
     try:
         yield
     finally:
+        sys.argv = arguments
         np.random.set_state(numpys)
         random.setstate(pythons)
+    # The folders that the file has added stay, as seen from its real folder.
+    sys.path[:] = [e if e in search_path else os.path.abspath(path.parent / e) for e in sys.path]
 
 
 def _send_by_value(module: ModuleType) -> None:
