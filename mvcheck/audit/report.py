@@ -33,15 +33,10 @@ _NOT_WRONG = (
 )
 
 
+@np.errstate(all="ignore")
 def audit(definition: Definition, scales: Scales) -> Report:
     """The one entry of `models` holds only the name and the TOML to paste."""
-    with np.errstate(all="ignore"):
-        return _audit(AssumptionSearch(definition, scales, _EFFORT))
-
-
-def _audit(searcher: AssumptionSearch) -> Report:
-    began = time.perf_counter()
-    definition = searcher.definition
+    searcher, began = AssumptionSearch(definition, scales, _EFFORT), time.perf_counter()
     results = [assumption_result(searcher, number) for number in ASSUMPTIONS]
     results += filter(None, (declared_result(searcher, number) for number in DECLARABLE))
     if definition.truncation is not None:
@@ -55,7 +50,7 @@ def _audit(searcher: AssumptionSearch) -> Report:
     mended = replace(definition, constants=standing)
     if declared_truncation.CHECK in failed:
         mended = replace(mended, truncation=None)
-    truncation = mended.truncation or derive_truncation(definition, searcher.scales)
+    truncation = mended.truncation or derive_truncation(definition, scales)
     tables = derived_tables(mended, truncation, complete(standing, searcher))
     refuted = sorted(false)
     if declared_truncation.CHECK in failed:
@@ -67,7 +62,7 @@ def _audit(searcher: AssumptionSearch) -> Report:
     is_outside = bool(failed) and all(r.label == OUTSIDE for r in results if r.verdict == "fail")
     if any(result.label for result in results):
         notes.insert(0, _NOT_WRONG)
-    if not searcher.conclusion(7).holds and (norm := find_norm(definition, searcher.scales)):
+    if not searcher.conclusion(7).holds and (norm := find_norm(definition, scales)):
         rows = ", ".join(show_state(row) for row in norm.matrix)
         notes.append(
             "The model does not contract in the Euclidean norm, but does in the norm |S x|, with "

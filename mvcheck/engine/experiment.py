@@ -112,8 +112,7 @@ class Experiment:
             [seen(member.stepper.x.reshape(shape)) for member in coupled]
             for _ in advance_together(list(made.values()), path, stops)
         )
-        with np.errstate(all="ignore"):
-            values = self.summarise(frames)
+        values = self.summarise(frames)
         overflows = {
             run: Blowup(
                 f"from {run.start.describe(model.analysis.scales)} with dt = {show_step(run.dt)} "

@@ -66,12 +66,11 @@ def _exploding_start(setup: Setup, dt: float) -> Start:
     offsets = np.outer(2 ** np.arange(0, 14, 0.25), [1, -1]).ravel()
     x = setup.scales.place(offsets[:, None, None] * np.ones(setup.model.dimension))
     explodes = np.ones(len(offsets), dtype=bool)
-    with np.errstate(all="ignore"):
-        for _ in range(2):
-            move = setup.model.drift(x) * dt
-            size, distance = (np.linalg.norm(v[:, 0], axis=-1) for v in (move, x - centre))
-            explodes &= size >= _OVERSHOOT * distance
-            x = x + move
+    for _ in range(2):
+        move = setup.model.drift(x) * dt
+        size, distance = (np.linalg.norm(v[:, 0], axis=-1) for v in (move, x - centre))
+        explodes &= size >= _OVERSHOOT * distance
+        x = x + move
     if not explodes.any():
         raise NotApplicable("No start was found from which the drift makes Euler-Maruyama explode.")
     return Start(float(offsets[explodes.argmax()]), 0)

@@ -98,8 +98,7 @@ def _unless_reference_unconverged(setup: Setup, claim: Measurement, errors: Erro
         return left_open(f"at dt = {show_step(errors.steps[-1])} it is off by {theirs:.2g}")
     if claim.accepts(claim.estimate.value) or own > _SAME_SIZE * theirs:
         return claim
-    with np.errstate(all="ignore"):
-        order = fitted_slope(errors.steps, errors.reference_norms)
+    order = fitted_slope(errors.steps, errors.reference_norms)
     return claim if claim.accepts(order) else left_open(f"its own order is only {order:.2f}")
 
 

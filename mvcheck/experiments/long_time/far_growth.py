@@ -78,7 +78,6 @@ def _rates(probe: Probe, power: float, dt: float, distance: float) -> Array:
         offsets = scales.coordinates(x) / scales.of_coordinates(scales.length)
         return np.linalg.norm(offsets, axis=-1)
 
-    with np.errstate(all="ignore"):
-        before, after = size(probe.x), size(probe.x + probe.move(dt, probe.nodes[None]))
-        growth = ((after / before) ** power).mean(axis=0)
+    before, after = size(probe.x), size(probe.x + probe.move(dt, probe.nodes[None]))
+    growth = ((after / before) ** power).mean(axis=0)
     return (growth[before > distance / 2] - 1) / dt

@@ -56,8 +56,7 @@ def _safe_box(model: Model, scheme: Scheme, seed: int, dt: float, farthest: floa
         x = cloud.copy()
         x[:, 0, k] = scales.centre[k] + offset * scales.length[k]
         try:
-            with np.errstate(all="ignore"):
-                return overflowed(Caller(scheme, model, rng).advance(x, dt, dw))
+            return overflowed(Caller(scheme, model, rng).advance(x, dt, dw))
         except SchemeError as error:
             return isinstance(error.__cause__, ArithmeticError)  # as Python's own floats raise
 
@@ -110,17 +109,14 @@ def chance_of_leaving(
     cloud, weights = walkers[:_CLOUD], np.full(len(walkers), 1 / len(walkers))
     nearest = min(float(progress(centre + np.array(scales.length) * [[1], [-1]]).max()), 1.0) / 2
     edges, losses = np.geomspace(nearest, 1, _BINS), []
-    with np.errstate(all="ignore"):
-        for step in range(min(shape.steps, _MOST_STEPS)):
-            has_left = progress(walkers) >= 1
-            losses.append(weights[has_left].sum())
-            if has_left.all():
-                return 1.0
-            walkers, weights = _resampled(
-                walkers[~has_left], weights[~has_left], progress, edges, rng
-            )
-            now, cloud = model.at(step * dt), truncated(model, cloud, dt)
-            walkers, cloud = stepped(now, walkers, cloud), stepped(now, cloud, cloud)
+    for step in range(min(shape.steps, _MOST_STEPS)):
+        has_left = progress(walkers) >= 1
+        losses.append(weights[has_left].sum())
+        if has_left.all():
+            return 1.0
+        walkers, weights = _resampled(walkers[~has_left], weights[~has_left], progress, edges, rng)
+        now, cloud = model.at(step * dt), truncated(model, cloud, dt)
+        walkers, cloud = stepped(now, walkers, cloud), stepped(now, cloud, cloud)
     later = np.mean(losses[len(losses) // 2 :]) * (shape.steps - len(losses))
     return -math.expm1(-shape.particles * float(sum(losses) + later))
 

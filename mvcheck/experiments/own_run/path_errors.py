@@ -83,12 +83,11 @@ def _path_errors(
     stops = FINER * np.unique(np.linspace(0, shape.steps, RECORDS + 1).round().astype(int))[1:]
     brownian = streams.brownian(model, shape.particles, fine_dt)
     eulers, projections, eulers_worst = [], [], 0.0
-    with np.errstate(all="ignore"):
-        for _ in advance_together(runs, brownian, list(stops)):
-            eulers.append(_error(model, euler.x, fine.x))
-            projections.append(_error(model, projected.x, euler.x))
-            worst = (np.abs(_gaps(model, run.x, fine.x)).max() for run in (euler, projected))
-            eulers_worst = max(eulers_worst, *map(float, worst))
+    for _ in advance_together(runs, brownian, list(stops)):
+        eulers.append(_error(model, euler.x, fine.x))
+        projections.append(_error(model, projected.x, euler.x))
+        worst = (np.abs(_gaps(model, run.x, fine.x)).max() for run in (euler, projected))
+        eulers_worst = max(eulers_worst, *map(float, worst))
     if story := fine.overflow:
         raise ReferenceOverflows(
             f"The reference overflows or gives NaN in the run of {shape}: {story}."
@@ -97,22 +96,21 @@ def _path_errors(
         require_finite(own.x, shape, own.overflow)
     if story := euler.overflow:
         raise Undecidable(f"Euler's method overflows or gives NaN in the run of {shape}: {story}.")
-    with np.errstate(all="ignore"):
-        gaps = _gaps(model, own.x, fine.x)
-        last, circles = np.concatenate([own.x, fine.x])[:, :_SHOWN], model.definition.circles
-        return PathErrors(
-            shape,
-            path,
-            own=_error(model, own.x, fine.x),
-            euler=eulers[-1],
-            eulers_largest=np.max(eulers, axis=0),
-            of_projection=np.max(projections, axis=0),
-            sampling=np.array([0.0, _sampling_error(gaps).max()]),
-            of_outliers=float(np.sort(np.abs(gaps).max(axis=1))[-outliers(shape.particles)]),
-            eulers_worst=eulers_worst,
-            of_moments=max(_error_of_moments(model, run.x, fine.x) for run in (own, euler)),
-            last=last if circles is None else circles.wrapped(last),
-        )
+    gaps = _gaps(model, own.x, fine.x)
+    last, circles = np.concatenate([own.x, fine.x])[:, :_SHOWN], model.definition.circles
+    return PathErrors(
+        shape,
+        path,
+        own=_error(model, own.x, fine.x),
+        euler=eulers[-1],
+        eulers_largest=np.max(eulers, axis=0),
+        of_projection=np.max(projections, axis=0),
+        sampling=np.array([0.0, _sampling_error(gaps).max()]),
+        of_outliers=float(np.sort(np.abs(gaps).max(axis=1))[-outliers(shape.particles)]),
+        eulers_worst=eulers_worst,
+        of_moments=max(_error_of_moments(model, run.x, fine.x) for run in (own, euler)),
+        last=last if circles is None else circles.wrapped(last),
+    )
 
 
 def _reference_method(model: Model, name: str, dt: float) -> Scheme:

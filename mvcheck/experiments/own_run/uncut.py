@@ -65,8 +65,7 @@ def _with_real_generators(
     real = replace(scheme, step=Solver(scheme.step.program.unreplaced()))
     # It reads nothing of these but their shape, so they need no memory.
     unused = np.broadcast_to(0.0, (len(x), shape.steps, shape.particles, model.noise_dimension))
-    with np.errstate(all="ignore"):
-        return Caller(real, model, rng, as_given=True).advance(x, shape.dt, unused)
+    return Caller(real, model, rng, as_given=True).advance(x, shape.dt, unused)
 
 
 def require_finite(last: Array, shape: Shape, story: str | None = None) -> None:
@@ -79,8 +78,7 @@ def _with_our_noise(
     model: Model, call: Caller, x: Array, shape: Shape, rng: np.random.Generator
 ) -> Array:
     normals = model.definition.normals(rng, (len(x), shape.steps, shape.particles))
-    with np.errstate(all="ignore"):
-        return call.advance(x, shape.dt, math.sqrt(shape.dt) * normals)
+    return call.advance(x, shape.dt, math.sqrt(shape.dt) * normals)
 
 
 def last_states(model: Model, scheme: Scheme, seed: int, shape: Shape, systems: int) -> Array:
