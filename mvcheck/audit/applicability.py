@@ -10,8 +10,6 @@ from mvcheck.checks import theorems
 from mvcheck.equations.definition import Constants
 from mvcheck.results.records import Cell, Table
 
-LARGEST_KAPPA = 1 / 3 + 1e-9  # the paper's 1/3, with a tolerance for one that is typed in decimals
-
 
 def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float | None) -> Table:
     """`standing` holds the declared constants that were not refuted; the better value is used."""
@@ -52,7 +50,7 @@ def theorem_table(searcher: AssumptionSearch, standing: Constants, kappa: float 
             obstacles = [f"{obstacles[0]}; take {span}"]
         return row(name, needs, obstacles, f"q up to {scope.largest_q or 2:.3g}; for q = 2, {span}")
 
-    too_large = [f"kappa = {kappa:.3g} is above 1/3"] if kappa and kappa > LARGEST_KAPPA else []
+    too_large = theorems.finite_time_kappa(kappa)
     for_long = theorems.long_time_kappa(kappa)
     at_two = [] if min(p, p0) > 2 else ["needs p and p0 above 2"]
     moving = [] if _rests_at_origin(searcher) else ["f and g do not vanish at 0"]

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from mvcheck.analysis.assumptions.counterexample import Counterexample, confirm
+from mvcheck.analysis.assumptions.counterexample import confirm
 from mvcheck.analysis.assumptions.hypotheses import AssumptionSearch
 from mvcheck.analysis.assumptions.inequalities import Bound
 from mvcheck.analysis.lipschitz import MARGIN, Ball, ball_of, below_phi
 from mvcheck.analysis.pilot.survey import USUAL_STEP, survey
 from mvcheck.analysis.truncation import least_height
-from mvcheck.audit.applicability import LARGEST_KAPPA
 from mvcheck.audit.verdicts import claim, no_counterexample, refutation
+from mvcheck.checks.theorems import finite_time_kappa
 from mvcheck.equations.truncation import Truncation
 from mvcheck.errors import InputError
 from mvcheck.results.records import Claim, Figure, Result, Series
@@ -39,10 +39,13 @@ def truncation_result(searcher: AssumptionSearch, truncation: Truncation) -> Res
         "statement": _STATEMENT,
     }
     if truncation.phi is not None and truncation.kappa is not None:
-        if examples := _against_phi(searcher, truncation):
+        search, bound = searcher.search, Bound(own=1)
+        inequality = below_phi(truncation.phi, truncation.centre)
+        suspects = search.violations(inequality, bound, search.far)
+        if example := confirm(search, inequality, bound, suspects):
             reason = "The declared phi lies below the Lipschitz constant on its ball."
-            return refutation(searcher, reason, examples, **about)
-        fits = truncation.kappa <= LARGEST_KAPPA
+            return refutation(searcher, reason, [example], **about)
+        fits = not finite_time_kappa(truncation.kappa)
         kappa = claim("kappa", truncation.kappa, (0, 1 / 3), holds=fits)
         claims = [no_counterexample("phi"), kappa]
         reason = "The declared kappa is above 1/3."
@@ -60,15 +63,6 @@ def truncation_result(searcher: AssumptionSearch, truncation: Truncation) -> Res
         notes=cautions(searcher, truncation),
         **about,
     )
-
-
-def _against_phi(searcher: AssumptionSearch, truncation: Truncation) -> list[Counterexample]:
-    assert truncation.phi is not None
-    search = searcher.search
-    inequality = below_phi(truncation.phi, truncation.centre)
-    bound = Bound(own=1)
-    found = confirm(search, inequality, bound, search.violations(inequality, bound, search.far))
-    return [found] if found else []
 
 
 def _radius_claims(ball: Ball, truncation: Truncation) -> list[Claim]:

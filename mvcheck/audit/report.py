@@ -48,13 +48,12 @@ def audit(definition: Definition, scales: Scales) -> Report:
     }
     standing = replace(definition.constants, **dict.fromkeys(false))
     mended = replace(definition, constants=standing)
-    if declared_truncation.CHECK in failed:
-        mended = replace(mended, truncation=None)
-    truncation = mended.truncation or derive_truncation(definition, scales)
-    tables = derived_tables(mended, truncation, complete(standing, searcher))
     refuted = sorted(false)
     if declared_truncation.CHECK in failed:
+        mended = replace(mended, truncation=None)
         refuted.append("[truncation]")
+    truncation = mended.truncation or derive_truncation(definition, scales)
+    tables = derived_tables(mended, truncation, complete(standing, searcher))
     if refuted:
         tables = f"# First take out what was refuted: {', '.join(refuted)}.\n{tables}"
     notes = _notes(searcher)

@@ -23,13 +23,12 @@ def strong_rate_scope(constants: Constants, kappa: float | None) -> Scope:
     if alpha is None or p is None or p0 is None:
         return Scope(None, _unknown(constants, "alpha", "p", "p0"))
     divisor = max(alpha + 2, 2 * alpha)
-    obstacles = _above_two("p0", p0)
+    obstacles = _above_two(p0)
     if p < 2 * divisor:
         obstacles.append(f"p = {p:g} is below max(2 alpha + 4, 4 alpha) = {2 * divisor:g}")
     largest = min(p0, p / divisor)
     if kappa is not None:
-        if kappa > _THIRD + _ROUNDING:
-            obstacles.append(f"kappa = {kappa:.3g} is above 1/3")
+        obstacles += finite_time_kappa(kappa)
         if not obstacles and kappa < (least := least_strong_kappa(alpha, p)) - _ROUNDING:
             obstacles.append(f"kappa = {kappa:.3g} is below alpha / (p - 2) = {least:.3g}")
         largest = min(largest, 2 * kappa * p / (alpha + 2 * kappa))
@@ -42,7 +41,7 @@ def uniform_rate_scope(constants: Constants, kappa: float | None) -> Scope:
     obstacles = _unknown(constants, "alpha", "p", "p0", "lambda1", "lambda1_bar")
     if alpha is None or p is None or p0 is None:
         return Scope(None, obstacles)
-    obstacles += _above_two("p0", p0)
+    obstacles += _above_two(p0)
     # The range of q is open at (2p - 6 alpha) / (3 alpha + 2), which is 2 at p = 6 alpha + 2.
     if p <= 6 * alpha + 2:
         relation = "below" if p < 6 * alpha + 2 else "not above"
@@ -63,14 +62,20 @@ def least_uniform_kappa(alpha: float, p: float) -> float:
     return 2 * least_strong_kappa(alpha, p)
 
 
+def finite_time_kappa(kappa: float | None) -> list[str]:
+    """The obstacle, if any, that kappa puts before the theorems of Sections 3 and 4."""
+    fits = kappa is None or kappa <= _THIRD + _ROUNDING
+    return [] if fits else [f"kappa = {kappa:.3g} is above 1/3"]
+
+
 def long_time_kappa(kappa: float | None) -> list[str]:
     """The obstacle, if any, that kappa puts before the theorems of Section 5."""
     fits = kappa is None or kappa < _THIRD - _ROUNDING
     return [] if fits else ["kappa is not below 1/3"]
 
 
-def _above_two(name: str, value: float) -> list[str]:
-    return [] if value > 2 else [f"{name} = {value:g} is not above 2"]
+def _above_two(p0: float) -> list[str]:
+    return [] if p0 > 2 else [f"p0 = {p0:g} is not above 2"]
 
 
 _ASSUMPTIONS = {
