@@ -55,8 +55,6 @@ def mixing_notes(setup: Setup) -> list[str]:
 
 
 def limit_note(setup: Setup, limit: Limit) -> str:
-    if limit.is_point:
-        return "The invariant law is a point."
     if limit.stand_in is None:
         return f"The invariant law is exact ({limit.family}): no simulation went into it."
     note = (

@@ -23,13 +23,6 @@ def distance_claim(laws: TwoLaws, name: str, meaning: str, most: float) -> Measu
         f" The two laws differ most along {laws.direction}, by {laws.sliced.distance.value:.2g} of "
         "the spread."
     )
-    if correlations := laws.correlations:
-        first, second = (laws.names[k] for k in laws.worst_components)
-        own, theirs = (round(value, 2) + 0.0 for value in correlations)
-        meaning += (
-            f" The correlation of {first} and {second} is {own:g} for {laws.labels[0]}, and "
-            f"{theirs:g} for {laws.labels[1]}."
-        )
     return Measurement(
         name,
         laws.sliced.distance,

@@ -42,15 +42,14 @@ class _TimeAverages:
 def _can_be_measured(setup: Setup) -> bool:
     """Whether the model, the scheme and the sizes allow the bias to be resolved at all."""
     found = mixing(setup)
-    if setup.model.noise_kind != "additive":
-        return False
-    if not setup.strong_order:  # the scheme need not follow the reference's path
-        return False
-    if found.outcome != "one law" or found.relaxation > _SLOWEST * setup.time:
-        return False
-    if setup.sizes.merge > 1:
-        return False
-    return setup.model.analysis.has_radius(setup.time / 2 ** _HALVINGS[0])
+    return (
+        setup.model.noise_kind == "additive"
+        and bool(setup.strong_order)  # or the scheme need not follow the reference's path
+        and found.outcome == "one law"
+        and found.relaxation <= _SLOWEST * setup.time
+        and setup.sizes.merge == 1
+        and setup.model.analysis.has_radius(setup.time / 2 ** _HALVINGS[0])
+    )
 
 
 @dataclass(frozen=True)

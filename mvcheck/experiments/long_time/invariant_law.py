@@ -144,7 +144,6 @@ class Limit:
     exact_axes: dict[int, Array] = field(default_factory=dict)
     stand_in: Run | None = None  # the run that gave the clouds, if the law is not exact
     family: str = ""  # of an exact law
-    is_point: bool = False
 
     @property
     def curves(self) -> Array:
@@ -177,26 +176,20 @@ def refine_towards_limit(setup: Setup) -> tuple[tuple[Run, ...], list[Array], Li
     """The scheme's runs, their late clouds, and the invariant law that they should approach."""
     experiment, systems = refinement_order(setup)
     (values,) = setup.run((experiment, systems))
-    counts = [_particles_run(run, experiment) for run in experiment.runs]
-    clouds = np.split(values, _LATE_RECORDS * np.cumsum(counts)[:-1], axis=1)
+    # A run has all the particles of a system, in however many parts, unless one part is kept.
+    counts = [run.particles if run.kept else experiment.particles for run in experiment.runs]
+    clouds = np.split(values, _LATE_RECORDS * np.array(counts).cumsum()[:-1], axis=1)
     if exact := _exact(setup):
         return experiment.runs, clouds, exact
     stand_in = replace(experiment.runs[-1], particles=experiment.particles)
     return experiment.runs[:-1], clouds[:-1], Limit(clouds[-1], _exact_axes(setup.model), stand_in)
 
 
-def _particles_run(run: Run, experiment: Experiment) -> int:
-    """All those of a system, in however many parts; or those of the one part that is kept."""
-    if run.kept and run.particles:
-        return run.particles
-    return experiment.particles
-
-
 def _exact(setup: Setup) -> Limit | None:
     """The invariant law, where it is known without simulation and is the only one."""
     if contraction_gap(setup) and centre_is_equilibrium(setup):
         point = np.zeros((1, 256, len(setup.scales.of_coordinates(setup.scales.length))))
-        return Limit(point, is_point=True)
+        return Limit(point, family="a point")
     if mixing(setup).outcome == "several laws":
         return None
     return _exact_joint(setup.model)

@@ -33,13 +33,15 @@ _TICK = 16  # times are whole multiples of the unit over this
 _RELAXATIONS_AFTER_ARRIVAL = 6  # the burn-in goes on for so many
 _MEMORIES_IN_BURN_IN = 3  # and lasts at least so many autocorrelation times
 
+# The invariant laws that the reference reaches, or why it reaches none.
+Outcome = Literal["one law", "several laws", "time-dependent", "overflows", "still moving"]
+
 
 @dataclass(frozen=True)
 class Mixing:
     """What the reference is seen to do in long runs from two starts."""
 
-    # The invariant laws that it reaches, or why it reaches none.
-    outcome: Literal["one law", "several laws", "time-dependent", "overflows", "still moving"]
+    outcome: Outcome
     relaxation: float  # the time in which a squared distance falls by the factor e
     burn_in: float
     spacing: float  # between records that are nearly independent
@@ -190,11 +192,7 @@ def _measure(setup: Setup) -> Mixing:
     return several or _no_law(setup, "still moving", followed_to=end)
 
 
-def _no_law(
-    setup: Setup,
-    outcome: Literal["time-dependent", "overflows", "still moving"],
-    followed_to: float = 0.0,
-) -> Mixing:
+def _no_law(setup: Setup, outcome: Outcome, followed_to: float = 0.0) -> Mixing:
     """With nominal times, for a check that is named and so runs all the same."""
     time = _in_ticks(setup, min(1 / required_gap(setup), _longest_run(setup) / 16))
     return Mixing(
@@ -210,11 +208,7 @@ def _distances(gaps: Array) -> Array:
 
 
 def _timed(
-    setup: Setup,
-    outcome: Literal["one law", "several laws"],
-    times: tuple[float, ...],
-    from_limit: Array,
-    tracks: Array,
+    setup: Setup, outcome: Outcome, times: tuple[float, ...], from_limit: Array, tracks: Array
 ) -> Mixing:
     """The times of a reference that becomes stationary.
 

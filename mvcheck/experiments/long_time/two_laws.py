@@ -64,14 +64,6 @@ class TwoLaws:
         is_difference = self.sliced.directions[self.sliced.worst].min() < 0
         return " - ".join(names) if is_difference else " + ".join(names)
 
-    @property
-    def correlations(self) -> list[float]:
-        """Under each law, of the two worst components; none if they differ most along an axis."""
-        pair = self.worst_components
-        if len(pair) < 2:
-            return []
-        return [np.corrcoef(c[..., pair].reshape(-1, 2).T)[0, 1] for c in self.clouds]
-
     def figures(self, tolerance: float) -> list[Figure]:
         """Both laws along the worst direction and, beyond the tolerance, in its plane too."""
         figures = [self._along_worst_direction()]
