@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from mvcheck.checks.own_run.by_path import OnAPath, has_an_order, is_cheap_to_refine, tolerance
-from mvcheck.checks.own_run.wide import AsSaved, Repeated
+from mvcheck.checks.own_run.wide import AsSaved
 from mvcheck.checks.saved_run.accuracy import Bias
 from mvcheck.diagnosis import registry
 from mvcheck.diagnosis.crowd import where_it_begins
@@ -28,7 +28,7 @@ def explain(failure: Failure[Setup]) -> Explanation:
         case OnAPath(errors, kind):
             finer = _at_a_finer_step(setup, errors, kind)
             return Explanation([claim.meaning, *finer, *_smaller_runs(setup, errors)])
-        case Repeated(particles):
+        case int(particles):  # of the claim on repeating every particle
             return Explanation([claim.meaning, *where_it_begins(setup, particles)])
         case AsSaved(check, run, evidence, where):
             failed = [made for made in evidence.claims if fails(made, run.level)]

@@ -6,10 +6,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from mvcheck.notation import counted, listed
-from mvcheck.report.wording import VERDICT_WORDS, result_name
+from mvcheck.report.wording import result_name
 from mvcheck.results.records import Change, Report, Result
-
-SEVERITY = {verdict: rank for rank, verdict in enumerate(VERDICT_WORDS)}
 
 
 @dataclass(frozen=True)
@@ -48,7 +46,7 @@ def needs_attention(result: Result) -> bool:
 
 def urgency(result: Result) -> int:
     """Failures, then undecided results, then all the rest in the order in which they ran."""
-    return min(SEVERITY[result.verdict], 2)
+    return {"fail": 0, "inconclusive": 1}.get(result.verdict, 2)
 
 
 def troubles(report: Report) -> list[Result]:
@@ -81,24 +79,20 @@ def verdict_matrix(report: Report) -> Matrix:
     schemes, models = distinct(r.scheme for r in results), distinct(r.model for r in results)
     first = "experiment" if report.kind == "reproduce" else "check"
     if report.kind == "reproduce" or (len(schemes) > 1 and report.kind != "compare"):
-        if len(schemes) > 1:
-            corner = (first, "model", "scheme")
-            return _matrix(results, corner, lambda r: "verdict")
-        return _matrix(results, (first, "model"), lambda r: "verdict")
+        corner = (first, "model", "scheme") if len(schemes) > 1 else (first, "model")
+        return _matrix(results, corner, lambda r: "verdict")
     if len(schemes) > 1:
         return _matrix(results, (first, "model")[: len(models)], lambda r: r.scheme)
     names = [model.name for model in report.models if model.name in models]
-    matrix = _matrix(results, (first,), lambda r: _column(r, names))
+    matrix = _matrix(
+        results, (first,), lambda r: names[0] if names and r.check == "any-equation" else r.model
+    )
     # A check that takes no model has one verdict for the whole row.
     rows = [
         Row(row.labels, row.cells[:1]) if row.labels == ("any-equation",) else row
         for row in matrix.rows
     ]
     return Matrix(matrix.corner, matrix.columns, rows)
-
-
-def _column(result: Result, models: list[str]) -> str:
-    return models[0] if models and result.check == "any-equation" else result.model
 
 
 def _matrix(

@@ -161,19 +161,14 @@ def _in_memory(states: Any) -> Recording:
         if not len(states.times):
             return Recording("states", states.final, layout="(R, M, d)")
         return Recording("states", states.states, layout="(t, R, M, d)", times=states.times)
+    is_tensor = hasattr(states, "detach")
     try:
-        return Recording(
-            "states", np.asarray(states.detach().cpu() if _is_tensor(states) else states)
-        )
+        return Recording("states", np.asarray(states.detach().cpu() if is_tensor else states))
     except (TypeError, ValueError):
         raise InputError(
             "The states are not an array: their records differ in shape, or are no numbers. Give "
             "one array, or a list of arrays of one shape."
         ) from None
-
-
-def _is_tensor(states: Any) -> bool:
-    return hasattr(states, "detach")
 
 
 def _report(

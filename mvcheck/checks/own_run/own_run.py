@@ -41,24 +41,20 @@ def _given_run(setup: Setup) -> Evidence:
     shape = given_shape(setup)
     explosion = find_explosion(setup, shape)
     safety = [_safety_claim(setup, explosion)] if explosion else []
-    overflows: list[Measurement] = []
 
     def one_run() -> Evidence:
         try:
             return _run_evidence(setup, shape)
         except Overflow as overflow:
             count = Estimate.exact(1)
-            overflows.append(
-                Measurement("runs that overflow", count, most=0, meaning=str(overflow))
-            )
-            return Evidence([])
+            claim = Measurement("runs that overflow", count, most=0, meaning=str(overflow))
+            return Evidence([claim], overflows=True)
 
     run = _after(safety, one_run)
     # The wide run shows what feeding, or one path's tolerance, could hide.
-    so_far = run.claims + overflows + safety
-    wide = _after(so_far, partial(wide_evidence, setup, shape.particles))
-    found = _together(wide, run, Evidence(overflows + safety))
-    is_wrong = any_fails(wide.claims + run.claims)
+    wide = _after(run.claims + safety, partial(wide_evidence, setup, shape.particles))
+    found = _together(wide, run, Evidence(safety))
+    is_wrong = any_fails(wide.claims if run.overflows else wide.claims + run.claims)
     return replace(
         found,
         sizes={"dt": shape.dt, "M": shape.particles, "steps": shape.steps},

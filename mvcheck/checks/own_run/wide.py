@@ -27,13 +27,6 @@ _ONE_STEP = 2.0**-14  # of the model's time: such a step is all noise, and far a
 
 
 @dataclass(frozen=True)
-class Repeated:
-    """What the claim on repeating every particle rests on."""
-
-    particles: int
-
-
-@dataclass(frozen=True)
 class AsSaved:
     """What a claim rests on that a check of saved runs has made."""
 
@@ -46,7 +39,7 @@ class AsSaved:
 def wide_evidence(setup: Setup, particles: int) -> Evidence:
     is_given, scheme = bool(setup.given_run), setup.scheme
     repeated = replication_claim(setup, particles) if particles >= _FEWEST_TO_REPEAT else []
-    findings = {claim.name: Repeated(particles) for claim in repeated}
+    findings = {claim.name: particles for claim in repeated}
     if repeated and not is_given and not scheme.draws_its_own_noise:
         particles = min(particles, _AFTER_REPEATING)
     systems = min(math.ceil(_ENOUGH_PARTICLES / particles), _MOST_SYSTEMS) if is_given else 1
