@@ -6,6 +6,8 @@ from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
 
+import numpy as np
+
 from mvcheck.adapters.extent import Extent, measuring
 from mvcheck.adapters.following import Follower, Lines
 from mvcheck.adapters.scheme import Scheme
@@ -35,7 +37,9 @@ class WithFootprint:
 
     def __call__(self, model: Model, scheme: Scheme, *arguments: object) -> tuple[Any, Footprint]:
         follower = _follower(self.follower) if self.follower else None
-        with measuring(scheme) as extent, follower.on_this_thread() if follower else nullcontext():
+        following = follower.on_this_thread() if follower else nullcontext()
+        # An overflow is a finding, and shows in the value.
+        with np.errstate(all="ignore"), measuring(scheme) as extent, following:
             value = self.task(model, scheme, *arguments)
         return value, Footprint(extent, follower.lines if follower else Lines())
 
