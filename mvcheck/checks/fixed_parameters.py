@@ -25,9 +25,7 @@ def unseen(fixed: Values) -> list[str]:
 def warnings(fixed: Values, remedy: str) -> list[str]:
     if not (places := _hiding_places(fixed)):
         return []
-    return [
-        f"Warning: only these values were checked, and they hide slips. {' '.join(places)} {remedy}"
-    ]
+    return [f"Warning: the parameters were tested at one value only. {' '.join(places)} {remedy}"]
 
 
 def for_a_saved_run(result: Result, model: Model) -> Result:
