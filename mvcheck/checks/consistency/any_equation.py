@@ -2,11 +2,7 @@
 
 from mvcheck.checks.check import Check, Evidence
 from mvcheck.experiments.effort import NotApplicable
-from mvcheck.experiments.generated.search import (
-    Coverage,
-    cover_core,
-    cover_drawn,
-)
+from mvcheck.experiments.generated.search import Coverage, cover
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import listed
 from mvcheck.results.records import Table
@@ -23,10 +19,7 @@ def measure(setup: Setup) -> Evidence:
     """
     if not setup.scheme.reads_model:
         raise NotApplicable("The solver has its equation written in: it does not take `model`.")
-    coverage = setup.simulator.call(cover_core)
-    if coverage.failure is None:
-        drawn = setup.simulator.call(cover_drawn, _DRAWN * setup.profile.samples)
-        coverage = coverage.followed_by(drawn)
+    coverage = setup.simulator.call(cover, _DRAWN * setup.profile.samples)
     if not coverage.judged:
         raise NotApplicable(f"The scheme takes none of the generated equations. {coverage.refusal}")
 

@@ -1,5 +1,6 @@
 """A generated equation: its model file, and that file as a model that compiles nothing."""
 
+import json
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -35,11 +36,11 @@ class Generated:
         d = len(self.drift)
         names = tuple(f"x{k + 1}" for k in range(d))
         initial = tuple(f"normal({self.centre}, 1)" for _ in names)
-        lines = [
-            f"state = {_toml(names)}",
-            f"drift = {_toml(self.drift)}",
-            f"diffusion = {_toml(self.diffusion)}",
-            f"initial = {_toml(initial)}",
+        lines = [  # an array of strings is the same in JSON and in TOML
+            f"state = {json.dumps(names)}",
+            f"drift = {json.dumps(self.drift)}",
+            f"diffusion = {json.dumps(self.diffusion)}",
+            f"initial = {json.dumps(initial)}",
         ]
         if self.is_common:
             lines.append("common_noise = [1]")
@@ -119,14 +120,6 @@ def _without_component(rows: Rows, k: int) -> Rows:
 def _without_noise(rows: Rows, k: int) -> Rows:
     """Column k of the diffusion is counted from 0."""
     return [(drift, *noises[:k], *noises[k + 1 :]) for drift, *noises in rows]
-
-
-def _toml(items: tuple) -> str:
-    return f"[{', '.join(_toml(i) if isinstance(i, tuple) else _quoted(i) for i in items)}]"
-
-
-def _quoted(formula: str) -> str:
-    return f'"{formula}"'
 
 
 @cache

@@ -91,7 +91,7 @@ CORE = (
 def core_equations() -> list[Generated]:
     """The same for every seed. No term is left out or repeats another, so nothing cancels."""
     rng = random.Random(0)
-    return [_Writer(shape, lambda n: rng.randrange(n), full=True).equation() for shape in CORE]
+    return [_Writer(shape, rng.randrange, full=True).equation() for shape in CORE]
 
 
 def any_equation(choose: Choose) -> Generated:

@@ -2,7 +2,7 @@
 
 import random
 from collections import Counter
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import cache
@@ -38,15 +38,6 @@ class Coverage:
     refusal: str = ""  # the first one's message
     judged: int = 0
     failure: Generated | None = None
-
-    def followed_by(self, later: "Coverage") -> "Coverage":
-        return Coverage(
-            tried=self.tried + later.tried,
-            refused=self.refused + later.refused,
-            refusal=self.refusal or later.refusal,
-            judged=self.judged + later.judged,
-            failure=self.failure or later.failure,
-        )
 
 
 def held_to(scheme: Scheme, model: Model) -> tuple[Model, Scheme]:
@@ -146,41 +137,33 @@ def _find(condition: Callable[[Generated], bool], seed: int, examples: int) -> N
         find(equations(), condition, settings=options, random=random.Random(seed))
 
 
-def _judge(equation: Generated, scheme: Scheme, seed: int, coverage: Coverage) -> None:
-    """Enter the equation as right, wrong or refused, unless a failure has ended the search."""
-    if coverage.failure is not None:
-        return
-    coverage.tried.update(equation.kinds)
-    try:
-        if _fails(equation, scheme, seed, is_wrong):
-            coverage.failure = equation
-        coverage.judged += 1
-    except (SchemeError, InputError) as refusal:
-        coverage.refused.update(equation.kinds)
-        if not coverage.refusal:
-            coverage.refusal = str(refusal)
+def _equations(seed: int, count: int) -> Iterator[Generated]:
+    """The fixed ones, and then those that differ among so many draws."""
+    yield from core_equations()
+    drawn: list[Generated] = []
 
-
-def cover_core(_: Model, scheme: Scheme, seed: int) -> Coverage:
-    """The fixed equations, up to the first failure."""
-    coverage = Coverage()
-    for equation in core_equations():
-        _judge(equation, scheme, seed, coverage)
-    return coverage
-
-
-def cover_drawn(_: Model, scheme: Scheme, seed: int, count: int) -> Coverage:
-    """So many drawn equations, each judged once, up to the first failure."""
-    coverage = Coverage()
-    seen: set[Generated] = set()
-
-    def visit(equation: Generated) -> bool:
-        if equation not in seen:
-            seen.add(equation)
-            _judge(equation, scheme, seed, coverage)
+    def keep(equation: Generated) -> bool:
+        drawn.append(equation)
         return False  # Hypothesis only draws here, and is given nothing to shrink
 
-    _find(visit, seed, count)
+    _find(keep, seed, count)
+    yield from dict.fromkeys(drawn)
+
+
+def cover(_: Model, scheme: Scheme, seed: int, count: int) -> Coverage:
+    """Up to the first failure."""
+    coverage = Coverage()
+    for equation in _equations(seed, count):
+        coverage.tried.update(equation.kinds)
+        try:
+            is_failure = _fails(equation, scheme, seed, is_wrong)
+        except (SchemeError, InputError) as refusal:
+            coverage.refused.update(equation.kinds)
+            coverage.refusal = coverage.refusal or str(refusal)
+            continue
+        coverage.judged += 1
+        if is_failure:
+            return replace(coverage, failure=equation)
     return coverage
 
 
