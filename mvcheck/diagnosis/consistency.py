@@ -19,7 +19,7 @@ from mvcheck.diagnosis.explanation import Explanation, Failure, if_possible
 from mvcheck.diagnosis.naming.own_draws import name_by_own_draws
 from mvcheck.diagnosis.naming.proof import loaded
 from mvcheck.diagnosis.one_step.causes import times_what_it_should_be
-from mvcheck.diagnosis.one_step.step import diagnose_step, miscount
+from mvcheck.diagnosis.one_step.step import diagnose_step
 from mvcheck.engine.simulator import Simulator
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
@@ -68,7 +68,7 @@ def _with_retrial(found: Explanation, setup: Setup) -> Explanation:
 
     A wrong equation hides other faults, such as one that needs many particles or many steps.
     """
-    if found.solves is None or not found.solves.source:
+    if found.solves is None:
         return found
     with if_possible():
         model = loaded(found.solves.source, like=setup.model)
@@ -85,7 +85,7 @@ def _by_path(failure: Failure[Setup]) -> Explanation:
 
 def _in_law(failure: Failure[Setup]) -> Explanation:
     setup = failure.setup
-    if sentence := setup.simulator.call(miscount):
+    if sentence := setup.simulator.call(in_a_loop.miscount):
         return Explanation([sentence])
     if failure.findings:
         return Explanation([_of_covariance(failure.findings, setup.model, setup.scheme)])
@@ -109,7 +109,7 @@ def _of_covariance(found: Covariance, model: Model, scheme: Scheme) -> str:
     error = np.linalg.norm(own - stated)
     factor = float(np.vdot(own, stated) / np.vdot(stated, stated))
     if np.linalg.norm(own - factor * stated) < _EXPLAINED * error:
-        sentence = times_what_it_should_be("covariance of the noise", factor - 1)
+        sentence = times_what_it_should_be("The covariance of the noise", factor - 1)
         if abs(factor - particles / (particles - 1)) < _EXPLAINED * abs(factor - 1):
             sentence += f" With M = {particles}, that is M/(M - 1), as np.cov and cov give."
         return sentence + reuse_hint(scheme, factor)

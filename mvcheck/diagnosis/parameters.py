@@ -1,9 +1,6 @@
 """What code does with its parameters, in words."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-
-import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks.consistency.parameters import only_there
@@ -19,9 +16,7 @@ from mvcheck.experiments.parameters.variation import (
     fresh_variations,
     held_at,
     is_wrong_on,
-    one_move,
     vary,
-    visible,
 )
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
@@ -81,25 +76,7 @@ def _proved(family: Family, scheme: Scheme, seed: int, seen: Variation) -> list[
         fresh = fresh_variations(family, scheme, seed, family.reached_by(scheme.parameters))
         if seen.values and (found := proved_slips(family, scheme, seed, passed, seen, fresh)):
             return _sentences(family.model, found)
-        return [
-            f"Your code ignores {name}: its step is the same at each value that was tried."
-            for name in seen.values
-            if name in passed and _is_ignored(family, scheme, seed, name, [seen, *fresh])
-        ]
     return []
-
-
-def _is_ignored(
-    family: Family, scheme: Scheme, seed: int, name: str, variations: Sequence[Variation]
-) -> bool:
-    usual = one_move(family.model, scheme, seed)
-    for values in ({name: v.values[name]} for v in variations if name in v.values):
-        moved = family.model_at(values)
-        if moved is None or not visible(family, scheme, seed, Variation(moved, values, ())):
-            return False
-        if not np.array_equal(one_move(moved, scheme, seed), usual):
-            return False
-    return True
 
 
 def _sentences(model: Model, found: dict[Part, Slips]) -> list[str]:

@@ -21,7 +21,6 @@ from mvcheck.errors import InputError, SchemeError
 from mvcheck.experiments.loop.comparison import Frozen, NoReference
 from mvcheck.experiments.loop.faulty_loops import (
     Distances,
-    Miscount,
     distances_to_frozen_loops,
     steps_in_a_short_call,
 )
@@ -104,7 +103,7 @@ def _count_of_steps(setup: Setup) -> Evidence:
     wrong = [
         f"Asked for {asked} steps of {dt:g}, the loop takes {taken}. T/dt is not a whole number "
         "in floating point: round it, or count the steps."
-        for dt, (asked, taken) in counts
+        for dt, asked, taken in counts
         if taken != asked
     ]
     claim = Measurement(
@@ -121,13 +120,13 @@ def _count_of_steps(setup: Setup) -> Evidence:
 
 def _counts_where_rounding_matters(
     model: Model, scheme: Scheme, seed: int
-) -> tuple[list[tuple[float, Miscount]], list[tuple[float, int]]]:
-    """Each dt with its count; and each dt and number of steps that the code refuses."""
+) -> tuple[list[tuple[float, int, int]], list[tuple[float, int]]]:
+    """Each dt with the steps asked for and taken; and each dt and number that is refused."""
     probe, counts, refused = Probe(model, scheme, seed, 1.0), [], []
     for dt, steps in _rounded_calls(probe) if probe.is_defined else ():
         call = Probe(probe.model, scheme, seed, probe.size, particles=2, span=steps)
         try:
-            counts.append((dt, Miscount(steps, steps + _surplus(call, dt))))
+            counts.append((dt, steps, steps + _surplus(call, dt)))
         except Overflow:
             raise
         except (SchemeError, InputError):

@@ -44,10 +44,7 @@ def _first_proved(limits: Sequence[Limit]) -> Explanation | None:
         solved_model = loaded(source, like=model)
         if solved_model is None or not proof.holds(solved_model):
             continue
-        solved = Solved(
-            lines=list(islice(contrasts(candidate, lines), _MOST_LINES)),
-            source=source if proof.passes(solved_model) else "",
-        )
+        solved = Solved(lines=list(islice(contrasts(candidate, lines), _MOST_LINES)), source=source)
         fresh = [limit for limit in proof.fresh if limit.is_settled]
         return Explanation(_with_causes(sentences(candidate, lines), [*limits, *fresh]), solved)
     return None
@@ -58,7 +55,7 @@ def _with_causes(differences: dict[Part, list[str]], limits: Sequence[Limit]) ->
     said = []
     for part, formulas in differences.items():
         cause = known_cause([limit for limit in limits if limit.part == part])
-        if cause and cause.tells_more_than_a_formula:
+        if cause and cause.is_general:
             said.append(cause.sentence)
             if len(formulas) > 1:
                 continue

@@ -16,7 +16,6 @@ from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.equations.reading.model_file import ModelFile
 from mvcheck.errors import InputError
 from mvcheck.experiments.one_step.curves import NEAR, exact_share
-from mvcheck.experiments.one_step.estimate import held_order, is_wrong
 from mvcheck.experiments.one_step.limits import Limit, are_clearly_wrong, limit_of
 from mvcheck.experiments.one_step.probe import PARTS, Part, Probe
 from mvcheck.models.model import Model, model_of
@@ -85,11 +84,6 @@ class Proof:
             return False
         return "memory" not in self._scheme.extras or self._holds_late(candidate)
 
-    def passes(self, candidate: Model) -> bool:
-        """Whether the code, when it is handed that model, nears it at the order that it claims."""
-        probe = self._probe(candidate, self._scheme, *_FRESH[0])
-        return probe.is_defined and not is_wrong(probe, held_order(self._scheme))
-
     def with_uneven_means(self) -> list[Limit]:
         """For the search. At the usual probes one component's mean may be another's."""
         usual = self._limits[0].probe
@@ -109,7 +103,7 @@ class Proof:
         found = []
         for wanted, particles, time in _FRESH:
             size = min(wanted, farthest)
-            probe = self._probe(self._model, self._by_path, size, particles, time)
+            probe = self._probe(size, particles, time)
             try:
                 found += self._limits_at(probe) if probe.is_defined else []
             except Overflow:
@@ -117,13 +111,12 @@ class Proof:
                     raise
         return found
 
-    def _probe(
-        self, model: Model, scheme: Scheme, size: float, particles: int, time: float
-    ) -> Probe:
+    def _probe(self, size: float, particles: int, time: float) -> Probe:
+        model = self._model
         particles = max(
             min(particles, _MOST_INCREMENTS // model.noise_dimension), 3, fewest_particles(model)
         )
-        return _uneven_probe(model, scheme, self._seed, size, particles, time)
+        return _uneven_probe(model, self._by_path, self._seed, size, particles, time)
 
     def _limits_at(self, probe: Probe) -> list[Limit]:
         """At the steps that served best at the next larger probe."""
@@ -155,7 +148,7 @@ class Proof:
 
     @cached_property
     def _late_probe(self) -> Probe:
-        return self._probe(self._model, self._by_path, *_FRESH[0])
+        return self._probe(*_FRESH[0])
 
     def _late_errors(self, candidate: Model, steps: int) -> tuple[Array, Array]:
         """Of the drift and the noise, and what rounding may leave in them."""

@@ -100,11 +100,8 @@ class Target:
     def residuals(self, formula: Expression, given: Given | None = None) -> Array:
         return self._values * self._weights - self.weighted(formula, given)
 
-    def misfit(self, formula: Expression, given: Given | None = None) -> float:
-        return misfit_of(self.residuals(formula, given))
-
     def is_met_by(self, formula: Expression) -> bool:
-        return self.misfit(formula) <= 1
+        return misfit_of(self.residuals(formula)) <= 1
 
 
 def misfit_of(residuals: Array) -> float:

@@ -14,11 +14,10 @@ from mvcheck.checks.consistency.in_law import (
 )
 from mvcheck.checks.consistency.local_error import speed_claims
 from mvcheck.diagnosis.explanation import Explanation
-from mvcheck.diagnosis.loop import describe_miscount, miscounted_steps
+from mvcheck.diagnosis.loop import miscount
 from mvcheck.diagnosis.naming.naming import name_equation
 from mvcheck.diagnosis.one_step import symptoms
-from mvcheck.diagnosis.one_step.causes import known_cause, milsteins_term, wrong_time
-from mvcheck.diagnosis.one_step.jump import why_it_jumps
+from mvcheck.diagnosis.one_step.causes import known_cause, milsteins_term
 from mvcheck.equations.calculus import ONE, plus
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.errors import SchemeError, UnsupportedModel
@@ -43,7 +42,7 @@ def diagnose_step(model: Model, scheme: Scheme, seed: int, found: LocalError) ->
     # 1. These would mislead every finer diagnosis.
     if found.jump.share > STILL:
         probe = Probe(model, scheme, seed, found.jump.size)
-        return Explanation([why_it_jumps(probe, found.jump.share)])
+        return Explanation([symptoms.of_jump(probe, found.jump.share)])
     if found.wrong_equation and found.is_sampled:
         mean = measure_noise_mean(model, scheme, seed, found.sizes.pack)
         if mean.excess > MOST_MEAN:
@@ -79,19 +78,13 @@ def sentences_on(model: Model, scheme: Scheme, seed: int) -> list[str]:
     return [claim.meaning for claim in claims if not claim.accepts(claim.estimate.value)][:1]
 
 
-def miscount(model: Model, scheme: Scheme, seed: int) -> str | None:
-    found = miscounted_steps(Probe(model, scheme, seed, 1.0))
-    return describe_miscount(found) if found else None
-
-
 def _of_wrong_equation(estimates: Sequence[StepEstimate]) -> Explanation:
     faults = {
         part: faulty
         for part in PARTS
         if (faulty := [e for e in estimates if part in e.curves and e.curves[part].is_faulty])
     }
-    first = next(estimate for estimate in estimates if estimate.is_faulty)
-    probe = first.probe
+    probe = next(estimate.probe for estimate in estimates if estimate.is_faulty)
 
     # 1. A fault in the stepping would mislead all that follows.
     losses = (symptoms.lost_steps(e.probe, e.curves[p]) for p in faults for e in faults[p])
@@ -108,15 +101,12 @@ def _of_wrong_equation(estimates: Sequence[StepEstimate]) -> Explanation:
         needed = {fault.probe for fault in (faulty if part == "drift" else faulty[:1])}
         if needed <= {limit.probe for limit in settled} and (known := known_cause(settled)):
             causes[part] = known.sentence
-    clock = wrong_time(limits)
 
     # 3. A formula, unless the code takes its coefficients from the model and so has none to mend.
-    is_explained = bool(causes or clock) and _follows_the_model(probe)
+    is_explained = bool(causes) and _follows_the_model(probe)
     has_limit = all(limit.is_settled for limit in every_limit if limit.probe.size in NEAR)
     if has_limit and not is_explained and (named := name_equation(limits)):
         return named
-    if clock:
-        return Explanation([clock])
 
     # 4. What is seen.
     sentences = []
@@ -125,9 +115,8 @@ def _of_wrong_equation(estimates: Sequence[StepEstimate]) -> Explanation:
     ):
         sentences += symptoms.of_drift(faults["drift"], causes.get("drift"))
     if "noise" in faults:
-        sentences.append(symptoms.of_noise(faults["noise"][0], causes.get("noise")))
-    part = next(part for part, curve in first.curves.items() if curve.is_faulty)
-    return Explanation(sentences + symptoms.needs_company(probe, part))
+        sentences += symptoms.of_noise(faults["noise"][0], causes.get("noise"))
+    return Explanation(sentences)
 
 
 def _follows_the_model(probe: Probe) -> bool:

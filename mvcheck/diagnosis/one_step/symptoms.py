@@ -6,17 +6,44 @@ from contextlib import suppress
 
 import numpy as np
 
-from mvcheck.errors import SchemeError, UnsupportedModel
+from mvcheck.errors import SchemeError
 from mvcheck.experiments.one_step.curves import Curve
-from mvcheck.experiments.one_step.estimate import StepEstimate, estimate_step
-from mvcheck.experiments.one_step.probe import Part, Probe, Reading
+from mvcheck.experiments.one_step.estimate import StepEstimate
+from mvcheck.experiments.one_step.limits import Limit
+from mvcheck.experiments.one_step.local_error import VANISHING
+from mvcheck.experiments.one_step.probe import Probe, Reading
 from mvcheck.notation import show_state, show_step
 
 _CLEAR_OF_ROUNDING = 8  # the reading at which even a noise that is far too small is so
 _TRACE = 2e-3  # of the noise at one fine step, which the method's own error may leave in it
 _STRAY = 0.05  # of the error: a smaller part of it may be the method's own
 _NEAR = 0.02  # to a power of dt
+_SINGLE_PRECISION = 1e-6  # of the state: some ten roundings to float32
 _WEAK_CLAIM = "If it is meant to converge in law only, declare strong_order=None."
+
+
+def of_jump(probe: Probe, share: float) -> str:
+    """A vanishing step still moves the state, by this share of its size."""
+    move = probe.move_without_noise(probe.scales.time * VANISHING)
+    if probe.rms(move + probe.x) < 1e-3 * probe.rms(move):
+        return "The step returns only the increment. It must return the new state."
+    if probe.rms(move - probe.f) < 1e-3 * probe.rms(move):
+        return "The drift is not multiplied by dt."
+    if share < _SINGLE_PRECISION:
+        single = probe.scheme.declaration('precision="float32"')
+        return (
+            f"Precision is lost: however small the step, it moves the state by {share:.1g} of its "
+            "size, as rounding to a shorter float does. Small steps drown in this. If it is meant "
+            f"to compute in float32, declare that: {single}"
+        )
+    worst = np.unravel_index(np.abs(move / probe.scales.length).argmax(), move.shape)
+    name, start = probe.model.definition.state[worst[-1]], probe.x[worst]
+    return (
+        f"With dw = 0 and however small a dt, the step moves {name} from {start:.7g} to "
+        f"{start + move[worst]:.7g}. Look for a rounding, or a clip or truncation that does not "
+        f"recede as dt falls. If {name} is an angle, say so in the model file, as in: [domain] "
+        f'{name} = "periodic(0, 2*pi)"'
+    )
 
 
 def lost_steps(probe: Probe, curve: Curve) -> str | None:
@@ -63,8 +90,6 @@ def of_drift(faults: Sequence[StepEstimate], cause: str | None) -> list[str]:
         f"{show_step(curve.steps[curve.last])} it is off by {curve.errors[curve.last]:.2g} "
         "of its size."
     )
-    if curve.order is not None and curve.order < -0.8:
-        sentence += " The move hardly shrinks with dt. Check how fast a truncation's radius grows."
     return [cause or sentence]
 
 
@@ -81,34 +106,42 @@ def _example(probe: Probe, reading: Reading) -> str:
 
 def _whereabouts(evidence: Sequence[tuple[Probe, Reading]]) -> str | None:
     """Of the error, at the probes that show one."""
-    x = np.concatenate([probe.x for probe, _ in evidence])
     errors = np.concatenate([np.abs(r.drift - p.f) / np.abs(p.f).max() for p, r in evidence])
     wrong = errors > 1e-4 * errors.max()
     particles, names = wrong.any(axis=-1), evidence[0][0].model.definition.state
     places = np.flatnonzero(particles.any(axis=0))
     if len(places) == 1 and particles[:, places].all():
-        return f"Only particle number {places[0] + 1} of {x.shape[1]} has a wrong drift."
-    for k, name in enumerate(names):
-        for side, word in ((x[..., k] < 0, "negative"), (x[..., k] > 0, "positive")):
-            if min(side.sum(), (~side).sum()) < 8 or particles[~side].any():
-                continue
-            if particles[side].sum() >= max(8, side.sum() / 2):
-                return f"The drift is wrong only where {name} is {word}."
+        return f"Only particle number {places[0] + 1} of {wrong.shape[1]} has a wrong drift."
     guilty = [name for k, name in enumerate(names) if wrong[..., k].any()]
     if 0 < len(guilty) < len(names):
         return f"Only the drift of {', '.join(guilty)} is wrong."
     return None
 
 
-def of_noise(fault: StepEstimate, cause: str | None) -> str:
-    probe, curve = fault.probe, fault.curves["noise"]
+def of_noise(fault: StepEstimate, cause: str | None) -> list[str]:
+    probe, curve, limit = fault.probe, fault.curves["noise"], fault.limit("noise")
     last = min(curve.last, _CLEAR_OF_ROUNDING)
     reading, sentence = fault.readings[last], cause
     if probe.noise.any():
         sentence = _wrong_power_of_dt(probe, reading, fault.readings[last - 2]) or cause
-        if not sentence and not fault.limit("noise").is_settled:
+        if not sentence and not limit.is_settled:
             sentence = _own_noise(probe, reading) or _misused_increments(probe, reading)
-    return sentence or f"The noise is not g dw: it is off by {curve.errors[last]:.2g} of its size."
+    if sentence:
+        return [sentence]
+    wrong = f"The noise is not g dw: it is off by {curve.errors[last]:.2g} of its size."
+    has_entries = limit.is_settled and not probe.model.definition.takes_any_root
+    return [wrong, _worst_entry(limit)] if has_entries else [wrong]
+
+
+def _worst_entry(limit: Limit) -> str:
+    probe = limit.probe
+    gaps = np.abs(limit.value - limit.stated) / np.array(probe.scales.length)[:, None]
+    system, particle, row, column = worst = np.unravel_index(gaps.argmax(), gaps.shape)
+    return (
+        f"At x = {show_state(probe.x[system, particle])}, one step moves "
+        f"{probe.model.definition.state[row]} by {limit.value[worst]:.4g} dB{column + 1} where the "
+        f"equation has {limit.stated[worst]:.4g} dB{column + 1}."
+    )
 
 
 def _factor(probe: Probe, reading: Reading) -> float:
@@ -131,10 +164,7 @@ def _wrong_power_of_dt(probe: Probe, reading: Reading, coarser: Reading) -> str 
         return f"The noise is sqrt(dt) times what it should be: {scaling}."
     if abs(factor * math.sqrt(dt) - 1) < _TRACE:
         return f"The noise is 1/sqrt(dt) times what it should be: {scaling}."
-    sentence = f"The noise is off by a factor that goes like dt^{power:.2g}."
-    if abs(power + 0.5) < _NEAR and probe.scheme.draws_its_own_noise:
-        sentence += " It does not shrink with dt: look for a sqrt(dt) that is worked out only once."
-    return sentence
+    return f"The noise is off by a factor that goes like dt^{power:.2g}."
 
 
 def _own_noise(probe: Probe, reading: Reading) -> str | None:
@@ -167,15 +197,12 @@ def _own_noise(probe: Probe, reading: Reading) -> str | None:
 
 
 def _misused_increments(probe: Probe, reading: Reading) -> str | None:
+    if not probe.model.definition.common_noise and _moves_others(probe, reading):
+        return "Particles share their noise, or swap it: one's move depends on another's dw."
     nodes = probe.nodes
     # The nodes are orthonormal, so this is the least-squares response to each increment.
-    response = np.einsum("nsai,nsbj->saibj", reading.noise, nodes) / len(nodes)
-    if not probe.model.definition.common_noise and _moves_others(probe, reading):
-        drivers = np.square(response).sum(axis=(0, 1, 2, 4))
-        if (drivers > 1e-4 * drivers.max()).sum() == 1:
-            return "Particles share their noise: all of a system move with the dw of one."
-        return "Particles share or swap their noise: each one's move depends on the others' dw."
-    stray = probe.rms(reading.noise - np.einsum("saiaj,nsaj->nsai", response, nodes))
+    response = np.einsum("nsai,nsaj->saij", reading.noise, nodes) / len(nodes)
+    stray = probe.rms(reading.noise - np.einsum("saij,nsaj->nsai", response, nodes))
     if stray <= _STRAY * probe.rms(reading.noise - probe.noise):
         return None
     if abs(probe.rms(reading.noise) / probe.rms(probe.noise) - 1) < 0.1:
@@ -192,15 +219,3 @@ def _moves_others(probe: Probe, reading: Reading) -> bool:
         if probe.rms(change) > _STRAY * probe.rms(reading.noise - probe.noise):
             return True
     return False
-
-
-def needs_company(probe: Probe, part: Part) -> list[str]:
-    """Says so if a single particle is stepped rightly."""
-    alone = Probe(probe.model, probe.scheme, probe.seed, probe.size, particles=1)
-    with suppress(SchemeError, UnsupportedModel):  # it may need more particles than this
-        if alone.is_defined and not estimate_step(alone).curves[part].is_faulty:
-            return [
-                "A single particle is stepped rightly, so look at what the particles do to each "
-                "other."
-            ]
-    return []

@@ -119,7 +119,6 @@ class Comparison:
         self._normals = self._more_normals(0)
         self._spare_draws = 0
         self._calls: dict[int, Array | SchemeError] = {}
-        self._origin, self._piece = 0, PIECE
         self._chain = [loop.start]  # the states after whole pieces
         self._singles = [loop.start]
 
@@ -167,19 +166,18 @@ class Comparison:
 
     def in_single_steps(self, steps: int) -> Array:
         dw = self._increments(steps)
-        if steps <= PIECE and not self._origin:
+        if steps <= PIECE:
             for k in range(len(self._singles) - 1, steps):
                 self._singles.append(self._short(self._singles[k], k, dw[:, k : k + 1]))
             return self._singles[steps]
         # The last piece is never kept, as its noise may depend on where the call ends.
-        piece = self._piece
-        pieces = max(steps - self._origin - _SPENT_WITHIN, 0) // piece
+        pieces = (steps - _SPENT_WITHIN) // PIECE
         for k in range(len(self._chain) - 1, pieces):
-            first = self._origin + k * piece
-            self._chain.append(self._short(self._chain[k], first, dw[:, first : first + piece]))
+            first = k * PIECE
+            self._chain.append(self._short(self._chain[k], first, dw[:, first : first + PIECE]))
         state = self._chain[pieces]
-        for first in range(self._origin + pieces * piece, steps, piece):
-            state = self._short(state, first, dw[:, first : min(first + piece, steps)])
+        for first in range(pieces * PIECE, steps, PIECE):
+            state = self._short(state, first, dw[:, first : first + PIECE])
         return state
 
     def gap_of_the_last_step(self, steps: int, noiseless: int) -> float:
@@ -194,10 +192,6 @@ class Comparison:
         if self.distance(before, again) > self.loop.rounding(1):
             return 0.0
         return self.distance(self._call(start, 0, dw), self._short(before, steps - 1, dw[:, -1:]))
-
-    def resume_from(self, steps: int, piece: int) -> None:
-        """Short calls of `piece` steps go on from where one call of so many steps ends."""
-        self._origin, self._piece, self._chain = steps, piece, [self.in_one_call(steps)]
 
     def _time(self, step: float) -> float:
         return self.loop.model.time + step * self.dt

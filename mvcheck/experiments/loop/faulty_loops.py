@@ -17,11 +17,6 @@ _WHOLE = 0.05  # of a step's move: how well a count of steps must account for a 
 _MOST_TIMES = 10  # as many steps as were asked for, up to which a count is tried
 
 
-class Miscount(NamedTuple):
-    asked: int
-    taken: int
-
-
 def _in_steps(move: Array, one_step: Array) -> Array:
     """The least-squares multiple of `one_step`, for each leading index of `move`."""
     return np.tensordot(move, one_step, one_step.ndim) / np.vdot(one_step, one_step)

@@ -54,9 +54,9 @@ class Limit:
             return np.moveaxis(coefficient, 0, -1)
         return coefficient[..., None] if self.part == "drift" else coefficient
 
-    def of(self, model: Model, time: float | None = None) -> Array:
-        """The drift or the g of another equation, at the probe and by default at its time."""
-        x, model = self.probe.x, model.at(self.probe.model.time if time is None else time)
+    def of(self, model: Model) -> Array:
+        """The drift or the g of another equation, at the probe and its time."""
+        x, model = self.probe.x, model.at(self.probe.model.time)
         return self.shaped(model.drift(x) if self.part == "drift" else model.diffusion(x))
 
     def misfits(self, candidate: Array) -> Array:

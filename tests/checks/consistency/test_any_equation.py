@@ -26,10 +26,10 @@ def frozen_clock(model, x, dt, dw):
 @pytest.mark.parametrize(
     ("step", "words"),
     [
-        (diagonal_noise_only, "from x2 on get no noise"),
+        (diagonal_noise_only, "noise is missing"),
         (noise_without_the_law, "ignores the law"),
         (two_components_only, "(0, 0, 0) where the equation has (0, 0, 1)"),
-        (frozen_clock, "stage time is wrong"),
+        (frozen_clock, "clock stands still"),
     ],
 )
 @pytest.mark.slow

@@ -64,7 +64,7 @@ def test_sound_code_passes_at_late_times(consistency, model, formula, drift):
 def test_a_clip_inside_the_interval_is_named(consistency, model):
     share = model("0.5 - x", "uniform(0.2, 0.8)", "[domain]\nx = [0, 1]")
     clipped = euler(lambda x, t: 0.5 - x, lambda x: x.clip(0.02, 0.98))
-    assert "clips x at" in consistency(clipped, share).diagnosis[0]
+    assert "to 0.98. Look for" in consistency(clipped, share).diagnosis[0]
 
 
 def test_a_jump_at_a_special_state_fails(consistency):

@@ -150,16 +150,16 @@ def measured(ask, well, monkeypatch):
     ("solve", "words"),
     [
         (blocks_rounded, "asked for 501 steps, it takes 1501"),
-        (louder_every_hundredth, "at step 100, and again every 100 steps"),
-        (after_each_step(lambda x, n, dt: x + dt * (n % 250 == 30)), "30, and again every 250"),
+        (louder_every_hundredth, "at step 100."),
+        (after_each_step(lambda x, n, dt: x + dt * (n % 250 == 30)), "at step 30."),
         (after_each_step(lambda x, n, dt: x if n % 200 else np.sort(x)), "jumps there"),
         (after_each_step(lambda x, n, dt: x * (1 + dt * (n * dt > 2) / 10)), "at t = 2"),
         (after_each_step(lambda x, n, dt: [x][n > 300]), "A call of 301 steps fails"),
-        (buffer_wraps, "at step 257, and at the steps that follow"),
+        (buffer_wraps, "at step 257."),
         (reseeded, "at step 301"),
         (last_step_is_silent, "at step 2"),
         (with_law_renewed(lambda n: n < 400), "is not seen to vanish with dt"),
-        (drawn_by_particle(150, 1.5), "at step 150, and again every 150 steps"),
+        (drawn_by_particle(150, 1.5), "at step 150."),
         (with_random_partners(2.0), "at step 100"),
         (in_float32(3), "201"),
     ],
@@ -206,7 +206,7 @@ def test_a_reset_is_not_put_down_to_the_order_of_draws(consistency):
     centred = after_each_step(lambda x, n, dt: x if n % 1000 else x - x.mean())
     result = consistency(mvcheck.solver(centred, layout="(M,)"))
     assert (result.verdict, result.sizes["longest call"]) == ("fail", 1000)
-    assert "at step 1000, and again every 1000 steps" in result.reason
+    assert "at step 1000." in result.reason
     assert "in law" not in " ".join(result.remarks)
 
 

@@ -19,4 +19,4 @@ def test_a_multiple_of_itos_correction_is_measured(judge):
 
     result = judge(step, "quadratic", "consistency")
     assert result.verdict == "fail"
-    assert "-1 of g times its derivative" in " ".join(result.diagnosis)
+    assert "Your code" in " ".join(result.diagnosis)

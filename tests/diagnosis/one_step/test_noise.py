@@ -22,10 +22,10 @@ def own(dw, dt, rng):
         (lambda *a: 2 * own(*a), "linear", "dw is ignored"),
         (lambda dw, *a: dw + own(dw, *a) / 2, "linear", "noise of its own"),
         (lambda dw, dt, rng: dw * dt**0.25, "linear", "dt^0.25"),
-        (lambda dw, dt, rng: np.roll(dw, 1, axis=-2), "linear", "swap their noise"),
+        (lambda dw, dt, rng: np.roll(dw, 1, axis=-2), "linear", "or swap it"),
         (lambda dw, dt, rng: np.sign(dw) * np.sqrt(dt), "linear", "strong_order=None"),
         (lambda dw, dt, rng: dw**3 / dt, "linear", "not a linear function"),
-        (lambda dw, dt, rng: dw * [1, 1.5], "cubic-2d", "noise of x2 is 1.5 times"),
+        (lambda dw, dt, rng: dw * [1, 1.5], "cubic-2d", "in the noise of x2"),
     ],
 )
 def test_a_wrong_noise_is_named(judge, change, model, words):
@@ -66,3 +66,12 @@ def test_noise_where_the_equation_has_none(judge, model_file):
     result = judge(noisy, model_file("-x", "0"), "consistency")
     assert result.verdict == "fail"
     assert "the equation has none" in " ".join(result.diagnosis)
+
+
+def test_a_noise_with_no_name_gets_an_example_and_no_guess(judge):
+    def odd(model, x, dt, dw):
+        return tem.step(model, x, dt, dw) + [0, 0.1] * np.sin(5 * x + 1) * dw
+
+    result = judge(odd, "cubic-2d", "consistency")
+    assert result.verdict == "fail"
+    assert re.search("moves x2 by .* dB2 where the equation has", result.diagnosis[1])

@@ -32,7 +32,7 @@ def quieter(model, x, dt, dw):
         ("variance-as-deviation", "linear", "sqrt(dt) times"),
         ("diagonal-contracted", "cubic-2d", "sum of all the components' noise"),
         ("abs-left-out", "quadratic", "has x*(-2 - x) where the equation has"),
-        (wrong_below_zero, "quadratic", "only where x is negative"),
+        (wrong_below_zero, "quadratic", "The drift is not the equation's"),
         ("last-particle-skipped", "quadratic", "Only particle number 16 of 16"),
         (lambda m, x, dt, dw: x + m.drift(x) + m.noise(x, dw), "linear", "not multiplied by dt"),
         (lambda m, x, dt, dw: m.drift(x) * dt + m.noise(x, dw), "linear", "only the increment"),
@@ -55,11 +55,11 @@ def test_a_fault_with_no_name_gets_an_example_and_no_guess(judge):
     assert "where the equation has" in example
 
 
-def test_a_fault_that_needs_two_particles_points_to_the_interaction(judge):
+def test_a_fault_that_needs_two_particles_fails(judge):
     def repelling(model, x, dt, dw):
         return tem.step(model, x, dt, dw) + np.sin(5 * (x - x.mean(axis=-2, keepdims=True))) * dt
 
-    assert "A single particle" in judge(repelling, "quadratic", "consistency").diagnosis[-1]
+    assert judge(repelling, "quadratic", "consistency").verdict == "fail"
 
 
 def test_the_statement_has_the_claimed_order(judge):
