@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 from uuid import uuid4
@@ -23,21 +23,6 @@ from mvcheck.workers.workers import Pending, TimedOut, WorkerLost, Workers, brie
 
 Value = TypeVar("Value")
 Order = tuple[Experiment, int]  # and the number of systems
-
-
-@dataclass(frozen=True)
-class _Quiet:
-    """A task without NumPy's warnings. An overflow is a finding, which shows in its value."""
-
-    task: Callable[..., Any]
-
-    @property
-    def is_brief(self) -> bool:
-        return getattr(self.task, "is_brief", False)
-
-    def __call__(self, *arguments: object) -> Any:
-        with np.errstate(all="ignore"):
-            return self.task(*arguments)
 
 
 class Simulator:
@@ -74,7 +59,7 @@ class Simulator:
         """Sets `task(model, scheme, seed, *arguments)` going on a worker."""
         if (task, arguments) not in self._tasks:
             self._tasks[task, arguments] = self._submit(
-                WithFootprint(_Quiet(task), self._follower), *arguments
+                WithFootprint(task, self._follower), *arguments
             )
         return partial(self._value_of, self._tasks[task, arguments])
 
@@ -86,7 +71,7 @@ class Simulator:
     def pilot(self, task: Callable[..., Value], *arguments: Hashable) -> Value:
         """For a task that times the scheme. Nothing slows it, and it leaves no footprint."""
         if (key := ("pilot", task, arguments)) not in self._tasks:
-            self._tasks[key] = self._submit(_Quiet(task), *arguments)
+            self._tasks[key] = self._submit(task, *arguments)
         return self._tasks[key]()
 
     def cost(self, particles: int = 0, steps: int = 0) -> Cost:
