@@ -7,6 +7,7 @@ from typing import Any, Generic
 from mvcheck.experiments.effort import SetupT
 from mvcheck.experiments.sizes import Sizes
 from mvcheck.results.records import Cell, Figure, Table
+from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 
@@ -60,3 +61,8 @@ class Check(Generic[SetupT]):
     simulates: bool = True  # it takes more than a few steps
     over_horizon: bool = False  # it follows --horizon
     pathwise: bool = False  # it does not apply to a scheme that claims only weak convergence
+
+
+def no_faults(name: str, found: int, meaning: str, detail: str = "") -> Measurement:
+    """The claim that a search, which involves no sampling error, has `found` none."""
+    return Measurement(name, Estimate.exact(int(found)), most=0, detail=detail, meaning=meaning)

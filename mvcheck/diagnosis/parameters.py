@@ -59,7 +59,7 @@ def _at_values(
     family, values = Family(model), dict(pairs)
     varied = family.model_at(values)
     assert varied is not None  # the trial has run on it
-    if slips := _proved(family, scheme, seed, Variation(varied, values, ())):
+    if slips := _proved(family, scheme, seed, Variation(varied, values)):
         return slips
     # Otherwise, the fewest words come from one parameter that shows the fault alone.
     for name, value in pairs:

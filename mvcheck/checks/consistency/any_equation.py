@@ -1,13 +1,11 @@
 """One step is right on equations that have what the usual examples lack."""
 
-from mvcheck.checks.check import Check, Evidence
+from mvcheck.checks.check import Check, Evidence, no_faults
 from mvcheck.experiments.effort import NotApplicable
 from mvcheck.experiments.generated.search import Coverage, cover
 from mvcheck.experiments.setup import Setup
 from mvcheck.notation import listed
 from mvcheck.results.records import Table
-from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import Measurement
 
 _DRAWN = 24  # equations, in the quick profile
 
@@ -23,12 +21,11 @@ def measure(setup: Setup) -> Evidence:
     if not coverage.judged:
         raise NotApplicable(f"The scheme takes none of the generated equations. {coverage.refusal}")
 
-    claim = Measurement(
+    claim = no_faults(
         "equations with a wrong step",
-        Estimate.exact(int(coverage.failure is not None)),
-        most=0,
-        detail=f"of {coverage.judged} that the scheme took; the search stops at the first",
+        coverage.failure is not None,
         meaning="One step is wrong on a generated equation.",
+        detail=f"of {coverage.judged} that the scheme took; the search stops at the first",
     )
     notes = [] if coverage.failure else _uncovered(coverage)
     return Evidence(

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.check import Evidence
+from mvcheck.checks.check import Evidence, no_faults
 from mvcheck.checks.consistency.boundary_symptoms import (
     Fault,
     Symptom,
@@ -24,8 +24,6 @@ from mvcheck.experiments.boundary import STEPS, across_seams, crossings
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
-from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import Measurement
 
 _AWAY = 0.5  # lengths from an end, at which the code must be right for the end to be blamed
 _SIZES = (0.3, 0.03, 1.0)  # of the clouds across a seam, since a kernel may have any range
@@ -46,12 +44,11 @@ def measure(setup: Setup) -> Evidence:
     found = setup.simulator.call(try_the_ends)
     if found.unjudged:
         return Evidence([], unseen=[f"single steps at {where}"])
-    claim = Measurement(
+    claim = no_faults(
         f"faults at {where}",
-        Estimate.exact(found.fault is not None),
-        most=0,
-        detail=f"in {STEPS} tiny steps from beside it",
+        found.fault is not None,
         meaning=found.fault.meaning(setup.model) if found.fault else "",
+        detail=f"in {STEPS} tiny steps from beside it",
     )
     return Evidence([claim], findings=found.fault)
 

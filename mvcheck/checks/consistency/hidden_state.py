@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from mvcheck.adapters.loading import is_builtin
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.check import Evidence
+from mvcheck.checks.check import Evidence, no_faults
 from mvcheck.errors import SchemeError, UnsupportedModel
 from mvcheck.experiments.one_step.call_history import (
     ProbeAfter,
@@ -19,7 +19,7 @@ from mvcheck.experiments.one_step.call_history import (
 from mvcheck.experiments.one_step.estimate import held_order, is_wrong
 from mvcheck.experiments.one_step.probe import Probe
 from mvcheck.experiments.parameters.family import Family
-from mvcheck.experiments.parameters.variation import SIZES, held_at, vary
+from mvcheck.experiments.parameters.variation import first_call, held_at, vary
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.stats.estimate import Estimate
@@ -35,10 +35,9 @@ def leaks(setup: Setup) -> Evidence:
     """For code whose random numbers all come from us, the same call gives the same result."""
     if not setup.scheme.is_seeded:
         return Evidence([])
-    claim = Measurement(
+    claim = no_faults(
         "leaks between calls",
-        Estimate.exact(setup.simulator.call(_leaks)),
-        most=0,
+        setup.simulator.call(_leaks),
         meaning="State leaks from one call to the next: the same start with the same random "
         "numbers gives another result after another call. Set up inside the function whatever it "
         "keeps in a global, an attribute or a default argument.",
@@ -87,21 +86,18 @@ def sweep(setup: Setup) -> Evidence:
             f"by {wrong.name} = {wrong.before:g}. Look for what the code keeps between calls, such "
             f"as coefficients that are cached without {wrong.name} in their key."
         )
-    claim = Measurement(
+    claim = no_faults(
         "wrong steps in a sweep of the parameters",
-        Estimate.exact(wrong is not None),
-        most=0,
+        wrong is not None,
+        meaning,
         detail="each parameter is changed alone between two calls",
-        meaning=meaning,
     )
     return Evidence([claim])
 
 
 def _first_wrong_change(model: Model, scheme: Scheme, seed: int) -> _Change | None:
     family = Family(model)
-    own = Probe(family.model, scheme, seed, SIZES[0])
-    # Code that keeps what it was first given must get the model's own values first.
-    own.move(own.fine_step(), own.random_nodes(1, own.span))
+    own = first_call(model, scheme, seed)
     names = family.reached_by(scheme.parameters)
     values = vary(family, scheme, seed, names, 1).values
     for name, value in (values or vary(family, scheme, seed, names, 0).values).items():

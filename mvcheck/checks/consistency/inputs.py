@@ -13,7 +13,7 @@ import numpy as np
 from mvcheck.adapters.calling import Overflow
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.arrays import Array
-from mvcheck.checks.check import Evidence
+from mvcheck.checks.check import Evidence, no_faults
 from mvcheck.errors import InputError, SchemeError
 from mvcheck.experiments.one_step.awkward_inputs import (
     at_odd_step,
@@ -28,8 +28,6 @@ from mvcheck.experiments.one_step.probe import PARTS, Probe, Units
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step
-from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import Measurement
 
 _STEPS = (0.01, 0.003, 0.0007, 1 / 30_000, 1.3e-6)  # in the power of ten nearest the model's time
 _COUNTS = (1, 2, 3, 5, 7, 13)
@@ -52,13 +50,12 @@ _RIGHT = _Answer(is_wrong=False)
 def measure(setup: Setup) -> Evidence:
     answers = setup.simulator.call(_answers, last_start(setup))
     wrong = [f"With {name}, {a.meaning}" for name, a in answers.items() if a and a.is_wrong]
-    claim = Measurement(
+    claim = no_faults(
         "awkward inputs with a wrong answer",
-        Estimate.exact(len(wrong)),
-        most=0,
+        len(wrong),
+        meaning=wrong[0] if wrong else "",
         detail=f"of {len(answers)}: steps such as 0.01, M such as 1 and 13, a particle at 0, "
         "equal particles, one on the ball's edge, and other leading axes",
-        meaning=wrong[0] if wrong else "",
     )
     refused = [name for name, answer in answers.items() if answer is None]
     notes = (

@@ -13,7 +13,7 @@ import numpy as np
 from mvcheck.adapters.calling import Overflow
 from mvcheck.adapters.runs.times import whole_steps
 from mvcheck.adapters.scheme import Scheme
-from mvcheck.checks.check import Evidence
+from mvcheck.checks.check import Evidence, no_faults
 from mvcheck.checks.consistency.inputs import last_start
 from mvcheck.checks.consistency.long_calls import LongCalls, PathFault, try_long_calls
 from mvcheck.checks.consistency.long_variances import resolution_remarks, variance_claims
@@ -32,7 +32,6 @@ from mvcheck.experiments.sizes import Sizes
 from mvcheck.experiments.sizing import pace
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_share, show_step
-from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 _STEPS = 256  # over a quarter of the unit of time; and four times as many over the horizon
@@ -53,12 +52,11 @@ def stale_quantities(setup: Setup) -> Evidence:
             f"The clock stands still: every step of the loop takes the {frozen} at the loop's "
             "start."
         )
-    claim = Measurement(
+    claim = no_faults(
         "quantities that the loop does not update",
-        Estimate.exact(frozen is not None),
-        most=0,
+        frozen is not None,
+        meaning,
         detail="the law or the time, over a call of many steps",
-        meaning=meaning,
     )
     return Evidence([claim])
 
@@ -106,12 +104,11 @@ def _count_of_steps(setup: Setup) -> Evidence:
         for dt, asked, taken in counts
         if taken != asked
     ]
-    claim = Measurement(
+    claim = no_faults(
         "miscounted calls",
-        Estimate.exact(len(wrong)),
-        most=0,
-        detail=f"of {len(counts)}, in which (n dt) / dt rounds to another number than n",
+        len(wrong),
         meaning=wrong[0] if wrong else "",
+        detail=f"of {len(counts)}, in which (n dt) / dt rounds to another number than n",
     )
     calls = listed(f"{steps} steps of {dt:g}" for dt, steps in refused)
     notes = [f"Not covered, since the scheme raises an error: {calls}."] if refused else []
@@ -179,12 +176,11 @@ def _long_calls(setup: Setup) -> Evidence:
 
 
 def _path_claim(found: LongCalls) -> Measurement:
-    return Measurement(
+    return no_faults(
         "faults of a long call",
-        Estimate.exact(found.fault is not None),
-        most=0,
-        detail=f"one call of up to {found.longest} steps, against calls of one step",
+        found.fault is not None,
         meaning=_meaning(found.fault) if found.fault else "",
+        detail=f"one call of up to {found.longest} steps, against calls of one step",
     )
 
 

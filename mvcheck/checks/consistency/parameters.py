@@ -3,13 +3,12 @@
 from mvcheck.adapters.loading import is_builtin
 from mvcheck.adapters.scheme import Scheme
 from mvcheck.checks import fixed_parameters
-from mvcheck.checks.check import Evidence
+from mvcheck.checks.check import Evidence, no_faults
 from mvcheck.experiments.parameters.family import Values, show_values
 from mvcheck.experiments.parameters.trial import Trial, try_other_values
 from mvcheck.experiments.setup import Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed
-from mvcheck.stats.estimate import Estimate
 from mvcheck.stats.verdict import Measurement
 
 
@@ -28,12 +27,11 @@ def measure(setup: Setup) -> Evidence:
 
 
 def _claim(setup: Setup, trial: Trial) -> Measurement:
-    return Measurement(
+    return no_faults(
         "other parameters with a wrong step",
-        Estimate.exact(int(trial.is_wrong)),
-        most=0,
-        detail=f"tried: {'; '.join(map(show_values, trial.tried))}",
+        trial.is_wrong,
         meaning=only_there(setup.model, trial.tried[-1]),
+        detail=f"tried: {'; '.join(map(show_values, trial.tried))}",
     )
 
 

@@ -84,7 +84,7 @@ def proved_slips(
         if slips is None:
             return {}
         found[part] = slips
-    for variation in (*fresh, Variation(family.model, {}, ())):
+    for variation in (*fresh, Variation(family.model, {})):
         model = _as_the_code_has_it(family, names, variation, found)
         if model is None or is_wrong_on(model, held_at(model, family.model, scheme), seed + 1):
             return {}

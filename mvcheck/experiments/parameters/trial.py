@@ -11,10 +11,10 @@ from mvcheck.experiments.parameters.family import Family, Values
 from mvcheck.experiments.parameters.slips import Slips, proved_slips
 from mvcheck.experiments.parameters.variation import (
     ROUNDS,
+    first_call,
     fresh_variations,
     held_at,
     is_wrong_on,
-    one_move,
     vary,
     visible,
 )
@@ -35,8 +35,7 @@ class Trial:
 def try_other_values(model: Model, scheme: Scheme, seed: int) -> Trial:
     """For code that is right at the model's own values."""
     family = Family(model)
-    # Code that keeps what it was first given must get the model's own values first.
-    one_move(model, scheme, seed)
+    first_call(model, scheme, seed)
     passed = family.reached_by(scheme.parameters)
     others = [name for name in family.free if name not in passed]
 

@@ -30,7 +30,7 @@ _EULERS_ORDER = 0.5
 class Variation:
     model: Model
     values: Values  # those that were moved
-    refused: tuple[str, ...]  # parameters for which the code raised at every other value
+    refused: tuple[str, ...] = ()  # parameters for which the code raised at every other value
 
 
 def vary(family: Family, scheme: Scheme, seed: int, names: Sequence[str], round_: int) -> Variation:
@@ -122,9 +122,11 @@ def fresh_variations(
     return [vary(family, scheme, seed, names, ROUNDS + round_) for round_ in range(ROUNDS)]
 
 
-def one_move(model: Model, scheme: Scheme, seed: int) -> Array:
+def first_call(model: Model, scheme: Scheme, seed: int) -> Probe:
+    """Code that keeps what it was first given must get the model's own values first."""
     probe = Probe(model, scheme, seed, SIZES[0])
-    return probe.move(probe.fine_step(), probe.random_nodes(1, probe.span))
+    probe.move(probe.fine_step(), probe.random_nodes(1, probe.span))
+    return probe
 
 
 def held_at(variant: Model, own: Model, scheme: Scheme) -> Scheme:
