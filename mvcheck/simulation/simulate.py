@@ -20,9 +20,8 @@ from mvcheck.arguments import whole_number
 from mvcheck.arrays import Array
 from mvcheck.declaration import Step
 from mvcheck.engine.coupling import CoupledRun, advance_together, batches
-from mvcheck.engine.fused import fused_steps
 from mvcheck.engine.noise import GivenIncrements, Streams
-from mvcheck.engine.stepping import stepper_for
+from mvcheck.engine.stepping import fused_steps, stepper_for
 from mvcheck.errors import SchemeError
 from mvcheck.models.loading import load_model
 from mvcheck.models.model import Model
