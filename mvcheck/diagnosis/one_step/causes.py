@@ -115,7 +115,7 @@ def _drifts(probe: Probe) -> list[Candidate]:
         ),
         _Exactly(
             lambda p: p.model.at(0.0).drift(p.x),
-            "The clock stands still: the drift is that of t = 0 at every time.",
+            "The drift is that of t = 0 at every time. Check that the time is passed on.",
             is_general=False,
         ),
     ]
@@ -151,7 +151,7 @@ def _noises(probe: Probe) -> list[Candidate]:
         ),
         _Exactly(
             lambda p: p.model.at(0.0).diffusion(p.x),
-            "The clock stands still: the noise is that of t = 0 at every time.",
+            "The noise is that of t = 0 at every time. Check that the time is passed on.",
             is_general=False,
         ),
     ]

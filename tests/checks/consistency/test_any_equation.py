@@ -28,8 +28,8 @@ def frozen_clock(model, x, dt, dw):
     [
         (diagonal_noise_only, "noise is missing"),
         (noise_without_the_law, "ignores the law"),
-        (two_components_only, "(0, 0, 0) where the equation has (0, 0, 1)"),
-        (frozen_clock, "clock stands still"),
+        (two_components_only, "0 where the equation has 1, in the drift of x3"),
+        (frozen_clock, "cos(1) where the equation has cos(3*t + 1)"),
     ],
 )
 @pytest.mark.slow
