@@ -122,6 +122,8 @@ def _notes(searcher: AssumptionSearch) -> list[str]:
         )
     if searcher.definition.common_noise:
         notes.append("The paper has no common noise, so its theorems do not cover this model.")
+    if searcher.definition.circles:
+        notes.append("The paper has no periodic states, so its theorems do not cover this model.")
     if searcher.definition.reflection:
         notes.append("The paper has no reflecting walls, so its theorems do not cover this model.")
     if (equation := searcher.definition.coefficients.equation) and equation.is_covariance:

@@ -33,7 +33,8 @@ def explain(failure: Failure[Setup]) -> Explanation:
         return Explanation([only_there(model, values), trial.error])
     if trial.slips:
         return Explanation(_sentences(model, trial.slips))
-    return Explanation(failure.setup.simulator.call(_at_values, tuple(values.items())))
+    sentences = failure.setup.simulator.call(_at_values, tuple(values.items()))
+    return Explanation(sentences, stands_alone=True)
 
 
 def slips_at_own_values(model: Model, scheme: Scheme, seed: int) -> list[str]:
@@ -60,7 +61,7 @@ def _at_values(
     varied = family.model_at(values)
     assert varied is not None  # the trial has run on it
     if slips := _proved(family, scheme, seed, Variation(varied, values)):
-        return slips
+        return [*slips, only_there(model, values)]
     # Otherwise, the fewest words come from one parameter that shows the fault alone.
     for name, value in pairs:
         alone = family.model_at({name: value})
