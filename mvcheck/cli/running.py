@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 _EXIT_STATUS = {"pass": 0, "fail": 1, "inconclusive": 3}
 INTERRUPTED = 130
 _QUIET_SECONDS = 10
-_SOLVES = "it solves the equation."
+_SOLVES = "one step solves the equation."
 
 
 def run_and_report(
