@@ -16,8 +16,9 @@ from mvcheck.runner.plan import Plan
 from mvcheck.runner.request import Request, make_settings
 from mvcheck.runner.session import Session, Shared
 from mvcheck.testing.marking import plain_refusal
+from mvcheck.testing.merging import pack_result
 from mvcheck.testing.options import is_xdist_worker, report_folder, requested
-from mvcheck.testing.recorder import Parcel, pack_result
+from mvcheck.testing.recorder import Parcel
 from mvcheck.testing.suite import Entry, Suite, model_names, subject_names
 from mvcheck.workers.cluster import open_workers
 

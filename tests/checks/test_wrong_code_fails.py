@@ -47,7 +47,7 @@ def decorrelated(model, x, dt, dw):
         (uncentred, "wild-noise", "consistency", "the mean 1.73 sqrt(dt)"),
         (no_cross_terms, "two-noises", "consistency", "dw_j dw_l with j != l are missing"),
         (floored, "cir-low", "weak-rate", "weak error"),
-        (decorrelated, "correlated", "invariant-error", "is 0 for the scheme, and 0.8 for the"),
+        (decorrelated, "correlated", "invariant-error", "differ most along u - v"),
     ],
 )
 def test_it_fails_and_says_why(verify, step, model, check, words):
