@@ -12,8 +12,11 @@ NEEDS = {"m": "octave", "R": "Rscript", "jl": "julia"}
 
 
 def cases(*rows):
+    def marks(suffix):  # Julia takes seconds to start
+        return [pytest.mark.needs(NEEDS[suffix]), *[pytest.mark.slow] * (suffix == "jl")]
+
     return [
-        pytest.param(*row, marks=pytest.mark.needs(NEEDS[row[0]]), id=f"{NEEDS[row[0]]}-{number}")
+        pytest.param(*row, marks=marks(row[0]), id=f"{NEEDS[row[0]]}-{number}")
         for number, row in enumerate(rows)
     ]
 

@@ -50,6 +50,12 @@ def test_the_example(consistency, follows_our_path, well, examples, compiled):
     assert consistency(program, jobs=1).verdict == "pass"
 
 
+def test_a_slip_in_the_example_fails(consistency, examples, compiled, tmp_path):
+    text = (examples / "solve.cpp").read_text().replace("0.5 * std::sqrt", "0.51 * std::sqrt")
+    (source := tmp_path / "slip.cpp").write_text(text)
+    assert "The noise is 1.02 times" in consistency(compiled(source)).reason
+
+
 def test_parameters_and_components_keep_their_places(follows_our_path, build, compiled, written):
     model = build(["-k*y", "x"], ["s", "1"], tables="[parameters]\nk = 3\ns = 0.4")
     assert follows_our_path(compiled(written("solve.cpp", DECLARING)), model)

@@ -7,7 +7,7 @@ import pytest
 import mvcheck
 from mvcheck.adapters.solvers.solver import WrongAnswer
 
-pytestmark = pytest.mark.needs("julia")
+pytestmark = [pytest.mark.needs("julia"), pytest.mark.slow]
 FRESH, REPEATED = [1, 2, 3, 4], [1, 2, 1, 2]
 PREAMBLE = """\
 using Random
@@ -85,11 +85,6 @@ def test_two_components_keep_their_places(follows_our_path, build, written):
         x
     end"""
     assert follows_our_path(written("euler.jl", text), build(["-y", "x"], ["1", "2"]))
-
-
-def test_a_slip_is_found(consistency, examples, written):
-    text = (examples / "solve.jl").read_text().replace("sqrt(dt) *", "1.02 * sqrt(dt) *")
-    assert "The noise is 1.02 times" in consistency(written("solve.jl", text)).diagnosis[0]
 
 
 def test_an_error_has_its_file_and_line_and_the_process_goes_on(caller, written):

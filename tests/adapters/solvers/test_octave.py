@@ -12,14 +12,6 @@ def test_octaves_randn_is_fed_in_a_folder_of_any_name(follows_our_path, well, ex
 
 
 @pytest.mark.needs("octave")
-@pytest.mark.slow
-def test_a_slip_in_octave_is_found(consistency, examples, tmp_path):
-    text = (examples / "solve.m").read_text()
-    (tmp_path / "solve.m").write_text(text.replace("sqrt(dt) *", "1.02 * sqrt(dt) *"))
-    assert "The noise is 1.02 times" in consistency(tmp_path / "solve.m").diagnosis[0]
-
-
-@pytest.mark.needs("octave")
 def test_an_error_in_octave_has_its_file_and_line(consistency, tmp_path):
     (tmp_path / "solve.m").write_text("function x = solve(x, dt, n)\n  disp(1)\n  x = nix;\nend\n")
     result = consistency(tmp_path / "solve.m")
