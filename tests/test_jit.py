@@ -16,6 +16,7 @@ def start(cache):
     )
 
 
+@pytest.mark.slow
 def test_concurrent_runs_fill_one_cache_and_an_unwritable_one_does_no_harm(tmp_path):
     (tmp_path / "file").touch()
     racing = [start(tmp_path / "cache"), start(tmp_path / "cache"), start(tmp_path / "file" / "x")]

@@ -67,6 +67,7 @@ def test_the_sizes_are_those_of_the_calls_and_only_the_branch_is_listed(well, tm
     assert "8192\\] \\# &lt;b&gt; |" in render_markdown(report)
 
 
+@pytest.mark.slow
 def test_the_command_lists_the_line_and_a_resumed_run_keeps_it(folder, step, examples):
     line = f"verify mine.py --model {examples / 'well.toml'} --check exchangeability --jobs 1"
     for words in (line, f"{line} --resume"):

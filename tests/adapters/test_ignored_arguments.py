@@ -85,6 +85,7 @@ def test_any_other_solver_is_left_to_the_checks(well, name, draw):
     assert not mistake(well, lambda x, dt, n: NO_MISTAKES[name](x, dt, n, draw))
 
 
+@pytest.mark.slow
 def test_a_large_noise_that_is_out_of_reach_is_not_taken_for_an_ignored_argument(well):
     solve = NO_MISTAKES["noise without dt"]
     assert not any(mistake(well, lambda *given: solve(*given, out_of_reach)) for _ in range(100))

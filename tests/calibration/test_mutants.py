@@ -16,6 +16,7 @@ def mutant(name, words):
 
 
 @pytest.mark.parametrize("step", STEPS, ids=lambda step: step.name)
+@pytest.mark.slow
 def test_mutants_differ_from_each_other_and_from_their_original(step):
     assert len({mutant.source for mutant in mutants_of(step)}) == len(mutants_of(step)) > 30
     assert not any(mutant.is_unchanged for mutant in mutants_of(step))

@@ -60,6 +60,7 @@ def test_the_catalogue_is_well_formed():
 
 
 @each_case(FAULTY)
+@pytest.mark.slow
 def test_a_faulty_scheme_differs_from_tem_in_its_steps_or_its_claims(specimen, model):
     differs = any(not np.abs(gap(specimen.step, model, *t)).max() < 1e-13 for t in TRIALS)
     assert differs or load_scheme(specimen.step).claims != load_scheme(tem.step).claims

@@ -46,7 +46,7 @@ def decorrelated(model, x, dt, dw):
         (nan_at_the_origin, "quadratic", "consistency", "With a particle at 0"),
         (uncentred, "wild-noise", "consistency", "the mean 1.73 sqrt(dt)"),
         (no_cross_terms, "two-noises", "consistency", "dw_j dw_l with j != l are missing"),
-        (floored, "cir-low", "weak-rate", "weak error"),
+        pytest.param(floored, "cir-low", "weak-rate", "weak error", marks=pytest.mark.slow),
         (decorrelated, "correlated", "invariant-error", "differ most along u - v"),
     ],
 )

@@ -35,6 +35,7 @@ def test_a_killed_run_resumes_unless_an_imported_module_has_changed(folder):
 
 
 @pytest.mark.needs("Rscript")
+@pytest.mark.slow
 def test_a_run_is_not_resumed_if_sourced_code_has_changed_or_may_have(folder, model_file):
     words = f"verify solve.R --model {model_file('-x', '1')} --check exchangeability --jobs 0"
     words += " --sizes pace=99999 --resume"

@@ -107,6 +107,7 @@ def test_a_worker_without_this_release_is_refused(small_cluster):
             mvcheck.verify("tem", "linear", "chaos", scheduler=small_cluster.scheduler_address)
 
 
+@pytest.mark.slow
 def test_a_hang_spares_later_solvers_and_leaves_no_child(small_cluster, well, tmp_path):
     noted = str(tmp_path / "child")
 
@@ -125,6 +126,7 @@ def test_a_hang_spares_later_solvers_and_leaves_no_child(small_cluster, well, tm
     assert mvcheck.verify(sound, well, "exchangeability", **options).verdict == "pass"
 
 
+@pytest.mark.slow
 def test_the_loss_of_the_last_worker_ends_the_wait(small_cluster):
     with engine.Cluster(small_cluster.scheduler_address) as workers:
         small_cluster.scale(0)

@@ -20,6 +20,7 @@ from mvcheck.workers import processes
     ],
 )
 @pytest.mark.skipif(sys.platform == "win32", reason="uses signals")
+@pytest.mark.slow
 def test_with_one_job_too(folder, line, verdict, words):
     timeout = 2 if "--timeout" in words else 60  # on a busy machine, even dying takes time
     options = {"jobs": 1, "timeout": timeout, "out": folder.path / "out"}

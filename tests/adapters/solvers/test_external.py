@@ -122,6 +122,7 @@ def test_an_answer_that_is_not_flushed_is_refused(consistency, wrapped, monkeypa
 
 
 @pytest.mark.parametrize("trouble", ["time.sleep(3.5)", "sum(range(10**8))"])
+@pytest.mark.slow
 def test_a_first_answer_that_is_only_slow_is_taken(program, monkeypatch, trouble):
     trouble = f"if not os.path.exists(__file__ + '~'): open(__file__ + '~', 'w'); {trouble}"
     monkeypatch.setattr("mvcheck.adapters.solvers.connection.IDLE_SECONDS", 0.5)

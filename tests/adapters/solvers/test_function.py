@@ -22,7 +22,6 @@ import mvcheck
         ("mean_left_from_the_last_call", "State leaks from one call to the next"),
     ],
 )
-@pytest.mark.slow
 def test_a_fault_of_the_loop_is_named(loops, pair, consistency, name, words):
     result = consistency(loops[name], pair)
     assert result.verdict == "fail"
@@ -48,7 +47,6 @@ def test_an_allowance_does_not_hide_a_slip_of_two_per_cent(loops, pair, consiste
 
 
 @pytest.mark.parametrize(("speed", "verdict"), [(1, "pass"), (0, "fail")])
-@pytest.mark.slow
 def test_the_clock_of_a_loop_must_run(consistency, speed, verdict):
     @mvcheck.solver(layout="(M,)")
     def solve(x, dt, steps):
@@ -63,7 +61,6 @@ def test_the_clock_of_a_loop_must_run(consistency, speed, verdict):
 
 
 @pytest.mark.parametrize(("is_common", "verdict"), [(True, "pass"), (False, "fail")])
-@pytest.mark.slow
 def test_common_noise_is_drawn_once_for_all(consistency, is_common, verdict):
     @mvcheck.solver(layout="(M,)")
     def solve(x, dt, steps):
