@@ -67,10 +67,12 @@ def _equations(setup: RunSetup) -> Iterator[list[_Candidate]]:
 def _another_step(setup: RunSetup) -> list[_Candidate]:
     """It multiplies the drift and the variance by one factor, which the variance gives best."""
     noises = coefficients(setup, "noise", "whole")
-    drifts = coefficients(setup, "drift", "whole")
-    if not (noises and all(one.fails for one in noises) and any(one.fails for one in drifts)):
+    drifts = [whole for whole in coefficients(setup, "drift", "whole") if whole.fails]
+    if not (drifts and noises and all(one.fails for one in noises)):
         return []
-    factor = 1 + 2 * noises[0].estimate.value
+    # A wrong drift adds to the quadratic variation, so that is taken out first.
+    whole = coefficients(setup.corrected(tuple(map(_adjustment, drifts))), "noise", "whole")[0]
+    factor = whole.shown(whole.estimate.value) ** 2
     sentence = (
         f"The records lie about {factor * setup.span:.2g} apart in time, and not {setup.span:g}: "
         f"the drift and the variance are both {factor:.2g} times what they should be. Check the "

@@ -62,8 +62,9 @@ def test_one_particle_that_jumps_is_placed(herd_path, failures):
     assert "At step 77, x of particle 42" in failures(herd_path(after=thrown))["run-drift"]
 
 
-def test_another_step_than_the_stated_one_is_named(herd_path, failures):
-    assert "about 0.02 apart in time" in failures(herd_path(dt=0.02))["run-drift"]
+@pytest.mark.parametrize("dt", [0.02, 0.001])
+def test_another_step_than_the_stated_one_is_named(herd_path, failures, dt):
+    assert f"about {dt} apart in time" in failures(herd_path(dt=dt))["run-drift"]
 
 
 def test_thin_data_are_inconclusive_and_say_how_much_would_do(herd_path, checked):
