@@ -100,10 +100,14 @@ def _write_result(result: Result, report: Report, said: Said, out: Writer) -> No
     in_full = report.kind in _MEASURING_KINDS
     name = wording.result_name(result, arrangement.several_schemes(report))
     theorem = f" ({result.theorem})" if result.theorem else ""
+    sentences = said.about(result)
+    claims = result.claims if in_full else wording.doubtful_claims(result)
+    if not (in_full or sentences or claims or result.repeat or result.settle):
+        return  # the diagnosis has said all that there is
     out.heading(f"{wording.verdict_word(result).upper()} {name}{theorem}", result.verdict)
-    for sentence in said.about(result):
+    for sentence in sentences:
         out.paragraph(sentence, indent=2)
-    for claim in result.claims if in_full else wording.doubtful_claims(result):
+    for claim in claims:
         own = wording.claim_verdict(claim)
         mark = f"[{own}] " if own and own != result.verdict else ""
         out.bullet(mark + wording.claim_line(claim))

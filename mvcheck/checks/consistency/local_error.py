@@ -60,7 +60,7 @@ def speed_claim(found: LocalError, part: Part, order: float) -> Measurement:
         f"order of one step's {part}",
         Estimate.exact(min(orders)),
         least=min(order, 1.0) - found.order_tolerance,
-        detail=f"how fast the relative error of the {part} falls with dt, at the worst probe",
+        detail=f"how fast the relative error of the {part} falls with dt, where it is slowest",
         meaning=meaning,
     )
 

@@ -158,7 +158,7 @@ def _claim(
         f"moment ratio, p = {power:g}",
         ratio,
         most=bound,
-        detail="the growth of 1 + E|Y|^p, divided by that of a correct method; 1 if it is less",
+        detail="the growth of 1 + E|Y|^p over a correct method's; a ratio under 1 counts as 1",
         meaning=meaning,
         asymptotic=not blown,
     )

@@ -43,7 +43,7 @@ def measure(setup: RunSetup) -> Evidence:
     terms = terms_of(setup, "drift")
 
     sizes, of_terms = [_size_claim(setup, whole) for whole in wholes], term_claims(terms)
-    detail = "along the worst of some polynomials in the state, in units of a step's noise"
+    detail = "its largest regression coefficient on a polynomial in the state, in units of noise"
     shape = worst(shapes).claim("misfit of the drift's shape", detail)
     windows = []
     for name, found in (("size of the drift", wholes), ("misfit of its shape", shapes)):

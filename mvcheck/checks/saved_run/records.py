@@ -29,10 +29,10 @@ def measure(setup: RunSetup) -> Evidence:
     unfilled = _unfilled(setup)
     claims = [
         Measurement(
-            "first record that overflows or is NaN",
+            "states that overflow or are NaN",
             Estimate.exact(0 if lost is None else 1),
             most=0,
-            detail="1 if there is one",
+            detail="1 if there are any, and otherwise 0",
             meaning="" if lost is None else _where(setup, lost),
         ),
         Measurement(
