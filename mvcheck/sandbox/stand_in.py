@@ -19,6 +19,10 @@ USUAL_ROOM, NO_ROOM = Room(entries=4000, bytes=2**28), Room(0, 0)
 _LEVELS_ABOVE = 2  # that a path such as ../results is copied for. Farther ones are linked
 
 
+def place_in(scratch: Path, real: Path) -> Path:
+    return scratch.joinpath("files", *real.parts[1:])
+
+
 class StandIn:
     """The nearest files are copied while there is room. The rest are linked, or else left out.
 
@@ -34,7 +38,7 @@ class StandIn:
         self.folder.mkdir(parents=True)
 
     def place_of(self, real: Path) -> Path:
-        return self._scratch.joinpath("files", *real.parts[1:])
+        return place_in(self._scratch, real)
 
     def fill(self, room: Room, lent: list[Path]) -> None:
         """What is `lent` lies elsewhere, and is to be seen in the folder too."""

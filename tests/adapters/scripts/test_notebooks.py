@@ -5,6 +5,7 @@ import json
 import pytest
 
 from mvcheck import InputError
+from mvcheck.sandbox import landlock
 
 LOOP = "X = np.zeros(3)\nfor k in range(4): X += h"
 
@@ -87,3 +88,32 @@ def test_what_is_not_run_is_noted(watch):
 def test_a_bad_notebook_is_refused(watch, text, words):
     with pytest.raises(InputError, match=words):
         watch(text, name="sim.ipynb")
+
+
+def test_only_local_programs_are_started(watch):
+    # None of the omitted ones exists, so nothing is started even if this test fails.
+    omitted = ["!no_such_queue job", "!ls && no_such_queue", "!echo $(no_such_queue)"]
+    cells = ["import numpy as np; h = 1", "!echo 'a; b' | cat > t.txt", "%%bash\nls\nno_such_queue"]
+    recording = watch(notebook(*cells, "open('t.txt')", LOOP, "\n".join(omitted)), name="sim.ipynb")
+    notes = recording.notes[1:]
+    assert [note.split("`")[1] for note in notes] == ["%%bash ls no_such_queue", *omitted]
+    assert all("might act outside the sandbox" in note for note in notes)
+
+
+@pytest.mark.parametrize("means", ["hooks", "landlock"])
+def test_a_change_to_a_real_folder_stays_in_the_copy(watch, tmp_path, monkeypatch, means):
+    if means == "landlock" and not landlock.is_available():
+        pytest.skip("needs Landlock")
+    monkeypatch.setattr("mvcheck.adapters.scripts.watching.best_means", lambda _: means)
+    (tmp_path / "data").mkdir()
+    (kept := tmp_path / "data/kept.txt").write_text("precious")
+    cells = notebook(
+        f"%cd {tmp_path}/data",
+        "%cd /usr",
+        "import ctypes, numpy as np; h = len(open('kept.txt').read())",
+        "libc = ctypes.CDLL(None); libc.close(libc.creat(b'kept.txt', 0o644))",
+        LOOP,
+    )
+    recording = watch(cells, name="sim.ipynb")
+    assert kept.read_text() == "precious" and recording.values[1, 0] == 8
+    assert "`%cd /usr` was not run" in recording.notes[-1]

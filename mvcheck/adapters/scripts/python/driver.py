@@ -24,6 +24,7 @@ from mvcheck.adapters.scripts.python.watcher import Watcher
 from mvcheck.adapters.scripts.script import Script, Variable
 from mvcheck.files.sources import is_users
 from mvcheck.sandbox.as_at_home import rename_and_remove_as_at_home
+from mvcheck.sandbox.guards import OnlyInScratch
 from mvcheck.sandbox.hooks import guard_from_now_on
 
 if TYPE_CHECKING:
@@ -53,10 +54,15 @@ class _Loader(SourceFileLoader):
 
 class _Driver(MetaPathFinder):
     def __init__(
-        self, script: Script, variable: Variable, seed: int, scratch: Path, may_start_programs: bool
+        self,
+        script: Script,
+        variable: Variable,
+        seed: int,
+        scratch: Path,
+        guard: OnlyInScratch | None,
     ) -> None:
         self._script, self.seed, self._scratch = script, seed, scratch
-        self._may_start_programs = may_start_programs
+        self._guard = guard
         self._rewriter = Rewriter(script, variable)
         self._watcher = Watcher(variable, scratch)
 
@@ -87,9 +93,7 @@ class _Driver(MetaPathFinder):
     def _shell_for(self, main: ModuleType) -> "Shell":
         from mvcheck.adapters.scripts.python.shell import Shell
 
-        return Shell.instance(
-            main, self._scratch, self._may_start_programs, self.run_file, self._watcher.write
-        )
+        return Shell.instance(main, self._scratch, self._guard, self.run_file, self._watcher.write)
 
     def _with_hooks(self, file: str, namespace: dict[str, Any]) -> ast.Module:
         tree = ast.parse(Path(file).read_bytes(), file)
@@ -157,5 +161,4 @@ def main() -> None:
     rename_and_remove_as_at_home()
     if guard is not None:
         guard_from_now_on(guard)
-    may_start_programs = guard is None or guard.has_landlock
-    _Driver(script, variable, seed, scratch, may_start_programs).run()
+    _Driver(script, variable, seed, scratch, guard).run()

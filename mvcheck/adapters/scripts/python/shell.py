@@ -5,8 +5,10 @@ It has no history and no windows, and installs nothing. What it does not run is 
 
 import os
 import re
+import shlex
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from textwrap import shorten
 from types import ModuleType
@@ -16,7 +18,9 @@ from IPython.core.interactiveshell import ExecutionResult, InteractiveShell
 from IPython.utils.text import SList
 from traitlets.config import Config
 
-from mvcheck.files.notebooks import read_notebook
+from mvcheck.files.notebooks import is_notebook, read_notebook
+from mvcheck.sandbox.guards import OnlyInScratch
+from mvcheck.sandbox.stand_in import place_in
 
 _NO_INSTALLING = "mvcheck installs nothing"
 _NO_SUCH_MAGIC = "IPython has no such magic or extension here"
@@ -25,7 +29,15 @@ _OMITTED_MAGICS = {
     **dict.fromkeys(("debug", "edit", "load"), "it needs a user at the keyboard"),
     "timeit": "it only times code",  # as often as the clock allows, so no seed would repeat the run
 }
-_SCRIPT_MAGICS = {"bash", "cmd", "perl", "pypy", "python", "python3", "ruby", "script", "sh"}
+_SHELL_MAGICS = {"bash", "cmd", "script", "sh"}
+_SCRIPT_MAGICS = {*_SHELL_MAGICS, "perl", "pypy", "python", "python3", "ruby"}
+# The sandbox holds what these do. It cannot hold what is handed to a service, as by sbatch or ssh.
+_LOCAL_PROGRAMS = re.compile(
+    r"cat|cd|chmod|cp|date|echo|exit|export|false|grep|gunzip|gzip|head|ln|ls|mkdir|mv|printf|pwd"
+    r"|rm|rmdir|sed|set|tail|tar|touch|true|unzip|wc|wget"
+    r"|cc|clang|cmake|cython|f2py|g\+\+|gcc|gfortran|make|julia|octave|python[\d.]*|Rscript"
+    r"|\.\.?/.*"
+)
 _INSTALLS = re.compile(
     r"\b(?:apt|apt-get|brew|conda|mamba|micromamba|pip[\d.]*|poetry|uv)\b[^;&|\n]*"
     r"\s(?:add|create|download|install|remove|sync|uninstall|update|upgrade)\b"
@@ -39,12 +51,12 @@ class Shell(InteractiveShell):
         self,
         main: ModuleType,
         scratch: Path,
-        may_start_programs: bool,
+        guard: OnlyInScratch | None,
         run_file: Callable[[str, dict[str, Any]], None],
         note: Callable[[str], None],
     ) -> None:
-        """`run_file` runs a Python file in a namespace, for `%run`."""
-        self._may_start_programs = may_start_programs
+        """There is a `guard` if it works in a copy of the user's folder. `run_file` is for %run."""
+        self._scratch, self._guard = scratch, guard
         self._run_file, self._note = run_file, note
         self._first_names = dict(vars(main))
         (folder := scratch / "ipython").mkdir()
@@ -88,12 +100,30 @@ class Shell(InteractiveShell):
         if self._omits_magic(command, magic_name, "line"):
             return None
         try:
-            return super().run_line_magic(magic_name, line, *more, **keywords)
+            with self._within_the_copy(command):
+                return super().run_line_magic(magic_name, line, *more, **keywords)
         except ModuleNotFoundError:
             if magic_name not in ("load_ext", "reload_ext"):
                 raise
             self._report(command, f"was not run, since {_NO_SUCH_MAGIC}")
             return None
+
+    @contextmanager
+    def _within_the_copy(self, command: str) -> Iterator[None]:
+        """After `%cd /a/real/folder`, a relative path would reach the user's own files."""
+        before = Path.cwd()
+        yield
+        if self._guard is None or (now := Path.cwd()) == before or self._is_ours(now):
+            return
+        copy = place_in(self._scratch, now)
+        if copy.is_dir() and self._is_ours(copy):
+            os.chdir(copy)
+        else:
+            os.chdir(before)
+            self._report(command, "was not run, since that folder lies outside the sandbox")
+
+    def _is_ours(self, folder: Path) -> bool:
+        return folder.resolve().is_relative_to(self._scratch.resolve())
 
     def run_cell_magic(self, magic_name: str, line: str, cell: str) -> Any:
         command = f"%%{magic_name} {line}\n{cell}"
@@ -124,8 +154,10 @@ class Shell(InteractiveShell):
     def _omits_program(self, command: str) -> bool:
         if _INSTALLS.search(command):
             self._report(command, f"was not run, since {_NO_INSTALLING}")
-        elif not self._may_start_programs:
+        elif self._guard and not self._guard.has_landlock:
             self._report(command, "was not run, since on this system it could change your files")
+        elif not all(map(_LOCAL_PROGRAMS.fullmatch, _programs_in(command))):
+            self._report(command, "was not run, since it might act outside the sandbox")
         else:
             return False
         return True
@@ -147,8 +179,32 @@ class Shell(InteractiveShell):
 
     def safe_execfile_ipy(self, fname: str, *more: Any, **keywords: Any) -> None:
         """For `%run other.ipynb`, which IPython can read only with nbformat."""
-        if not fname.lower().endswith(".ipynb"):
+        if not is_notebook(Path(fname)):
             super().safe_execfile_ipy(fname, *more, **keywords)
             return
         for cell in read_notebook(Path(fname)).cells:
             self.run_cell(cell, silent=True)
+
+
+def _programs_in(command: str) -> Iterator[str]:
+    """The first word of each simple command of a `!` line or a shell's cell."""
+    if command.startswith("%%"):
+        magic, *first_line = command[2:].partition("\n")[0].split()
+        if magic not in _SHELL_MAGICS:  # a program in Python, say, which is as any script
+            return
+        if magic == "script" and first_line[:1] not in (["bash"], ["sh"]):
+            yield from first_line[:1]
+            return
+    text = command.partition("\n")[2] if command.startswith("%%") else command.removeprefix("!")
+    if re.search(r"`|[$<>]\(", text):  # a command within a word
+        yield text
+    for line in text.replace("\\\n", " ").splitlines():
+        words = shlex.shlex(line, posix=True, punctuation_chars=True)
+        words.whitespace_split, starts = True, True
+        try:
+            for word in words:
+                if starts:
+                    yield word
+                starts = word in (";", "&", "&&", "|", "||", "|&")
+        except ValueError:  # a quotation that runs on
+            yield line
