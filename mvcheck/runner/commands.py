@@ -16,7 +16,7 @@ from mvcheck.runner.request import Request
 from mvcheck.stats.verdict import FEWEST_SHARES
 
 _WIDER_BUDGET = 0.1  # its intervals are about a quarter narrower
-_ALWAYS_STATED = ("profile", "seed")
+_ALWAYS_STATED = ("profile", "seed", "max_error")  # a project's own value might change the verdict
 
 
 def command_line(verb: str, arguments: Sequence[str], **options: Any) -> str:
@@ -104,6 +104,9 @@ def _model_in_python(model: Model) -> str:
 def command(plan: Plan, **more: Any) -> str:
     """The line that carries out a plan."""
     has_own_run = OWN_RUN in plan.checks or "consistency" in plan.checks
+    given_run = asdict(plan.given_run) if has_own_run else {}
+    if not plan.given_run.has_step:
+        given_run.pop("max_error", None)
     # Naming the usual models would leave the generated equations out.
     has_usual_models = plan.generates and not plan.named
     return repeat_line(
@@ -116,7 +119,7 @@ def command(plan: Plan, **more: Any) -> str:
         seed=plan.seed,
         false_alarm=plan.false_alarm,
         horizon=plan.horizon,
-        **(asdict(plan.given_run) if has_own_run else {}),
+        **given_run,
         scope=plan.scope,
         sizes=str(plan.sizes[""]) if "" in plan.sizes else None,
         timeout=plan.timeout,
