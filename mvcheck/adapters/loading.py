@@ -24,6 +24,7 @@ from mvcheck.errors import InputError, unknown_name
 from mvcheck.files.dataflow import Definition, Import, in_scope, parse, variables_bound
 from mvcheck.files.definitions.outline import Outline
 from mvcheck.files.importing import import_object
+from mvcheck.files.notebooks import is_notebook
 from mvcheck.schemes.catalogue import BUILTIN
 
 _ANY = frozenset({"rng", "memory"})  # what a solver may use, until it has been tried
@@ -53,7 +54,7 @@ def load_scheme(scheme: "str | os.PathLike[str] | Step | Scheme") -> Scheme:
             f"{spec} holds saved states, and is no scheme. Judge it with `mvcheck verify`, or with "
             "mvcheck.verify_run."
         )
-    if spec.lower().endswith(".ipynb") and not spec.startswith(RUN):
+    if is_notebook(Path(spec)) and not spec.startswith(RUN):
         raise InputError(f"{spec} is a notebook, and no scheme. {AS_A_SCRIPT}")
     if is_python(spec):
         now = time.time()

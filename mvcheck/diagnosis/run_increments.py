@@ -122,6 +122,12 @@ def _reused_draws(failure: Failure[RunSetup]) -> str | None:
     is_noise = ratios.min() > 1 / _LIKE_THE_NOISE and ratios.max() < _LIKE_THE_NOISE
     if strongest.correlation < _COPIES or not is_noise:
         return None
+    # Between components it is the excess over the equation's, which may itself be far from 0.
+    if (
+        strongest.between == "components"
+        and not failure.setup.model.definition.coefficients.diagonal
+    ):
+        return None
     cause, suspect = _CAUSES[strongest.between]
     return (
         f"{cause} {strongest.claim.meaning} Look for draws that are used twice, or for {suspect}."

@@ -105,7 +105,7 @@ def _sum_claim(setup: RunSetup) -> list[Measurement]:
         return []
     tolerance = _TIMES_THE_STRONG_ERROR * setup.strong_error
     (k,) = most_excessive(np.log(ratios), 1 / np.sqrt(counts), -tolerance, tolerance)
-    cancel = ": they cancel each other" if ratios[k] < 1 else ""
+    cancel = ": they cancel each other" if whole[k] < 1 else ""
     claim = Measurement(
         "variance of the particles' sum",
         variance_ratio(float(ratios[k]), float(counts[k]), len(ratios)),

@@ -9,6 +9,7 @@ coefficient is the smallest interval that holds Euler's bias, which is 0, and ev
 Here E_m = max |b_ms| |s| is the largest projection of the method's error on a regressor s of the
 same component's drift, or of its noise. By Cauchy-Schwarz, an error of norm E in any direction
 changes the coefficient by at most E / |r|. That gives the form of the second and the last term.
+An alternative equation has no whole, and gets the plain slack.
 """
 
 import math
