@@ -66,7 +66,10 @@ def decide(measurement: Measurement, alpha: float) -> Claim:
     if measurement.doubt:
         verdict = "inconclusive"
     elif lowest <= low and high <= highest:
-        verdict = "pass"
+        # A check may have stopped at a claim that fails at STRICT. With `sound` values, a wider
+        # interval would let that claim pass, and with it the experiments that were never made.
+        has_missed = alpha < STRICT and measurement.sound and fails(measurement, STRICT)
+        verdict = "inconclusive" if has_missed else "pass"
     elif high < lowest or low > highest:
         verdict = "fail"
     else:

@@ -1,9 +1,11 @@
 import math
+from dataclasses import replace
 
 import pytest
 
 from mvcheck.stats.estimate import Estimate
-from mvcheck.stats.verdict import Measurement, combine, decide, share
+from mvcheck.stats.scores import normal_mean
+from mvcheck.stats.verdict import Measurement, any_fails, combine, decide, share
 
 
 @pytest.mark.parametrize(
@@ -46,3 +48,10 @@ def test_a_given_sample_must_hold_a_sound_value_and_no_gross_slip(value, reach, 
     estimate = Estimate(value, lambda _: (value - reach, value + reach))
     claim = Measurement("size", estimate, least=0.5, most=1.5, sound=(0.95, 1.05))
     assert decide(claim, 0.001).verdict == verdict
+
+
+def test_a_claim_at_which_a_check_may_have_stopped_passes_at_no_level():
+    claim = Measurement("variance", normal_mean(1.16, 0.01), sound=(0.9, 1.1))  # 6 deviations off
+    assert any_fails([claim])
+    assert decide(claim, 1e-12).verdict == "inconclusive"
+    assert decide(replace(claim, estimate=normal_mean(1.14, 0.01)), 1e-12).verdict == "pass"
