@@ -42,6 +42,7 @@ class Evidence:
             whole.notes += part.notes
             whole.remarks += part.remarks
             whole.unseen += part.unseen
+            whole.unconfirmed = whole.unconfirmed or part.unconfirmed
             whole.sizing = whole.sizing.joined(part.sizing)
         return whole
 

@@ -58,8 +58,9 @@ def _of_wrong_step(failure: Failure[Setup], otherwise: Explainer) -> Explanation
     with if_possible():
         if setup.model.parameters and setup.scheme.parameters:
             sentences[:0] = setup.simulator.call(of_parameters.slips_at_own_values)
-    sentences += of_parameters.not_passed(setup.model, setup.scheme)
     is_wrong = local_error.local_error(setup).wrong_equation or found.solves is not None
+    if is_wrong or otherwise is _in_law:  # and not merely slower than it claims
+        sentences += of_parameters.not_passed(setup.model, setup.scheme)
     return _with_retrial(replace(found, sentences=sentences, stands_alone=is_wrong), setup)
 
 

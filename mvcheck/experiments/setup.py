@@ -20,6 +20,7 @@ from mvcheck.experiments.sizes import GivenRun, Sizes
 from mvcheck.notation import show_step
 from mvcheck.results.records import Figure
 
+LATE_HORIZONS = 16  # to which coefficients are tried. One may be a small part of their period
 _STEPS_THAT_ADD_UP = 64  # errors of rounding have no one sign, so this covers 64^2 steps
 _FEW_RECORDS = 4  # where each needs a run from the start
 

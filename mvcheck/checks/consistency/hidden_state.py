@@ -29,24 +29,22 @@ _REORDERING = 1e-7  # of the move: more than a sum in another order gives
 _ROUNDINGS = 8  # two calls of four steps
 _AGE = 10_001  # steps: just beyond a round size of a buffer
 _AGED_NOISE_TOLERANCE = 0.1  # a noise that has run out or wrapped round is off by 1 or more
+LEAK = (
+    "State leaks from one call to the next: the same start with the same random numbers gives "
+    "another result after another call. Set up inside the function whatever it keeps in a global, "
+    "an attribute or a default argument."
+)
 
 
 def leaks(setup: Setup) -> Evidence:
     """For code whose random numbers all come from us, the same call gives the same result."""
     if not setup.scheme.is_seeded:
         return Evidence([])
-    claim = no_faults(
-        "leaks between calls",
-        setup.simulator.call(_leaks),
-        meaning="State leaks from one call to the next: the same start with the same random "
-        "numbers gives another result after another call. Set up inside the function whatever it "
-        "keeps in a global, an attribute or a default argument.",
-    )
-    return Evidence([claim])
+    return Evidence([no_faults("leaks between calls", setup.simulator.call(leaks_state), LEAK)])
 
 
-def _leaks(model: Model, scheme: Scheme, seed: int) -> bool:
-    if not (probe := Probe(model, scheme, seed, 1.0)).is_defined:
+def leaks_state(model: Model, scheme: Scheme, seed: int) -> bool:
+    if not scheme.is_seeded or not (probe := Probe(model, scheme, seed, 1.0)).is_defined:
         return False
     change, move = change_after_another_call(probe)
     return change > _REORDERING * move + _ROUNDINGS * probe.rounding
@@ -79,8 +77,11 @@ def sweep(setup: Setup) -> Evidence:
     """
     if is_builtin(setup.scheme) or not setup.scheme.parameters:
         return Evidence([])
+    tried, wrong = setup.simulator.call(_first_wrong_change)
+    if not tried:
+        return Evidence([])
     meaning = ""
-    if wrong := setup.simulator.call(_first_wrong_change):
+    if wrong:
         meaning = (
             f"One step is wrong at {wrong.name} = {wrong.after:g}, after a call that differs only "
             f"by {wrong.name} = {wrong.before:g}. Look for what the code keeps between calls, such "
@@ -95,10 +96,11 @@ def sweep(setup: Setup) -> Evidence:
     return Evidence([claim])
 
 
-def _first_wrong_change(model: Model, scheme: Scheme, seed: int) -> _Change | None:
+def _first_wrong_change(model: Model, scheme: Scheme, seed: int) -> tuple[int, _Change | None]:
+    """And how many changes the code took."""
     family = Family(model)
     own = first_call(model, scheme, seed)
-    names = family.reached_by(scheme.parameters)
+    names, tried = family.reached_by(scheme.parameters), 0
     values = vary(family, scheme, seed, names, 1).values
     for name, value in (values or vary(family, scheme, seed, names, 0).values).items():
         if (changed := family.model_at({name: value})) is None:
@@ -107,5 +109,6 @@ def _first_wrong_change(model: Model, scheme: Scheme, seed: int) -> _Change | No
             held = held_at(changed, family.model, scheme)
             probe = ProbeAfter(changed, held, own)
             if probe.is_defined and is_wrong(probe, held_order(held)):
-                return _Change(name, family.own[name], value)
-    return None
+                return tried + 1, _Change(name, family.own[name], value)
+            tried += probe.is_defined
+    return tried, None

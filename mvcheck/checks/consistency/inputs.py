@@ -25,13 +25,12 @@ from mvcheck.experiments.one_step.awkward_inputs import (
 from mvcheck.experiments.one_step.curves import DEVIATIONS
 from mvcheck.experiments.one_step.estimate import held_order, is_wrong
 from mvcheck.experiments.one_step.probe import PARTS, Probe, Units
-from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.setup import LATE_HORIZONS, Setup
 from mvcheck.models.model import Model
 from mvcheck.notation import listed, show_step
 
 _STEPS = (0.01, 0.003, 0.0007, 1 / 30_000, 1.3e-6)  # in the power of ten nearest the model's time
 _COUNTS = (1, 2, 3, 5, 7, 13)
-_LATE_HORIZONS = 16  # to which coefficients are tried. One may be a small part of their period
 _LATE = (0.11, 0.19, 0.31, 0.43, 0.59, 0.77, 0.97)  # of the last time, in no common period
 _STIFFER = 30.0  # coefficients that have grown more than this may be tamed at every step tried
 _NEIGHBOURS = 4.0  # a sound error is within this factor of those at the nearest powers of two
@@ -68,7 +67,7 @@ def last_start(setup: Setup) -> float:
     """The latest time at which a step starts; 0 if the time does not matter or cannot be given."""
     if setup.model.definition.is_autonomous or not setup.scheme.starts_at_any_time:
         return 0.0
-    return setup.given_horizon or _LATE_HORIZONS * setup.horizon
+    return setup.given_horizon or LATE_HORIZONS * setup.horizon
 
 
 def _time_remarks(setup: Setup) -> list[str]:

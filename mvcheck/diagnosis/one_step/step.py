@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mvcheck.adapters.scheme import Scheme
+from mvcheck.checks.consistency.hidden_state import LEAK, leaks_state
 from mvcheck.checks.consistency.in_law import (
     bias_claim,
     mean_claim,
@@ -40,6 +41,8 @@ _FALLS = 0.75  # over that many, the areas either fall to about a half or stay
 def diagnose_step(model: Model, scheme: Scheme, seed: int, found: LocalError) -> Explanation:
     """A task for a worker."""
     # 1. These would mislead every finer diagnosis.
+    if leaks_state(model, scheme, seed):
+        return Explanation([LEAK])
     if found.jump.share > STILL:
         probe = Probe(model, scheme, seed, found.jump.size)
         return Explanation([symptoms.of_jump(probe, found.jump.share)])

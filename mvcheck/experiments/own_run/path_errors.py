@@ -10,7 +10,7 @@ from mvcheck.arrays import Array
 from mvcheck.engine.coupling import CoupledRun, advance_together
 from mvcheck.engine.noise import Streams
 from mvcheck.engine.stepping import Stepper
-from mvcheck.experiments.effort import ReferenceOverflows, Undecidable
+from mvcheck.experiments.effort import ReferenceOverflows
 from mvcheck.experiments.own_run.shape import Shape
 from mvcheck.experiments.own_run.uncut import require_finite, uncut_stepper
 from mvcheck.experiments.saved_run.bias import unit_of
@@ -95,7 +95,9 @@ def _path_errors(
     if not finer:
         require_finite(own.x, shape, own.overflow)
     if story := euler.overflow:
-        raise Undecidable(f"Euler's method overflows or gives NaN in the run of {shape}: {story}.")
+        raise ReferenceOverflows(
+            f"Euler's method overflows or gives NaN in the run of {shape}: {story}."
+        )
     gaps = _gaps(model, own.x, fine.x)
     last, circles = np.concatenate([own.x, fine.x])[:, :_SHOWN], model.definition.circles
     return PathErrors(

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from mvcheck.adapters.runs.times import whole_steps
 from mvcheck.engine.cost import WIDE_STEP_SECONDS, WIDTHS, widths
 from mvcheck.errors import InputError
-from mvcheck.experiments.setup import Setup
+from mvcheck.experiments.setup import LATE_HORIZONS, Setup
 from mvcheck.experiments.sizes import Sizes
 from mvcheck.notation import counted
 
@@ -17,7 +17,7 @@ _PARTICLES_OF_A_LONG_RUN = 101
 _SECONDS_A_LONG_RUN = 2.5
 _REFERENCE_STEPS = 5  # for each of the run's: one as coarse, and four finer
 # A run to a late time takes so many horizons, in steps of at most this share of the model's time.
-_LATE_HORIZONS, _LATE_STEP = 16, 2.0**-7
+_LATE_STEP = 2.0**-7
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _affordable_steps(setup: Setup) -> int:
 
 def late_shape(setup: Setup, long: Shape) -> Shape | None:
     """A solver that cannot be told the time reaches a late one only in one call."""
-    dt = min(_LATE_HORIZONS * long.dt, _LATE_STEP * setup.scales.time)
+    dt = min(LATE_HORIZONS * long.dt, _LATE_STEP * setup.scales.time)
     is_needed = setup.restarts and not setup.given_horizon and dt > long.dt
     return replace(long, dt=dt) if is_needed else None
 

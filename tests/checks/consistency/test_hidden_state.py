@@ -51,3 +51,17 @@ def test_the_noise_of_a_step_with_a_memory_may_not_run_out(ask, herd, lasts):
         return em.step(model, x, dt, dw * (memory["steps"] <= lasts))
 
     assert ask(hidden_state.aged_noise, step, herd).fails == (lasts < np.inf)
+
+
+def test_a_leak_is_given_as_the_cause_by_other_checks_too():
+    kept = {}
+
+    @mvcheck.solver(layout="(M,d)")
+    def solve(x, dt, steps, dw, model):
+        for increment in dw:
+            x = em.step(model, x, dt, kept.get(increment.shape, increment))
+            kept[increment.shape] = increment
+        return x
+
+    (result, *_) = mvcheck.verify(solve, checks=["any-equation"], jobs=0).results
+    assert result.verdict == "fail" and result.reason.startswith("State leaks")
