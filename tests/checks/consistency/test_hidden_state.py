@@ -2,7 +2,10 @@ import numpy as np
 import pytest
 
 import mvcheck
+from mvcheck.adapters.loading import load_scheme
+from mvcheck.adapters.preparation import prepare
 from mvcheck.checks.consistency import hidden_state
+from mvcheck.diagnosis.one_step.step import sentences_on
 from mvcheck.schemes import em
 
 
@@ -53,15 +56,14 @@ def test_the_noise_of_a_step_with_a_memory_may_not_run_out(ask, herd, lasts):
     assert ask(hidden_state.aged_noise, step, herd).fails == (lasts < np.inf)
 
 
-def test_a_leak_is_given_as_the_cause_by_other_checks_too():
+def test_a_leak_is_given_as_the_cause_by_other_checks_too(herd):
     kept = {}
 
-    @mvcheck.solver(layout="(M,d)")
-    def solve(x, dt, steps, dw, model):
-        for increment in dw:
-            x = em.step(model, x, dt, kept.get(increment.shape, increment))
-            kept[increment.shape] = increment
-        return x
+    @mvcheck.solver(layout="(M,)")
+    def solve(x, dt, steps, dw):
+        moved, kept[dw.shape] = advance(x, dt, kept.get(dw.shape, dw)), dw.copy()
+        return moved
 
-    (result, *_) = mvcheck.verify(solve, checks=["any-equation"], jobs=0).results
-    assert result.verdict == "fail" and result.reason.startswith("State leaks")
+    scheme = load_scheme(solve)
+    (sentence,) = sentences_on(herd, prepare(herd, scheme).applied_to(scheme), 0)
+    assert sentence.startswith("State leaks")
