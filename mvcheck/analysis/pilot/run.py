@@ -14,6 +14,8 @@ _LARGEST = 1e60
 # Of the fastest rate. A slower one is rounding: a drift that only pulls the cloud towards one of
 # its own particles carries it on until they all have the same digits.
 _SLOWEST = 1e-8
+_BLUR = 1e-3  # of a cloud's spread: the accuracy to which its place of rest is sought
+_POINT = 1e-8  # of its size: a cloud with less spread has contracted to a point
 
 
 @dataclass(frozen=True)
@@ -97,5 +99,12 @@ def resting_place(field: Field, cloud: Array, bounds: Walls, dt: float) -> Array
         if not bounds.contain(cloud + shift).all():
             return None
         if growth * dt < -10 and (np.abs(move) <= 1e-3 * size).all():
-            return cloud + shift if -growth > slowest else None
+            return cloud + shift if -growth > slowest and _keeps_its_shape(few, shift) else None
     return None
+
+
+def _keeps_its_shape(cloud: Array, shift: Array) -> bool:
+    """So far out that rounding blurs the cloud, its moments are wrong and feign a place of rest."""
+    spread = cloud.std(axis=0)
+    has_a_shape = spread > _POINT * np.abs(cloud).max(axis=0)
+    return not (has_a_shape & (np.spacing(np.abs(shift)) > _BLUR * spread)).any()

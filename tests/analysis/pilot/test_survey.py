@@ -36,6 +36,12 @@ def test_a_slow_component_is_followed_beside_a_fast_one(build):
     assert build(["-100*x", "100 - y"], "1").analysis.scales.centre == (0, 100)
 
 
+def test_rounding_feigns_no_place_of_rest_for_a_mean_that_escapes(build):
+    drift = "1.6*(E[x] - 1.6) - 0.75*tanh(x) - 0.3*x*E[(x - E[x])^2]"
+    scales = build(drift, "0.334*(2 + cos(x))", "normal(0.5, 0.7)").analysis.scales
+    assert scales.time > 0.01 and scales.length[0] < 1e4
+
+
 def test_a_point_start_with_no_slope_takes_its_scales_from_the_noise(build):
     scales = build("-x^3", "1", 0).analysis.scales
     # The invariant density is proportional to exp(-x^4 / 2), whose root mean square is 0.69.
