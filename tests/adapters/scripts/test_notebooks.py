@@ -93,6 +93,7 @@ def test_a_bad_notebook_is_refused(watch, text, words):
 def test_only_local_programs_are_started(watch):
     # None of the omitted ones exists, so nothing is started even if this test fails.
     omitted = ["!no_such_queue job", "!ls && no_such_queue", "!echo $(no_such_queue)"]
+    omitted += ["!./absent $(no_such_queue)", "!echo a#b; no_such_queue", "!ls;(no_such_queue)"]
     cells = ["import numpy as np; h = 1", "!echo 'a; b' | cat > t.txt", "%%bash\nls\nno_such_queue"]
     recording = watch(notebook(*cells, "open('t.txt')", LOOP, "\n".join(omitted)), name="sim.ipynb")
     notes = recording.notes[1:]

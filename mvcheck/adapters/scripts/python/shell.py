@@ -156,7 +156,7 @@ class Shell(InteractiveShell):
             self._report(command, f"was not run, since {_NO_INSTALLING}")
         elif self._guard and not self._guard.has_landlock:
             self._report(command, "was not run, since on this system it could change your files")
-        elif not all(map(_LOCAL_PROGRAMS.fullmatch, _programs_in(command))):
+        elif not _starts_only_local_programs(command):
             self._report(command, "was not run, since it might act outside the sandbox")
         else:
             return False
@@ -186,25 +186,33 @@ class Shell(InteractiveShell):
             self.run_cell(cell, silent=True)
 
 
-def _programs_in(command: str) -> Iterator[str]:
-    """The first word of each simple command of a `!` line or a shell's cell."""
+def _starts_only_local_programs(command: str) -> bool:
+    """Of a `!` line, or of a cell that a program runs. What cannot be taken apart does not."""
+    text = command.removeprefix("!")
     if command.startswith("%%"):
-        magic, *first_line = command[2:].partition("\n")[0].split()
+        first_line, _, text = command[2:].partition("\n")
+        magic, *arguments = first_line.split()
         if magic not in _SHELL_MAGICS:  # a program in Python, say, which is as any script
-            return
-        if magic == "script" and first_line[:1] not in (["bash"], ["sh"]):
-            yield from first_line[:1]
-            return
-    text = command.partition("\n")[2] if command.startswith("%%") else command.removeprefix("!")
+            return True
+        if magic == "script" and arguments[:1] not in (["bash"], ["sh"]):
+            return all(map(_LOCAL_PROGRAMS.fullmatch, arguments[:1]))
     if re.search(r"`|[$<>]\(", text):  # a command within a word
-        yield text
+        return False
+    try:
+        return all(map(_LOCAL_PROGRAMS.fullmatch, _programs_in(text)))
+    except ValueError:  # a quotation that runs on
+        return False
+
+
+def _programs_in(text: str) -> Iterator[str]:
+    """The first word of each simple command."""
     for line in text.replace("\\\n", " ").splitlines():
+        if line.lstrip().startswith("#"):
+            continue
         words = shlex.shlex(line, posix=True, punctuation_chars=True)
-        words.whitespace_split, starts = True, True
-        try:
-            for word in words:
-                if starts:
-                    yield word
-                starts = word in (";", "&", "&&", "|", "||", "|&")
-        except ValueError:  # a quotation that runs on
-            yield line
+        # shlex would take a # within a word for a comment, which the shell does not.
+        words.whitespace_split, words.commenters, starts = True, "", True
+        for word in words:
+            if starts:
+                yield word
+            starts = set(word) <= set(";&|()")
