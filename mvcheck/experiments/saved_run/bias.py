@@ -7,6 +7,7 @@ import numpy as np
 
 from mvcheck.analysis.scales import Scales
 from mvcheck.arrays import Array
+from mvcheck.experiments.ladder import richardson
 from mvcheck.experiments.saved_run.reference import (
     COARSE,
     FINE,
@@ -110,8 +111,7 @@ def _pooled(moments: Array) -> Array:
 
 def _truth(moments: Array) -> Array:
     """By Richardson's rule, which cancels the reference's error of first order."""
-    pooled = _pooled(moments)
-    return 2 * pooled[:, :, FINE] - pooled[:, :, COARSE]
+    return richardson(_pooled(moments)[:, :, [COARSE, FINE]], axis=2)
 
 
 def _method_error(outline: Outline, moments: Array) -> Array:

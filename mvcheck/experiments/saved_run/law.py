@@ -16,6 +16,7 @@ from mvcheck.equations.calculus import ZERO
 from mvcheck.equations.expression import Equation
 from mvcheck.equations.interpreted import InterpretedCoefficients
 from mvcheck.experiments.effort import ReferenceOverflows
+from mvcheck.experiments.ladder import richardson
 from mvcheck.experiments.saved_run.alternatives import alternatives_of
 from mvcheck.experiments.saved_run.reference import (
     COARSE,
@@ -156,8 +157,8 @@ def measure_gaps(setup: RunSetup) -> Gaps:
     values = Trial.like(setup, records, setup.particles).sample("saved law", features, systems)
     own = np.array([features.of(coordinates(setup, r), k) for k, r in enumerate(records)])
 
-    coarse, fine = values[:, :, COARSE], values[:, :, FINE]
-    truth = (2 * fine - coarse).mean(axis=0)  # Richardson: the first-order error cancels
+    fine = values[:, :, FINE]
+    truth = richardson(values[:, :, [COARSE, FINE]], axis=2).mean(axis=0)
     deviations = fine - fine.mean(axis=0)
     spread = deviations.std(axis=0, ddof=1)
     if setup.claims_method:  # whose systems may vary more
