@@ -27,3 +27,7 @@ def test_numbers_read_back_to_the_last_digit():
 )
 def test_values_that_are_set_in_the_usual_models_are_repeated(scheme, expected):
     assert expected in line(subjects=[scheme], set={"k": [0.5, 4]})
+
+
+def test_the_allowed_error_is_stated_with_a_step_even_if_it_is_the_default():
+    assert "--max-error 0.1" in line(dt=0.01, max_error=0.1)

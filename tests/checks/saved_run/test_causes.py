@@ -76,3 +76,10 @@ def test_systems_with_one_seed_are_not_taken_for_particles_with_one(herd_path, m
     report = mvcheck.verify_run(path, models["herd"], dt=0.01, layout="(R, t, M)", jobs=0)
     (reason,) = (result.reason for result in report.results if result.verdict == "fail")
     assert reason.startswith("The systems share their noise.")
+
+
+def test_a_correlation_that_is_left_out_is_not_taken_for_shared_noise(failures, build):
+    model = build(["-x", "-y"], [["1", "0"], ["-0.95", "sqrt(1 - 0.95^2)"]])
+    found = failures(path_of(lambda x, dw: 0.99 * x + dw, normal(500, 2)), model)
+    assert "covariance" in found["run-independence"]
+    assert "share their noise" not in found["run-independence"]
