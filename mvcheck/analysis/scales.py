@@ -55,6 +55,14 @@ class Scales:
         offsets = x - np.array(self.centre) if any(self.centre) else x.astype(float)
         return offsets if self.circles is None else self.circles.embedded(offsets)
 
+    @property
+    def origin(self) -> Array:
+        """What `coordinates` takes off each of them: nothing, for an angle's sine and cosine."""
+        origin = np.array(self.of_coordinates(self.centre))
+        if self.circles:
+            origin[self.circles.index] = origin[len(self.centre) :] = 0.0
+        return origin
+
     def of_coordinates(self, values: Sequence[Value]) -> tuple[Value, ...]:
         """One value for each coordinate, from one for each component."""
         return (*values, *(values[k] for k in (self.circles.components if self.circles else ())))

@@ -71,20 +71,10 @@ class TwoLaws:
             figures += self._in_worst_plane()
         return figures
 
-    @property
-    def _centre(self) -> Array:
-        """What was taken off each coordinate: nothing, for an angle's sine and cosine."""
-        scales = self.setup.scales
-        centre = np.zeros(self.dimension)
-        centre[: len(scales.centre)] = scales.centre
-        if scales.circles:
-            centre[scales.circles.index] = 0.0
-        return centre
-
     def _along_worst_direction(self) -> Figure:
         if len(self.worst_components) == 1:
             (k,) = self.worst_components
-            scale, shift = self.unit[k], self._centre[k]
+            scale, shift = self.unit[k], self.setup.scales.origin[k]
             axis = self.direction
         else:
             scale, shift = 1.0, 0.0
@@ -101,7 +91,10 @@ class TwoLaws:
         if len(pair) == 1:
             first_other = 1 if pair[0] == 0 else 0
             pair = np.append(pair, first_other)
-        points = [(c * self.unit + self._centre)[..., pair].reshape(-1, 2) for c in self.clouds]
+        points = [
+            (c * self.unit + self.setup.scales.origin)[..., pair].reshape(-1, 2)
+            for c in self.clouds
+        ]
         ends = np.quantile(np.concatenate(points), [0.002, 0.998], axis=0)
         axes = [
             np.linspace(low - spread / 2, high + spread / 2, 41)

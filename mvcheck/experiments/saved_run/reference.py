@@ -109,12 +109,7 @@ class Outline:
     @property
     def offsets(self) -> Array:
         """What to add to a coordinate, to give the state."""
-        scales = self.trial.simulator.model.analysis.scales
-        offsets = np.zeros(self.last.shape[-1])
-        offsets[: len(scales.centre)] = scales.centre
-        if scales.circles:
-            offsets[scales.circles.index] = 0.0
-        return offsets
+        return self.trial.simulator.model.analysis.scales.origin
 
 
 def outlined_records(setup: RunSetup) -> Array:
